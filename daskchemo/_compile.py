@@ -1,0 +1,32 @@
+"""The one set of numba options that every kernel is compiled with."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# No "nnan" or "ninf": they would make NaN checks pass. No "reassoc": sums must not depend on
+# how a loop is vectorised, or blocks would not reproduce the one-block result.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS, **options)(function))
+    except RuntimeError:  # no folder is writable, so compile afresh in each process
+        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that may allocate arrays."""
+    return _compile(function, _nrt=True)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing, so its slices cost no reference counting."""
+    return _compile(function, _nrt=False)

@@ -1,0 +1,118 @@
+"""Eight doubles handled as one value inside compiled code.
+
+The implicit solvers run a recurrence along the mesh for every speed. Loops over a few speeds are
+too short for the compiler to vectorise well, so these kernels work on `Lanes` directly; LLVM maps
+them to whatever vector width the processor has. Nothing here checks bounds.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+class Lanes(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+_lanes = Lanes()
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
+
+
+def _widen(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if kind == _lanes:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    vector = ir.Constant(_VECTOR, ir.Undefined)
+    for lane in range(LANES):
+        vector = builder.insert_element(vector, number, ir.IntType(32)(lane))
+    return vector
+
+
+@intrinsic
+def _load(typer: Any, array: Any, offset: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, array, *args), align=8)
+
+    return _lanes(array, types.intp), emit
+
+
+@intrinsic
+def _store(typer: Any, array: Any, offset: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        vector = _widen(context, builder, value, args[2])
+        builder.store(vector, _address(context, builder, array, *args[:2]), align=8)
+
+    return types.void(array, types.intp, value), emit
+
+
+@intrinsic
+def _spread(typer: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _widen(context, builder, value, args[0])
+
+    return _lanes(value), emit
+
+
+@intrinsic
+def _total(typer: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        terms = [builder.extract_element(args[0], ir.IntType(32)(k)) for k in range(LANES)]
+        while (half := len(terms) // 2) > 0:
+            terms = [builder.fadd(terms[k], terms[half + k]) for k in range(half)]
+        return terms[0]
+
+    return types.float64(value), emit
+
+
+@intrinsic
+def _positive_part(typer: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        zero = ir.Constant(_VECTOR, [0.0] * LANES)
+        return builder.select(builder.fcmp_ordered("<", args[0], zero), zero, args[0])
+
+    return _lanes(value), emit
+
+
+def _define(instruction: str, *operators: Any) -> None:
+    @intrinsic
+    def apply(typer: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pair = (_widen(context, builder, *arg) for arg in zip((left, right), args, strict=True))
+            return getattr(builder, instruction)(*pair, flags=["contract"])
+
+        return _lanes(left, right), emit
+
+    def choose(left: Any, right: Any) -> Any:
+        return (lambda left, right: apply(left, right)) if _lanes in (left, right) else None
+
+    for symbol in operators:
+        overload(symbol, strict=False)(choose)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul)
+_define("fdiv", operator.truediv)
+
+load: Any = _load  # load(array, offset): eight values of a contiguous array, by flat offset
+store: Any = _store  # store(array, offset, lanes or number)
+spread: Any = _spread  # spread(number): the number in every lane
+total: Any = _total  # total(lanes): their sum
+positive_part: Any = _positive_part

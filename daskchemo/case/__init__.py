@@ -1,0 +1,15 @@
+"""The validated, immutable description of a run. Knows nothing of solving."""
+
+from .load import CaseLike, builtin_cases, load_case, parse_value, read_keys
+from .schema import Case
+from .table import read_table
+
+__all__ = [
+    "Case",
+    "CaseLike",
+    "builtin_cases",
+    "load_case",
+    "parse_value",
+    "read_keys",
+    "read_table",
+]

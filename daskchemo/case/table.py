@@ -1,0 +1,83 @@
+"""Two-column tables of numbers, as people and spreadsheets save them."""
+
+import csv
+import math
+import re
+from itertools import pairwise
+from pathlib import Path
+
+from ..errors import InputError
+from .text import read_text
+
+Rows = list[tuple[int, list[str]]]
+_NUMBER = re.compile(r"[-+]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+_POSITION_NAMES = {"x", "r", "position", "radius", "v", "speed", "omega"}
+
+
+def read_table(path: Path, key: str) -> list[tuple[float, float]]:
+    """Return the (position, value) pairs of a CSV file, sorted by position."""
+    where = f"{key} = '{path}'"
+    lines = read_text(path, key, megabytes=64).replace("\u2212", "-").split("\n")
+    try:
+        delimiter = max(";\t,| ", key=lambda mark: sum(map(_is_data, _split(lines[:200], mark))))
+        rows = _split(lines, delimiter)
+    except csv.Error as error:
+        raise InputError(f"{where} is not a table ({error}); save it as CSV") from None
+    first = next((index for index, row in enumerate(rows) if _is_data(row)), len(rows))
+    header = rows[first - 1][1] if first else []
+    if len(header) >= 2 and _NUMBER.fullmatch(header[0]):
+        first -= 1  # a damaged first row of data, which must not pass for a header
+    rows = rows[first:]
+    if len(rows) < 2:
+        raise InputError(f"{where} has fewer than two rows of numbers; give position and value")
+    _refuse_mixed_decimal_marks(rows, where)
+    swapped = len(header) == 2 and header[1].lower() in _POSITION_NAMES
+    pairs = sorted(_pair(n, cells[::-1] if swapped else cells, where) for n, cells in rows)
+    for (left, low, _), (right, high, number) in pairwise(pairs):
+        if left == right and low != high:
+            raise InputError(f"{where}, line {number}: position {left:g} has two values; keep one")
+    return list({position: value for position, value, _ in pairs}.items())
+
+
+def _split(lines: list[str], delimiter: str) -> Rows:
+    rows = []
+    for number, line in enumerate(lines, start=1):
+        if line.lstrip().startswith("#"):
+            continue
+        parts = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        if cells := [cell for part in parts if (cell := part.strip())]:
+            rows.append((number, cells))
+    return rows
+
+
+def _is_data(row: tuple[int, list[str]]) -> bool:
+    cells = row[1]
+    return len(cells) >= 2 and all(len(cell) < 64 and _NUMBER.fullmatch(cell) for cell in cells)
+
+
+def _refuse_mixed_decimal_marks(rows: Rows, where: str) -> None:
+    if not any("." in cell for row in rows if _is_data(row) for cell in row[1]):
+        return
+    for number, cells in filter(_is_data, rows):
+        if any("," in cell for cell in cells):
+            raise InputError(
+                f"{where}, line {number}: {cells} has a comma, but the file also uses decimal "
+                "points; use one decimal mark and no thousands separators"
+            )
+
+
+def _pair(number: int, cells: list[str], where: str) -> tuple[float, float, int]:
+    def refuse(cause: str) -> InputError:
+        return InputError(f"{where}, line {number}: {' | '.join(cells)[:80]!r} {cause}")
+
+    if len(cells) != 2:
+        raise refuse(
+            f"has {len(cells)} value(s); give two, position then value, "
+            "with a semicolon between them if they have decimal commas"
+        )
+    if not _is_data((number, cells)):
+        raise refuse("is not two numbers; mend or remove the line")
+    position, value = (float(cell.replace(",", ".")) for cell in cells)
+    if not (math.isfinite(position) and 0 <= value < math.inf):
+        raise refuse("must be a finite position, then a finite value that is not negative")
+    return position, value, number

@@ -1,0 +1,66 @@
+"""Where a density peaks, and how wide each peak is."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .cells import Array, Mesh
+
+_LEAST_SHARE = 1e-3  # of the mass; a lighter bump is a ripple
+_MOST_PEAKS = 200
+
+
+class Peak(NamedTuple):
+    position: float
+    half_width: float  # at half height, on the steeper side
+    cells: float  # across the full width at half height
+
+
+def find_peaks(mesh: Mesh, density: Array) -> list[Peak]:
+    """The maxima that fall to half their height before the density rises above them again.
+
+    A maximum on the flank of a taller one counts if the dip between them is clear.
+    """
+    padded = np.concatenate([[-np.inf], density, [-np.inf]])
+    tops = np.flatnonzero((density > padded[:-2]) & (density >= padded[2:]))
+    least_mass = _LEAST_SHARE * mesh.integrate(density)
+    tops = tops[density[tops] * mesh.volumes.sum() > least_mass]
+    peaks = []
+    for top in tops[np.argsort(-density[tops], kind="stable")[:_MOST_PEAKS]]:
+        sides = [_descent(density[top::-1]), _descent(density[top:])]
+        if None in sides or not any(sides):
+            continue
+        left, right = (side or 0.0 for side in sides)
+        index = np.arange(mesh.cells)
+        ends = np.interp([top - left, top + right], index, mesh.centers)
+        position = _summit(mesh, density, int(top))
+        reach = [abs(end - position) for end, side in zip(ends, sides, strict=True) if side]
+        inside = slice(int(top - left), int(top + right) + 2)
+        if (density[inside] * mesh.volumes[inside]).sum() > least_mass:
+            cells = left + right if left and right else 2 * (left + right)
+            peaks.append(Peak(position, max(min(reach), mesh.widths[top] / 2), cells))
+    return peaks
+
+
+def _descent(side: Array) -> float | None:
+    """How many cells a side takes to fall to half height.
+
+    0 if a wall or a taller peak comes first; None if a taller peak comes with no clear dip.
+    """
+    height = side[0]
+    leaves = (side < height / 2) | (side > height)
+    end = int(leaves.argmax())
+    if not leaves[end]:
+        return 0.0
+    if side[end] > height:
+        return 0.0 if side[:end].min() < 0.9 * height else None
+    return float(end - (height / 2 - side[end]) / (side[end - 1] - side[end]))
+
+
+def _summit(mesh: Mesh, density: Array, top: int) -> float:
+    """The top of the parabola through the three highest cells, or the wall beside them."""
+    if top in (0, mesh.cells - 1):
+        return float(mesh.edges[0 if top == 0 else -1])
+    before, here, after = density[top - 1 : top + 2]
+    rise, fall = (here - before) / mesh.gaps[top], (here - after) / mesh.gaps[top + 1]
+    return float(mesh.edges[top] + mesh.widths[top] * rise / (rise + fall))

@@ -1,0 +1,82 @@
+"""The gradient of the chemoattractant at the faces of any mesh."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .._compile import Array, compiled
+from .._lanes import LANES, load, spread, store, total
+from ..mesh import Mesh
+from . import convolution
+
+_EXPONENT_SPACING = 0.5  # gives 1/x to about 1e-7
+
+
+def face_gradient(mesh: Mesh) -> Callable[[Array], Array]:
+    """A function from the density in the cells to ∂S at their faces."""
+    if mesh.radial:
+        return partial(_from_enclosed_mass, mesh.volumes, mesh.areas)
+    if mesh.even:
+        plan = convolution.plan("face gradient", mesh.cells, mesh.widths[0], margin=1)
+        return lambda density: convolution.convolve(plan, density)[1:]
+    return partial(_from_exponentials, mesh.widths, *_exponentials(mesh))
+
+
+@compiled
+def _from_enclosed_mass(volumes: Array, areas: Array, density: Array) -> Array:
+    """-ΔS = ρ in the plane, so the gradient at r is the mass inside over the circumference."""
+    gradient = np.zeros(len(areas))
+    mass = 0.0
+    for i in range(len(density)):
+        mass += volumes[i] * density[i]
+        gradient[i + 1] = -mass / areas[i + 1]
+    return gradient
+
+
+def _exponentials(mesh: Mesh) -> tuple[Array, Array, Array]:
+    """Write 1/x as Σ weight·exp(-rate·x), and tabulate each term's decay over each half cell.
+
+    This is the trapezoid rule for 1/x = ∫ exp(s - x eˢ) ds. The number of terms grows with the
+    logarithm of the domain over the smallest cell.
+    """
+    widths = mesh.widths
+    slowest = np.log(1e-4 / (mesh.edges[-1] - mesh.edges[0]))
+    terms = (np.log(40 / widths.min()) - slowest) / _EXPONENT_SPACING
+    rates = np.exp(slowest + _EXPONENT_SPACING * np.arange(LANES * int(terms / LANES + 1)))
+    weights = _EXPONENT_SPACING * rates
+    weights[0] /= -np.expm1(-_EXPONENT_SPACING)  # stands for all the slower terms too
+    # Each cell's mass sits at its middle in index, not in x. On a smoothly graded mesh the
+    # singular sum then cancels as it does on equal cells; at the centre it is first order.
+    around = np.pad(widths, 1, mode="edge")
+    before = widths / 2 - np.clip((around[2:] - around[:-2]) / 16, -widths / 4, widths / 4)
+
+    def decay(length: Array) -> Array:
+        return np.exp(-np.minimum(np.outer(length, rates), 100.0))
+
+    return weights / np.pi, decay(before), decay(widths - before)
+
+
+@compiled
+def _from_exponentials(
+    widths: Array, weights: Array, left_half: Array, right_half: Array, density: Array
+) -> Array:
+    """Σ mass / (π distance) by one recurrence from each side."""
+    cells, terms = left_half.shape
+    gradient = np.zeros(cells + 1)
+    for rightward in (True, False):
+        first, second = (left_half, right_half) if rightward else (right_half, left_half)
+        carried = np.zeros(terms)
+        for count in range(cells):
+            i = count if rightward else cells - 1 - count
+            mass, pull = widths[i] * density[i], spread(0.0)
+            for k in range(0, terms, LANES):
+                at = i * terms + k
+                term = (load(carried, k) * load(first, at) + mass) * load(second, at)
+                store(carried, k, term)
+                pull += load(weights, k) * term
+            if rightward:
+                gradient[i + 1] -= total(pull)
+            else:
+                gradient[i] += total(pull)
+    return gradient

@@ -1,0 +1,17 @@
+"""Advancing one block: compiled functions on plain arrays. Knows nothing of Dask or files."""
+
+from .base import Block, ExplicitScheme, Scheme, StepFailed, Steps
+from .choice import build_scheme, resolve_scheme, values_per_cell
+from .implicit.stepper import ImplicitScheme
+
+__all__ = [
+    "Block",
+    "ExplicitScheme",
+    "ImplicitScheme",
+    "Scheme",
+    "StepFailed",
+    "Steps",
+    "build_scheme",
+    "resolve_scheme",
+    "values_per_cell",
+]

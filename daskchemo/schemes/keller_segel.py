@@ -1,0 +1,120 @@
+"""Explicit Keller–Segel solvers, which can be chunked. Forward Euler at Δt ∼ Δx² is second order."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._compile import Array, compiled
+from ..model import convolution
+from ..model.convolution import Convolution, convolve
+from .base import Block, ExplicitScheme, Steps
+from .drift_diffusion import conductances
+from .parity_line import LineField
+from .parity_radial import RadialField
+
+
+@compiled
+def _step_line(
+    density: Array, gradient: Array, diffusivity: float, chi: float, width: float, dt: float
+) -> None:
+    """One step in place between walls; `gradient` is at each cell's left face."""
+    flux = np.zeros(len(density) + 1)
+    for i in range(len(density) - 1):
+        a, b = conductances(chi * gradient[i + 1], diffusivity, width)
+        flux[i + 1] = a * density[i] - b * density[i + 1]
+    for i in range(len(density)):
+        density[i] -= dt / width * (flux[i + 1] - flux[i])
+
+
+@compiled
+def _advance_line(
+    plan: Convolution, density: Array, diffusivity: float, chi: float, width: float,
+    dt: float, number: int,
+) -> None:  # fmt: skip
+    for _ in range(number):
+        _step_line(density, convolve(plan, density)[plan.margin :], diffusivity, chi, width, dt)
+
+
+@compiled
+def _advance_rings(
+    density: Array, first: int, enclosed: float, is_open: bool, diffusivity: float, chi: float,
+    width: float, dt: float, number: int,
+) -> float:  # fmt: skip
+    cells, outflow = len(density), 0.0
+    radii = (first + np.arange(cells + 1.0)) * width
+    volumes = math.pi * width * (radii[:-1] + radii[1:])
+    beyond, flux, masses = np.empty(cells), np.zeros(cells + 1), np.empty(cells)
+    for _ in range(number):
+        mass = enclosed
+        for i in range(cells):
+            mass += volumes[i] * density[i]
+            masses[i] = mass
+        for i in range(cells - 1):
+            beyond[i] = density[i + 1]
+        beyond[-1] = density[-1] * (first + cells - 0.5) / (first + cells + 0.5)  # ∂r(r ρ) = 0
+        for i in range(cells if is_open else cells - 1):
+            area = 2 * math.pi * radii[i + 1]
+            a, b = conductances(-chi * masses[i] / area, diffusivity, width)
+            flux[i + 1] = dt * area * (a * density[i] - b * beyond[i])
+        for i in range(cells):
+            density[i] -= (flux[i + 1] - flux[i]) / volumes[i]
+        outflow += flux[cells]
+    return outflow
+
+
+class _ExplicitKellerSegel(ExplicitScheme):
+    order = 2
+    stencil = 1
+
+    @property
+    def rows(self) -> int:
+        return 1
+
+    @property
+    def coefficients(self) -> tuple[float, float, float]:
+        return self.model.diffusivity, self.model.sensitivity, self.width
+
+    def start(self, density: Array, f: Array | None) -> Array:
+        return np.array(density[None])
+
+    def distribution(self, state: Array) -> Array:
+        return self.isotropic(state[0])
+
+    def lowest(self, state: Array) -> float:
+        return float(self.isotropic(np.array([state.min()])).min())
+
+    def stability_limit(self) -> float:
+        return self.width**2 / (2 * self.model.diffusivity)
+
+    def automatic_step(self, steepest: float) -> float:
+        """Half the step that could empty a cell, so ρ stays positive as the drift grows."""
+        diffusivity, chi, width = self.coefficients
+        return 0.25 / (diffusivity / width**2 + 2 * chi * steepest / width)
+
+
+class KellerSegelLine(_ExplicitKellerSegel, LineField):
+    @cached_property
+    def plan(self) -> Convolution:  # type: ignore[override]
+        return convolution.plan("face gradient", self.mesh.cells, self.width, margin=1)
+
+    def advance(self, state: Array, steps: Steps) -> float:
+        _advance_line(self.plan, state[0], *self.coefficients, steps.dt, steps.number)
+        return 0.0
+
+    def advance_block(
+        self, block: Block, field: Sequence[Array], steps: Steps, in_place: bool
+    ) -> tuple[Array, float]:
+        state, _, own = block.joined()
+        gradient = self.field_around(block, field)[1 - own.start :]
+        _step_line(state[0], gradient, *self.coefficients, steps.dt)
+        return np.array(state[:, own]), 0.0
+
+
+class KellerSegelRadial(_ExplicitKellerSegel, RadialField):
+    def advance_rings(
+        self, state: Array, first: int, enclosed: float, is_open: bool, steps: Steps
+    ) -> float:
+        where = (state[0], first, enclosed, is_open)
+        return _advance_rings(*where, *self.coefficients, steps.dt, steps.number)

@@ -1,0 +1,142 @@
+"""Carrillo and Yan's two parity schemes on the line."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._compile import Array
+from ..case import Case
+from ..mesh import Mesh
+from ..model import convolution
+from . import line_kernels as kernels
+from .base import Block, ExplicitScheme, Steps
+
+
+class LineField(ExplicitScheme):
+    """An explicit scheme whose field is the global convolution, solved afresh each step."""
+
+    field_parts = 2
+    local_field = False
+    plan: convolution.Convolution
+
+    def field_part(self, part: int, density: Array) -> Array:
+        half = convolution.negacyclic_half if part else convolution.cyclic_half
+        return half(self.plan, density)
+
+    def field_around(self, block: Block, field: Sequence[Array]) -> Array:
+        around = slice(block.first, block.first + block.state.shape[1] + 2 * self.plan.margin)
+        return field[0][around] + field[1][around]
+
+
+class ParityLine(LineField):
+    """A stiff collision, then transport at a speed that does not grow as ε → 0.
+
+    parity1: backward Euler collisions, upwind transport, linear interpolation of S(x + εv).
+    parity2: Strang splitting of exact collisions and Lax–Wendroff or minmod transport, with
+    cubic interpolation of S(x + εv).
+    """
+
+    stencil = kernels.HALO
+
+    def __init__(self, case: Case, mesh: Mesh) -> None:
+        super().__init__(case, mesh)
+        model, second = self.model, case.time.scheme == "parity2"
+        self.order = 2 if second else 1
+        limited = case.time.transport == "minmod"
+        transport = kernels.MINMOD if limited else kernels.LAX_WENDROFF
+        speeds = model.velocities.speeds
+        shifts, fraction = np.divmod(model.eps * speeds / self.width, 1)
+        self.line = kernels.Line(
+            eps=model.eps,
+            width=self.width,
+            speeds=speeds,
+            weights=model.velocities.weights,
+            equilibrium=model.equilibrium,
+            attraction=model.attraction,
+            exact_collisions=second,
+            transport=transport if second else kernels.UPWIND,
+            shifts=shifts.astype(np.int64)[: len(speeds) if model.reach else 0],
+            stencils=_interpolation(fraction, cubic=second) / model.eps,
+        )
+
+    @cached_property
+    def plan(self) -> convolution.Convolution:  # type: ignore[override]
+        cells, shifts = self.mesh.cells, self.line.shifts
+        if len(shifts):
+            margin = kernels.HALO + 2 + int(shifts.max())
+            return convolution.plan("potential", cells, self.width, margin)
+        return convolution.plan("gradient", cells, self.width, kernels.HALO)
+
+    @property
+    def rows(self) -> int:
+        return 1 + 2 * len(self.line.speeds)
+
+    def _parities(self, state: Array) -> tuple[Array, Array]:
+        speeds = len(self.line.speeds)
+        return state[1 : 1 + speeds], state[1 + speeds :]
+
+    def start(self, density: Array, f: Array | None) -> Array:
+        state = np.zeros((self.rows, len(density)))
+        state[0] = density
+        even, odd = self._parities(state)
+        if f is None:
+            np.multiply.outer(self.model.equilibrium, density, out=even)
+        else:
+            even[:], odd[:] = (part.T for part in split_parities(f, self.model.eps))
+        return state
+
+    def distribution(self, state: Array) -> Array:
+        even, odd = self._parities(state)
+        return join_parities(even.T, odd.T, self.model.eps)
+
+    def lowest(self, state: Array) -> float:
+        return kernels.lowest(*self._parities(state), self.model.eps)
+
+    def settling(self, previous: float) -> Steps | None:
+        return Steps(0.0, 1, previous) if self.order == 2 and previous else None
+
+    def stability_limit(self) -> float:
+        eps, crossing = self.model.eps, self.width / self.model.v_max
+        return min(max(1.0, eps) * crossing, max(eps * crossing, crossing**2))
+
+    def automatic_step(self, steepest: float) -> float:
+        crossing = self.width / self.model.v_max
+        diffusive = min(crossing**2 / 2, crossing / 2, self.drift_limit(steepest))
+        return max(self.model.eps * crossing / 2, diffusive)
+
+    def advance(self, state: Array, steps: Steps) -> float:
+        kernels.advance(self.line, self.plan, state, *steps)
+        return 0.0
+
+    def advance_block(
+        self, block: Block, field: Sequence[Array], steps: Steps, in_place: bool
+    ) -> tuple[Array, float]:
+        state = np.require(block.state, requirements="CW")
+        result = state if in_place else np.empty_like(state)
+        left, right = (
+            np.empty((self.rows, 0)) if halo is None else np.array(halo, order="C")
+            for halo in (block.left, block.right)
+        )
+        around, margin = self.field_around(block, field), self.plan.margin
+        kernels.step(self.line, state, result, left, right, around, margin, steps.dt, steps.previous)
+        return result, 0.0
+
+
+def split_parities(f: Array, eps: float) -> tuple[Array, Array]:
+    """The even and odd parts of f(x, v), over the positive speeds."""
+    half = f.shape[1] // 2
+    forward, backward = f[:, half:], f[:, half - 1 :: -1]
+    return (forward + backward) / 2, (forward - backward) / (2 * eps)
+
+
+def join_parities(even: Array, odd: Array, eps: float) -> Array:
+    return np.concatenate([(even - eps * odd)[:, ::-1], even + eps * odd], axis=1)
+
+
+def _interpolation(t: Array, cubic: bool) -> Array:
+    """Lagrange weights on the nodes -1, 0, 1 and 2 for the points t."""
+    if not cubic:
+        return np.stack([0 * t, 1 - t, t, 0 * t], axis=1)
+    outer, inner = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
+    return np.stack([outer * (2 - t), inner * (t - 1), -inner * t, outer * (t + 1)], axis=1)
