@@ -11,3 +11,11 @@ class InputError(DaskchemoError, ValueError):
 
 class RunError(DaskchemoError, RuntimeError):
     """A run started and could not go on; its store keeps every good frame. Exit status 1."""
+
+
+class WriteError(RunError):
+    """The store cannot be written, as on a full disk. It still opens and resumes."""
+
+
+class TrustWarning(UserWarning):
+    """A result is stored, but part of it should not be relied on."""

@@ -12,7 +12,7 @@ _MULTIPLE_OF_PI = re.compile(rf"({_NUMBER})?\s*\*?\s*(?:pi|π)(?:\s*/\s*([1-9]\d
 SMALLEST_EPS = 1e-12
 
 
-def _mass(value: Any) -> Any:
+def parse_mass(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     text = value.strip().lower()
@@ -82,7 +82,7 @@ class Peak(Section):
 
 
 class InitialSection(Section):
-    mass: Annotated[Real, BeforeValidator(_mass)] = Field(ge=1e-12, le=1e6)
+    mass: Annotated[Real, BeforeValidator(parse_mass)] = Field(ge=1e-12, le=1e6)
     peaks: tuple[Peak, ...] | None = Field(None, min_length=1, max_length=1000)
     file: str | None = None
 

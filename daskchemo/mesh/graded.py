@@ -34,9 +34,13 @@ class Grading:
             return None
         coarse = Mesh.uniform(self.extent, 256, self.radial).edges
         rungs = np.sinh(np.arange(-30, 30.01, 0.05))
-        points = np.concatenate([coarse, *(p.position + _CORE * p.half_width * rungs for p in peaks)])
+        points = np.concatenate(
+            [coarse, *(p.position + _CORE * p.half_width * rungs for p in peaks)]
+        )
         points = np.unique(np.clip(points, coarse[0], coarse[-1]))
-        count = np.concatenate([[0], np.cumsum(self._cells_between(points[:-1], points[1:], peaks))])
+        count = np.concatenate(
+            [[0], np.cumsum(self._cells_between(points[:-1], points[1:], peaks))]
+        )
         if _LEAST_THINNING * count[-1] > self.limit:
             return None
         cells = min(self.limit, 2 * round(count[-1] / 2))
@@ -58,7 +62,9 @@ class Grading:
         length = self.extent if self.radial else 2 * self.extent
         squares = np.full_like(x, (self.cells / length) ** 2)
         for peak in peaks:
-            squares += self._growth**-2 / ((_CORE * peak.half_width) ** 2 + (x - peak.position) ** 2)
+            squares += self._growth**-2 / (
+                (_CORE * peak.half_width) ** 2 + (x - peak.position) ** 2
+            )
         return np.sqrt(squares)
 
     def _cells_between(self, left: Array, right: Array, peaks: list[Peak]) -> Array:

@@ -15,7 +15,9 @@ def cell_transfer(old: Mesh, new: Mesh, density: Array) -> Any:
     that would give part of the cell a negative density, it is flattened just enough. One
     linear map serves every velocity, so f still sums to ρ afterwards.
     """
-    cuts = np.union1d(new.edges, old.edges[(old.edges > new.edges[0]) & (old.edges < new.edges[-1])])
+    cuts = np.union1d(
+        new.edges, old.edges[(old.edges > new.edges[0]) & (old.edges < new.edges[-1])]
+    )
     pieces = Mesh(cuts, old.radial)
     source = np.searchsorted(old.edges, cuts[:-1], side="right") - 1
     target = np.searchsorted(new.edges, cuts[:-1], side="right") - 1

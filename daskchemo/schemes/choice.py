@@ -29,7 +29,9 @@ def resolve_scheme(case: Case, chunks: int | None) -> Case:
     grid, scheme = case.grid, case.time.scheme
     if scheme == "implicit" or grid.refine == "graded":
         if chunks is not None and chunks > 1:
-            key = 'grid.refine = "graded"' if grid.refine == "graded" else 'time.scheme = "implicit"'
+            key = (
+                'grid.refine = "graded"' if grid.refine == "graded" else 'time.scheme = "implicit"'
+            )
             raise InputError(
                 f"chunks = {chunks} cannot be used with {key}: each implicit solve couples the "
                 'whole mesh. Leave chunks out, or use time.scheme = "auto" with grid.refine = '

@@ -174,7 +174,9 @@ def _transport_linear(
         r_left, r_here, r_right = r[i], r[i + 1], r[i + 2]
         j_left, j_here, j_right = j[i], j[i + 1], j[i + 2]
         rise = damping * ((r_right - r_here) - (r_here - r_left)) - travel * (j_right - j_left)
-        turn = damping * ((j_right - j_here) - (j_here - j_left)) - phi * travel * (r_right - r_left)
+        turn = damping * ((j_right - j_here) - (j_here - j_left)) - phi * travel * (
+            r_right - r_left
+        )
         new_even[i], new_odd[i] = r_here + rise, j_here + turn
         change[i] += weight * rise
 

@@ -119,7 +119,9 @@ class ParityLine(LineField):
             for halo in (block.left, block.right)
         )
         around, margin = self.field_around(block, field), self.plan.margin
-        kernels.step(self.line, state, result, left, right, around, margin, steps.dt, steps.previous)
+        kernels.step(
+            self.line, state, result, left, right, around, margin, steps.dt, steps.previous
+        )
         return result, 0.0
 
 

@@ -90,8 +90,12 @@ def _transport(
     inner, outer, bend, cosine = rings.inner, rings.outer, rings.bend, high - low
     for i in range(len(even)):
         p, q = outward[i + 1], inward[i + 1]
-        p += travel * (cosine * inner[i] * (outward[i] - p) + high * bend[i] * (from_above[i + 1] - p))
-        q += travel * (cosine * outer[i] * (inward[i + 2] - q) + low * bend[i] * (from_below[i + 1] - q))
+        p += travel * (
+            cosine * inner[i] * (outward[i] - p) + high * bend[i] * (from_above[i + 1] - p)
+        )
+        q += travel * (
+            cosine * outer[i] * (inward[i + 2] - q) + low * bend[i] * (from_below[i + 1] - q)
+        )
         even[i], odd[i] = 0.5 * (p + q), 0.5 * wave * (p - q)
     for i in range(len(flux)):
         flux[i] += share * cosine * (outward[i] - inward[i + 1])

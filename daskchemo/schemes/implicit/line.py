@@ -21,7 +21,9 @@ class ImplicitLine(ImplicitKinetic):
 
     def __init__(self, case: Case, mesh: Mesh) -> None:
         super().__init__(case, mesh)
-        self.kernel = (NonlocalGains if self.model.reach else LocalGains)(self.model, mesh, self.grid)
+        self.kernel = (NonlocalGains if self.model.reach else LocalGains)(
+            self.model, mesh, self.grid
+        )
         self.gains = np.empty((mesh.cells + 1, 2, self.lanes))
 
     def start(self, density: Array, f: Array | None) -> Array:

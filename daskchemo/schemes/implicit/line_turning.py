@@ -44,7 +44,9 @@ def _extended(mesh: Mesh, reach: float) -> tuple[Mesh, int]:
     """The mesh with cells added to `reach` past each wall, and how many come before it."""
     if mesh.even and reach < mesh.edges[-1]:
         extra = int(reach / mesh.widths[0]) + 2
-        return Mesh.uniform(mesh.edges[-1] + extra * mesh.widths[0], mesh.cells + 2 * extra, False), extra
+        return Mesh.uniform(
+            mesh.edges[-1] + extra * mesh.widths[0], mesh.cells + 2 * extra, False
+        ), extra
     growth = min(0.15, 12 / mesh.cells)
 
     def outward(width: float) -> Array:

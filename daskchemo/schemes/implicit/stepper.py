@@ -27,6 +27,7 @@ class ImplicitScheme(Scheme):
     """
 
     order = 2
+    worst_error = 0.0  # the largest relative error of a step in the last `advance`
 
     def __init__(self, case: Case, mesh: Mesh) -> None:
         super().__init__(case, mesh)
@@ -58,6 +59,8 @@ class ImplicitScheme(Scheme):
         weights = 1 / (self.tolerance * (np.abs(density) + 0.01 * density.max()))
         known = np.empty_like(old)
         early = self._stage(old, rate, density + GAMMA * dt * slope, weights, known)
+        if not slope.any():  # the first step, with no earlier ∂t ρ to compare
+            slope = early
         _extrapolate(old, known, (1 - GAMMA) / GAMMA)
         guess = known[:, 0] + GAMMA * dt * (slope + (early - slope) / GAMMA)
         new = np.empty_like(old)

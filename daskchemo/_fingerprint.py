@@ -1,0 +1,15 @@
+"""Telling two installs of daskchemo apart, even under one version number."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+from ._version import __version__
+
+
+@cache
+def fingerprint() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return f"daskchemo {__version__} (source {digest.hexdigest()[:8]})"

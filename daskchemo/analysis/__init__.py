@@ -1,0 +1,1 @@
+"""Answers drawn from runs: orders, thresholds and rescalings. Knows nothing of plots."""

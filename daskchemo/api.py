@@ -1,0 +1,144 @@
+"""The public verbs. The command line has the same ones."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypedDict, Unpack
+
+import xarray as xr
+
+from .case import CaseLike, load_case
+from .ensemble.cluster import Resources
+from .ensemble.collect import collect_sweep, density_history
+from .ensemble.jobs import Job
+from .ensemble.members import Members, expand
+from .errors import InputError, TrustWarning
+from .store.files import Files, Location
+from .store.format import read_root
+from .store.info import describe
+from .store.reading import frame_at, open_tree
+
+StorageOptions = Mapping[str, Any] | None
+
+
+class Options(TypedDict, total=False):
+    """Where a job runs. With none of these it uses this machine's threads."""
+
+    chunks: int | None  # the number of blocks; automatic if left out
+    workers: int | None  # start this many local worker processes
+    scheduler: str | None  # the address or scheduler file of a running cluster
+    client: Any  # a distributed.Client
+    progress: bool
+    storage_options: StorageOptions  # for fsspec, when the store is a URL
+
+
+def job(store: Location, options: Options) -> Job:
+    if unknown := options.keys() - Options.__annotations__.keys():
+        known = ", ".join(Options.__annotations__)
+        raise InputError(
+            f"unknown option {unknown.pop()}; case keys go in set=, and the options are {known}"
+        )
+    resources = Resources(
+        options.get("chunks"),
+        options.get("workers"),
+        options.get("scheduler"),
+        options.get("client"),
+    )
+    files = Files.at(store, options.get("storage_options"))
+    return Job(files, resources, options.get("progress", True))
+
+
+def run(
+    case: CaseLike,
+    store: Location,
+    *,
+    set: Mapping[str, Any] | None = None,
+    initial: Any = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    **options: Unpack[Options],
+) -> xr.DataTree:
+    """Run a case (a TOML file, a built-in name or a dict) into a zarr store, and open it.
+
+    `set` overrides keys, as in {"model.eps": 0.05}. `initial` is a function or DataArray, of ρ
+    or of the whole f, and is scaled to `initial.mass`. With `resume`, a store that already
+    holds this case is continued. Raises RunError if the run diverges.
+    """
+    work = job(store, options)
+    work.start(Members([load_case(case, set)], {}), initial, overwrite, resume)
+    return _finished_run(work.files)
+
+
+def sweep(
+    case: CaseLike | Sequence[CaseLike],
+    store: Location,
+    *,
+    over: Mapping[str, Iterable[Any]] | None = None,
+    set: Mapping[str, Any] | None = None,
+    initial: Any = None,
+    overwrite: bool = False,
+    resume: bool = False,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """Run the product of the values in `over`, or a list of cases, and return `collect(store)`.
+
+    A member that fails is recorded in `status` and `message`, and stops no other.
+    """
+    work = job(store, options)
+    work.start(expand(case, over, set), initial, overwrite, resume)
+    return _finished_sweep(work.files)
+
+
+def resume(store: Location, **options: Unpack[Options]) -> xr.DataTree | xr.Dataset:
+    """Do what is missing of a run or a sweep, and return what `run` or `sweep` would."""
+    work = job(store, options)
+    work.resume()
+    is_run = read_root(work.files)["attributes"]["kind"] == "run"
+    return _finished_run(work.files) if is_run else _finished_sweep(work.files)
+
+
+def open(store: Location, *, storage_options: StorageOptions = None) -> xr.DataTree:
+    """Open a whole store lazily, finished or not."""
+    return open_tree(Files.at(store, storage_options))
+
+
+def info(store: Location, *, storage_options: StorageOptions = None) -> dict[str, Any]:
+    """A store's status, case, warnings and final values, as `daskchemo info --json` prints them."""
+    return describe(Files.at(store, storage_options))
+
+
+def collect(store: Location, *, storage_options: StorageOptions = None) -> xr.Dataset:
+    """A sweep's summary, with lazy `rho` and `rho_max_history` over the swept dimensions."""
+    return collect_sweep(Files.at(store, storage_options))
+
+
+def frame(run: xr.DataTree | Location, time: float | None = None) -> xr.Dataset:
+    """The fields at the stored time nearest to `time`, or at the last, on their own mesh."""
+    return frame_at(run if isinstance(run, xr.DataTree) else open(run), time)
+
+
+def density(run: xr.DataTree | Location, time: float | None = None) -> xr.DataArray:
+    """ρ at the stored time nearest to `time`; with no time, at all of them on the finest mesh."""
+    if time is not None:
+        return frame(run, time).rho
+    return density_history(run if isinstance(run, xr.DataTree) else open(run))
+
+
+def _finished_run(files: Files) -> xr.DataTree:
+    tree = open_tree(files)
+    for warning in tree.attrs.get("warnings", []):
+        warnings.warn(warning, TrustWarning, stacklevel=3)
+    return tree
+
+
+def _finished_sweep(files: Files) -> xr.Dataset:
+    result = collect_sweep(files)
+    failed = int((result.status.values == "failed").sum())
+    unresolved = int((result.resolved_until.values < result.final_time.values).sum())
+    if failed or unresolved:
+        warnings.warn(
+            f"Of {result.member.size} members, {failed} failed and {unresolved} are unresolved; "
+            "see status, message and resolved_until.",
+            TrustWarning,
+            stacklevel=3,
+        )
+    return result

@@ -1,0 +1,248 @@
+"""The commands and their options."""
+
+import json
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from .._version import __version__
+from ..errors import DaskchemoError, InputError, RunError
+from . import report
+
+Command = Callable[..., None]
+
+
+def _say(text: str, error: bool = False) -> None:
+    click.echo(report.printable(text), err=error)
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> None:
+        try:
+            super().invoke(ctx)
+        except DaskchemoError as error:
+            _say(f"Error: {error}", error=True)
+            sys.exit(2 if isinstance(error, InputError) else 1)
+        except MemoryError:
+            _say(
+                "Error: out of memory; lower grid.cells, or resume on a larger machine", error=True
+            )
+            sys.exit(1)
+        except KeyboardInterrupt as interruption:
+            _say(str(interruption) or "interrupted", error=True)
+            sys.exit(130)
+
+
+def _options(*options: Any) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return apply
+
+
+_where = _options(
+    click.option("--chunks", type=int, help="Number of blocks.  [default: automatic]"),
+    click.option("--workers", type=int, help="Start this many local worker processes."),
+    click.option(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="Use a running cluster, by address or scheduler file.",
+    ),
+    click.option("--quiet", "-q", is_flag=True, help="Show no progress."),
+)
+_what = _options(
+    click.option("--output", "-o", metavar="OUT", help="Where to write: a path or an fsspec URL."),
+    click.option(
+        "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override a case key."
+    ),
+    click.option("--overwrite", is_flag=True, help="Replace an existing daskchemo store."),
+)
+_resume = click.option(
+    "--resume", is_flag=True, help="Continue the store if it already holds this case."
+)
+_dry_run = click.option(
+    "--dry-run", is_flag=True, help="Print steps, memory and output size; run nothing."
+)
+
+
+def _output(output: str | None) -> str:
+    if output is None:
+        raise InputError("the output is missing; add -o OUT.zarr")
+    return output
+
+
+def _job(store: str, quiet: bool, **where: Any) -> Any:
+    from ..ensemble.cluster import Resources
+    from ..ensemble.jobs import Job
+    from ..store.files import Files
+
+    return Job(Files.at(store), Resources(**where), not quiet)
+
+
+def _finish(job: Any, work: Callable[[], None]) -> None:
+    """Do the work, then print the closing summary, also of a run that failed."""
+    from ..store.info import describe
+
+    try:
+        work()
+    except RunError:
+        _say(report.store_report(describe(job.files)))
+        raise
+    found = describe(job.files)
+    _say(report.store_report(found))
+    if found["status"] == "failed":
+        sys.exit(1)
+
+
+def _start(
+    members: Any, output: str | None, overwrite: bool, resume: bool, dry_run: bool, **where: Any
+) -> None:
+    job = _job(output or "." if dry_run else _output(output), **where)
+    if dry_run:
+        _say(report.plan_report(members.axes, *job.estimate(members)))
+    else:
+        _finish(job, lambda: job.start(members, None, overwrite, resume))
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="daskchemo")
+def main() -> None:
+    """Solve run-and-tumble chemotaxis and its Keller-Segel limit.
+
+    CASE is a TOML file or a name from `daskchemo cases`. Exit status: 0 when a run reached its
+    end or its stop condition, 1 when it failed, 2 for bad input, 130 when interrupted.
+    """
+    for stream in (sys.stdout, sys.stderr):  # a log in a narrow encoding must not end a run
+        getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
+
+
+@main.command()
+@click.argument("case")
+@_options(_what, _resume, _dry_run, _where)
+def run(case: str, settings: tuple[str, ...], **options: Any) -> None:
+    """Run one case into a zarr store."""
+    from ..case import load_case
+    from ..ensemble.members import Members
+    from .values import assignments
+
+    _start(Members([load_case(case, assignments("--set", settings))], {}), **options)
+
+
+@main.command()
+@click.argument("cases", metavar="CASE...", nargs=-1, required=True)
+@click.option(
+    "--over", multiple=True, metavar="KEY=VALUES",
+    help="Values with commas between. lin:1:5:3 and log:1e-3:0.1:9 are ranges: first, last, count.",
+)  # fmt: skip
+@_options(_what, _resume, _dry_run, _where)
+def sweep(
+    cases: tuple[str, ...], over: tuple[str, ...], settings: tuple[str, ...], **options: Any
+) -> None:
+    """Run every combination of values, or several cases, into one store."""
+    from ..ensemble.members import expand
+    from .values import assignments, value_list
+
+    swept, fixed = assignments("--over", over, value_list), assignments("--set", settings)
+    _start(expand(cases if len(cases) > 1 else cases[0], swept, fixed), **options)
+
+
+@main.command()
+@click.argument("store")
+@_where
+def resume(store: str, **where: Any) -> None:
+    """Do what is missing of a run or a sweep."""
+    job = _job(store, **where)
+    _finish(job, job.resume)
+
+
+@main.command()
+@click.argument("store")
+@click.option("--json", "as_json", is_flag=True, help="Print everything, as JSON.")
+def info(store: str, as_json: bool) -> None:
+    """Say what a store holds, and how far it can be trusted."""
+    from ..store.files import Files
+    from ..store.info import describe
+
+    found = describe(Files.at(store))
+    _say(json.dumps(found, indent=2) if as_json else report.store_report(found))
+
+
+@main.command()
+@click.argument("name", required=False)
+def cases(name: str | None) -> None:
+    """List the built-in cases, or print one as TOML to edit."""
+    from ..case import builtin_cases, read_keys
+    from ..case.messages import nearest
+
+    known = builtin_cases()
+    if name is None:
+        _say(report.table(["name", "what it shows"], [[n, read_keys(n)["title"]] for n in known]))
+    elif name in known:
+        _say(known[name].rstrip())
+    else:
+        raise InputError(
+            f"there is no built-in case {name!r}; did you mean {nearest(name, known)}?"
+        )
+
+
+@main.command()
+@click.argument("store")
+@click.option(
+    "--save", metavar="PAGE.html", help="Write one page that works offline; serve nothing."
+)
+@click.option("--port", type=click.IntRange(0, 65535), default=0, help="[default: any free port]")
+@click.option("--address", default="127.0.0.1", show_default=True, help="Where to listen.")
+def explore(store: str, save: str | None, port: int, address: str) -> None:
+    """Look at a run or a sweep in a browser."""
+    from ..store.files import Files
+    from ..store.format import read_root
+
+    read_root(Files.at(store))  # refuse before the seconds that the plotting imports take
+    from .. import explorer
+
+    if save is None:
+        explorer.serve(store, address, port, lambda url: _say(f"Open {url}  (Ctrl-C stops it)"))
+    else:
+        explorer.explore(store, save=save)
+        _say(f"Open {save} in a browser.")
+
+
+@main.command()
+@click.argument("case")
+@click.option("--levels", default=3, show_default=True, help="Runs, each with twice the cells.")
+@_options(_what, _resume, _where)
+def converge(
+    case: str, output: str | None, settings: tuple[str, ...], quiet: bool, **options: Any
+) -> None:
+    """Measure a case's order of convergence and its error."""
+    from ..analysis.convergence import converge
+    from .values import assignments
+
+    fixed = assignments("--set", settings)
+    study = converge(case, _output(output), set=fixed, progress=not quiet, **options)
+    _say(report.convergence_report(study))
+
+
+@main.command()
+@click.argument("case")
+@click.option("--low", required=True, metavar="MASS", help="A mass expected to survive.")
+@click.option("--high", required=True, metavar="MASS", help="A mass expected to blow up.")
+@click.option(
+    "--width", type=float, help="Stop at a bracket this wide.  [default: 1% of the range]"
+)
+@click.option("--points", default=2, show_default=True, help="Masses run side by side in a round.")
+@_options(_what, _where)
+def threshold(
+    case: str, output: str | None, settings: tuple[str, ...], quiet: bool, **options: Any
+) -> None:
+    """Bracket the least mass that blows up before time.end."""
+    from ..analysis.threshold import threshold
+    from .values import assignments
+
+    fixed = assignments("--set", settings)
+    search = threshold(case, _output(output), set=fixed, progress=not quiet, **options)
+    _say(report.threshold_report(search))

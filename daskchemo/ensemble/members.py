@@ -1,0 +1,76 @@
+"""From cases and swept values to the list of members."""
+
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice, product
+from typing import Any
+
+from ..case import Case, CaseLike, load_case, read_keys
+from ..errors import InputError
+
+MOST_MEMBERS = 100_000
+
+
+@dataclass(frozen=True)
+class Members:
+    """Cases in row-major order over the `axes`, which are named as the summary's dimensions."""
+
+    cases: list[Case]
+    axes: dict[str, list[Any]]
+
+
+def expand(
+    source: CaseLike | Sequence[CaseLike],
+    over: Mapping[str, Iterable[Any]] | None,
+    overrides: Mapping[str, Any] | None,
+) -> Members:
+    listed = isinstance(source, list | tuple)
+    bases = (
+        [read_keys(one) for one in source]
+        if isinstance(source, list | tuple)
+        else [read_keys(source)]
+    )  # type: ignore[arg-type]
+    swept = {key: _values(key, values) for key, values in (over or {}).items()}
+    if not bases or not (listed or swept):
+        raise InputError(
+            "a sweep needs values to run over, such as model.eps=0.1,0, or several cases"
+        )
+    if both := set(swept) & set(overrides or {}):
+        raise InputError(f"{both.pop()} is both set and swept; keep one")
+    count = len(bases) * math.prod(len(values) for values in swept.values())
+    if count > MOST_MEMBERS:
+        raise InputError(
+            f"the sweep has {count} members, over the limit of {MOST_MEMBERS}; split it"
+        )
+    cases = [
+        load_case(base, {**(overrides or {}), **dict(zip(swept, values, strict=True))})
+        for base, *values in product(bases, *swept.values())
+    ]
+    axes: dict[str, list[Any]] = {"case": list(range(len(bases)))} if listed else {}
+    stride = count // len(bases)
+    for key, values in swept.items():
+        stride //= len(values)
+        axes[key.rpartition(".")[2]] = _labels(key, cases[: stride * len(values) : stride])
+    return Members(cases, axes)
+
+
+def _values(key: str, values: Any) -> list[Any]:
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{key} is swept over {values!r}; give a list of values")
+    if not (found := list(islice(values, MOST_MEMBERS + 1))):
+        raise InputError(f"{key} is swept over no values; give at least one")
+    return found
+
+
+def _labels(key: str, cases: list[Case]) -> list[Any]:
+    """A key's validated values: numbers if they all are, and text otherwise."""
+    section, _, name = key.rpartition(".")
+    values = [(case.as_dict()[section] if section else case.as_dict()).get(name) for case in cases]
+    if not all(isinstance(value, int | float) for value in values):
+        values = [value if isinstance(value, str) else json.dumps(value) for value in values]
+    if len(set(values)) < len(values):
+        twice = next(value for value in values if values.count(value) > 1)
+        raise InputError(f"{key} is swept over {twice!r} twice; list each value once")
+    return values

@@ -1,0 +1,1 @@
+"""The one time loop: frames, diagnostics, refinement, checkpoints and stopping."""

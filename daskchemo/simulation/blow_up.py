@@ -1,0 +1,47 @@
+"""Extrapolating a blow-up time from the growth of max ρ."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_LEAST_GROWTH = 16.0
+
+
+class BlowUp(NamedTuple):
+    time: float
+    uncertainty: float
+    exponent: float  # p in max ρ ∼ (T - t)^-p
+
+
+def extrapolate(history: list[list[float]], mesh_error: float) -> BlowUp | None:
+    """Fit max ρ ∼ (T - t)^-p to rising [time, max ρ] pairs; None unless the fit holds.
+
+    Under that law the times at which max ρ doubles form a geometric series, and T is its sum.
+    Three overlapping windows must all show the doubling time shrinking. The uncertainty is
+    their spread, plus `mesh_error`, a relative error of T that no fit can see.
+    """
+    times, heights = np.array(history).T
+    if heights[-1] < _LEAST_GROWTH * heights[0]:
+        return None
+    logs = np.log(heights)
+    marks = [_time_at(logs[-1] - n * np.log(2), logs, times) for n in (2, 1.5, 1, 0.5, 0)]
+    early = [_time_at(logs[-1] - n * np.log(2), logs, times) for n in (3, 2.5)]
+    marks = early + marks
+    estimates, ratio = [], 1.0
+    for first, middle, last in zip(marks[:3], marks[2:5], marks[4:], strict=True):
+        ratio = (last - middle) / (middle - first)
+        if not 0 < ratio < 0.95:
+            return None
+        estimates.append(last + (last - middle) * ratio / (1 - ratio))
+    best, spread = estimates[-1], 2 * float(np.ptp(estimates))
+    if best - times[-1] > 0.25 * best or spread > 0.1 * best:
+        return None
+    return BlowUp(float(best), float(spread + mesh_error * best), float(-np.log(2) / np.log(ratio)))
+
+
+def _time_at(level: float, logs: np.ndarray, times: np.ndarray) -> float:
+    """The time at which log max ρ passed a level, from the parabola through three samples."""
+    start = int(np.clip(np.searchsorted(logs, level) - 1, 0, len(logs) - 3))
+    near = slice(start, start + 3)
+    fit = np.polyfit(logs[near] - level, times[near] - times[start], 2)
+    return float(times[start] + fit[-1])

@@ -1,0 +1,96 @@
+"""How far to step before looking at the solution again.
+
+Nothing here depends on the wall clock or on the blocks, so resumed and chunked runs take
+exactly the steps of a plain one.
+"""
+
+import math
+from dataclasses import dataclass
+
+from ..blocks import Blocks, Reading, SingleBlock
+from ..schemes import ExplicitScheme, ImplicitScheme, StepFailed, Steps
+
+_GROWTH_PER_SEGMENT = 0.02  # in max ρ or max |∇S|, between looks
+_WORK_PER_SEGMENT = 1e9  # value updates, about a second; bounds the wait after Ctrl-C
+_IMPLICIT_COST = 30  # of a step, against an explicit one
+_SHORTEST = 2e-14  # of the time; a shorter step is lost in round-off
+
+
+class StepTooShort(StepFailed):
+    pass
+
+
+@dataclass
+class Pace:
+    time: float = 0.0
+    steps: int = 0
+    dt: float = 0.0  # the last step taken
+    next_dt: float = 0.0  # what error control proposes
+    segment: int = 1  # steps in the last segment
+    growth: float = 0.0  # per unit time, over the last segment
+    worst_error: float = 0.0  # of a fixed implicit step
+
+    def advance(self, blocks: Blocks, target: float, steepest: float) -> Reading:
+        """Take one segment of steps toward the next frame time, landing on it exactly."""
+        scheme = blocks.scheme
+        settings = scheme.case.time
+        interval = settings.end / settings.frames
+        if settings.step == "auto" and isinstance(scheme, ImplicitScheme):
+            assert isinstance(blocks, SingleBlock)
+            return self._controlled(blocks, scheme, target, interval)
+        left, dt = self._fit(self._longest(blocks, steepest, interval), target)
+        cost = (scheme.rows + 10) * scheme.mesh.cells
+        cost *= _IMPLICIT_COST if isinstance(scheme, ImplicitScheme) else 1
+        limits = [4 * self.segment, _WORK_PER_SEGMENT / cost, math.ceil(interval / dt / 4 - 1e-6)]
+        if self.growth > 0:
+            limits.append(_GROWTH_PER_SEGMENT / (self.growth * dt))
+        self.segment = max(1, int(min(limits)))
+        number = -(-left // -(-left // self.segment))  # equal segments up to the target
+        reading = blocks.advance(Steps(dt, number, self.dt))
+        if isinstance(scheme, ImplicitScheme):
+            self.worst_error = max(self.worst_error, scheme.worst_error)
+        self._tick(dt, number, target if number == left else None)
+        return reading
+
+    def _longest(self, blocks: Blocks, steepest: float, interval: float) -> float:
+        scheme = blocks.scheme
+        case = scheme.case
+        if case.time.step == "auto":
+            assert isinstance(scheme, ExplicitScheme)
+            return min(scheme.automatic_step(steepest), interval / 2)
+        step = case.time.step
+        if case.grid.refine != "none":  # a fixed step is for the starting width, and follows it
+            start = (scheme.mesh.edges[-1] - scheme.mesh.edges[0]) / case.grid.cells
+            step *= min(1.0, scheme.mesh.widths.min() / start)
+        if isinstance(scheme, ExplicitScheme):
+            step = min(step, scheme.stability_limit() * (1 + 1e-9))
+        return float(step)
+
+    def _controlled(
+        self, blocks: SingleBlock, scheme: ImplicitScheme, target: float, interval: float
+    ) -> Reading:
+        """One implicit step, shortened until its error is within the tolerance."""
+        self.next_dt = self.next_dt or interval / 100
+        while True:
+            left, dt = self._fit(min(self.next_dt, interval / 2), target)
+            try:
+                state, error = scheme.attempt(blocks.state, dt)
+            except StepFailed:
+                self.next_dt = dt / 4
+                continue
+            self.next_dt = dt * min(5.0, max(0.05, 0.85 * max(error, 1e-9) ** (-1 / 3)))
+            if error <= 1:
+                blocks.state = state
+                self._tick(dt, 1, target if left == 1 else None)
+                return blocks.read()
+
+    def _fit(self, longest: float, target: float) -> tuple[int, float]:
+        """The number and length of the equal steps that reach the target."""
+        if not longest > max(_SHORTEST * self.time, 1e-30 * target):
+            raise StepTooShort(f"the step fell to {longest:.2g}, too short to advance the time")
+        left = max(1, math.ceil((target - self.time) / longest * (1 - 1e-12) - 1e-6))
+        return left, (target - self.time) / left
+
+    def _tick(self, dt: float, number: int, landed: float | None) -> None:
+        self.time = self.time + number * dt if landed is None else landed
+        self.dt, self.steps = dt, self.steps + number

@@ -1,0 +1,45 @@
+"""When the mesh changes, and to what."""
+
+from dataclasses import dataclass
+
+from ..case import Case
+from ..mesh import Mesh
+from ..mesh.peaks import Peak
+from ..model.initial import grading
+from .plan import memory_needed
+
+
+class CellLimit(Exception):
+    """The mesh should be refined and cannot be; the message says why."""
+
+
+@dataclass
+class Refinement:
+    reference: float = 0.0  # max |∇S| at the last doubling
+
+    def next_mesh(
+        self, case: Case, mesh: Mesh, peaks: list[Peak], steepest: float, memory: float
+    ) -> Mesh | None:
+        if case.grid.refine == "double":
+            return self._doubled(case, mesh, steepest, memory)
+        if case.grid.refine == "none" or grading(case).suits(mesh, peaks):
+            return None
+        if (graded := grading(case).mesh(peaks)) is None:
+            raise CellLimit(
+                f"a peak is too narrow for grid.max_cells = {case.cell_limit}, or for the "
+                "precision of positions; set time.stop_density to stop sooner"
+            )
+        return graded
+
+    def _doubled(self, case: Case, mesh: Mesh, steepest: float, memory: float) -> Mesh | None:
+        """The paper's rule: double the cells whenever max |∇S| has doubled."""
+        self.reference = self.reference or steepest
+        if steepest < 2 * self.reference:
+            return None
+        cells = 2 * mesh.cells
+        if cells > case.cell_limit:
+            raise CellLimit(f"{cells} cells would pass grid.max_cells = {case.cell_limit}")
+        if memory_needed(case, cells) > memory:
+            raise CellLimit(f"{cells} cells would not fit in {memory / 1e9:.3g} GB of memory")
+        self.reference = steepest
+        return Mesh.uniform(case.grid.extent, cells, case.radial)

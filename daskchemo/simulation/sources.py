@@ -1,0 +1,74 @@
+"""Where a run's blocks come from: its initial data, or its checkpoint."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..blocks import Blocks, Engine, SingleBlock, Source
+from ..case import Case
+from ..mesh import Mesh
+from ..mesh.cells import Array
+from ..model.initial import Start, initial_state
+from ..schemes import ExplicitScheme, Scheme, build_scheme
+from ..store.checkpoint import Checkpoint
+from ..store.files import Files
+from ..store.run_writer import INPUT
+
+
+def save_start(files: Files, start: Start) -> None:
+    """Keep initial data from a file or from Python, so that the store alone can run."""
+    saved = Checkpoint(files, INPUT)
+    saved.save("edges", start.mesh.edges)
+    if start.f is not None:
+        saved.save_cells("f", 0, start.f.reshape(start.mesh.cells, -1).T)
+        saved.save("has_f", np.ones(1))
+    saved.save("density", start.density)
+
+
+def saved_mesh(case: Case, saved: Checkpoint) -> Mesh:
+    return Mesh(np.array(saved.load("edges")), case.radial, even=case.grid.refine != "graded")
+
+
+@dataclass(frozen=True)
+class _Initial:
+    """Builds any block at t = 0 where it will live, so that f is never in one place."""
+
+    scheme: Scheme
+    saved: Checkpoint | None
+
+    def __call__(self, start: int, stop: int) -> Array:
+        if self.saved is None:
+            return self.scheme.start(initial_state(self.scheme.case).density[start:stop], None)
+        f = None
+        if self.saved.has("has_f"):
+            nodes = self.scheme.model.velocities.node_weights.shape
+            f = self.saved.load_cells("f", start, stop).T.reshape(-1, *nodes)
+        return self.scheme.start(np.array(self.saved.load("density")[start:stop]), f)
+
+
+def initial_source(files: Files, case: Case) -> tuple[Scheme, Source]:
+    saved = Checkpoint(files, INPUT)
+    if saved.has("density"):
+        scheme = build_scheme(case, saved_mesh(case, saved))
+        return scheme, _Initial(scheme, saved)
+    uniform = Mesh.uniform(case.grid.extent, case.grid.cells, case.radial)
+    scheme = build_scheme(
+        case, initial_state(case).mesh if case.grid.refine == "graded" else uniform
+    )
+    return scheme, _Initial(scheme, None)
+
+
+def load_blocks(scheme: Scheme, source: Source, engine: Engine, stack: ExitStack) -> Blocks:
+    count = engine.blocks_for(scheme)
+    if count == 1:
+        return SingleBlock(scheme, source(0, scheme.mesh.cells))
+    from ..blocks.chunked import ChunkedBlocks
+
+    client = None
+    if engine.distributed:
+        from distributed import worker_client
+
+        client = stack.enter_context(worker_client())
+    assert isinstance(scheme, ExplicitScheme)
+    return ChunkedBlocks(scheme, source, count, client, engine.threads)

@@ -1,0 +1,99 @@
+"""Watching a run for the signs that its numbers should not be published."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..schemes import Scheme
+from .blow_up import extrapolate
+
+# Cells across a peak at half height. With fewer, max ρ is several percent off and may stall
+# where the true solution blows up. Numerical diffusion stalls a first-order scheme much sooner.
+LEAST_PEAK_CELLS = {1: 24.0, 2: 8.0}
+# The relative error of a blow-up time is at most about (this / cells across the peak) ** order.
+_MESH_ERROR = {1: 4.0, 2: 2.5}
+_AT_WALL = 1e-3  # of the mean density
+_NEGATIVE = 1e-6  # of the largest ρF
+_COARSE_STEP = 1e-3
+
+
+@dataclass
+class Trust:
+    resolved: bool = True
+    resolved_until: float = 0.0
+    wall_time: float | None = None
+    negative_time: float | None = None
+    mass_drift: float = 0.0
+    rise: list[list[float]] = field(default_factory=list)  # [time, max ρ] as max ρ climbs
+    narrowest: float = 1e9  # cells across the peak, during that climb
+
+    def observe(self, scheme: Scheme, row: dict[str, float], at_wall: float) -> None:
+        case, time, height = scheme.case, row["time"], row["rho_max"]
+        mass = case.initial.mass
+        self.mass_drift = max(self.mass_drift, abs((row["mass"] + row["outflow"]) / mass - 1))
+        self.resolved &= row["peak_cells"] >= min(LEAST_PEAK_CELLS[scheme.order], row["cells"])
+        if self.resolved:
+            self.resolved_until = time
+        if self.wall_time is None and at_wall * scheme.mesh.volumes.sum() > _AT_WALL * mass:
+            self.wall_time = time
+        floor = -_NEGATIVE * height * scheme.model.equilibrium.max()
+        if self.negative_time is None and row["f_min"] < floor:
+            self.negative_time = time
+        if (
+            not self.rise
+            or height < 0.8 * self.rise[-1][1]
+            or (len(self.rise) == 1 and height < self.rise[0][1])
+        ):
+            self.rise, self.narrowest = [[time, height]], row["peak_cells"]
+        elif height > 1.05 * self.rise[-1][1]:
+            self.rise.append([time, height])
+            self.narrowest = min(self.narrowest, row["peak_cells"])
+
+    def attributes(self, scheme: Scheme, time: float, step_error: float) -> dict[str, Any]:
+        """What the store's root says about how far the run can be trusted."""
+        found: dict[str, Any] = {
+            "resolved": self.resolved,
+            "resolved_until": self.resolved_until,
+            "mass_drift": self.mass_drift,
+            "warnings": self._warnings(scheme, step_error),
+        }
+        if scheme.case.grid.refine == "none" or not scheme.model.can_blow_up or len(self.rise) < 8:
+            return found
+        mesh_error = (_MESH_ERROR[scheme.order] / self.narrowest) ** scheme.order
+        estimate = extrapolate(self.rise, mesh_error)
+        if estimate and estimate.time >= time:  # a run that outlived the estimate refutes it
+            found["blow_up_time"] = estimate.time
+            found["blow_up_uncertainty"] = estimate.uncertainty
+            found["blow_up_exponent"] = estimate.exponent
+        return found
+
+    def _warnings(self, scheme: Scheme, step_error: float) -> list[str]:
+        case, warnings = scheme.case, []
+        if not self.resolved:
+            mend = "Raise grid.cells"
+            if case.grid.refine == "graded":
+                mend += " and grid.max_cells"
+            else:
+                mend += ', or set grid.refine = "graded" with time.scheme = "auto"'
+            warnings.append(
+                f"Unresolved after t = {self.resolved_until:.6g}: a peak spans fewer than "
+                f"{LEAST_PEAK_CELLS[scheme.order]:g} cells, so later values depend on the grid "
+                f"and a plateau may hide a blow-up. {mend}."
+            )
+        if self.wall_time is not None:
+            edge = "open edge" if case.grid.edge == "open" else "wall"
+            warnings.append(
+                f"Mass reached the {edge} at t = {self.wall_time:.6g}, so later values depend on "
+                "the domain. Raise grid.extent to model free space."
+            )
+        if self.negative_time is not None:
+            finer = "grid.cells or grid.angles" if case.radial else "grid.cells"
+            warnings.append(
+                f"f turned negative at t = {self.negative_time:.6g} (see f_min), which the true "
+                f"solution never does. Raise {finer}."
+            )
+        if step_error > _COARSE_STEP:
+            warnings.append(
+                f"time.step = {case.time.step} is too long to be accurate: one step changed ρ by "
+                f'{step_error:.1e} more or less than it should. Lower it, or use "auto".'
+            )
+        return warnings

@@ -1,0 +1,38 @@
+"""What a store says about itself, read from its root documents alone."""
+
+from typing import Any
+
+from .claim import is_being_written
+from .files import Files
+from .format import read_root
+from .sweep_writer import member
+
+
+def describe(files: Files) -> dict[str, Any]:
+    """The root attributes, with frame counts, and for a sweep those of each member."""
+    root = read_root(files)
+    live = root["attributes"]["status"] in ("pending", "running") and is_being_written(files)
+    found = _with_contents(root, live)
+    if found["kind"] == "sweep":
+        runs = (read_root(member(files, index)) for index in range(found["members"]))
+        found["runs"] = [_with_contents(run, live) for run in runs]
+        for run in found["runs"]:
+            del run["case"]
+    return found
+
+
+def _with_contents(root: dict[str, Any], live: bool) -> dict[str, Any]:
+    found = dict(root["attributes"])
+    if found["status"] == "running" and not live:  # its writer was killed
+        found["status"] = "interrupted"
+    if found["kind"] == "run":
+        shapes = stored_shapes(root)
+        found |= {"frames": sum(frames for frames, _ in shapes), "meshes": [n for _, n in shapes]}
+    return found
+
+
+def stored_shapes(root: dict[str, Any]) -> list[list[int]]:
+    """[frames, cells] of each group under `fields`, in order."""
+    listing = (root.get("consolidated_metadata") or {}).get("metadata", {})
+    count = sum(path.endswith("/rho") for path in listing)
+    return [listing[f"fields/{index}/rho"]["shape"] for index in range(count)]
