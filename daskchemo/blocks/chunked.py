@@ -138,7 +138,7 @@ class ChunkedBlocks(Blocks):
             states = [
                 add(
                     "advance", (n, b), _advance, _Spec(scheme, self.bounds[b], steps, in_place),
-                    state, around[b], around[b + 2], List(*field),
+                    state, List(*around[b : b + 3]), List(*field),
                 )
                 for b, state in enumerate(states)
             ]  # fmt: skip
@@ -196,7 +196,8 @@ def _field(scheme: ExplicitScheme, part: int, densities: list[Array]) -> Array:
     return scheme.field_part(part, np.concatenate(densities))
 
 
-def _advance(spec: _Spec, carried: Carried, before: Any, after: Any, field: list[Array]) -> Carried:
+def _advance(spec: _Spec, carried: Carried, edges: list[Any], field: list[Array]) -> Carried:
+    before, _, after = edges  # waiting for its own edges keeps a block from changing under them
     block = Block(carried[0], spec.first, before and before[1], after and after[0])
     state, outflow = spec.scheme.advance_block(block, field, spec.steps, spec.in_place)
     return state, carried[1] + outflow

@@ -1,8 +1,9 @@
 """Results of many meshes, and of many members, as single lazy arrays."""
 
+from functools import partial
 from typing import Any
+from uuid import uuid4
 
-import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
@@ -77,13 +78,15 @@ def collect_sweep(files: Files) -> xr.Dataset:
     )
     mesh = Mesh.uniform(extent, cells, radial)
 
-    summary = open_group(files, "summary")
+    summary = open_group(files, "summary").load()
     dimensions, shape = summary.member.dims, summary.member.shape
 
     def over_members(function: Any, argument: tuple[Any, ...], tail: tuple[int, ...]) -> da.Array:
-        name = f"{function.__name__}-{dask.base.tokenize(files.url, root, argument)}"
+        name = f"{function.__name__}-{uuid4().hex}"
         graph = {
-            (name, *index, *(0 for _ in tail)): (_reshaped, function, store, argument, len(shape))
+            (name, *index, *(0 for _ in tail)): (
+                partial(_reshaped, function, store, argument, len(shape)),
+            )
             for index, store in zip(np.ndindex(shape), stores, strict=True)
         }
         chunks = (*((1,) * size for size in shape), *((size,) for size in tail))
@@ -91,7 +94,7 @@ def collect_sweep(files: Files) -> xr.Dataset:
 
     density = over_members(_density, (times, mesh), (len(times), cells))
     peak = over_members(_peak, (samples,), (len(samples),))
-    return (
+    result = (
         summary.assign(
             rho=((*dimensions, "time", mesh.axis), density),
             rho_max_history=((*dimensions, "sample_time"), peak),
@@ -99,6 +102,8 @@ def collect_sweep(files: Files) -> xr.Dataset:
         .assign_coords({"time": times, "sample_time": samples, mesh.axis: mesh.centers})
         .assign_attrs(root)
     )
+    result.encoding["files"] = files
+    return result
 
 
 def _reshaped(function: Any, store: Files, arguments: Any, leading: int) -> Array:
@@ -112,7 +117,7 @@ def _groups(store: Files) -> list[str]:
 def _density(store: Files, times: Array, mesh: Mesh) -> Array:
     result = np.full((len(times), mesh.cells), np.nan)
     for path in _groups(store):
-        fields = open_group(store, path, lazy=False)
+        fields = open_group(store, path)
         own = Mesh(fields.edges.values, "r" in fields.dims)
         for frame, time in enumerate(fields.time.values):
             nearest = np.abs(times - time).argmin()
@@ -124,7 +129,7 @@ def _density(store: Files, times: Array, mesh: Mesh) -> Array:
 def _peak(store: Files, samples: Array) -> Array:
     if not _groups(store):
         return np.full(len(samples), np.nan)
-    rows = open_group(store, "diagnostics", lazy=False)
+    rows = open_group(store, "diagnostics")
     times = rows.time.values
     reached = samples <= times[-1] * (1 + 1e-9)
     return np.where(reached, np.interp(samples, times, rows.rho_max.values), np.nan)

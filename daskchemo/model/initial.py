@@ -119,6 +119,11 @@ def _table(positions: Array, values: Array) -> Sampler:
     """Exact cell averages of the straight lines through a table; zero outside it."""
 
     def sample(mesh: Mesh) -> Array:
+        if (
+            len(positions) == mesh.cells
+            and (abs(positions - mesh.centers) < 1e-3 * mesh.widths).all()
+        ):
+            return values  # already one value a cell, as in a stored frame
         inside = positions[(positions > mesh.edges[0]) & (positions < mesh.edges[-1])]
         pieces = Mesh(np.union1d(mesh.edges, inside), mesh.radial)
         offsets, weights = pieces.quadrature(2)
@@ -159,8 +164,6 @@ def _labelled(array: Any, space: str, axes: dict[str, Array]) -> Sampler:
     positions, columns = array[space].values.astype(float), array.values
 
     def sample(mesh: Mesh) -> Array:
-        if len(positions) == mesh.cells and np.allclose(positions, mesh.centers, 1e-12, 1e-14):
-            return np.array(columns)  # already cell averages, as in a stored frame
         return np.apply_along_axis(lambda column: _table(positions, column)(mesh), 0, columns)
 
     return sample

@@ -13,6 +13,8 @@ from ..mesh import Mesh
 from ..model import Model
 from ..model.field import face_gradient
 
+_PECLET_LIMIT = 1.0
+
 
 class Steps(NamedTuple):
     """`number` equal steps of length `dt`, the step before them having had length `previous`."""
@@ -30,6 +32,7 @@ class Scheme(ABC):
     """Advances a state on one mesh. A state is a (rows, cells) array whose first row is ρ."""
 
     order: int  # in the cell width
+    steepest_sensed = np.inf  # |∂S| above this is cut off, and the run is then unresolved
 
     def __init__(self, case: Case, mesh: Mesh) -> None:
         self.case, self.mesh, self.model = case, mesh, Model.of(case)
@@ -113,9 +116,20 @@ class ExplicitScheme(Scheme):
     ) -> tuple[Array, float]:
         """Return the block's new state, and the mass that left the domain through it."""
 
+    def gradient_at_peclet_limit(self) -> float:
+        """The |∂S| beyond which a centred drift would gather ρ into less than a cell.
+
+        Past it the printed parity schemes oscillate and diverge at any step. Cutting ∂S off
+        there leaves every resolved solution as it is, and turns the rest into a plateau.
+        """
+        model = self.model
+        if model.reach > 4 * self.width:  # sensing over several cells is its own cut-off
+            return 1e300
+        return _PECLET_LIMIT * model.diffusivity / (model.sensitivity * self.width + 1e-100)
+
     def drift_limit(self, steepest: float) -> float:
         """The longest step at which diffusion still damps an explicit, centred drift."""
-        drift = self.model.sensitivity * steepest + 1e-100
+        drift = self.model.sensitivity * min(steepest, self.steepest_sensed) + 1e-100
         return min(self.width / (2 * drift), self.model.diffusivity / drift**2)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -28,7 +28,7 @@ class Line(NamedTuple):
     speeds: Array
     weights: Array
     equilibrium: Array
-    attraction: float
+    steepest: float  # the largest |∂S| that cells sense; 0 turns chemotaxis off
     exact_collisions: bool  # parity2, rather than the backward Euler of parity1
     transport: int
     shifts: NDArray[np.int64]  # whole cells in εv; empty for the local kernel
@@ -42,7 +42,7 @@ def _local_gains(line: Line, gradient: Array, even: Array, odd: Array, excess: A
     for k in range(len(line.speeds)):
         mean_speed += line.weights[k] * line.speeds[k]
     for i in range(len(excess)):
-        odd[i] = 0.5 * line.attraction * gradient[i]
+        odd[i] = 0.5 * min(max(gradient[i], -line.steepest), line.steepest)
         even[i] = line.eps * abs(odd[i])
         excess[i] = mean_speed * even[i]
 
@@ -55,14 +55,14 @@ def _nonlocal_gains(
     a, b, c, d = line.stencils[k, 0], line.stencils[k, 1], line.stencils[k, 2], line.stencils[k, 3]
     here = potential[at:]
     ahead, behind = potential[at + line.shifts[k] - 1 :], potential[at - line.shifts[k] - 2 :]
-    eps, weight = line.eps, line.weights[k]
+    eps, weight, most = line.eps, line.weights[k], line.steepest * line.speeds[k]
     for i in range(len(excess)):
         s = here[i]
         forward = a * (ahead[i] - s) + b * (ahead[i + 1] - s)
         forward += c * (ahead[i + 2] - s) + d * (ahead[i + 3] - s)
         backward = a * (behind[i + 3] - s) + b * (behind[i + 2] - s)
         backward += c * (behind[i + 1] - s) + d * (behind[i] - s)
-        forward, backward = max(forward, 0.0), max(backward, 0.0)
+        forward, backward = min(max(forward, 0.0), most), min(max(backward, 0.0), most)
         even[i] = 0.5 * eps * (forward + backward)
         odd[i] = 0.5 * (forward - backward)
     for i in range(len(excess)):
@@ -309,7 +309,7 @@ def advance(
     wall = np.empty((len(state), 0))
     field = np.zeros(state.shape[1] + 2 * plan.margin)
     for count in range(number):
-        if line.attraction:
+        if line.steepest:
             field = convolve(plan, state[0])
         step(line, state, state, wall, wall, field, plan.margin, dt, dt if count else previous)
 

@@ -41,6 +41,7 @@ class ParityLine(LineField):
 
     def __init__(self, case: Case, mesh: Mesh) -> None:
         super().__init__(case, mesh)
+        self.steepest_sensed = self.gradient_at_peclet_limit()
         model, second = self.model, case.time.scheme == "parity2"
         self.order = 2 if second else 1
         limited = case.time.transport == "minmod"
@@ -53,7 +54,7 @@ class ParityLine(LineField):
             speeds=speeds,
             weights=model.velocities.weights,
             equilibrium=model.equilibrium,
-            attraction=model.attraction,
+            steepest=model.attraction * self.steepest_sensed,
             exact_collisions=second,
             transport=transport if second else kernels.UPWIND,
             shifts=shifts.astype(np.int64)[: len(speeds) if model.reach else 0],

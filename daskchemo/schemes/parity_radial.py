@@ -54,6 +54,7 @@ class ParityRadial(RadialField):
 
     def __init__(self, case: Case, mesh: Mesh) -> None:
         super().__init__(case, mesh)
+        self.steepest_sensed = self.gradient_at_peclet_limit()
         model, angles = self.model, case.grid.angles
         self.disc = kernels.Disc(
             eps=model.eps,
@@ -61,7 +62,7 @@ class ParityRadial(RadialField):
             speeds=model.velocities.speeds,
             weights=model.velocities.weights,
             equilibrium=model.equilibrium,
-            attraction=model.attraction,
+            steepest=model.attraction * self.steepest_sensed,
             sines=np.sin(np.arange(angles // 2 + 1) * np.pi / angles) * angles / np.pi,
         )
 

@@ -18,7 +18,7 @@ class Disc(NamedTuple):
     speeds: Array
     weights: Array
     equilibrium: Array
-    attraction: float
+    steepest: float  # the largest |∂S| that cells sense; 0 turns chemotaxis off
     sines: Array  # sin θ / Δθ at the faces of the angular cells up to π/2
 
 
@@ -44,7 +44,7 @@ def _prepare(
     for i in range(len(density)):
         inside = enclosed + ring * (first + i + 0.25) * density[i]
         enclosed += ring * (2 * (first + i) + 1) * density[i]
-        half_gradient = -disc.attraction * inside * rings.bend[i] / (4 * math.pi)
+        half_gradient = -0.5 * min(inside * rings.bend[i] / (2 * math.pi), disc.steepest)
         rate = 1 + disc.eps * mean_speed * abs(half_gradient)
         rings.kept[i] = 1 / (1 + stiffness * rate)
         rings.pull[i] = stiffness * rings.kept[i]

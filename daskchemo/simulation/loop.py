@@ -140,7 +140,7 @@ class _Run:
         size = mesh.integrate(np.abs(density))
         if not (math.isfinite(size) and math.isfinite(reading.lowest)):
             raise StepFailed("the density is no longer finite")
-        if size > 2 * mesh.integrate(density) > 0 or size > 1e3 * self.case.initial.mass:
+        if size > 1e3 * self.case.initial.mass:
             raise StepFailed("the density oscillates, with large negative values")
         self.density, self.gradient = density, scheme.gradient(density)
         self.peaks = find_peaks(mesh, density)

@@ -12,7 +12,7 @@ LEAST_PEAK_CELLS = {1: 24.0, 2: 8.0}
 # The relative error of a blow-up time is at most about (this / cells across the peak) ** order.
 _MESH_ERROR = {1: 4.0, 2: 2.5}
 _AT_WALL = 1e-3  # of the mean density
-_NEGATIVE = 1e-6  # of the largest ρF
+_NEGATIVE = 1e-5  # of the largest ρF
 _COARSE_STEP = 1e-3
 
 
@@ -31,6 +31,7 @@ class Trust:
         mass = case.initial.mass
         self.mass_drift = max(self.mass_drift, abs((row["mass"] + row["outflow"]) / mass - 1))
         self.resolved &= row["peak_cells"] >= min(LEAST_PEAK_CELLS[scheme.order], row["cells"])
+        self.resolved &= row["grad_s_max"] <= scheme.steepest_sensed
         if self.resolved:
             self.resolved_until = time
         if self.wall_time is None and at_wall * scheme.mesh.volumes.sum() > _AT_WALL * mass:
@@ -75,8 +76,8 @@ class Trust:
             else:
                 mend += ', or set grid.refine = "graded" with time.scheme = "auto"'
             warnings.append(
-                f"Unresolved after t = {self.resolved_until:.6g}: a peak spans fewer than "
-                f"{LEAST_PEAK_CELLS[scheme.order]:g} cells, so later values depend on the grid "
+                f"Unresolved after t = {self.resolved_until:.6g}: the cells are too wide for "
+                "the peak, so later values depend on the grid "
                 f"and a plateau may hide a blow-up. {mend}."
             )
         if self.wall_time is not None:

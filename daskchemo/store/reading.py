@@ -1,27 +1,38 @@
 """Opening stores as lazy xarray objects."""
 
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from .files import PRIVATE, Files
+from .files import Files
 from .format import read_root
 from .sweep_writer import member
 
 
 def _options(files: Files) -> dict[str, Any]:
-    return {"engine": "zarr", "zarr_format": 3, "storage_options": dict(files.options) or None}
+    remote = dict(files.options) or None
+    return {"engine": "zarr", "zarr_format": 3, "cache": False, "storage_options": remote}
 
 
-def open_group(files: Files, path: str, lazy: bool = True) -> xr.Dataset:
-    """One group of a run, or a sweep's summary. Unless `lazy`, no Dask stands in between."""
-    chunks: Any = {} if lazy else None
+def _chunked(dataset: xr.Dataset) -> xr.Dataset:
+    """Dask arrays under names of their own.
+
+    Left to itself, xarray gives `rho` one Dask name in every group of a store, and arrays from
+    two meshes then silently stand in for each other.
+    """
+    for name, variable in dataset.data_vars.items():
+        chunks = variable.encoding["preferred_chunks"]
+        dataset[name] = variable.variable.chunk(chunks, name=f"{name}-{uuid4().hex}")
+    return dataset
+
+
+def open_group(files: Files, path: str) -> xr.Dataset:
+    """One group of a run, or a sweep's summary, read on demand with no Dask in between."""
     listed = path != "summary"
-    return xr.open_dataset(
-        files.url, group=path, consolidated=listed, chunks=chunks, **_options(files)
-    )
+    return xr.open_dataset(files.url, group=path, consolidated=listed, **_options(files))
 
 
 def open_tree(files: Files) -> xr.DataTree:
@@ -31,14 +42,29 @@ def open_tree(files: Files) -> xr.DataTree:
 def _groups(files: Files) -> dict[str, xr.Dataset]:
     attributes = read_root(files)["attributes"]
     if attributes["kind"] == "run":
-        groups = xr.open_groups(files.url, consolidated=True, chunks={}, **_options(files))
-        groups.pop(f"/{PRIVATE}", None)
-        return {path: groups[path] for path in sorted(groups, key=lambda path: (len(path), path))}
-    groups = {"/": xr.Dataset(attrs=attributes), "/summary": open_group(files, "summary")}
-    for index in range(attributes["members"]):
-        for path, dataset in _groups(member(files, index)).items():
-            groups[f"/members/{index}{path}".rstrip("/")] = dataset
+        found = xr.open_groups(files.url, consolidated=True, **_options(files))
+        groups = {path: _chunked(found[path]) for path in sorted(found, key=lambda p: (len(p), p))}
+    else:
+        groups = {
+            "/": xr.Dataset(attrs=attributes),
+            "/summary": _chunked(open_group(files, "summary")),
+        }
+        for index in range(attributes["members"]):
+            for path, dataset in _groups(member(files, index)).items():
+                groups[f"/members/{index}{path}".rstrip("/")] = dataset
+    groups["/"].encoding["files"] = files
     return groups
+
+
+def files_of(source: Any) -> Files:
+    """The store behind a path, or behind what `open`, `run` or `sweep` returned."""
+    if isinstance(source, Files):
+        return source
+    if not isinstance(source, xr.DataTree | xr.Dataset):
+        return Files.at(source)
+    if "files" not in source.encoding:
+        raise InputError("this object has lost track of its store; pass the store's path")
+    return source.encoding["files"]
 
 
 def meshes(run: xr.DataTree) -> list[xr.Dataset]:

@@ -1,0 +1,73 @@
+"""One look for every view, on screen (Bokeh) and on paper (Matplotlib)."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh
+import holoviews.plotting.mpl
+
+from ..errors import InputError
+
+hv.Store.set_current_backend("bokeh")
+
+# Okabe and Ito's colours and the viridis map stay distinct under colour blindness.
+BLUE, ORANGE, GREEN, VERMILION, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#56B4E9"
+BLACK, GREY = "#000000", "#999999"
+COLOUR_MAP = "viridis"
+HEIGHT = 400
+_DASHES = {"solid": "-", "dashed": "--", "dotted": ":"}
+
+
+def both(view: Any, screen: dict[str, Any], paper: dict[str, Any], **shared: Any) -> Any:
+    view = view.opts(**shared, **screen, backend="bokeh")
+    return view.opts(**shared, **paper, backend="matplotlib")
+
+
+def line(view: Any, colour: str = BLUE, dash: str = "solid") -> Any:
+    screen = {"line_width": 2, "line_dash": dash}
+    return both(
+        view, screen, {"linewidth": 1.4, "linestyle": _DASHES[dash]}, color=colour, framewise=True
+    )
+
+
+def framed(view: Any, title: str, square: bool = False, **shared: Any) -> Any:
+    """Size and title a view. Its axes rescale from frame to frame."""
+    screen: dict[str, Any] = {"responsive": True, "height": HEIGHT, "shared_axes": False}
+    paper: dict[str, Any] = {"aspect": 1.0 if square else 1.7, "fig_inches": 6.0}
+    if square:
+        screen = {"frame_width": HEIGHT - 80, "frame_height": HEIGHT - 80, "shared_axes": False}
+    if isinstance(view, hv.Overlay):
+        screen["legend_position"] = paper["legend_position"] = "right"
+    escaped = title.replace("{", "{{").replace("}", "}}")  # holoviews formats titles
+    return both(view, screen, paper, title=escaped, framewise=True, **shared)
+
+
+def coloured(view: Any, title: str, square: bool = False, **shared: Any) -> Any:
+    label = view.vdims[0].label
+    return framed(view, title, square, cmap=COLOUR_MAP, colorbar=True, clabel=label, **shared)
+
+
+def plain(value: Any) -> str:
+    """A short label for a swept value. A dollar sign would start mathematics in a plot."""
+    text = f"{value:.6g}" if isinstance(value, float) else str(value)
+    return (text if len(text) <= 32 else f"{text[:12]}…{text[-19:]}").replace("$", "＄")
+
+
+def save(view: Any, path: str | os.PathLike[str], dpi: int = 200) -> None:
+    """Write a view, or a layout of views, as PNG, SVG or PDF. No browser is needed."""
+    import matplotlib.pyplot as plt
+    from matplotlib.collections import QuadMesh
+
+    if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"cannot save a figure as {path}; end the name in .png, .svg or .pdf")
+    figure = hv.render(view, backend="matplotlib")
+    for cells in figure.findobj(QuadMesh):  # as vectors they are large, and show seams
+        cells.set_rasterized(True)
+    try:
+        figure.savefig(path, dpi=dpi, bbox_inches="tight")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; check its folder") from None
+    finally:
+        plt.close(figure)

@@ -1,0 +1,93 @@
+"""Observed orders, uniformly in ε, and the Keller–Segel limit."""
+
+import numpy as np
+import pytest
+
+from .helpers import final_density, last, make_case, observed_order, small
+
+
+@pytest.mark.parametrize("eps", [1, 0.1, 0.01, 1e-6])
+@pytest.mark.parametrize(("scheme", "least"), [("parity1", 0.9), ("parity2", 1.8)])
+def test_parity_schemes_at_the_papers_step(solve, eps, scheme, least):
+    keys = {"eps": eps, "scheme": scheme, "mass": "pi", "end": 0.025, "frames": 1, "velocities": 16}
+    runs = [solve(make_case(**keys, cells=n, step=(2 / n) ** 2 / 2)) for n in (400, 800, 1600)]
+    assert observed_order(*map(final_density, runs)) >= least
+
+
+def test_parity2_is_second_order_at_the_transport_step(solve):
+    keys = {"eps": 0.4, "kernel": "local", "mass": "pi", "end": 0.05, "scheme": "parity2"}
+    runs = [solve(make_case(**keys, velocities=16, cells=n)) for n in (800, 1600, 3200)]
+    assert observed_order(*map(final_density, runs)) >= 1.9
+
+
+@pytest.mark.parametrize("eps", [1, 0.1, 0.01, 1e-3, 1e-4, 1e-6, 0])
+@pytest.mark.parametrize("kernel", ["local", "nonlocal"])
+def test_implicit_scheme_on_the_line(solve, eps, kernel):
+    keys = {"eps": eps, "kernel": kernel, "mass": "pi", "end": 0.025, "velocities": 16}
+    runs = [solve(make_case(**keys, cells=n)) for n in (400, 800, 1600)]
+    assert observed_order(*map(final_density, runs)) >= 1.8
+
+
+@pytest.mark.parametrize("eps", [1, 0.1, 1e-3, 1e-6, 0])
+def test_implicit_scheme_in_r(solve, eps):
+    keys = {"geometry": "radial", "eps": eps, "mass": 12, "end": 0.1}
+    runs = [solve(small(**keys, cells=n)) for n in (200, 400, 800)]
+    radii = [np.arange(0.5, n) / n for n in (200, 400, 800)]
+    assert (
+        observed_order(*(r * final_density(run) for r, run in zip(radii, runs, strict=True))) >= 1.8
+    )
+
+
+def test_implicit_scheme_in_theta(solve):
+    keys = {"geometry": "radial", "eps": 1, "mass": 12, "end": 0.5, "step": 0.01}
+    densities = [final_density(solve(small(**keys, angles=n))) for n in (4, 8, 16)]
+    coarse, fine = abs(np.diff(densities, axis=0)).mean(axis=1)
+    assert np.log2(coarse / fine) >= 2
+
+
+@pytest.mark.parametrize(
+    ("geometry", "kernel", "scheme", "order"),
+    [
+        ("line", "nonlocal", "parity1", 0.9),
+        ("line", "nonlocal", "parity2", 1.8),
+        ("line", "local", "parity2", 1.8),
+        ("radial", "local", "parity1", 0.9),
+    ],
+)
+def test_tiny_eps_converges_to_keller_segel(solve, geometry, kernel, scheme, order):
+    keys = {"geometry": geometry, "kernel": kernel, "mass": 6, "end": 0.004}
+    errors = []
+    for cells in (200, 400):
+        run, other = (
+            solve(small(**keys, cells=cells, eps=e, scheme=scheme)) for e in (1e-8, 1e-10)
+        )
+        assert run.attrs["steps"] == other.attrs["steps"]
+        limit = solve(small(**keys, cells=cells, eps=0))
+        errors.append(abs(final_density(run) - final_density(limit)).mean())
+    assert np.log2(errors[0] / errors[1]) >= order
+
+
+@pytest.mark.parametrize("geometry", ["line", "radial"])
+def test_implicit_scheme_has_the_keller_segel_solver_as_its_limit(solve, geometry):
+    kinetic, limit = (solve(small(geometry=geometry, eps=eps, step=1e-4)) for eps in (1e-8, 0))
+    assert last(kinetic, "rho_max") == pytest.approx(last(limit, "rho_max"), rel=1e-5)
+
+
+@pytest.mark.parametrize("eps", [1e-8, 1e-4, 0.02, 1, 10])
+@pytest.mark.parametrize("mass", ["pi", "50pi"])
+@pytest.mark.parametrize(
+    ("geometry", "kernel", "scheme"),
+    [
+        ("line", "local", "parity1"),
+        ("line", "nonlocal", "parity2"),
+        ("line", "local", "implicit"),
+        ("radial", "local", "parity1"),
+        ("radial", "local", "implicit"),
+    ],
+)
+def test_the_automatic_step_is_stable(solve, eps, mass, geometry, kernel, scheme):
+    end = max(0.02, eps / 2)
+    run = solve(small(geometry=geometry, kernel=kernel, scheme=scheme, eps=eps, mass=mass, end=end))
+    assert run.attrs["status"] == "finished"
+    assert run.attrs["mass_drift"] < 1e-12
+    assert run["fields/0"].time.values.tolist() == [0, end / 2, end]
