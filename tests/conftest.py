@@ -1,6 +1,7 @@
 import itertools
 import logging
 
+import dask
 import pytest
 from click.testing import CliRunner
 from hypothesis import settings
@@ -10,6 +11,7 @@ from daskchemo.cli import main
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
+dask.config.set(scheduler="synchronous")  # reading small stores; runs name their own scheduler
 
 
 @pytest.fixture

@@ -40,7 +40,7 @@ def converge(
     distance of ρ from the run before, over the mass; `order`; and `value` of each `quantity`.
     `error` estimates the finest run's L¹ error, and `extrapolated` and `uncertainty` are
     Richardson's limit of each quantity and its distance from the finest run. These three are
-    NaN when the runs do not converge. The velocity grid is not refined.
+    NaN when the runs do not converge or are unresolved. The velocity grid is not refined.
     """
     if not isinstance(levels, int) or not 3 <= levels <= 12:
         raise InputError(
@@ -105,11 +105,14 @@ def _compare(runs: list[xr.DataTree], cells: list[int], case: Case) -> xr.Datase
         ratio = np.where(np.abs(before / last) > 1.2, np.minimum(np.abs(before / last), 4), np.nan)
         correction = np.where(last == 0, 0, last / (ratio - 1))
     error = gaps[-1] / (2 ** min(order[-1], 2) - 1) if order[-1] > 0.25 else np.nan
+    resolved = [run.attrs["resolved_until"] >= time for run in runs]
+    if not all(resolved[-2:]):  # plateaus on coarse grids can agree by chance
+        error, correction[:2] = np.nan, np.nan
     return xr.Dataset(
         {
             "difference": ("cells", gaps),
             "order": ("cells", order),
-            "resolved": ("cells", [run.attrs["resolved_until"] >= time for run in runs]),
+            "resolved": ("cells", resolved),
             "value": (("cells", "quantity"), values),
             "extrapolated": ("quantity", values[-1] + correction),
             "uncertainty": ("quantity", np.abs(correction)),

@@ -138,7 +138,8 @@ def convergence_report(study: Any) -> str:
     rows.append(["±", "", "", "", *(number(float(f"{x:.2g}")) for x in study.uncertainty.values)])
     error = float(study.error)
     verdict = (
-        "The runs do not converge, so there is no error estimate. Raise grid.cells or lower time.end."
+        "The runs are unresolved or do not converge, so there is no error estimate. "
+        "Raise grid.cells or lower time.end."
         if math.isnan(error)
         else f"Observed order {float(study.order[-1]):.2f}; the finest run's relative L¹ error is about {error:.1e}."
     )

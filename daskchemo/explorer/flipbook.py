@@ -28,7 +28,7 @@ def flipbook(pages: Sequence[Callable[[], Any]], opening: int) -> tuple[Any, lis
     book = hv.DynamicMap(
         lambda page: pages[page](), kdims=hv.Dimension("page", values=range(len(pages)))
     )
-    plot = hv.renderer("bokeh").get_plot(book.opts(framewise=True, backend="bokeh"))
+    plot = hv.renderer("bokeh").get_plot(book)
     figure = plot.state
     watched = [(figure.title, "text")]
     for axis in (figure.x_range, figure.y_range):

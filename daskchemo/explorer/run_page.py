@@ -85,7 +85,7 @@ class RunPage:
             return html('This store does not hold f. Run the case with output.f = "last" or "all".')
         axis = "r" if run.case.radial else "x"
         place = pn.widgets.FloatInput(
-            name=f"{axis} (empty: at the peak)",
+            name=f"{axis} (empty: automatic)",
             value=None,
             step=run.case.grid.extent / 100,
             width=170,

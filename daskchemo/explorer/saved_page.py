@@ -1,5 +1,6 @@
 """One HTML file that needs no network and no Python."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from itertools import product
@@ -21,6 +22,8 @@ from .flipbook import Change, connect, flipbook, play_button
 
 MOST_BYTES = 15_000_000
 MOST_FRAMES = 60
+# Importing panel adds links to its scripts to every Bokeh page. This page uses none of them.
+_OUTSIDE_SCRIPT = re.compile(r'<script [^<>]*src="[^"]*"[^<>]*></script>')
 _WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 
 
@@ -31,6 +34,7 @@ def render(reader: RunReader | SweepReader) -> str:
         body = _run(reader, frames) if isinstance(reader, RunReader) else _sweep(reader, frames)
         page = column(_div(text.heading(reader.info, reader.files.url)), *body, margin=10, **_WIDE)
         markup = file_html(page, INLINE, title=text.name_of(reader.info, reader.files.url))
+        markup = _OUTSIDE_SCRIPT.sub("", markup)
         size = len(markup.encode())
         if size <= MOST_BYTES or frames == 2:
             return markup

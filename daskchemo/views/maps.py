@@ -14,6 +14,7 @@ from .thinning import Span, cells_in, peak_window, spaced, tallest
 
 _COLUMNS, _ROWS, _PIXELS = 240, 100, 121
 _CELLS_PER_READ = 2**14
+_FINEST = 400
 
 
 def space_time(run: Any, *, log: bool = True) -> Any:
@@ -25,6 +26,9 @@ def space_time(run: Any, *, log: bool = True) -> Any:
         np.concatenate([m.edges[spaced(m.cells + 1, _COLUMNS + 1)] for m in meshes])
     )
     edges, times = everywhere[spaced(len(everywhere), _COLUMNS + 1)], reader.times[shown]
+    # A column thinner than a pixel would hide its spike, so such columns are merged.
+    pixel = np.round((edges - edges[0]) / np.ptp(edges) * _FINEST)
+    edges = np.r_[edges[np.unique(pixel, return_index=True)[1]][:-1], edges[-1]]
     values = np.array([tallest(*reader.frame(time)[1:], edges) for time in times])
     values, limits = heights(values, log)
     last = times[-1] or reader.case.time.end / reader.case.time.frames
@@ -57,10 +61,13 @@ def phase_space(run: Any, time: float | None = None, *, window: Span | None = No
 
 
 def velocity_map(run: Any, time: float | None = None, *, r: float | None = None) -> Any:
-    """f(ω, θ)/ρ at a radius, or else at the peak. θ = 0 points outward."""
+    """f(ω, θ)/ρ at a radius, or else at half height. θ = 0 points outward."""
     reader = RunReader.of(run)
     if not reader.case.radial:
         raise InputError("velocity_map is for radial runs; use phase_space on the line")
+    if r is None:  # at the origin f cannot depend on θ
+        _, mesh, density = reader.frame(reader.f_time(time))
+        r = mesh.centers[np.flatnonzero(density >= density.max() / 2)[-1]]
     shape, title = f_at(reader, time, r)
     speeds = np.sqrt(_running(reader.velocities.weights) / np.pi)
     data = (np.linspace(0, np.pi, shape.shape[1] + 1), speeds, shape)
@@ -76,7 +83,7 @@ def disc(
     if not reader.case.radial:
         raise InputError("disc is for radial runs; use density on the line")
     frame = reader.frame(time)
-    radius = radius or peak_window(frame.mesh, frame.density)[1]
+    radius = radius or peak_window(frame.mesh, frame.density, log)[1]
     rings = np.linspace(0, min(radius, frame.mesh.edges[-1]), _PIXELS)
     values, limits = heights(tallest(frame.mesh, frame.density, rings), log)
     axis = np.linspace(-radius, radius, _PIXELS)

@@ -40,7 +40,7 @@ def density(
     """ρ over space. The axis spans `window`, or follows the peak; `detail` is a zoomed stretch."""
     reader = RunReader.of(run)
     frame = reader.frame(time)
-    window = window or peak_window(frame.mesh, frame.density)
+    window = window or peak_window(frame.mesh, frame.density, log)
     x, y = staircase(frame.mesh, frame.density, window, detail)
     y, limits = heights(y, log)
     axes = (

@@ -8,6 +8,8 @@ import holoviews as hv
 import holoviews.plotting.bokeh
 import holoviews.plotting.mpl
 
+from bokeh.models import BasicTickFormatter, ColorBar, CustomJSTickFormatter, Quad
+
 from ..errors import InputError
 
 hv.Store.set_current_backend("bokeh")
@@ -17,6 +19,10 @@ BLUE, ORANGE, GREEN, VERMILION, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 BLACK, GREY = "#000000", "#999999"
 COLOUR_MAP = "viridis"
 HEIGHT = 400
+_SHORT_TICK = """
+const value = Number(tick.toPrecision(12)), size = Math.abs(value)
+return size == 0 || (size >= 1e-3 && size < 1e5) ? `${value}` : value.toExponential()
+"""
 _DASHES = {"solid": "-", "dashed": "--", "dotted": ":"}
 
 
@@ -32,12 +38,25 @@ def line(view: Any, colour: str = BLUE, dash: str = "solid") -> Any:
     )
 
 
+def _polish(plot: Any, element: Any) -> None:
+    figure = plot.state
+    figure.output_backend = "canvas"  # WebGL leaves seams between cells
+    if figure.sizing_mode == "fixed":
+        figure.sizing_mode = None
+    for glyph in figure.select(Quad):  # outlines in each cell's own colour close the seams
+        glyph.update(line_color=glyph.fill_color, line_width=0.7, line_alpha=1)
+    for part in (*figure.axis, *figure.select(ColorBar)):
+        if part.formatter == "auto" or isinstance(part.formatter, BasicTickFormatter):
+            part.formatter = CustomJSTickFormatter(code=_SHORT_TICK)
+
+
 def framed(view: Any, title: str, square: bool = False, **shared: Any) -> Any:
     """Size and title a view. Its axes rescale from frame to frame."""
     screen: dict[str, Any] = {"responsive": True, "height": HEIGHT, "shared_axes": False}
     paper: dict[str, Any] = {"aspect": 1.0 if square else 1.7, "fig_inches": 6.0}
     if square:
         screen = {"frame_width": HEIGHT - 80, "frame_height": HEIGHT - 80, "shared_axes": False}
+    screen["hooks"] = [_polish]
     if isinstance(view, hv.Overlay):
         screen["legend_position"] = paper["legend_position"] = "right"
     escaped = title.replace("{", "{{").replace("}", "}}")  # holoviews formats titles

@@ -90,7 +90,7 @@ def sweep_density(
     for run, *_ in members:
         if len(run.times) and np.abs(run.times - time).min() <= 1e-9 * times[-1]:
             frame = run.frame(time)
-            windows.append(peak_window(frame.mesh, frame.density))
+            windows.append(peak_window(frame.mesh, frame.density, log))
             curves.append(staircase(frame.mesh, frame.density, windows[-1]))
             unresolved += not run.info["resolved"] and frame.time > run.info["resolved_until"]
         else:
@@ -160,7 +160,7 @@ def outcome_map(sweep: Any, x: str | None = None, y: str | None = None, *, at: A
                 "marker": "x" if name == "failed" else "square",
                 "line_width": 3,
             }
-            paper = {"s": size**2 / 2, "marker": "x" if name == "failed" else "s"}
+            paper = {"s": size**2 / 2, "marker": "X" if name == "failed" else "s"}
             layers.append(both(marks, screen, paper, color=colour))
     ticks = [
         [(int(n), plain(reader.axes[key][n])) for n in spaced(len(reader.axes[key]), 10)]

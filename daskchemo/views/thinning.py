@@ -34,9 +34,9 @@ def staircase(mesh: Mesh, values: Array, *detail: Span | None) -> tuple[Array, A
     return np.c_[mesh.edges[cells], mesh.edges[cells + 1]].ravel(), np.repeat(values[cells], 2)
 
 
-def peak_window(mesh: Mesh, density: Array) -> Span:
-    """The stretch that holds everything above a fiftieth of the peak, with a margin."""
-    tall = np.flatnonzero(density >= density.max() / 50)
+def peak_window(mesh: Mesh, density: Array, log: bool = False) -> Span:
+    """The stretch where the density shows on linear or log axes, with a margin."""
+    tall = np.flatnonzero(density >= density.max() / (1e5 if log else 50))
     low, high = mesh.edges[tall[0]], mesh.edges[tall[-1] + 1]
     margin = max(0.6 * (high - low), 10 * mesh.widths[tall[0]])
     return float(max(mesh.edges[0], low - margin)), float(min(mesh.edges[-1], high + margin))
