@@ -1,8 +1,8 @@
 """Eight doubles handled as one value inside compiled code.
 
-The implicit solvers run a recurrence along the mesh for every speed. Loops over a few speeds are
-too short for the compiler to vectorise well, so these kernels work on `Lanes` directly; LLVM maps
-them to whatever vector width the processor has. Nothing here checks bounds.
+The compiler cannot vectorise two kinds of loop that matter here: a recurrence along the mesh over
+a few speeds, and a stencil that keeps its neighbours in registers. Those kernels work on `Lanes`
+directly, which LLVM maps to the processor's vector width. Nothing here checks bounds.
 """
 
 import operator
@@ -10,6 +10,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
@@ -81,13 +82,40 @@ def _total(typer: Any, value: Any) -> Any:
     return types.float64(value), emit
 
 
-@intrinsic
-def _positive_part(typer: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        zero = ir.Constant(_VECTOR, [0.0] * LANES)
-        return builder.select(builder.fcmp_ordered("<", args[0], zero), zero, args[0])
+def _chooser(comparison: str) -> Any:
+    @intrinsic
+    def choose(typer: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            a, b = (_widen(context, builder, *arg) for arg in zip((left, right), args, strict=True))
+            return builder.select(builder.fcmp_ordered(comparison, b, a), b, a)
 
-    return _lanes(value), emit
+        return _lanes(left, right), emit
+
+    return choose
+
+
+@intrinsic(prefer_literal=True)
+def _lag(typer: Any, before: Any, value: Any, count: Any) -> Any:
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+    first = LANES - count.literal_value
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(range(first, first + LANES)))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.shuffle_vector(args[0], args[1], mask)
+
+    return _lanes(before, value, count), emit
+
+
+@intrinsic
+def _prefetch(typer: Any, array: Any, offset: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address, word = _address(context, builder, array, *args), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, word(0), word(2), word(1)])
+
+    return types.void(array, types.intp), emit
 
 
 def _define(instruction: str, *operators: Any) -> None:
@@ -115,4 +143,7 @@ load: Any = _load  # load(array, offset): eight values of a contiguous array, by
 store: Any = _store  # store(array, offset, lanes or number)
 spread: Any = _spread  # spread(number): the number in every lane
 total: Any = _total  # total(lanes): their sum
-positive_part: Any = _positive_part
+larger: Any = _chooser(">")  # larger(a, b), lane by lane; a NaN in `a` is kept
+smaller: Any = _chooser("<")
+lag: Any = _lag  # lag(before, value, n): `value` as it was n cells earlier; n is a literal
+prefetch: Any = _prefetch  # prefetch(array, offset): start fetching it; any offset is harmless

@@ -34,11 +34,11 @@ def assert_follows(statement, scheme, state):
 @pytest.mark.parametrize("eps", [3.0, 0.1, 1e-6])
 @pytest.mark.parametrize("kernel", ["local", "nonlocal", "none"])
 @pytest.mark.parametrize(("name", "transport"), PARITY)
-@pytest.mark.parametrize("cells", [507, 1100])  # the first leaves a last tile of one cell
+@pytest.mark.parametrize("cells", [13, 518, 1100])  # no whole lane; one full tile; three
 def test_line_kernels_follow_the_formulas(eps, kernel, name, transport, cells):
     case = small(
         eps=eps, kernel=kernel, scheme=name, transport=transport, cells=cells, v_max=1.5,
-        equilibrium="gaussian", peaks=UNEVEN_PEAKS,
+        equilibrium="gaussian", peaks=UNEVEN_PEAKS, mass=cells / 100,
     )  # fmt: skip
     scheme, state = started(case)
     assert_follows(numpy_statement.Line(case, scheme.model), scheme, state)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..schemes import ExplicitScheme, Scheme
 
-LEAST_BLOCK = 4  # cells; a block must cover its neighbour's halo
+LEAST_BLOCK = 6  # cells; a block must cover a halo on each side
 _LARGEST_BLOCK = 2**23  # values (64 MB), so that a worker's share can move or spill in pieces
 # The values a block must hold before its work outweighs a round of tasks, by (distributed,
 # local field). docs/performance.md has the measurements.

@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from .._compile import Array
+from .._lanes import LANES
 from ..case import Case
 from ..mesh import Mesh
 from ..model import convolution
 from . import line_kernels as kernels
 from .base import Block, ExplicitScheme, Steps
+from .line_collisions import LAX_WENDROFF, MINMOD, UPWIND, Line
 
 
 class LineField(ExplicitScheme):
@@ -45,10 +47,10 @@ class ParityLine(LineField):
         model, second = self.model, case.time.scheme == "parity2"
         self.order = 2 if second else 1
         limited = case.time.transport == "minmod"
-        transport = kernels.MINMOD if limited else kernels.LAX_WENDROFF
+        transport = MINMOD if limited else LAX_WENDROFF
         speeds = model.velocities.speeds
         shifts, fraction = np.divmod(model.eps * speeds / self.width, 1)
-        self.line = kernels.Line(
+        self.line = Line(
             eps=model.eps,
             width=self.width,
             speeds=speeds,
@@ -56,7 +58,7 @@ class ParityLine(LineField):
             equilibrium=model.equilibrium,
             steepest=model.attraction * self.steepest_sensed,
             exact_collisions=second,
-            transport=transport if second else kernels.UPWIND,
+            transport=transport if second else UPWIND,
             shifts=shifts.astype(np.int64)[: len(speeds) if model.reach else 0],
             stencils=_interpolation(fraction, cubic=second) / model.eps,
         )
@@ -65,7 +67,7 @@ class ParityLine(LineField):
     def plan(self) -> convolution.Convolution:  # type: ignore[override]
         cells, shifts = self.mesh.cells, self.line.shifts
         if len(shifts):
-            margin = kernels.HALO + 2 + int(shifts.max())
+            margin = kernels.HALO + 2 + LANES + int(shifts.max())
             return convolution.plan("potential", cells, self.width, margin)
         return convolution.plan("gradient", cells, self.width, kernels.HALO)
 

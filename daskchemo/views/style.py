@@ -43,6 +43,11 @@ def _polish(plot: Any, element: Any) -> None:
     figure.output_backend = "canvas"  # WebGL leaves seams between cells
     if figure.sizing_mode == "fixed":
         figure.sizing_mode = None
+    if isinstance(element, hv.Overlay):  # holoviews does not rescale these from frame to frame
+        for axis, dimension in zip((figure.x_range, figure.y_range), element.values()[0].dimensions(), strict=False):
+            low, high = dimension.range
+            if low is not None:
+                axis.update(start=low, end=high, reset_start=low, reset_end=high)
     for glyph in figure.select(Quad):  # outlines in each cell's own colour close the seams
         glyph.update(line_color=glyph.fill_color, line_width=0.7, line_alpha=1)
     for part in (*figure.axis, *figure.select(ColorBar)):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._compile import Array, compiled, kernel
-from ..._lanes import LANES, load, positive_part, spread, store, total
+from ..._lanes import LANES, larger, load, spread, store, total
 from ...mesh import Mesh
 from ...model import Model
 from ...model.field import face_gradient
@@ -83,7 +83,7 @@ def _record(grid: Grid, rises: Array, face: int, gains: Array, turning: Turning)
     lanes = len(grid.speeds)
     excess, drift, pressure = spread(0.0), spread(0.0), spread(0.0)
     for k in range(0, lanes, LANES):
-        forward, backward = positive_part(load(rises, k)), positive_part(load(rises, lanes + k))
+        forward, backward = larger(load(rises, k), 0), larger(load(rises, lanes + k), 0)
         even, odd = 0.5 * grid.eps * (forward + backward), 0.5 * (forward - backward)
         store(gains, 2 * face * lanes + k, even)
         store(gains, (2 * face + 1) * lanes + k, odd)
