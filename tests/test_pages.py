@@ -78,7 +78,10 @@ def stores(tmp_path_factory):
 @contextmanager
 def served(store):
     words, log = [*COMMAND, "explore", store], store.with_suffix(".log")
-    with log.open("w") as errors, subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors, text=True) as server:
+    with (
+        log.open("w") as errors,
+        subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors, text=True) as server,
+    ):
         try:
             yield server.stdout.readline().split()[1]
         finally:

@@ -58,7 +58,7 @@ def test_remapping_is_exact_for_parabolas(seed, radial):
 @pytest.mark.parametrize("exponent", [0.5, 1.0, 2.0])
 def test_extrapolation_recovers_a_power_law(exponent):
     heights = 1.07 ** np.arange(100)
-    estimate = extrapolate(np.c_[3 - 3 * heights ** (-1 / exponent), heights].tolist(), 0.0)
+    estimate = extrapolate(np.c_[3 - 3 * heights ** (-1 / exponent), heights].tolist())
     assert (estimate.time, estimate.exponent) == pytest.approx((3, exponent), rel=1e-3)
 
 
@@ -67,7 +67,7 @@ def test_extrapolation_recovers_a_power_law(exponent):
 )
 def test_extrapolation_refuses_growth_that_is_not_singular(law):
     times = np.linspace(0, 9, 100)
-    assert extrapolate(np.c_[times, law(times)].tolist(), 0.0) is None
+    assert extrapolate(np.c_[times, law(times)].tolist()) is None
 
 
 def test_doubling_converges_to_the_blow_up(solve):
@@ -102,6 +102,7 @@ def test_keller_segel_blow_up_times(solve, geometry, mass, exact, stop, refine, 
     keys = {"geometry": geometry, "mass": mass, "stop_density": stop, "max_cells": limit}
     run = solve(make_case(**keys, eps=0, end=0.3, refine=refine))
     assert run.attrs["blow_up_time"] == pytest.approx(exact, rel=tolerance)
+    assert abs(run.attrs["blow_up_time"] - exact) < run.attrs["blow_up_uncertainty"] + 2e-3 * exact
     assert run.attrs["mass_drift"] < 1e-12
     assert run["diagnostics"].f_min.min() >= 0
     if refine == "graded":

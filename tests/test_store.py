@@ -32,7 +32,15 @@ CASES = {
         geometry="radial", eps=0.5, mass=200, refine="graded", end=1, stop_density=4e3
     ),
 }
-LONG = ["local-doubling", "--set", "grid.velocities=16", "--set", "grid.max_cells=32000", "--set", "time.frames=8"]
+LONG = [
+    "local-doubling",
+    "--set",
+    "grid.velocities=16",
+    "--set",
+    "grid.max_cells=32000",
+    "--set",
+    "time.frames=8",
+]
 
 
 @pytest.fixture
@@ -83,7 +91,9 @@ def results(store):
     return {path.relative_to(store): path.read_bytes() for path in files}
 
 
-@pytest.mark.parametrize(("name", "every"), [("doubling", 1), ("graded", 17), ("radial", 17), ("radial graded", 17)])
+@pytest.mark.parametrize(
+    ("name", "every"), [("doubling", 1), ("graded", 17), ("radial", 17), ("radial graded", 17)]
+)
 def test_a_kill_between_any_two_writes(cli, fresh, monkeypatch, eager_checkpoints, name, every):
     """A copy of the folder just before a write is what SIGKILL would leave at that moment."""
     store, copies, writes = fresh(), [], itertools.count()

@@ -17,7 +17,16 @@ from .._compile import Array, compiled, kernel
 from .._lanes import LANES, lag, larger, load, prefetch, smaller, store
 from ..model.convolution import Convolution, convolve
 from .line_collisions import (
-    GAINED, KEPT, MINMOD, PULL, ROOT, TARGET, UPWIND, Line, fill_factors, fill_gains,
+    GAINED,
+    KEPT,
+    MINMOD,
+    PULL,
+    ROOT,
+    TARGET,
+    UPWIND,
+    Line,
+    fill_factors,
+    fill_gains,
 )
 
 HALO = 3  # one cell for the collision's gradient, two for the limited transport
@@ -163,20 +172,63 @@ def _step(
     for row in range(rows):
         sign = 1.0 if row <= len(line.speeds) else -1.0
         for i in range(HALO):
-            head[row, LANES - 2 * HALO + i] = sign * state[row, HALO - 1 - i] if left_wall else left[row, i]
+            head[row, LANES - 2 * HALO + i] = (
+                sign * state[row, HALO - 1 - i] if left_wall else left[row, i]
+            )
             head[row, LANES - HALO + i] = state[row, i]
             tail[row, rest + i] = sign * state[row, cells - 1 - i] if right_wall else right[row, i]
         for i in range(rest):
             tail[row, i] = state[row, body + HALO + i]
     zero = np.int64(0)  # not a literal, for which numba would compile each callee again
     ends = (zero + LANES - 2 * HALO, zero + LANES)
-    _tile(line, head, zero, head, zero, *ends, field, margin - HALO, (left_wall, zero), scratch, dt, time)
+    _tile(
+        line,
+        head,
+        zero,
+        head,
+        zero,
+        *ends,
+        field,
+        margin - HALO,
+        (left_wall, zero),
+        scratch,
+        dt,
+        time,
+    )
     for start in range(0, body, TILE):
         count, at = min(TILE, body - start), margin + start + HALO
-        _tile(line, state, start + HALO, result, start, zero, count, field, at, (zero, zero), scratch, dt, time)
+        _tile(
+            line,
+            state,
+            start + HALO,
+            result,
+            start,
+            zero,
+            count,
+            field,
+            at,
+            (zero, zero),
+            scratch,
+            dt,
+            time,
+        )
         _add_change(state[0, start:], result[0, start : start + count], scratch)
     at = margin + body + HALO
-    _tile(line, tail, zero, tail, zero, zero, rest + HALO, field, at, (zero, right_wall), scratch, dt, time)
+    _tile(
+        line,
+        tail,
+        zero,
+        tail,
+        zero,
+        zero,
+        rest + HALO,
+        field,
+        at,
+        (zero, right_wall),
+        scratch,
+        dt,
+        time,
+    )
     for i in range(cells - body):
         result[0, body + i] = state[0, body + i] + scratch.factors[_CHANGE, i]
         for row in range(1, rows):

@@ -9,16 +9,15 @@ _LEAST_GROWTH = 16.0
 
 class BlowUp(NamedTuple):
     time: float
-    uncertainty: float
+    spread: float  # of the fit alone
     exponent: float  # p in max ρ ∼ (T - t)^-p
 
 
-def extrapolate(history: list[list[float]], mesh_error: float) -> BlowUp | None:
+def extrapolate(history: list[list[float]]) -> BlowUp | None:
     """Fit max ρ ∼ (T - t)^-p to rising [time, max ρ] pairs; None unless the fit holds.
 
     Under that law the times at which max ρ doubles form a geometric series, and T is its sum.
-    Three overlapping windows must all show the doubling time shrinking. The uncertainty is
-    their spread, plus `mesh_error`, a relative error of T that no fit can see.
+    Three overlapping windows must all show the doubling time shrinking.
     """
     times, heights = np.array(history).T
     if heights[-1] < _LEAST_GROWTH * heights[0]:
@@ -36,7 +35,7 @@ def extrapolate(history: list[list[float]], mesh_error: float) -> BlowUp | None:
     best, spread = estimates[-1], 2 * float(np.ptp(estimates))
     if best - times[-1] > 0.25 * best or spread > 0.1 * best:
         return None
-    return BlowUp(float(best), float(spread + mesh_error * best), float(-np.log(2) / np.log(ratio)))
+    return BlowUp(float(best), spread, float(-np.log(2) / np.log(ratio)))
 
 
 def _time_at(level: float, logs: np.ndarray, times: np.ndarray) -> float:

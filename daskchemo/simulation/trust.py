@@ -9,7 +9,8 @@ from .blow_up import extrapolate
 # Cells across a peak at half height. With fewer, max ρ is several percent off and may stall
 # where the true solution blows up. Numerical diffusion stalls a first-order scheme much sooner.
 LEAST_PEAK_CELLS = {1: 24.0, 2: 8.0}
-# The relative error of a blow-up time is at most about (this / cells across the peak) ** order.
+# The solution's pace is off by at most about (this / cells across the peak) ** order. These are
+# set so that the uncertainty covers the error of every known blow-up time in the tests.
 _MESH_ERROR = {1: 4.0, 2: 2.5}
 _AT_WALL = 1e-3  # of the mean density
 _NEGATIVE = 1e-5  # of the largest ρF
@@ -24,7 +25,9 @@ class Trust:
     negative_time: float | None = None
     mass_drift: float = 0.0
     rise: list[list[float]] = field(default_factory=list)  # [time, max ρ] as max ρ climbs
-    narrowest: float = 1e9  # cells across the peak, during that climb
+    time: float = 0.0
+    rate_error: float = 0.0  # the mesh's relative error in the pace of the solution, now
+    time_error: float = 0.0  # its integral: how early or late the solution may be
 
     def observe(self, scheme: Scheme, row: dict[str, float], at_wall: float) -> None:
         case, time, height = scheme.case, row["time"], row["rho_max"]
@@ -39,15 +42,15 @@ class Trust:
         floor = -_NEGATIVE * height * scheme.model.equilibrium.max()
         if self.negative_time is None and row["f_min"] < floor:
             self.negative_time = time
-        if (
-            not self.rise
-            or height < 0.8 * self.rise[-1][1]
-            or (len(self.rise) == 1 and height < self.rise[0][1])
-        ):
-            self.rise, self.narrowest = [[time, height]], row["peak_cells"]
+        self._follow_climb(time, height, (_MESH_ERROR[scheme.order] / row["peak_cells"]) ** scheme.order)
+
+    def _follow_climb(self, time: float, height: float, rate_error: float) -> None:
+        self.time_error += (time - self.time) * rate_error
+        self.time, self.rate_error = time, rate_error
+        if not self.rise or height < max(0.8 * self.rise[-1][1], self.rise[0][1]):
+            self.rise = [[time, height]]
         elif height > 1.05 * self.rise[-1][1]:
             self.rise.append([time, height])
-            self.narrowest = min(self.narrowest, row["peak_cells"])
 
     def attributes(self, scheme: Scheme, time: float, step_error: float) -> dict[str, Any]:
         """What the store's root says about how far the run can be trusted."""
@@ -59,11 +62,11 @@ class Trust:
         }
         if scheme.case.grid.refine == "none" or not scheme.model.can_blow_up or len(self.rise) < 8:
             return found
-        mesh_error = (_MESH_ERROR[scheme.order] / self.narrowest) ** scheme.order
-        estimate = extrapolate(self.rise, mesh_error)
+        estimate = extrapolate(self.rise)
         if estimate and estimate.time >= time:  # a run that outlived the estimate refutes it
             found["blow_up_time"] = estimate.time
-            found["blow_up_uncertainty"] = estimate.uncertainty
+            from_mesh = self.time_error + (estimate.time - time) * self.rate_error
+            found["blow_up_uncertainty"] = estimate.spread + from_mesh
             found["blow_up_exponent"] = estimate.exponent
         return found
 

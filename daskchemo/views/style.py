@@ -44,7 +44,9 @@ def _polish(plot: Any, element: Any) -> None:
     if figure.sizing_mode == "fixed":
         figure.sizing_mode = None
     if isinstance(element, hv.Overlay):  # holoviews does not rescale these from frame to frame
-        for axis, dimension in zip((figure.x_range, figure.y_range), element.values()[0].dimensions(), strict=False):
+        for axis, dimension in zip(
+            (figure.x_range, figure.y_range), element.values()[0].dimensions(), strict=False
+        ):
             low, high = dimension.range
             if low is not None:
                 axis.update(start=low, end=high, reset_start=low, reset_end=high)

@@ -1,0 +1,1 @@
+"""Every experiment of the paper, at its resolution and with its schemes."""

@@ -1,0 +1,1 @@
+"""What the paper left open, measured with the implicit scheme on graded meshes."""
