@@ -1,7 +1,6 @@
 """Run studies: python -m studies paper|open [NAME ...]. Each continues from its stores."""
 
 import json
-import re
 import shutil
 import warnings
 from contextlib import ExitStack
@@ -15,6 +14,7 @@ from distributed import Client
 import daskchemo
 
 from .lab import Lab, Result
+from .pages import DOCS, rewrite
 
 SETS = {
     "paper": [
@@ -24,7 +24,6 @@ SETS = {
     ],
     "open": ["questions.radial_threshold", "questions.line_blow_up"],
 }  # fmt: skip
-DOCS = Path(__file__).parent.parent / "docs"
 
 
 def perform(module: str, lab: Lab) -> Result:
@@ -37,17 +36,6 @@ def table(result: Result) -> str:
     verdicts = {True: "yes", False: "**no**", None: "–"}
     rows = [f"| {f.about} | {f.paper} | {f.ours} | {verdicts[f.agrees]} |" for f in result.findings]
     return "\n".join(["| | Paper | daskchemo | Agree |", "|---|---|---|---|", *rows])
-
-
-def publish(name: str, picture: Path, text: str) -> None:
-    """Put a study's figure and table between its markers in the docs."""
-    shutil.copy(picture, DOCS / "images")
-    page = DOCS / "studies.md"
-    section = f"<!-- {name} -->\n![{name}](images/{picture.name})\n\n{text}\n<!-- end -->"
-    old = page.read_text("utf-8")
-    page.write_text(
-        re.sub(f"<!-- {name} -->.*?<!-- end -->", lambda _: section, old, flags=re.S), "utf-8"
-    )
 
 
 @click.command()
@@ -75,7 +63,8 @@ def main(
             picture.with_suffix(".json").write_text(json.dumps(result.numbers, indent=1))
             print(f"\n## {name}: {perf_counter() - started:.0f} s\n\n{text}", flush=True)
             if docs:
-                publish(name, picture, text)
+                shutil.copy(picture, DOCS / "images")
+                rewrite("studies.md", name, f"![{name}](images/{picture.name})\n\n{text}")
 
 
 if __name__ == "__main__":

@@ -42,6 +42,12 @@ class Lab:
             case, self.folder / f"{name}.zarr", resume=True, **keys, **self.options
         )
 
+    def threshold(self, name: str, case: Any, **keys: Any) -> tuple[float, float]:
+        """The bracket of a search, or of what is missing of it."""
+        keys |= self.options | {"progress": False}
+        search = daskchemo.threshold(case, self.folder / "threshold" / name, **keys)
+        return float(search.low), float(search.high)
+
     def member(self, name: str, index: Any) -> xr.DataTree:
         return daskchemo.open(self.folder / f"{name}.zarr/members/{int(index)}")
 
@@ -72,7 +78,7 @@ def distance(coarse: xr.DataArray, fine: xr.DataArray, axis: str = "x") -> xr.Da
 
 def plot_peak(axes: Any, run: xr.DataTree, scale: float = 1.0, **style: Any) -> None:
     """max ρ over time, dotted where the run is unresolved."""
-    time, peak = (run["diagnostics"][name].values for name in ("time", "rho_max"))
+    time, peak = run["diagnostics"].time.values, run["diagnostics"].rho_max.values
     until = run.attrs["resolved_until"]
     axes.semilogy(time[time <= until], scale * peak[time <= until], **style)
     axes.semilogy(time[time >= until], scale * peak[time >= until], ":", color=style["color"])

@@ -127,7 +127,7 @@ def test_f_larger_than_a_workers_memory(solve):
         geometry="radial", eps=1, cells=80_000, velocities=32, end=2e-6, frames=1, scheme="parity1"
     )
     limit = 600e6
-    assert 8 * 80_000 * 32 * 32 > limit
+    assert limit < 8 * 80_000 * 32 * 32
     with (
         local_cluster(n_workers=6, memory_limit=limit) as workers,
         Client(workers, set_as_default=False) as small_ones,

@@ -204,3 +204,11 @@ def test_files_are_found_beside_their_case_and_kept_in_the_store(cli, tmp_path):
     (folder / "case.toml").write_text(CASE.replace("[time]", "file = 'rho.csv'\n[time]"), "utf-8")
     assert cli("run", folder / "case.toml", "-o", "out.zarr").exit_code == 0
     assert daskchemo.density("out.zarr", 0).max() == pytest.approx(8 * np.pi, rel=1e-2)
+
+
+def test_changed_initial_data_are_not_resumed(fresh):
+    store = fresh()
+    daskchemo.run(small(), store, initial=lambda x: 1 - x**2)
+    daskchemo.run(small(), store, initial=lambda x: 1 - x**2, resume=True)
+    with pytest.raises(InputError, match="different case"):
+        daskchemo.run(small(), store, initial=lambda x: 1 - x**4, resume=True)

@@ -52,7 +52,8 @@ def threshold(
         raise InputError(
             f"width = {width} and points = {points}: use a width above 0, and 1 to 1000 points"
         )
-    base, work, runs = _searchable(ends[1], initial), job(folder, options), {}
+    base, work = _searchable(ends[1], initial), job(folder, options)
+    runs: dict[float, dict[str, Any]] = {}
     with connect(work.resources) as client:
         resources = Resources(work.resources.chunks, client=client)
         for count in range(_MOST_ROUNDS):

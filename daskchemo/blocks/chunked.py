@@ -38,6 +38,7 @@ class _Spec(NamedTuple):
 
 class ChunkedBlocks(Blocks):
     scheme: ExplicitScheme
+    array: da.Array
 
     def __init__(
         self, scheme: ExplicitScheme, source: Source, count: int, client: Any, threads: int
@@ -105,8 +106,8 @@ class ChunkedBlocks(Blocks):
 
     def _rounds(self, steps: Steps) -> list[Steps]:
         """Split steps into the runs that blocks take between exchanges."""
-        reach = min(np.diff(self.bounds)) // self.scheme.stencil
-        length = int(min(reach, max(16, reach // 16))) if self.scheme.local_field else 1
+        reach = int(np.diff(self.bounds).min()) // self.scheme.stencil
+        length = min(reach, max(16, reach // 16)) if self.scheme.local_field else 1
         length = -(-steps.number // -(-steps.number // length))  # the same rounds, evenly filled
         return [
             Steps(steps.dt, min(length, steps.number - done), steps.dt if done else steps.previous)

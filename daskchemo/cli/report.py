@@ -141,7 +141,10 @@ def convergence_report(study: Any) -> str:
         "The runs are unresolved or do not converge, so there is no error estimate. "
         "Raise grid.cells or lower time.end."
         if math.isnan(error)
-        else f"Observed order {float(study.order[-1]):.2f}; the finest run's relative L¹ error is about {error:.1e}."
+        else (
+            f"Observed order {float(study.order[-1]):.2f}; the finest run's "
+            f"relative L¹ error is about {error:.1e}."
+        )
     )
     heading = f"At t = {float(study.time):.6g}:"
     return "\n".join(
@@ -158,7 +161,10 @@ def threshold_report(search: Any) -> str:
             f"Undecided: no mass was seen to blow up by t = {horizon:g}. Raise --high or time.end."
         )
     elif math.isnan(low):
-        verdict = f"Undecided: no mass below {high:.6g} was seen to survive to t = {horizon:g}. Lower --low."
+        verdict = (
+            f"Undecided: no mass below {high:.6g} was seen to survive "
+            f"to t = {horizon:g}. Lower --low."
+        )
     else:
         verdict = (
             f"The least mass that blows up by t = {horizon:g} is between {low:.6g} and {high:.6g}."

@@ -118,7 +118,9 @@ def dask_setup(worker: Any) -> None:
 def _script_hidden() -> Iterator[None]:
     """Keep new processes from running the user's script again, so it needs no main guard."""
     names = vars(sys.modules["__main__"])
-    hidden = {name: names[name] for name in ("__file__", "__spec__") if name in names}
+    hidden: dict[str, Any] = {
+        name: names[name] for name in ("__file__", "__spec__") if name in names
+    }
     names.pop("__file__", None)
     names["__spec__"] = None
     try:
@@ -137,7 +139,7 @@ def _remote_client(scheduler: str) -> Any:
         )
     try:
         where = {"scheduler_file" if by_file else "address": scheduler}
-        return Client(set_as_default=False, timeout=10, **where)  # type: ignore[arg-type]
+        return Client(set_as_default=False, timeout=10, **where)
     except (OSError, ValueError, TypeError, KeyError) as error:
         raise InputError(
             f"cannot reach scheduler = {scheduler!r}: {error}. Check the address, and for TLS "

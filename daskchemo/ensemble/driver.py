@@ -25,7 +25,7 @@ Recorder = Callable[[int, Attributes], None]
 
 @contextmanager
 def catching_signals() -> Iterator[threading.Event]:
-    """Turn the first Ctrl-C or SIGTERM into a request to checkpoint; a second Ctrl-C ends at once."""
+    """Turn Ctrl-C or SIGTERM into a request to checkpoint. A second Ctrl-C ends at once."""
     stop = threading.Event()
 
     def handle(number: int, frame: Any) -> None:

@@ -13,7 +13,7 @@ from ..model.initial import Start, initial_state
 from ..schemes import resolve_scheme
 from ..simulation.loop import UNFINISHED, Attributes
 from ..simulation.plan import Plan, plan_run
-from ..simulation.sources import save_start
+from ..simulation.sources import save_start, starts_from
 from ..store import claim
 from ..store.files import Files
 from ..store.format import prepare, read_root
@@ -40,10 +40,12 @@ class Job:
     def start(self, members: Members, initial: Any, overwrite: bool, resume: bool) -> None:
         """Create the store and run it. `members` with no axes is a single run."""
         cases = [resolve_scheme(case, self.resources.chunks) for case in members.cases]
+        if initial is not None:  # so that the stored case does not claim peaks it never had
+            cases = [load_case(case, {"initial.file": "(given in Python)"}) for case in cases]
         if overwrite and resume:
             raise InputError("overwrite and resume contradict each other; give one")
         if resume and claim.is_taken(self.files):
-            if self._stored_cases() != cases:
+            if not self._holds(cases, initial):
                 raise InputError(
                     f"{self.files.url} holds a different case, so it cannot be resumed as this "
                     "one; use --overwrite, or choose another output"
@@ -109,9 +111,13 @@ class Job:
             return [self.files]
         return [member(self.files, index) for index in range(root["members"])]
 
-    def _stored_cases(self) -> list[Case]:
+    def _holds(self, cases: list[Case], initial: Any) -> bool:
+        """Whether the store was started from these cases and the same initial data."""
         stores = self._stores(read_root(self.files)["attributes"])
-        return [load_case(read_root(store)["attributes"]["case"]) for store in stores]
+        stored = [load_case(read_root(store)["attributes"]["case"]) for store in stores]
+        return stored == cases and all(
+            starts_from(store, case, initial) for store, case in zip(stores, cases, strict=True)
+        )
 
     def _drive(self, client: Any) -> None:
         try:
@@ -206,7 +212,7 @@ def _fill(
                 raise refusals[0] from error.__cause__
             outcome = {"status": "failed", "message": str(error)}
         prepare(store)
-        if start and (initial is not None or case.initial.file):
+        if start and case.initial.file:
             save_start(store, start)
         create_run(store, case, **outcome)
         summary.record(index, outcome)

@@ -27,11 +27,8 @@ def expand(
     overrides: Mapping[str, Any] | None,
 ) -> Members:
     listed = isinstance(source, list | tuple)
-    bases = (
-        [read_keys(one) for one in source]
-        if isinstance(source, list | tuple)
-        else [read_keys(source)]
-    )  # type: ignore[arg-type]
+    sources: Any = source if listed else [source]
+    bases = [read_keys(one) for one in sources]
     swept = {key: _values(key, values) for key, values in (over or {}).items()}
     if not bases or not (listed or swept):
         raise InputError(

@@ -47,7 +47,8 @@ def serve(store: str, address: str, port: int, announce: Callable[[str], None]) 
             port = probe.getsockname()[1]
     except OSError as error:
         raise InputError(
-            f"cannot listen on {address}:{port}: {error.strerror}; choose another --port or --address"
+            f"cannot listen on {address}:{port}: {error.strerror}; "
+            "choose another --port or --address"
         ) from None
     names = {address, "localhost", "127.0.0.1", socket.gethostname()}
     server = pn.serve(

@@ -69,8 +69,10 @@ class RunPage:
 
     def _density(self) -> Any:
         def view(x_range: Span | None, frame: int, span: str) -> Any:
-            options = {"log": self.log.value, "window": self._window(x_range), "detail": x_range}
-            return views.density(self.reader, self.clock.time, **options)
+            time, window = self.clock.time, self._window(x_range)
+            return views.density(
+                self.reader, time, log=self.log.value, window=window, detail=x_range
+            )
 
         streams = [
             hv.streams.RangeX(),

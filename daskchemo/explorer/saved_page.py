@@ -82,7 +82,7 @@ def _run(run: RunReader, most: int) -> list[Any]:
     panels["max ρ"] = _still(views.peak_history(run))
     panels["Mass error"] = _still(views.mass_error(run))
     if run.has_f:
-        shown = (
+        shown: list[Any] = (
             [views.velocity_map] if run.case.radial else [views.phase_space, views.velocity_profile]
         )
         panels["Velocities"] = row(*(moving(view, needs_f=True) for view in shown), **_WIDE)

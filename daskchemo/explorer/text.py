@@ -52,12 +52,13 @@ def case_table(info: Mapping[str, Any]) -> str:
 
 
 def member_table(info: Mapping[str, Any]) -> str:
+    members = zip(product(*info["axes"].values()), info["runs"], strict=True)
     rows = [
         [
             n, *labels, outcome(run), run.get("final", {}).get("rho_max", ""),
             run.get("resolved_until", ""), run.get("blow_up_time", ""), run["message"],
         ]
-        for n, (labels, run) in enumerate(zip(product(*info["axes"].values()), info["runs"], strict=True))
+        for n, (labels, run) in enumerate(members)
     ]  # fmt: skip
     header = ["member", *info["axes"], "outcome", "max ρ", "resolved until", "blow-up", "message"]
     note = ""

@@ -46,7 +46,8 @@ class Model:
         total = velocities.weights @ shape
         if not 0 < total < np.inf:
             raise InputError(
-                "model.equilibrium is zero at every velocity node; widen it or raise grid.velocities"
+                "model.equilibrium is zero at every velocity node; "
+                "widen it or raise grid.velocities"
             )
         return cls(model.eps, model.kernel, model.v_max, velocities, shape / total)
 

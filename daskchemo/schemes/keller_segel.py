@@ -1,4 +1,4 @@
-"""Explicit Keller–Segel solvers, which can be chunked. Forward Euler at Δt ∼ Δx² is second order."""
+"""Explicit Keller–Segel solvers, for chunked runs. Euler steps of Δt ∼ Δx² are second order."""
 
 import math
 from collections.abc import Sequence

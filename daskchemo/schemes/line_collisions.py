@@ -1,6 +1,5 @@
 """The per-cell factors of a collision on the line, one tile of cells at a time."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np

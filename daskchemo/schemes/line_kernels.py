@@ -120,11 +120,11 @@ def _stream(
 
 @kernel
 def _tile(
-    line: Line, source: Array, start: int, result: Array, out: int, first: int, last: int,
-    field: Array, at: int, walls: tuple[int, int], scratch: _Scratch, dt: float, time: float,
+    line: Line, source: Array, start: int, result: Array, out: int, span: tuple[int, int],
+    at: int, walls: tuple[int, int], field: Array, scratch: _Scratch, dt: float, time: float,
 ) -> None:  # fmt: skip
-    """Stream every speed through a tile whose columns [first, last) hold cells."""
-    factors = scratch.factors
+    """Stream every speed through a tile whose columns in `span` hold cells, `at` in the field."""
+    factors, (first, last) = scratch.factors, span
     excess = factors[_EXCESS, first:last]
     fill_gains(line, field, at, scratch.gains, first, excess, walls[0], walls[1])
     fill_factors(line, time, source[0, start + first :], excess, factors, first)
@@ -179,56 +179,16 @@ def _step(
             tail[row, rest + i] = sign * state[row, cells - 1 - i] if right_wall else right[row, i]
         for i in range(rest):
             tail[row, i] = state[row, body + HALO + i]
-    zero = np.int64(0)  # not a literal, for which numba would compile each callee again
-    ends = (zero + LANES - 2 * HALO, zero + LANES)
-    _tile(
-        line,
-        head,
-        zero,
-        head,
-        zero,
-        *ends,
-        field,
-        margin - HALO,
-        (left_wall, zero),
-        scratch,
-        dt,
-        time,
-    )
+    zero: Any = np.int64(0)  # not a literal, for which numba would compile each callee again
+    shared = (field, scratch, dt, time)
+    span, walls = (zero + LANES - 2 * HALO, zero + LANES), (left_wall, zero)
+    _tile(line, head, zero, head, zero, span, margin - HALO, walls, *shared)
     for start in range(0, body, TILE):
         count, at = min(TILE, body - start), margin + start + HALO
-        _tile(
-            line,
-            state,
-            start + HALO,
-            result,
-            start,
-            zero,
-            count,
-            field,
-            at,
-            (zero, zero),
-            scratch,
-            dt,
-            time,
-        )
+        _tile(line, state, start + HALO, result, start, (zero, count), at, (zero, zero), *shared)
         _add_change(state[0, start:], result[0, start : start + count], scratch)
-    at = margin + body + HALO
-    _tile(
-        line,
-        tail,
-        zero,
-        tail,
-        zero,
-        zero,
-        rest + HALO,
-        field,
-        at,
-        (zero, right_wall),
-        scratch,
-        dt,
-        time,
-    )
+    span, walls = (zero, rest + HALO), (zero, right_wall)
+    _tile(line, tail, zero, tail, zero, span, margin + body + HALO, walls, *shared)
     for i in range(cells - body):
         result[0, body + i] = state[0, body + i] + scratch.factors[_CHANGE, i]
         for row in range(1, rows):

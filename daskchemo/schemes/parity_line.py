@@ -115,7 +115,7 @@ class ParityLine(LineField):
     def advance_block(
         self, block: Block, field: Sequence[Array], steps: Steps, in_place: bool
     ) -> tuple[Array, float]:
-        state = np.require(block.state, requirements="CW")
+        state = np.require(block.state, requirements=["C", "W"])
         result = state if in_place else np.empty_like(state)
         left, right = (
             np.empty((self.rows, 0)) if halo is None else np.array(halo, order="C")

@@ -208,7 +208,10 @@ class _Run:
         elif self.case.time.scheme == "implicit":
             mend = "Raise grid.cells or time.tolerance"
         else:
-            mend = 'The grid cannot hold this peak: use time.scheme = "auto" with grid.refine = "graded"'
+            mend = (
+                "The grid cannot hold this peak: use time.scheme = "
+                '"auto" with grid.refine = "graded"'
+            )
         self.status, self.message = "failed", f"diverged at {where}: {failure}. {mend}"
 
     def _trust(self) -> Attributes:

@@ -59,8 +59,10 @@ def plan_run(case: Case, memory: float, chunks: int | None) -> Plan:
     steps = max(time.end / starting_step(case), time.frames * (2 if time.step == "auto" else 1))
     if steps > MOST_STEPS:
         raise InputError(
-            f"time.end = {time.end:g} takes {steps:.1e} steps of {starting_step(case):.3g}, over the limit "
-            f'of {MOST_STEPS:.0e}; lower it, or use time.scheme = "implicit" with time.step = "auto"'
+            f"time.end = {time.end:g} takes {steps:.1e} steps of "
+            f"{starting_step(case):.3g}, over the limit "
+            f"of {MOST_STEPS:.0e}; lower it, or use time.scheme = "
+            '"implicit" with time.step = "auto"'
         )
     f_frames = {"none": 0, "last": 1, "all": time.frames + 1}[case.output.f]
     nodes = grid.velocities * (grid.angles if case.radial else 1)

@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,15 @@ def save_start(files: Files, start: Start) -> None:
         saved.save_cells("f", 0, start.f.reshape(start.mesh.cells, -1).T)
         saved.save("has_f", np.ones(1))
     saved.save("density", start.density)
+
+
+def starts_from(files: Files, case: Case, initial: Any) -> bool:
+    """Whether the initial density that the store kept, if any, is still what the case gives."""
+    saved = Checkpoint(files, INPUT)
+    if case.initial.file is None or not saved.has("density"):
+        return True
+    kept, now = saved.load("density"), initial_state(case, initial).density
+    return kept.shape == now.shape and np.allclose(kept, now, rtol=1e-9, atol=0)
 
 
 def saved_mesh(case: Case, saved: Checkpoint) -> Mesh:

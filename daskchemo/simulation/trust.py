@@ -42,7 +42,9 @@ class Trust:
         floor = -_NEGATIVE * height * scheme.model.equilibrium.max()
         if self.negative_time is None and row["f_min"] < floor:
             self.negative_time = time
-        self._follow_climb(time, height, (_MESH_ERROR[scheme.order] / row["peak_cells"]) ** scheme.order)
+        self._follow_climb(
+            time, height, (_MESH_ERROR[scheme.order] / row["peak_cells"]) ** scheme.order
+        )
 
     def _follow_climb(self, time: float, height: float, rate_error: float) -> None:
         self.time_error += (time - self.time) * rate_error

@@ -7,7 +7,6 @@ from typing import Any
 import holoviews as hv
 import holoviews.plotting.bokeh
 import holoviews.plotting.mpl
-
 from bokeh.models import BasicTickFormatter, ColorBar, CustomJSTickFormatter, Quad
 
 from ..errors import InputError

@@ -22,7 +22,7 @@ def study(lab: Lab) -> Result:
     for n, (coarse, fine), colour in zip(
         cells[2:], pairwise(errors), shades(len(cells) - 2), strict=True
     ):
-        order = np.log2(coarse / fine)
+        order = coarse.copy(data=np.log2(coarse / fine))
         axes.plot(order.time, order, "-o", color=colour, markersize=3, label=f"up to {n} cells")
     axes.axhline(0, color="grey", linewidth=0.5)
     axes.set(xlabel="time t", ylabel="L¹ order of ρ")
@@ -40,7 +40,8 @@ def study(lab: Lab) -> Result:
         Finding(
             "convergence is lost",
             "between t = 0.12 and 0.16",
-            f"order below ½ from t = {lost:.2f} ± 0.01; the finest run marks itself unresolved at {marked:.3f}",
+            f"order below ½ from t = {lost:.2f} ± 0.01; the finest run marks "
+            f"itself unresolved at {marked:.3f}",
             0.12 <= lost <= 0.16,
         ),
     ]

@@ -42,7 +42,8 @@ def study(lab: Lab) -> Result:
         centre = float((spike * spike.x).sum() / spike.sum())
         early = top[len(top) // 10] / top[0]
         ours = (
-            f"max ρ first {'falls' if early < 1 else 'rises'}; one peak from t = {merged[0] + step:.3f} "
+            f"max ρ first {'falls' if early < 1 else 'rises'}; one peak "
+            f"from t = {merged[0] + step:.3f} "
             f"± {abs(merged[0] - merged[1]) + step:.3f}, at x = {round(centre, 3) + 0:.3f}"
         )
         agrees = counts[0][-1] == 1 and top[-1] > top[0] and (early < 1) == (name == "I")

@@ -27,7 +27,10 @@ def study(lab: Lab) -> Result:
     right.set(xlabel="τ = log R", ylabel="L¹ distance from t = 10")
 
     doubt = float(abs(other - profiles[-1]).integrate("y"))
-    ours = f"{gaps[2]:.3f} at t = 1, {gaps[10]:.3f} at 5, {gaps[18]:.4f} at 9; the profile itself ± {doubt:.1g}"
+    ours = (
+        f"{gaps[2]:.3f} at t = 1, {gaps[10]:.3f} at 5, {gaps[18]:.4f} at "
+        f"9; the profile itself ± {doubt:.1g}"
+    )
     finding = Finding(
         "L¹ distance of Rρ(Ry) from its value at t = 10",
         "falls toward 0",

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-import daskchemo
-
 from ..lab import Finding, Lab, Result, panels, shades
 
 KEYS = {"grid.velocities": 16, "grid.extent": 4.0, "time.frames": 4, "time.stop_density": 1e8}
@@ -43,7 +41,7 @@ def study(lab: Lab) -> Result:
     for multiple, colour in zip(multiples, shades(len(multiples)), strict=True):
         run = lab.member("line-blow-up", runs.member.sel(eps=0.4, mass=np.pi * multiple))
         if "blow_up_time" in run.attrs:
-            time, peak = (run["diagnostics"][name].values for name in ("time", "rho_max"))
+            time, peak = run["diagnostics"].time.values, run["diagnostics"].rho_max.values
             rate = np.gradient(np.log(peak), time)
             middle.semilogx(
                 peak[5:-2],
@@ -68,12 +66,12 @@ def study(lab: Lab) -> Result:
     searched = lab.size([0.8, 0.4, 0.1, 0.025], [0.1])
     for horizon, colour in zip(horizons, shades(3), strict=False):
         for eps in searched:
-            search = daskchemo.threshold(
-                "local-blow-up", lab.folder / f"threshold/line-{eps:g}-{horizon:g}", low="2pi", high="4.7pi",
-                width=lab.size(0.105, 1), set=keys | {"model.eps": eps, "time.end": horizon, "grid.cells": lab.size(200, 100)},
-                **lab.options | {"progress": False},
+            changes = {"model.eps": eps, "time.end": horizon, "grid.cells": lab.size(200, 100)}
+            ends = lab.threshold(
+                f"line-{eps:g}-{horizon:g}", "local-blow-up", low="2pi", high="4.7pi",
+                width=lab.size(0.105, 1), set=keys | changes,
             )  # fmt: skip
-            brackets[eps, horizon] = (float(search.low) / np.pi, float(search.high) / np.pi)
+            brackets[eps, horizon] = (ends[0] / np.pi, ends[1] / np.pi)
         low, high = zip(*(brackets[eps, horizon] for eps in searched), strict=True)
         right.fill_between(searched, low, high, color=colour, label=f"blow-up by t = {horizon:g}")
         ranges = "; ".join(f"{a:.2f} to {b:.2f}" for a, b in zip(low, high, strict=True))

@@ -2,13 +2,11 @@
 
 from typing import Any
 
-import daskchemo
-
 from ..lab import Finding, Lab, Result, panels, shades
 
 BASE = {
-    "model.eps": 1.0, "grid.extent": 8.0, "grid.cells": 200, "grid.velocities": 8, "grid.angles": 16,
-    "time.end": 8.0, "time.frames": 4, "time.stop_density": 1e7,
+    "model.eps": 1.0, "grid.extent": 8.0, "grid.cells": 200, "grid.velocities": 8,
+    "grid.angles": 16, "time.end": 8.0, "time.frames": 4, "time.stop_density": 1e7,
 }  # fmt: skip
 CHANGES = {
     "twice the cells": {"grid.cells": 400},
@@ -21,11 +19,8 @@ CHANGES = {
 def bracket(lab: Lab, changes: dict[str, Any]) -> tuple[float, float]:
     keys = BASE | lab.size({}, {"grid.cells": 100, "grid.angles": 8}) | changes
     name = "_".join(f"{key.partition('.')[2]}-{value:g}" for key, value in keys.items())
-    search = daskchemo.threshold(
-        "radial-blow-up", lab.folder / "threshold" / name, low=15, high=28.5,
-        width=lab.size(0.17, 1.5), set=keys, **lab.options | {"progress": False},
-    )  # fmt: skip
-    return float(search.low), float(search.high)
+    width = lab.size(0.17, 1.5)
+    return lab.threshold(name, "radial-blow-up", low=15, high=28.5, width=width, set=keys)
 
 
 def text(found: tuple[float, float]) -> str:

@@ -1,0 +1,116 @@
+"""Memory, start-up and compile times, each in a new process."""
+
+import subprocess
+import sys
+from functools import partial
+from typing import Any
+
+import daskchemo
+from tests.helpers import make_case
+
+from .measure import best, in_new_process, scratch, seconds, table
+
+_RUN = """
+from studies.benchmarks.measure import solve
+from tests.helpers import make_case
+keys, options = {keys}, {options}
+solve(make_case(**keys | dict(cells=100)), **options)
+idle = peak()
+solve(make_case(**keys), **options)
+print(peak() - idle)
+"""
+_LONG = """
+import time, psutil, daskchemo
+from daskchemo.ensemble import driver
+advance, marks = driver.advance_run, []
+def watched(files, engine, watch):
+    def note(fraction):
+        marks.append((fraction, time.perf_counter(), psutil.Process().memory_info().rss / 1e6))
+    return advance(files, engine, note)
+driver.advance_run = watched
+keys = {{"model.kernel": "local", "time.scheme": "parity1", "time.step": 1e-5, "time.end": 1.0}}
+daskchemo.run("nonlocal-subcritical", "{store}", set=keys, progress=False)
+a, b, c, d = (min(marks, key=lambda mark: abs(mark[0] - at)) for at in (0.05, 0.3, 0.74, 0.99))
+print((d[1] - c[1]) / (d[0] - c[0]) / ((b[1] - a[1]) / (b[0] - a[0])), d[2] - a[2])
+"""
+_SWEEP = """
+from studies.benchmarks.scaling import small, sweep, workers
+with workers(2) as client:
+    for count in (100, 1000):
+        sweep(small(cells=16, end=1e-6, frames=1), count, client=client)
+        print(peak())
+"""
+_VIEW = """
+import time, daskchemo
+explore, started = daskchemo.explore, time.perf_counter()
+explore("{store}").get_root()
+print(time.perf_counter() - started, peak())
+"""
+
+
+def command(*words: Any) -> None:
+    subprocess.run(
+        [sys.executable, "-m", "daskchemo", *map(str, words)], capture_output=True, check=True
+    )
+
+
+def report() -> str:
+    rows: list[list[Any]] = []
+    line = {"kernel": "local", "scheme": "parity1", "end": 1e-8, "frames": 1}
+    for keys, values in (
+        (line | {"cells": 10**5}, 64),
+        (line | {"geometry": "radial", "cells": 8000, "velocities": 32}, 1024),
+    ):
+        for factor in (1, 10):
+            sized = keys | {"cells": factor * keys["cells"]}  # type: ignore[operator]
+            extra = float(in_new_process(_RUN.format(keys=sized, options={"chunks": 2})))
+            title = (
+                f"Peak memory above idle, {sized.get('geometry', 'line')}, "
+                f"{sized['cells']:,} cells, two threads"
+            )
+            rows.append([title, f"{extra / (8e-6 * values * sized['cells']):.2f} copies of f"])  # type: ignore[operator]
+    with scratch() as folder:
+        pace, growth = map(float, in_new_process(_LONG.format(store=folder / "long.zarr")).split())
+        rows.append(
+            [
+                "100,000 steps: late over early step time; memory gained",
+                f"{pace:.2f}; {growth:.1f} MB",
+            ]
+        )
+        few, many = map(float, in_new_process(_SWEEP).split())
+        rows.append(
+            [
+                "Client and scheduler memory for each further sweep member",
+                f"{(many - few) / 0.9:.0f} kB",
+            ]
+        )
+        store = folder / "large.zarr"
+        case = make_case(**line | {"cells": 2**18, "frames": 15, "f": "all", "end": 1e-7})
+        daskchemo.run(case, store, progress=False)
+        size = sum(path.stat().st_size for path in store.rglob("*")) / 1e9
+        time, memory = map(float, in_new_process(_VIEW.format(store=store)).split())
+        rows.append(
+            [
+                f"First view of a {size:.1f} GB store, after imports",
+                f"{time:.2f} s in {memory:.0f} MB",
+            ]
+        )
+        tiny = [
+            "run",
+            "nonlocal-subcritical",
+            "--set",
+            "grid.cells=100",
+            "-o",
+            folder / "tiny.zarr",
+            "--overwrite",
+        ]
+        helping, running = best(partial(command, "--help"), partial(command, *tiny), rounds=3)
+        rows.append(["Warm start: `--help`; a tiny run", f"{helping:.2f} s; {running:.2f} s"])
+        for scheme in ("parity2", "implicit"):
+            code = (
+                "import daskchemo.cli as c; "
+                f"c.main({[*map(str, tiny), '-q', f'--set=time.scheme={scheme}']})"
+            )
+            cold = seconds(partial(in_new_process, code, NUMBA_CACHE_DIR=str(folder / scheme)))
+            rows.append([f"Compiling {scheme}, once for each install", f"{cold - running:.0f} s"])
+    return table(["Measure", "Result"], rows)

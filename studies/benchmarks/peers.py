@@ -1,0 +1,195 @@
+"""Time to 0.1% error in max ρ, against py-pde and FiPy.
+
+Each solver gets the fastest of a ladder of settings that meets the error. Compiling and
+building are left out for the peers; daskchemo is timed both as a solver and as a whole run.
+"""
+
+import warnings
+from collections.abc import Callable, Iterable
+from itertools import product
+from typing import Any
+
+import fipy
+import numba
+import numpy as np
+import pde
+from scipy.integrate import solve_ivp
+
+from daskchemo.blocks import SingleBlock
+from daskchemo.simulation.pace import Pace
+from tests.helpers import make_case, started
+
+from .measure import best, seconds, solve, table
+
+Solver = Callable[[], float]  # runs, and returns max ρ
+Ladder = Iterable[tuple[str, Solver]]
+RADIAL = {"geometry": "radial", "eps": 0, "mass": 12, "end": 0.05, "frames": 1}
+DIFFUSIVITY, SENSITIVITY = 0.25, np.pi / 8
+
+
+def fastest(ladder: Ladder, exact: float) -> tuple[float, str]:
+    """Climbs a ladder of rising cost, and stops at the second setting that is accurate enough."""
+    passed = []
+    for setting, solver in ladder:
+        found: list[float] = []
+        time = seconds(lambda: found.append(solver()))  # noqa: B023
+        if abs(found[0] / exact - 1) < 1e-3:
+            passed.append((min(time, *best(solver, rounds=3 if time < 2 else 1)), setting))
+        if len(passed) == 2 or (passed and passed[0][0] > 2):
+            break
+    return min(passed, default=(np.inf, "never reached it"))
+
+
+def integrated(rate: Any, start: np.ndarray, end: float, peak: Any, **options: Any) -> Solver:
+    """What py-pde's SciPy solver does, with the compiled right-hand side kept between runs."""
+    rate(start, 0.0)
+
+    def flat(time: float, values: np.ndarray) -> np.ndarray:
+        return rate(values.reshape(start.shape), time).ravel()
+
+    return lambda: peak(
+        solve_ivp(flat, (0, end), start.ravel(), t_eval=[end], **options).y.reshape(start.shape)
+    )
+
+
+def py_pde_radial() -> Ladder:
+    for cells in (100, 150, 200, 300, 400, 600):
+        grid = pde.PolarSymGrid(2, cells)
+        start = 12 * 15 / np.pi * np.exp(-15 * grid.axes_coords[0] ** 2)
+        start *= 12 / (start @ grid.cell_volumes)
+        rate = _radial_rate(
+            grid.make_operator("laplace", "auto_periodic_neumann"), grid.cell_volumes
+        )
+        for method in ("LSODA", "RK45"):
+            yield (
+                f"{cells} cells, {method}",
+                integrated(rate, start, 0.05, np.max, method=method, rtol=1e-4, atol=1e-4),
+            )
+
+
+def _radial_rate(laplace: Any, volumes: np.ndarray) -> Any:
+    @numba.njit
+    def rate(rho: np.ndarray, time: float) -> np.ndarray:
+        inward = np.zeros(len(rho) + 1)
+        inward[1:-1] = SENSITIVITY * np.cumsum(rho * volumes)[:-1] * (rho[1:] + rho[:-1]) / 2
+        return DIFFUSIVITY * laplace(rho) + (inward[1:] - inward[:-1]) / volumes
+
+    return rate
+
+
+def fipy_radial() -> Ladder:
+    for cells, steps in ((200, 10), (200, 20), (200, 40), (400, 40), (400, 100), (400, 200)):
+        mesh = fipy.CylindricalGrid1D(nr=cells, dr=2 / cells)
+
+        def solver(mesh: Any = mesh, steps: int = steps) -> float:
+            volumes, faces = (
+                2 * np.pi * np.asarray(mesh.cellVolumes),
+                np.asarray(mesh.faceCenters[0]),
+            )
+            start = np.exp(-15 * np.asarray(mesh.x) ** 2)
+            rho = fipy.CellVariable(mesh, value=12 * start / (start @ volumes), hasOld=True)
+            drift = fipy.FaceVariable(mesh, rank=1)
+            equation = fipy.TransientTerm() == fipy.DiffusionTerm(
+                DIFFUSIVITY
+            ) - fipy.ExponentialConvectionTerm(drift)
+            for _ in range(steps):
+                rho.updateOld()
+                for _ in range(2):
+                    drift.value[0, 1:-1] = (
+                        -SENSITIVITY
+                        * np.cumsum(rho.value * volumes)[:-1]
+                        / (2 * np.pi * faces[1:-1])
+                    )
+                    drift.setValue(drift.value.copy())
+                    equation.sweep(rho, dt=0.05 / steps)
+            return float(rho.value.max())
+
+        yield f"{cells} cells, {steps} steps", solver
+
+
+def py_pde_line(eps: float, end: float) -> Ladder:
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    speeds, weights = np.r_[nodes - 1, nodes + 1] / 2, np.r_[weights, weights] / 2
+    for cells in (200, 400, 600, 800, 1200, 1600, 2400):
+        grid = pde.CartesianGrid([[-1, 1]], cells)
+        x = grid.axes_coords[0]
+        start = np.outer(np.full(8, 0.5), 4 * np.pi * np.sqrt(80 / np.pi) * np.exp(-80 * x**2))
+        offsets = np.fft.fftfreq(2 * cells, 0.5 / cells)
+        spectrum = np.fft.rfft(-offsets / (offsets**2 - 0.25) / np.pi)
+        rate = _line_rate(
+            grid.make_operator("d_dx", "auto_periodic_neumann"), spectrum, speeds, weights, eps
+        )
+        yield (
+            f"{cells} cells, 8 velocities, RK23",
+            integrated(
+                rate, start, end, lambda f: (weights @ f).max(), method="RK23", rtol=1e-4, atol=1e-4
+            ),
+        )
+
+
+def _line_rate(
+    slope: Any, spectrum: np.ndarray, speeds: np.ndarray, weights: np.ndarray, eps: float
+) -> Any:
+    @numba.njit
+    def rate(f: np.ndarray, time: float) -> np.ndarray:
+        rho, result = weights @ f, np.empty_like(f)
+        gradient = np.fft.irfft(np.fft.rfft(rho, 2 * len(rho)) * spectrum)[: len(rho)]
+        loss = 1 + eps * np.abs(gradient) / 2
+        for k, speed in enumerate(speeds):
+            gain = 0.5 + eps * np.maximum(speed * gradient, 0)
+            result[k] = (gain * rho - loss * f[k]) / eps**2 - speed / eps * slope(f[k])
+        return result
+
+    return rate
+
+
+def ours(keys: dict[str, Any], whole: bool) -> Ladder:
+    for cells, tolerance in product((150, 200, 300, 400, 600, 800, 1200), (3e-4, 3e-5)):
+        case = make_case(**keys, cells=cells, tolerance=tolerance, velocities=8)
+
+        def stepped(case: Any = case) -> float:
+            blocks, pace = SingleBlock(*started(case)), Pace()
+            while pace.time < case.time.end:
+                density = pace.advance(blocks, case.time.end, 0.0).density
+            return float(density.max())
+
+        def stored(case: Any = case) -> float:
+            return solve(case)["final"]["rho_max"]
+
+        yield f"{cells} cells, tolerance {tolerance:g}", stored if whole else stepped
+
+
+def report() -> str:
+    warnings.simplefilter("ignore")
+    line = {"kernel": "local", "mass": "4pi", "frames": 1}
+    loose, stiff = line | {"eps": 0.1, "end": 0.0025}, line | {"eps": 1e-3, "end": 0.002}
+    contests = [
+        ("Radial Keller–Segel", RADIAL, "py-pde", py_pde_radial()),
+        ("Radial Keller–Segel", RADIAL, "FiPy", fipy_radial()),
+        ("Local, ε = 0.1", loose, "py-pde", py_pde_line(0.1, 0.0025)),
+        ("Local, ε = 1e-3", stiff, "py-pde", py_pde_line(1e-3, 0.002)),
+    ]
+    rows = []
+    for title, keys, peer, ladder in contests:
+        exact = solve(make_case(**keys, cells=1600, refine="graded", velocities=32))["final"][
+            "rho_max"
+        ]
+        theirs, solver, whole = (
+            fastest(one, exact) for one in (ladder, ours(keys, False), ours(keys, True))
+        )
+        times = [1e3 * time for time, _ in (theirs, solver, whole)]
+        rows.append(
+            [
+                title,
+                f"{peer}: {theirs[1]}",
+                times[0],
+                solver[1],
+                times[1],
+                times[0] / times[1],
+                times[0] / times[2],
+            ]
+        )
+    return table(
+        ["Case", "Peer", "ms", "daskchemo", "ms", "× faster", "× faster, writing its store too"],
+        rows,
+    )

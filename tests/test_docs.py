@@ -1,0 +1,39 @@
+"""The examples in the docs run as printed, and the docs keep up with the product."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from daskchemo.case.messages import KEYS
+
+TOP = Path(__file__).parent.parent
+PAGES = [TOP / "README.md", *sorted(TOP.glob("docs/*.md"))]
+EXAMPLE = re.compile(r"^```(python|sh)\n(.*?)^```", re.S | re.M)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda page: page.name
+)
+def test_examples_run(page, tmp_path):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    for language, code in EXAMPLE.findall(page.read_text("utf-8")):
+        words = [sys.executable, "-c", code] if language == "python" else ["sh", "-ec", code]
+        done = subprocess.run(
+            words, cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_every_key_is_documented():
+    text = (TOP / "docs/cases.md").read_text("utf-8")
+    assert [key for key in KEYS if f"| `{key}` |" not in text] == []

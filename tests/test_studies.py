@@ -1,0 +1,73 @@
+"""A quick size of each study reaches its finding."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from studies.__main__ import perform, table
+from studies.lab import Lab
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    lab = Lab(tmp_path_factory.mktemp("studies"), quick=True, options={"progress": False})
+    return lambda name: perform(name, lab)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "limit",
+        "stationary",
+        "peaks",
+        "adaptive_limit",
+        "self_similar",
+        "radial_masses",
+        "radial_order",
+    ],
+)
+def test_findings_that_agree_with_the_paper(study, name):
+    result = study(f"paper.{name}")
+    assert [finding for finding in result.findings if not finding.agrees] == []
+    assert all(axes.get_xlabel() and axes.get_ylabel() for axes in result.figure.axes)
+
+
+def test_second_order_at_every_eps_and_less_with_minmod(study):
+    orders = study("paper.order").numbers
+    assert orders["pi"]["lax-wendroff"] == pytest.approx([2] * 4, abs=0.1)
+    assert 1 < np.mean(orders["4pi"]["minmod"]) < np.mean(orders["4pi"]["lax-wendroff"])
+
+
+def test_kinetic_runs_are_bounded_and_the_limit_is_not(study):
+    numbers = study("paper.boundedness").numbers
+    assert numbers["scaled_peaks"] == pytest.approx([9.28, 9.42], rel=5e-3)
+    assert numbers["blow_up_time"] == pytest.approx(0.00403, rel=0.02)
+
+
+def test_the_local_model_blows_up_before_the_papers_window(study):
+    assert 0.06 < study("paper.fixed_grids").numbers["lost"] < 0.12
+    adaptive = study("paper.adaptive")
+    assert [finding.agrees for finding in adaptive.findings] == [True, False]
+    assert adaptive.numbers["blow_up_time"] == pytest.approx(0.0934, rel=0.02)
+
+
+def test_the_radial_threshold_falls_toward_16(study):
+    brackets = study("questions.radial_threshold").numbers
+    assert 17 < brackets["eps 1, end 8"][0] < brackets["eps 1, end 8"][1] < 25
+    assert 16 < brackets["eps 0.1, end 8"][1] < brackets["eps 1, end 8"][1]
+
+
+def test_line_blow_up_comes_sooner_with_more_mass_and_less_eps(study):
+    numbers = study("questions.line_blow_up").numbers
+    assert (np.diff(numbers["times"], axis=0) < 0).all()
+    assert (np.diff(numbers["times"], axis=1) < 0).all()
+    assert 2 < numbers["thresholds"][0][0] < numbers["thresholds"][0][1] < 4.7
+
+
+def test_deleting_the_outputs_gives_the_same_table(tmp_path):
+    tables = []
+    for _ in range(2):
+        tables.append(table(perform("paper.fixed_grids", Lab(tmp_path / "out", quick=True))))
+        shutil.rmtree(tmp_path / "out")
+    assert tables[0] == tables[1]
