@@ -124,6 +124,9 @@ def test_tables_as_spreadsheets_save_them(tmp_path, data):
         (TABLE.replace("2.5", "nan"), "line 3.*finite"),
         (TABLE.replace("2.5", ""), "line 3.*1 value"),
         (TABLE.replace("-0.5,0", "-0.5,n/a"), "line 2.*not two numbers"),
+        (TABLE.replace("-0.5", "(0.5)"), "line 2.*not two numbers"),
+        (TABLE.replace("\n", ",note\n"), "line 2.*3 value"),
+        (TABLE.replace("0.0", "#DIV/0!"), "line 3.*not two numbers"),
         (TABLE.replace(".", ","), "semicolon"),
         (TABLE + "0.5,1\n", "two values"),
         ("0;1,234\n0.5;2\n", "one decimal mark"),
@@ -212,3 +215,12 @@ def test_changed_initial_data_are_not_resumed(fresh):
     daskchemo.run(small(), store, initial=lambda x: 1 - x**2, resume=True)
     with pytest.raises(InputError, match="different case"):
         daskchemo.run(small(), store, initial=lambda x: 1 - x**4, resume=True)
+
+
+def test_a_legacy_code_page_is_refused_only_where_it_matters(tmp_path):
+    path, plain = tmp_path / "case.toml", CASE.replace("ε", "densité")
+    path.write_bytes(plain.encode("cp1252"))
+    assert daskchemo.load_case(path).model.eps == 0.1
+    path.write_bytes(f'title = "densité"\n{plain}'.encode("cp1252"))
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        daskchemo.load_case(path)

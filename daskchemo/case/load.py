@@ -12,7 +12,7 @@ from ..errors import InputError
 from .messages import KEYS, explain, nearest, unknown_key
 from .schema import Case
 from .table import read_table
-from .text import read_text
+from .text import UNREADABLE, read_text
 
 CaseLike = Case | str | os.PathLike[str] | Mapping[str, Any]
 _BUILTIN = Path(__file__).parent / "builtin"
@@ -59,6 +59,8 @@ def read_keys(source: CaseLike) -> dict[str, Any]:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}{_toml_hint(text, error)}") from None
+    if UNREADABLE in str(data):
+        raise InputError(f"{path} has text in a legacy code page; save it as UTF-8")
     _find_files(data, path.parent)
     return data
 
@@ -78,6 +80,8 @@ def _toml_hint(text: str, error: Exception) -> str:
     if not number.isdigit():
         return ""
     line = text.split("\n")[int(number) - 1].strip()[:80]
+    if UNREADABLE in line:
+        return "\nThat line is in a legacy code page; save the file as UTF-8."
     return (
         f"\n  {line!r}\nText takes straight quotes, numbers a decimal point, "
         "paths forward slashes, and spaces must be plain ones."

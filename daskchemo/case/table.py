@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,22 +12,24 @@ from .text import read_text
 
 Rows = list[tuple[int, list[str]]]
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _POSITION_NAMES = {"x", "r", "position", "radius", "v", "speed", "omega"}
 
 
 def read_table(path: Path, key: str) -> list[tuple[float, float]]:
     """Return the (position, value) pairs of a CSV file, sorted by position."""
     where = f"{key} = '{path}'"
-    lines = read_text(path, key, megabytes=64).replace("\u2212", "-").split("\n")
+    text = unicodedata.normalize("NFKC", read_text(path, key, megabytes=64))
+    lines = text.replace("\u2212", "-").split("\n")
     try:
         delimiter = max(";\t,| ", key=lambda mark: sum(map(_is_data, _split(lines[:200], mark))))
         rows = _split(lines, delimiter)
     except csv.Error as error:
         raise InputError(f"{where} is not a table ({error}); save it as CSV") from None
     first = next((index for index, row in enumerate(rows) if _is_data(row)), len(rows))
+    while first and any(_NUMBER.fullmatch(cell[:64]) for cell in rows[first - 1][1]):
+        first -= 1  # a damaged row of data, which must not pass for a header
     header = rows[first - 1][1] if first else []
-    if len(header) >= 2 and _NUMBER.fullmatch(header[0]):
-        first -= 1  # a damaged first row of data, which must not pass for a header
     rows = rows[first:]
     if len(rows) < 2:
         raise InputError(f"{where} has fewer than two rows of numbers; give position and value")
@@ -42,7 +45,7 @@ def read_table(path: Path, key: str) -> list[tuple[float, float]]:
 def _split(lines: list[str], delimiter: str) -> Rows:
     rows = []
     for number, line in enumerate(lines, start=1):
-        if line.lstrip().startswith("#"):
+        if line.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(line):
             continue
         parts = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
         if cells := [cell for part in parts if (cell := part.strip())]:
@@ -52,7 +55,7 @@ def _split(lines: list[str], delimiter: str) -> Rows:
 
 def _is_data(row: tuple[int, list[str]]) -> bool:
     cells = row[1]
-    return len(cells) >= 2 and all(len(cell) < 64 and _NUMBER.fullmatch(cell) for cell in cells)
+    return len(cells) >= 2 and all(len(cell) < 64 and _NUMBER.fullmatch(cell) for cell in cells[:2])
 
 
 def _refuse_mixed_decimal_marks(rows: Rows, where: str) -> None:

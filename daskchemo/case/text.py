@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..errors import InputError
 
+UNREADABLE = "\ufffd"
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -14,7 +15,11 @@ _MARKS = [
 
 
 def read_text(path: Path, role: str, megabytes: int) -> str:
-    """Decode a file saved as UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ending."""
+    """Decode UTF-8, UTF-16 or UTF-32, with any line ending.
+
+    A legacy code page cannot be told from its bytes, so its letters become `UNREADABLE`. That
+    is harmless in a comment or a table's header.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(megabytes * 2**20 + 1)
@@ -24,10 +29,7 @@ def read_text(path: Path, role: str, megabytes: int) -> str:
         raise InputError(f"{role} {path} is over the limit of {megabytes} MB; make it smaller")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError(f"{role} {path} is a workbook or an archive; save it as plain text")
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+    text = data.decode(_encoding(data), errors="replace")
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{role} {path} is not text; save it as UTF-8")
     return text.lstrip("\ufeff").rstrip("\0\x1a").replace("\r\n", "\n").replace("\r", "\n")
