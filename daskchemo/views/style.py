@@ -18,6 +18,7 @@ BLUE, ORANGE, GREEN, VERMILION, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 BLACK, GREY = "#000000", "#999999"
 COLOUR_MAP = "viridis"
 HEIGHT = 400
+_ASPECT = 1.7
 _SHORT_TICK = """
 const value = Number(tick.toPrecision(12)), size = Math.abs(value)
 return size == 0 || (size >= 1e-3 && size < 1e5) ? `${value}` : value.toExponential()
@@ -59,12 +60,14 @@ def _polish(plot: Any, element: Any) -> None:
 def framed(view: Any, title: str, square: bool = False, **shared: Any) -> Any:
     """Size and title a view. Its axes rescale from frame to frame."""
     screen: dict[str, Any] = {"responsive": True, "height": HEIGHT, "shared_axes": False}
-    paper: dict[str, Any] = {"aspect": 1.0 if square else 1.7, "fig_inches": 6.0}
+    paper: dict[str, Any] = {"aspect": 1.0 if square else _ASPECT, "fig_inches": 6.0}
     if square:
         screen = {"frame_width": HEIGHT - 80, "frame_height": HEIGHT - 80, "shared_axes": False}
     screen["hooks"] = [_polish]
     if isinstance(view, hv.Overlay):
-        screen["legend_position"] = paper["legend_position"] = "right"
+        few_curves = len(view) <= 4 and isinstance(view.values()[0], hv.Curve)
+        screen["legend_position"] = "right"
+        paper["legend_position"] = "best" if few_curves else "right"
     escaped = title.replace("{", "{{").replace("}", "}}")  # holoviews formats titles
     return both(view, screen, paper, title=escaped, framewise=True, **shared)
 
@@ -87,7 +90,12 @@ def save(view: Any, path: str | os.PathLike[str], dpi: int = 200) -> None:
 
     if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"cannot save a figure as {path}; end the name in .png, .svg or .pdf")
+    if isinstance(view, hv.Layout):
+        view = view.opts(hspace=0.55, fig_inches=4.5, backend="matplotlib", clone=True)
     figure = hv.render(view, backend="matplotlib")
+    for axes in figure.axes:  # holoviews gets the aspect of a log axis wrong
+        if axes.get_yscale() == "log" and axes.get_xlabel():
+            axes.set(aspect="auto", box_aspect=1 / _ASPECT)
     for cells in figure.findobj(QuadMesh):  # as vectors they are large, and show seams
         cells.set_rasterized(True)
     try:

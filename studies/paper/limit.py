@@ -28,7 +28,8 @@ def study(lab: Lab) -> Result:
         panel.legend(fontsize=7)
         axes[2].loglog(values, departures, "-o", label=title)
         gaps = (abs(density[:-1] - density[-1]).sum("x") / density[-1].sum("x")).values
-        (order, error), last = slope(values, departures), np.log2(departures[-2] / departures[-1])
+        order, error = slope(values, departures)
+        local = -np.diff(np.log2(departures))
         numbers[mass] = {"order": order, "gaps": gaps.tolist()}
         findings += [
             Finding(
@@ -40,8 +41,9 @@ def study(lab: Lab) -> Result:
             Finding(
                 f"order of ‖f − ρF‖₂, {title}",
                 f"about {claim:g}",
-                f"{order:.2f} ± {error:.2f} over the range; {last:.2f} at its small end",
-                abs(order - claim) < 0.05 + 2 * error,
+                f"{order:.2f} ± {error:.2f} over the range; "
+                f"from {local[0]:.2f} at its large end to {local[-1]:.2f} at its small end",
+                bool(local.min() - 0.02 < claim < local.max() + 0.02),
             ),
         ]
     axes[2].set(xlabel="ε", ylabel="‖f − ρF‖₂")

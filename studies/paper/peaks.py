@@ -16,9 +16,8 @@ CLAIMS = {
 
 def count_peaks(density: xr.DataArray) -> np.ndarray:
     """Per frame. The shallow dip at the top of a spike does not make it two."""
-    return np.array(
-        [len(find_peaks(row, prominence=0.15 * row.max())[0]) for row in density.values]
-    )
+    rows = (density * (1 + 1e-6 * density.x)).values  # the tilt parts twin tops of equal height
+    return np.array([len(find_peaks(row, prominence=0.15 * row.max())[0]) for row in rows])
 
 
 def study(lab: Lab) -> Result:

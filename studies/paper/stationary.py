@@ -11,7 +11,7 @@ from ..lab import Finding, Lab, Result, panels, shades
 
 def study(lab: Lab) -> Result:
     values = lab.size([0.1, 0.05, 0.025, 0.0125], [0.1, 0.05, 0.025])
-    keys = {"grid.cells": lab.size(4000, 1000), "grid.nodes": "midpoint"}
+    keys = {"grid.cells": lab.size(4000, 2400), "grid.nodes": "midpoint"}
     lab.sweep("stationary", "nonlocal-stationary", over={"model.eps": values}, set=keys)
     figure, (left, right) = panels(2)
     y, profiles = np.linspace(-3, 3, 601), []
