@@ -194,3 +194,11 @@ def test_density_is_given_whichever_mesh_holds_it(solve):
     assert daskchemo.density(run, 0.004).size == every.x.size
     with pytest.raises(daskchemo.InputError, match=r"0 to 0\.004"):
         daskchemo.density(run, 1.0)
+
+
+def test_a_peak_still_wider_than_eps_gets_a_warning_and_no_blow_up_time(solve):
+    keys = {"kernel": "local", "eps": 1e-5, "mass": "2.5pi", "end": 0.03, "refine": "graded"}
+    early = solve(small(**keys, stop_density=5e3))
+    assert "blow_up_time" not in early.attrs
+    assert "may stall" in " ".join(early.attrs["warnings"])
+    assert solve(small(**keys)).attrs["status"] == "finished"

@@ -90,6 +90,8 @@ def _searchable(case: Case, initial: Any) -> Case:
         case = load_case(case, {"grid.refine": "graded", "time.scheme": "auto"})
     if case.time.stop_density is None:
         peak = float(initial_state(case, initial).density.max())
+        if case.kinetic:  # the peak must also pass the width ε, at which it may stall
+            peak = max(peak, 0.1 * case.initial.mass / case.model.eps ** (2 if case.radial else 1))
         case = load_case(case, {"time.stop_density": _GROWTH[case.radial] * peak})
     return case
 

@@ -28,7 +28,7 @@ from .trust import Trust
 UNFINISHED = ("pending", "running", "interrupted")
 COMMIT_SECONDS = 0.5  # new frames become visible this often
 CHECKPOINT_SECONDS = 4.0
-_CHECKPOINT_BYTES_PER_SECOND = 1e7  # spaces out large checkpoints, to about 5% of the run
+_SMALL_STATE = 5e6  # values; a larger one is saved less often, to keep that near 5% of the run
 Attributes = dict[str, Any]
 Watcher = Callable[[float], bool]  # is told the fraction done; returns True to interrupt
 
@@ -95,11 +95,8 @@ class _Run:
             if watch(self.pace.time / self.case.time.end):
                 self.status = "interrupted"
                 return self._save()
-            scheme = self.blocks.scheme
-            size = 8 * scheme.rows * scheme.mesh.cells
-            if monotonic() - checkpointed > CHECKPOINT_SECONDS * max(
-                1, size / (4 * _CHECKPOINT_BYTES_PER_SECOND)
-            ):
+            values = self.blocks.scheme.rows * self.blocks.scheme.mesh.cells
+            if monotonic() - checkpointed > CHECKPOINT_SECONDS * max(1, values / _SMALL_STATE):
                 attributes = self._save()
                 if self.engine.distributed:
                     return attributes
@@ -215,7 +212,8 @@ class _Run:
         self.status, self.message = "failed", f"diverged at {where}: {failure}. {mend}"
 
     def _trust(self) -> Attributes:
-        return self.trust.attributes(self.blocks.scheme, self.pace.time, self.pace.worst_error)
+        steepest = self.row.get("grad_s_max", 0.0)
+        return self.trust.attributes(self.blocks.scheme, steepest, self.pace.worst_error)
 
     def _commit(self) -> Attributes:
         model = self.blocks.scheme.model

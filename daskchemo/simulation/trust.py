@@ -54,7 +54,7 @@ class Trust:
         elif height > 1.05 * self.rise[-1][1]:
             self.rise.append([time, height])
 
-    def attributes(self, scheme: Scheme, time: float, step_error: float) -> dict[str, Any]:
+    def attributes(self, scheme: Scheme, steepest: float, step_error: float) -> dict[str, Any]:
         """What the store's root says about how far the run can be trusted."""
         found: dict[str, Any] = {
             "resolved": self.resolved,
@@ -65,9 +65,18 @@ class Trust:
         if scheme.case.grid.refine == "none" or not scheme.model.can_blow_up or len(self.rise) < 8:
             return found
         estimate = extrapolate(self.rise)
-        if estimate and estimate.time >= time:  # a run that outlived the estimate refutes it
+        if estimate is None or estimate.time < self.time:  # a run that outlives it refutes it
+            return found
+        model = scheme.model
+        if 0 < model.eps * model.sensitivity * steepest < model.v_max:
+            found["warnings"].append(
+                f"max ρ is heading for the Keller–Segel blow-up at t = {estimate.time:.6g}, but "
+                "the peak is still wider than ε, and may stall there. Raise time.stop_density or "
+                "grid.max_cells to see whether this model blows up."
+            )
+        else:
             found["blow_up_time"] = estimate.time
-            from_mesh = self.time_error + (estimate.time - time) * self.rate_error
+            from_mesh = self.time_error + (estimate.time - self.time) * self.rate_error
             found["blow_up_uncertainty"] = estimate.spread + from_mesh
             found["blow_up_exponent"] = estimate.exponent
         return found
