@@ -1,9 +1,9 @@
 """Whole steps against the NumPy statement, and against one pass over the same memory."""
 
-from typing import Any
 
 import numpy as np
 
+from daskchemo.model.convolution import convolve
 from daskchemo.schemes import ExplicitScheme, Steps
 from tests import numpy_statement
 from tests.helpers import make_case, started
@@ -28,31 +28,33 @@ def measure(model: str, name: str, cells: int) -> list[object]:
     dt = scheme.automatic_step(10.0) if explicit else 1e-5
     number = max(1, int((2e7 if explicit else 1e6) / state.size))
     scheme.advance(state, Steps(dt, 1, 0.0))
-    works = [
-        lambda: scheme.advance(state, Steps(dt, number, dt)),
-        lambda: np.multiply(state, 1.0, out=state),
-    ]
-    if explicit:
-        works.append(
-            lambda: [scheme.field_part(part, state[0]) for part in range(scheme.field_parts)]
-        )
+
+    def floor_pass() -> None:
+        for _ in range(number):
+            np.multiply(state, 1.0, out=state)
+
+    def field_solve() -> None:
+        for _ in range(number if explicit and not case.radial else 0):
+            convolve(scheme.plan, state[0])
+
+    works = [lambda: scheme.advance(state, Steps(dt, number, dt)), floor_pass, field_solve]
     if explicit and state.size < 5e6:
-        statement: Any = (numpy_statement.Radial if case.radial else numpy_statement.Line)(
+        plain = (numpy_statement.Radial if case.radial else numpy_statement.Line)(
             case, scheme.model
         )
-        parts = statement.split(state)
-        works.append(lambda: [statement.step(*parts, dt, dt) for _ in range(3)])
-    total, floor, *rest = best(*works, rounds=7 if state.size < 5e6 else 2)
-    step, field = total / number, rest[0] if rest and not case.radial else 0.0
-    plain = rest[1] / 3 / step if len(rest) > 1 else "–"
-    share = f"{field / step:.0%}" if field else "–"
+        parts = plain.split(state)
+        works.append(lambda: [plain.step(*parts, dt, dt) for _ in range(5)])
+    times = best(*works, rounds=9 if state.size < 5e6 else 3)
+    step, floor, field = (time / number for time in times[:3])
+    ratio = times[3] / 5 / step if len(times) > 3 else "–"
+    share = f"{field / step:.0%}" if explicit and not case.radial else "–"
     return [
         model,
         name,
         cells,
         1e9 * step / state.size,
         share,
-        plain,
+        ratio,
         step / floor,
         (step - field) / floor,
     ]
@@ -63,9 +65,9 @@ def report() -> str:
         measure(model, name, cells)
         for name in ("parity1", "parity2")
         for model in ("local", "nonlocal")
-        for cells in (400, 4000, 2**20)
+        for cells in (400, 4000, 10**6, 2**20)
     ]
-    rows += [measure("radial", "parity1", cells) for cells in (1000, 2**15)]
+    rows += [measure("radial", "parity1", cells) for cells in (1000, 32000)]
     rows += [
         measure(model, "implicit", cells)
         for model in ("local", "nonlocal")

@@ -143,8 +143,8 @@ def _line_rate(
     return rate
 
 
-def ours(keys: dict[str, Any], whole: bool) -> Ladder:
-    for cells, tolerance in product((150, 200, 300, 400, 600, 800, 1200), (3e-4, 3e-5)):
+def our_ladder(keys: dict[str, Any], whole: bool) -> Ladder:
+    for cells, tolerance in product((150, 200, 300, 400, 600, 800, 1200), (3e-4, 3e-5, 3e-6)):
         case = make_case(**keys, cells=cells, tolerance=tolerance, velocities=8)
 
         def stepped(case: Any = case) -> float:
@@ -156,14 +156,14 @@ def ours(keys: dict[str, Any], whole: bool) -> Ladder:
         def stored(case: Any = case) -> float:
             return solve(case)["final"]["rho_max"]
 
-        yield f"{cells} cells, tolerance {tolerance:g}", stored if whole else stepped
+        yield f"{case.time.scheme}, {cells} cells", stored if whole else stepped
 
 
 def report() -> str:
     warnings.simplefilter("ignore")
     line = {"kernel": "local", "mass": "4pi", "frames": 1}
     loose, stiff = line | {"eps": 0.1, "end": 0.0025}, line | {"eps": 1e-3, "end": 0.002}
-    contests = [
+    contests: list[tuple[str, dict[str, Any], str, Ladder]] = [
         ("Radial Keller–Segel", RADIAL, "py-pde", py_pde_radial()),
         ("Radial Keller–Segel", RADIAL, "FiPy", fipy_radial()),
         ("Local, ε = 0.1", loose, "py-pde", py_pde_line(0.1, 0.0025)),
@@ -174,8 +174,11 @@ def report() -> str:
         exact = solve(make_case(**keys, cells=1600, refine="graded", velocities=32))["final"][
             "rho_max"
         ]
-        theirs, solver, whole = (
-            fastest(one, exact) for one in (ladder, ours(keys, False), ours(keys, True))
+        names = ["implicit", "parity2"] if keys["eps"] >= 0.1 else ["implicit"]
+        theirs = fastest(ladder, exact)
+        solver, whole = (
+            min(fastest(our_ladder(keys | {"scheme": name}, stored), exact) for name in names)
+            for stored in (False, True)
         )
         times = [1e3 * time for time, _ in (theirs, solver, whole)]
         rows.append(

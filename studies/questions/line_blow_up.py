@@ -35,7 +35,8 @@ def study(lab: Lab) -> Result:
     left.set(xlabel="M/π", ylabel="blow-up time T")
     left.set_xticks(multiples, [f"{m:g}" for m in multiples])
     left.set_xticks([], minor=True)
-    left.legend(fontsize=7)
+    left.set_ylim(top=5)
+    left.legend(fontsize=7, ncols=2)
 
     exponents = {}
     for multiple, colour in zip(multiples, shades(len(multiples)), strict=True):

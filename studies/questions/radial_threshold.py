@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..lab import Finding, Lab, Result, panels, shades
 
 BASE = {
@@ -37,8 +39,11 @@ def study(lab: Lab) -> Result:
     }
     figure, (axes,) = panels(1)
     for horizon, colour in zip(horizons, shades(len(horizons)), strict=True):
-        low, high = zip(*(found[eps, horizon] for eps in values), strict=True)
-        axes.fill_between(values, low, high, color=colour, label=f"blow-up by t = {horizon:g}")
+        low, high = np.array([found[eps, horizon] for eps in values]).T
+        style = {"fmt": "o", "markersize": 3, "capsize": 3, "color": colour}
+        axes.errorbar(
+            values, (low + high) / 2, (high - low) / 2, label=f"by t = {horizon:g}", **style
+        )
     axes.axhline(16, color="black", linestyle="--", label="Keller–Segel, 16")
     axes.set(xlabel="ε", ylabel="threshold mass (bracket)")
     axes.legend(fontsize=8)
