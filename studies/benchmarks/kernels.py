@@ -1,6 +1,5 @@
 """Whole steps against the NumPy statement, and against one pass over the same memory."""
 
-
 import numpy as np
 
 from daskchemo.model.convolution import convolve

@@ -49,17 +49,8 @@ def report() -> str:
 
     stiff = {"eps": 1e-4, "mass": "pi", "end": 0.025, "frames": 1, "cells": 2000}
     truth = converged(["second_moment", "rho_max"], **stiff | {"cells": 16000})
-    rows.append(
-        race(
-            "Nonlocal, ε = 1e-4, 2,000 cells: parity2; implicit",
-            truth,
-            stiff | {"scheme": "parity2"},
-            stiff | {"tolerance": 1e-6},
-        )
-    )
-    rows.append(
-        race("The same at the default tolerance", truth, stiff | {"scheme": "parity2"}, stiff)
-    )
+    title = "Nonlocal, ε = 1e-4, 2,000 cells: parity2; implicit"
+    rows.append(race(title, truth, stiff | {"scheme": "parity2"}, stiff))
 
     radial = {"geometry": "radial", "eps": 1, "mass": 12, "end": 0.3, "frames": 1, "velocities": 8}
     first = radial | {"scheme": "parity1", "cells": 4000, "angles": 64}

@@ -32,9 +32,7 @@ class ImplicitScheme(Scheme):
     def __init__(self, case: Case, mesh: Mesh) -> None:
         super().__init__(case, mesh)
         given = case.time.tolerance
-        # Δt ∝ Δx, so the time error falls with the mesh error and stays below it.
-        automatic = min(1e-4, max(1e-9, 4e-6 * (400 / case.grid.cells) ** 3))
-        self.tolerance = automatic if given == "auto" else given
+        self.tolerance = _automatic_tolerance(case.grid.cells) if given == "auto" else given
 
     @abstractmethod
     def improve(self, known: Array, rate: float, density: Array, result: Array) -> Array:
@@ -91,6 +89,16 @@ class ImplicitScheme(Scheme):
                 result[:, 1] = slope = rate * (result[:, 0] - known[:, 0])
                 return slope
         raise StepFailed("the implicit solve did not converge")
+
+
+def _automatic_tolerance(cells: int) -> float:
+    """Falls as Δx³, so that Δt ∝ Δx and the time error stays below the mesh error.
+
+    Coarse meshes get a stricter one: steps are cheap there, and they are the base of graded
+    runs, whose errors add up over many decades of growth.
+    """
+    scale = (400 / cells) ** 3
+    return max(1e-10, min(1e-4, 1e-4 * scale, 4e-6 * max(1.0, scale)))
 
 
 @compiled
