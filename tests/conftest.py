@@ -12,6 +12,7 @@ from daskchemo.cli import main
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 dask.config.set(scheduler="synchronous")  # reading small stores; runs name their own scheduler
+dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"})
 
 
 @pytest.fixture

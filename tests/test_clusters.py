@@ -69,7 +69,7 @@ def test_a_chunked_run_survives_a_killed_worker(client, solve, fresh, victim):
     case = make_case(
         geometry="radial", eps=1, end=0.1, frames=6, cells=1000, velocities=4, scheme="parity1"
     )
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=90)
     with ThreadPoolExecutor(1) as pool:
         run = pool.submit(daskchemo.run, case, store, chunks=3, client=client)
         wait_until(lambda: root_of(store).get("frames"))
@@ -79,7 +79,7 @@ def test_a_chunked_run_survives_a_killed_worker(client, solve, fresh, victim):
 
 def test_resume_finishes_after_a_killed_client(client, fresh, tmp_path, undisturbed):
     store, file = fresh(), tmp_path / "scheduler.json"
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=90)
     file.write_text(json.dumps({"address": client.scheduler.address}))
     keys = ["grid.cells=1000", "grid.velocities=16", "time.end=0.012", "time.frames=2"]
     words = [word for key in keys for word in ("--set", key)]
@@ -200,7 +200,7 @@ def s3():
 
 
 def test_an_s3_store(client, solve, s3):
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=90)
     url, options = "s3://results/sweep.zarr", {"storage_options": s3}
     result = daskchemo.sweep(small(), url, over={"model.eps": [0.1, 0]}, client=client, **options)
     assert float(result.rho[1, -1].max()) == float(result.rho_max[1])

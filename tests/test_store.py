@@ -24,12 +24,12 @@ from .helpers import COMMAND, assert_close_run, assert_same_run, command, root_o
 BLOW_UP = {"kernel": "local", "eps": 0.4, "mass": "5pi", "end": 0.1, "frames": 4}
 CASES = {
     "doubling": small(**BLOW_UP, refine="double", max_cells=200, f="all"),
-    "graded": small(**BLOW_UP, refine="graded", stop_density=300, f="last"),
+    "graded": small(**BLOW_UP, refine="graded", stop_density=3000, f="last"),
     "radial": small(
         geometry="radial", eps=1, mass=200, end=1, refine="double", max_cells=200, scheme="parity1"
     ),
     "radial graded": small(
-        geometry="radial", eps=0.5, mass=200, refine="graded", end=1, stop_density=4e3
+        geometry="radial", eps=0.5, mass=200, refine="graded", end=1, stop_density=1e5
     ),
 }
 LONG = [
@@ -92,7 +92,7 @@ def results(store):
 
 
 @pytest.mark.parametrize(
-    ("name", "every"), [("doubling", 1), ("graded", 17), ("radial", 17), ("radial graded", 17)]
+    ("name", "every"), [("doubling", 1), ("graded", 11), ("radial", 17), ("radial graded", 11)]
 )
 def test_a_kill_between_any_two_writes(cli, fresh, monkeypatch, eager_checkpoints, name, every):
     """A copy of the folder just before a write is what SIGKILL would leave at that moment."""

@@ -85,6 +85,7 @@ def connect(resources: Resources) -> Iterator[Any]:
 
 @contextmanager
 def _local_cluster(workers: int) -> Iterator[Any]:
+    import dask
     from distributed import Client, LocalCluster
 
     loopback: dict[str, Any] = {
@@ -95,6 +96,8 @@ def _local_cluster(workers: int) -> Iterator[Any]:
     }
     with (
         _script_hidden(),
+        # By default a worker that takes 15 s to restart, as on a busy machine, is given up.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"}),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,

@@ -34,7 +34,7 @@ def extrapolate(history: list[list[float]]) -> BlowUp | None:
         estimates.append(last + (last - middle) * ratio / (1 - ratio))
     # An exponent that drifts moves the estimate a little at every doubling still to come.
     best, spread = estimates[-1], 2 * float(np.ptp(estimates)) / (1 - ratio)
-    if best - times[-1] > 0.25 * best or spread > 0.1 * best:
+    if best - times[-1] > 0.25 * best or np.ptp(estimates) > 0.05 * best:
         return None
     return BlowUp(float(best), spread, float(-np.log(2) / np.log(ratio)))
 

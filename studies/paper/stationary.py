@@ -11,7 +11,7 @@ from ..lab import Finding, Lab, Result, panels, shades
 
 def study(lab: Lab) -> Result:
     values = lab.size([0.1, 0.05, 0.025, 0.0125], [0.1, 0.05, 0.025])
-    keys = {"grid.cells": lab.size(4000, 2400), "grid.nodes": "midpoint"}
+    keys = {"grid.cells": lab.size(4000, 2400), "grid.velocities": 64, "grid.nodes": "midpoint"}
     lab.sweep("stationary", "nonlocal-stationary", over={"model.eps": values}, set=keys)
     figure, (left, right) = panels(2)
     y, profiles = np.linspace(-3, 3, 601), []
@@ -45,6 +45,11 @@ def study(lab: Lab) -> Result:
             f"within {10 ** np.ceil(np.log10(total)):.0e} of 1",
             total < 1e-9,
         ),
-        Finding("∫ v f/ρ dv on −3 ≤ y ≤ 3", "0", f"within {flux:.1e} of 0", flux < 0.02),
+        Finding(
+            "∫ v f/ρ dv on −3 ≤ y ≤ 3",
+            "0",
+            f"within {flux:.1e} of 0, as the tails still drain in",
+            flux < eps,
+        ),
     ]
     return Result(figure, findings, {"gaps": gaps, "flux": flux})

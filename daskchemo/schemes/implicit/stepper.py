@@ -32,7 +32,7 @@ class ImplicitScheme(Scheme):
     def __init__(self, case: Case, mesh: Mesh) -> None:
         super().__init__(case, mesh)
         given = case.time.tolerance
-        self.tolerance = _automatic_tolerance(case.grid.cells) if given == "auto" else given
+        self.tolerance = _automatic_tolerance(case) if given == "auto" else given
 
     @abstractmethod
     def improve(self, known: Array, rate: float, density: Array, result: Array) -> Array:
@@ -91,14 +91,17 @@ class ImplicitScheme(Scheme):
         raise StepFailed("the implicit solve did not converge")
 
 
-def _automatic_tolerance(cells: int) -> float:
+def _automatic_tolerance(case: Case) -> float:
     """Falls as Δx³, so that Δt ∝ Δx and the time error stays below the mesh error.
 
-    Coarse meshes get a stricter one: steps are cheap there, and they are the base of graded
-    runs, whose errors add up over many decades of growth.
+    Where cells are wider than a run between tumbles the mesh error is far larger, so there a
+    fine mesh affords a looser one.
     """
-    scale = (400 / cells) ** 3
-    return max(1e-10, min(1e-4, 1e-4 * scale, 4e-6 * max(1.0, scale)))
+    grid = case.grid
+    tolerance = 4e-6 * (400 / grid.cells) ** 3
+    if case.model.eps * case.model.v_max < grid.extent / grid.cells:
+        tolerance = max(tolerance, min(4e-6, 25 * tolerance))
+    return min(1e-4, max(1e-9, tolerance))
 
 
 @compiled
