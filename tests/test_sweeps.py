@@ -133,7 +133,7 @@ def test_a_study_that_does_not_converge_says_so(cli):
 def test_the_search_closes_in_on_the_keller_segel_threshold(fresh, geometry, critical, horizons):
     brackets = []
     for end in horizons:
-        case = make_case(geometry=geometry, eps=0, end=end, cells=200, extent=6.0)
+        case = make_case(geometry=geometry, eps=0, end=end, extent=6.0)
         search = daskchemo.threshold(
             case, fresh(), low=critical / 2, high=2 * critical, width=critical / 50
         )
