@@ -34,7 +34,7 @@ def plan(quantity: Quantity, cells: int, width: float, margin: int) -> Convoluti
     return Convolution(
         margin,
         np.fft.rfft(ahead + behind) / (4 * half),
-        np.fft.fft((odd[:half] + 1j * odd[half:]) * twist) / (2 * half),
+        np.fft.fft((odd[:half] + 1j * odd[half:]) * twist / (2 * half)),
         twist,
     )
 

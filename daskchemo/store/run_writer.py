@@ -58,7 +58,7 @@ class _Series:
         data = files.read(zarr.chunk_key(path, self.chunk)) if count else b""
         if data is None or len(data) < 8 * count:
             raise RunError(f"{files.path(path)} is damaged; run the case again with --overwrite")
-        self.tail = np.frombuffer(data, kind, count).tolist()
+        self.tail: list[float] = np.frombuffer(data, kind, count).tolist()
         self.saved = count
 
     def append(self, value: float) -> None:
