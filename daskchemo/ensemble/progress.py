@@ -47,8 +47,9 @@ class Progress:
     def update(self, index: int, fraction: float, over: bool = False) -> None:
         with self.lock:
             gain = self.shares[index] * max(0.0, fraction - self.fractions.get(index, 0.0))
-            if not self.fractions:  # a resumed run did not do this much just now
+            if not self.done:  # neither compiling nor a resumed run's past sets the pace
                 self.head_start = gain
+                self.started = self.printed = monotonic()
             self.done += gain
             self.fractions[index] = max(fraction, self.fractions.get(index, 0.0))
             self.finished += over
