@@ -14,8 +14,9 @@ from uuid import uuid4
 
 from ..blocks import Engine
 from ..errors import RunError, WriteError
-from ..simulation.loop import UNFINISHED, Attributes, advance_run
+from ..simulation.loop import Attributes, advance_run
 from ..store.files import Files
+from ..store.format import UNFINISHED
 from .cluster import cluster_engine
 from .progress import Progress
 

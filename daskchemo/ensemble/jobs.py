@@ -11,12 +11,12 @@ from ..case import Case, load_case
 from ..errors import InputError, RunError, WriteError
 from ..model.initial import Start, initial_state
 from ..schemes import resolve_scheme
-from ..simulation.loop import UNFINISHED, Attributes
+from ..simulation.loop import Attributes
 from ..simulation.plan import Plan, plan_run
 from ..simulation.sources import save_start, starts_from
 from ..store import claim
 from ..store.files import Files
-from ..store.format import prepare, read_root
+from ..store.format import UNFINISHED, prepare, read_root
 from ..store.run_writer import create_run
 from ..store.sweep_writer import Summary, member, write_sweep_root
 from .cluster import Resources, check_store_is_shared, cluster_engine, connect, local_engine
@@ -54,10 +54,10 @@ class Job:
             return
         claim.check_target(self.files, overwrite)
         if not self.resources.elsewhere:  # refuse before the seconds that workers take to start
-            self._refuse_if_none_can_run(self.plans(cases, None))
+            plans = self._plans(cases, None)
         with self._connected() as client:
-            plans = self.plans(cases, client)
-            self._refuse_if_none_can_run(plans)
+            if client:
+                plans = self._plans(cases, client)
             claim.create(
                 self.files, overwrite, lambda new: _fill(new, cases, plans, members.axes, initial)
             )
@@ -74,11 +74,10 @@ class Job:
     def estimate(self, members: Members) -> tuple[list[Case], list[Plan | InputError]]:
         """A dry run. It contacts no cluster, so there it sets no limit on memory."""
         cases = [resolve_scheme(case, self.resources.chunks) for case in members.cases]
-        plans = self.plans(cases, None)
-        self._refuse_if_none_can_run(plans)
-        return cases, plans
+        return cases, self._plans(cases, None)
 
-    def plans(self, cases: list[Case], client: Any) -> list[Plan | InputError]:
+    def _plans(self, cases: list[Case], client: Any) -> list[Plan | InputError]:
+        """Each case's plan, or why it cannot run. Refuses the job if none can."""
         chunks = self.resources.chunks
         engine = cluster_engine(client, chunks) if client else local_engine(chunks)
         if client is None and self.resources.elsewhere:
@@ -90,12 +89,10 @@ class Job:
                 found.append(plan_run(case, whole or engine.memory, chunks))
             except InputError as error:
                 found.append(error.with_traceback(None))
+        refusals = [plan for plan in found if isinstance(plan, InputError)]
+        if len(refusals) == len(found):
+            raise refusals[0]
         return found
-
-    @staticmethod
-    def _refuse_if_none_can_run(plans: list[Any]) -> None:
-        if all(isinstance(plan, InputError) for plan in plans):
-            raise plans[0]
 
     @contextmanager
     def _connected(self) -> Iterator[Any]:

@@ -7,6 +7,7 @@ import holoviews as hv
 import panel as pn
 
 from .. import views
+from ..store.format import UNFINISHED
 from ..views.reader import RunReader
 from ..views.thinning import Span
 from . import text
@@ -35,7 +36,7 @@ class RunPage:
                 self.tabs.replace(self._builders())
             elif self.tabs.current in ("Space–time", "max ρ", "Mass error"):
                 self.tabs.rebuild()
-        return self.reader.info["status"] in ("pending", "running", "interrupted")
+        return self.reader.info["status"] in UNFINISHED
 
     def _builders(self) -> dict[str, Callable[[], Any]]:
         run, case = self.reader, self.reader.case

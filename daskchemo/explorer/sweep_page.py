@@ -7,6 +7,7 @@ import holoviews as hv
 import panel as pn
 
 from .. import views
+from ..store.format import UNFINISHED
 from ..views.reader import SweepReader
 from ..views.style import plain
 from . import text
@@ -52,7 +53,7 @@ class SweepPage:
                 self.tabs.rebuild()
         if self.member and self.tabs.current == _ONE:
             self.member.refresh()
-        return self.reader.info["status"] in ("pending", "running", "interrupted")
+        return self.reader.info["status"] in UNFINISHED
 
     @property
     def _at(self) -> dict[str, Any]:

@@ -18,14 +18,13 @@ from ..mesh.peaks import find_peaks
 from ..schemes import StepFailed, build_scheme
 from ..store.checkpoint import Checkpoint
 from ..store.files import Files
-from ..store.format import read_root
+from ..store.format import UNFINISHED, read_root
 from ..store.run_writer import Contents, RunWriter
 from .pace import Pace, StepTooShort
 from .refinement import CellLimit, Refinement
 from .sources import initial_source, load_blocks, saved_mesh
 from .trust import Trust
 
-UNFINISHED = ("pending", "running", "interrupted")
 COMMIT_SECONDS = 0.5  # new frames become visible this often
 CHECKPOINT_SECONDS = 4.0
 _SMALL_STATE = 5e6  # values; a larger one is saved less often, to keep that near 5% of the run

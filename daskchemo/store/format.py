@@ -21,6 +21,7 @@ from .files import PRIVATE, Files
 
 FORMAT_VERSION = 1
 DOCUMENT = "zarr.json"
+UNFINISHED = ("pending", "running", "interrupted")  # the statuses that `resume` continues
 Node = dict[str, Any]
 
 

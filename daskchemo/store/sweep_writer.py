@@ -44,7 +44,7 @@ class Summary:
     @property
     def status(self) -> str:
         statuses = set(self.texts["status"].flat)
-        if statuses & {"pending", "running", "interrupted"}:
+        if statuses.intersection(zarr.UNFINISHED):
             return "interrupted"
         return "failed" if "failed" in statuses else "finished"
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib import colormaps, colors
 
 from ..errors import InputError
+from ..store.format import UNFINISHED
 from .histories import PEAK, TIME
 from .profiles import heights
 from .reader import RunReader, SweepReader
@@ -27,7 +28,7 @@ At = dict[str, Any] | None
 
 
 def outcome(run: Mapping[str, Any]) -> str:
-    if run["status"] in ("pending", "running", "interrupted"):
+    if run["status"] in UNFINISHED:
         return "not finished"
     if run["status"] == "failed":
         return "failed"
