@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Without cached bytecode, every worker and command takes seconds longer to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint package studies open-questions bench slurm manifest ssh
+.PHONY: demo test test-long lint package studies open-questions bench slurm manifest ssh
 
 # uv does the installing when it can, being many times faster; pip is the fallback.
 define install
@@ -29,10 +29,14 @@ demo: $(VENV)/.base
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
+test-long: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist worksteal -m long
+
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 package: $(VENV)/.base
 	bash .ci/package $(BIN)

@@ -7,11 +7,11 @@ from typing import Any, TypedDict, Unpack
 import xarray as xr
 
 from .case import CaseLike, load_case
-from .ensemble.cluster import Resources
-from .ensemble.collect import collect_sweep, density_history
-from .ensemble.jobs import Job
-from .ensemble.members import Members, expand
 from .errors import InputError, TrustWarning
+from .jobs.cluster import Resources
+from .jobs.collect import collect_sweep, density_history
+from .jobs.job import Job
+from .jobs.members import Members, expand
 from .store.files import Files, Location
 from .store.format import read_root
 from .store.info import describe

@@ -9,7 +9,7 @@ import pytest
 
 import daskchemo
 from daskchemo.cli.values import value_list
-from daskchemo.schemes.parity_line import ParityLine
+from daskchemo.schemes.parity.line import ParityLine
 
 QUICK = ["nonlocal-subcritical", "--set", "grid.cells=200", "--set", "time.frames=4"]
 

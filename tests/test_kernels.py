@@ -6,10 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from daskchemo.mesh import Mesh
-from daskchemo.mesh.graded import Grading
-from daskchemo.mesh.peaks import Peak
-from daskchemo.model.field import face_gradient
+from daskchemo.geometry import Line, Peak
+from daskchemo.geometry.graded import Grading
 from daskchemo.schemes import Steps
 
 from . import numpy_statement
@@ -72,12 +70,12 @@ def test_cubic_shifts_agree_with_fourier_interpolation():
 def test_field_converges_to_dawsons_integral_at_second_order(graded):
     errors = []
     for cells in (200, 400):
-        mesh = Mesh.uniform(1.0, cells, False)
+        mesh = Line.spanning(1.0, cells)
         if graded:
-            mesh = Grading(1.0, cells, 10**4, False).mesh([Peak(0.1, 1e-4, 0)])
+            mesh = Grading(Line.spanning(1.0, 256), cells, 10**4).mesh([Peak(0.1, 1e-4, 0)])
         density = np.diff(special.erf(9 * mesh.edges)) * np.sqrt(np.pi) / 18 / mesh.widths
         exact = -2 / np.sqrt(np.pi) * special.dawsn(9 * mesh.edges)
-        errors.append(abs(face_gradient(mesh)(density) - exact).max())
+        errors.append(abs(mesh.potential_gradient()(density) - exact).max())
     assert np.log2(errors[0] / errors[1]) > 1.9
 
 

@@ -7,9 +7,8 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import daskchemo
-from daskchemo.ensemble.collect import averages
-from daskchemo.mesh import Mesh
-from daskchemo.mesh.remap import cell_transfer
+from daskchemo.geometry import Line, Radial
+from daskchemo.geometry.remap import averages, cell_transfer
 from daskchemo.simulation.blow_up import extrapolate
 
 from .helpers import last, make_case, small
@@ -31,7 +30,7 @@ def peak_at(run, time):
 
 def random_mesh(rng, radial):
     edges = np.cumsum(np.r_[0, rng.uniform(0.2, 1, rng.integers(4, 40))])
-    return Mesh(edges / edges[-1], radial)
+    return (Radial if radial else Line)(edges / edges[-1])
 
 
 @given(seed=st.integers(0, 10**6), radial=st.booleans())
@@ -136,10 +135,10 @@ def test_five_peaks_merge_as_on_a_fine_uniform_grid(solve):
     keys = {"grid.velocities": 16, "time.end": 0.16, "time.frames": 16}
     fine = solve("peaks-4", set=keys | {"grid.cells": 4000})
     graded = solve("peaks-4", set=keys | {"grid.refine": "graded", "time.scheme": "auto"})
-    uniform, counts = Mesh.uniform(1.0, 4000, False), []
+    uniform, counts = Line.spanning(1.0, 4000), []
     for time in fine["fields/0"].time.values:
         ours, theirs = daskchemo.frame(graded, time), daskchemo.frame(fine, time).rho.values
-        moved = averages(Mesh(ours.edges.values, False), ours.rho.values, uniform)
+        moved = averages(Line(ours.edges.values), ours.rho.values, uniform)
         assert uniform.integrate(abs(moved - theirs)) < 0.02 * 11 * np.pi
         counts.append(len(signal.find_peaks(theirs, prominence=0.1 * theirs.max())[0]))
     assert (counts[0], counts[-1]) == (5, 1)

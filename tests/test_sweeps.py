@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import daskchemo
-from daskchemo.ensemble import driver
+from daskchemo.jobs import driver
 
 from .helpers import assert_same_run, last, make_case, small
 

@@ -7,14 +7,13 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
+from .._arrays import Array
 from ..api import Options, job
 from ..case import Case, CaseLike, load_case
-from ..ensemble.collect import averages
-from ..ensemble.members import Members
 from ..errors import InputError, RunError
-from ..mesh import Mesh
-from ..mesh.cells import Array
-from ..mesh.remap import cell_transfer
+from ..geometry import Interval, geometry_of
+from ..geometry.remap import averages, cell_transfer
+from ..jobs.members import Members
 from ..schemes import resolve_scheme
 from ..simulation.plan import starting_step
 from ..store.files import Location
@@ -89,13 +88,13 @@ def _compare(runs: list[xr.DataTree], cells: list[int], case: Case) -> xr.Datase
             "the runs stopped before their first frame; raise time.frames or lower time.end"
         )
     frames = [frame_at(run, time) for run in runs]
-    grids = [Mesh(frame.edges.values, case.radial) for frame in frames]
+    grids: list[Any] = [geometry_of(case).stored(case, frame.variables) for frame in frames]
     profiles = list(zip(grids, (frame.rho.values for frame in frames), strict=True))
     gaps = np.array(
         [np.nan, *(_distance(*pair) / case.initial.mass for pair in pairwise(profiles))]
     )
     values = np.array([
-        [rho.max(), mesh.integrate(rho * mesh.centers**2), run.attrs.get("blow_up_time", np.nan)]
+        [rho.max(), mesh.second_moment(rho), run.attrs.get("blow_up_time", np.nan)]
         for (mesh, rho), run in zip(profiles, runs, strict=True)
     ])  # fmt: skip
     with np.errstate(all="ignore"):
@@ -122,7 +121,7 @@ def _compare(runs: list[xr.DataTree], cells: list[int], case: Case) -> xr.Datase
     )
 
 
-def _distance(coarse: tuple[Mesh, Array], fine: tuple[Mesh, Array]) -> float:
+def _distance(coarse: tuple[Interval, Array], fine: tuple[Interval, Array]) -> float:
     (mesh, density), nested = coarse, np.isin(coarse[0].edges, fine[0].edges).all()
     moved = averages(*fine, mesh) if nested else cell_transfer(fine[0], mesh, fine[1]) @ fine[1]
     return mesh.integrate(np.abs(moved - density))

@@ -10,16 +10,16 @@ import xarray as xr
 
 from ..api import Options, job
 from ..case import Case, CaseLike, load_case
-from ..ensemble.cluster import Resources, connect
-from ..ensemble.members import expand
 from ..errors import InputError
+from ..jobs.cluster import Resources, connect
+from ..jobs.members import expand
 from ..model import Model
 from ..model.initial import initial_state
 from ..store.files import Location
 from ..store.info import describe
 
 BLOWS_UP, SURVIVES, UNDECIDED = "blows up", "survives", "undecided"
-_GROWTH = {False: 1e4, True: 1e6}  # of max ρ, after which a run stops; on the line and radial
+_GROWTH = {1: 1e4, 2: 1e6}  # of max ρ, after which a run stops; by the dimensions of space
 _MOST_ROUNDS = 30
 
 
@@ -89,10 +89,11 @@ def _searchable(case: Case, initial: Any) -> Case:
     if case.grid.refine == "none":
         case = load_case(case, {"grid.refine": "graded", "time.scheme": "auto"})
     if case.time.stop_density is None:
+        dimensions = Model.of(case).dimensions
         peak = float(initial_state(case, initial).density.max())
         if case.kinetic:  # the peak must also pass the width ε, at which it may stall
-            peak = max(peak, 0.1 * case.initial.mass / case.model.eps ** (2 if case.radial else 1))
-        case = load_case(case, {"time.stop_density": _GROWTH[case.radial] * peak})
+            peak = max(peak, 0.1 * case.initial.mass / case.model.eps**dimensions)
+        case = load_case(case, {"time.stop_density": _GROWTH[dimensions] * peak})
     return case
 
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._compile import Array
+from .._arrays import Array
 from ..schemes import Scheme, Steps
 
 Source = Callable[[int, int], Array]  # gives the state of the cells [start, stop)

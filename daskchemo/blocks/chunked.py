@@ -16,8 +16,7 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 
-from .._compile import Array
-from ..mesh import Mesh
+from .._arrays import Array
 from ..schemes import Block, ExplicitScheme, Scheme, Steps
 from .base import Blocks, Reading, Sink, Source
 
@@ -225,5 +224,5 @@ def _refine(
         p[:, max(0, low - first) : high - first] for p, first in zip(pieces, firsts, strict=True)
     ]
     fine = scheme.mesh
-    old = Mesh(fine.edges[2 * low : 2 * high + 1 : 2], fine.radial, even=True)
+    old = fine.between(fine.edges[2 * low : 2 * high + 1 : 2], even=True)
     return scheme.remap(np.concatenate(cut, axis=1), old, fine.part(2 * start, 2 * stop))

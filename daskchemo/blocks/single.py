@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._compile import Array
+from .._arrays import Array
 from ..schemes import Scheme, Steps
 from .base import Blocks, Reading, Sink
 

@@ -127,6 +127,10 @@ class Case(Section):
         return self.model.geometry == "radial"
 
     @property
+    def periodic(self) -> bool:
+        return False
+
+    @property
     def kinetic(self) -> bool:
         return self.model.eps > 0
 

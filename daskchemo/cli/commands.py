@@ -76,8 +76,8 @@ def _output(output: str | None) -> str:
 
 
 def _job(store: str, quiet: bool, **where: Any) -> Any:
-    from ..ensemble.cluster import Resources
-    from ..ensemble.jobs import Job
+    from ..jobs.cluster import Resources
+    from ..jobs.job import Job
     from ..store.files import Files
 
     return Job(Files.at(store), Resources(**where), not quiet)
@@ -126,7 +126,7 @@ def main() -> None:
 def run(case: str, settings: tuple[str, ...], **options: Any) -> None:
     """Run one case into a zarr store."""
     from ..case import load_case
-    from ..ensemble.members import Members
+    from ..jobs.members import Members
     from .values import assignments
 
     _start(Members([load_case(case, assignments("--set", settings))], {}), **options)
@@ -143,7 +143,7 @@ def sweep(
     cases: tuple[str, ...], over: tuple[str, ...], settings: tuple[str, ...], **options: Any
 ) -> None:
     """Run every combination of values, or several cases, into one store."""
-    from ..ensemble.members import expand
+    from ..jobs.members import expand
     from .values import assignments, value_list
 
     swept, fixed = assignments("--over", over, value_list), assignments("--set", settings)

@@ -5,7 +5,7 @@ from typing import Any
 
 import panel as pn
 
-from ..mesh.cells import Array
+from .._arrays import Array
 
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 

@@ -7,14 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arrays import Array
 from ..case import Case, read_table
 from ..errors import InputError
-from ..mesh.cells import Array, Mesh
-from ..mesh.graded import Grading
-from ..mesh.peaks import Peak, find_peaks
-from ..mesh.velocity import Velocities
+from ..geometry import Interval, Mesh, Peak, Velocities, geometry_of
 
-Sampler = Callable[[Mesh], Array]  # the cell averages of ρ, or of f with cells first
+Sampler = Callable[[Any], Array]  # the cell averages of ρ, or of f with cells first
 _FLOOR = 1e-150  # of the peak: keeps far tails clear of slow subnormal arithmetic
 
 
@@ -24,13 +22,10 @@ class Start(NamedTuple):
     f: Array | None  # None means f = ρF
 
 
-def grading(case: Case) -> Grading:
-    return Grading(case.grid.extent, case.grid.cells, case.cell_limit, case.radial)
-
-
 def initial_state(case: Case, given: Any = None) -> Start:
     """Sample the case's initial data, or a `given` function or DataArray, and scale its mass."""
-    velocities = Velocities.of(case)
+    geometry = geometry_of(case)
+    velocities = geometry.velocities(case)
     name, sample = _sampler(case, given, velocities)
 
     def on(mesh: Mesh) -> Start:
@@ -44,23 +39,23 @@ def initial_state(case: Case, given: Any = None) -> Start:
         mass = mesh.integrate(density)
         if not 1e-250 < mass < np.inf:
             raise InputError(
-                f"{name} puts no mass on the cells between {mesh.edges[0]:g} and "
-                f"{mesh.edges[-1]:g}; move it there, or raise grid.extent or grid.cells"
+                f"{name} puts no mass on the cells within grid.extent = {case.grid.extent:g}; "
+                "move it there, or raise grid.extent or grid.cells"
             )
         scale = case.initial.mass / mass
         density = scale * np.maximum(density, _FLOOR * density.max())
         return Start(mesh, density, scale * values if whole_f else None)
 
-    mesh = Mesh.uniform(case.grid.extent, case.grid.cells, case.radial)
+    mesh = geometry.uniform(case)
     if case.grid.refine != "graded":
         return on(mesh)
-    grader = grading(case)
+    grader = geometry.grading(case)
     if given is None and case.initial.peaks:  # a narrow peak could fall between equal cells
         sharp = [peak for peak in case.initial.peaks if peak.sharpness > 0]
         mesh = grader.mesh([Peak(p.center, p.sharpness**-0.5, 0) for p in sharp]) or mesh
     start = on(mesh)
     for _ in range(10):
-        peaks = find_peaks(start.mesh, start.density)
+        peaks = start.mesh.peaks(start.density)
         if grader.suits(start.mesh, peaks) or (finer := grader.mesh(peaks)) is None:
             break
         start = on(finer)
@@ -78,12 +73,12 @@ def _sampler(case: Case, given: Any, velocities: Velocities) -> tuple[str, Sampl
         )
     axes = velocities.coordinates
     if hasattr(given, "dims"):
-        return "initial", _labelled(given, "r" if case.radial else "x", axes)
+        return "initial", _labelled(given, geometry_of(case).axes[0], axes)
     if not callable(given):
         raise InputError(f"initial is a {type(given).__name__}; use a function or a DataArray")
     count = _arguments(given)
     if count not in (1, 1 + len(axes)):
-        names = "r, omega, theta" if case.radial else "x, v"
+        names = ", ".join([*geometry_of(case).axes, *axes])
         raise InputError(f"initial takes {count} arguments; use ρ({names[0]}) or f({names})")
     return "initial", _function(given, list(axes.values()) if count > 1 else [])
 
@@ -99,18 +94,13 @@ def _arguments(function: Callable[..., Any]) -> int:
 
 def _function(function: Callable[..., Any], axes: list[Array]) -> Sampler:
     def sample(mesh: Mesh) -> Array:
-        total = np.zeros((mesh.cells, *map(len, axes)))
-        for offsets, weights in zip(*(part.T for part in mesh.quadrature(3)), strict=True):
-            grid = np.meshgrid(mesh.centers + offsets, *axes, indexing="ij", sparse=True)
-            try:
-                values = np.broadcast_to(np.asarray(function(*grid), float), total.shape)
-            except (TypeError, ValueError) as error:
-                raise InputError(
-                    f"initial failed on arrays of positions ({error}); write it with NumPy "
-                    "operations that give one real value for each position"
-                ) from error
-            total += weights.reshape(grid[0].shape) * values
-        return total
+        try:
+            return mesh.averages(function, axes)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"initial failed on arrays of positions ({error}); write it with NumPy "
+                "operations that give one real value for each position"
+            ) from error
 
     return sample
 
@@ -118,14 +108,14 @@ def _function(function: Callable[..., Any], axes: list[Array]) -> Sampler:
 def _table(positions: Array, values: Array) -> Sampler:
     """Exact cell averages of the straight lines through a table; zero outside it."""
 
-    def sample(mesh: Mesh) -> Array:
+    def sample(mesh: Interval) -> Array:
         if (
             len(positions) == mesh.cells
             and (abs(positions - mesh.centers) < 1e-3 * mesh.widths).all()
         ):
             return values  # already one value a cell, as in a stored frame
         inside = positions[(positions > mesh.edges[0]) & (positions < mesh.edges[-1])]
-        pieces = Mesh(np.union1d(mesh.edges, inside), mesh.radial)
+        pieces = mesh.between(np.union1d(mesh.edges, inside))
         offsets, weights = pieces.quadrature(2)
         reach = _reach(positions, mesh)
         points = pieces.centers[:, None] + offsets
@@ -136,7 +126,7 @@ def _table(positions: Array, values: Array) -> Sampler:
     return sample
 
 
-def _reach(positions: Array, mesh: Mesh) -> tuple[float, float]:
+def _reach(positions: Array, mesh: Interval) -> tuple[float, float]:
     """The span of a table. One of cell centres, half a row short of a wall, extends to it."""
     first, last = positions[0], positions[-1]
     if first - mesh.edges[0] < 0.51 * (positions[1] - first):
@@ -163,7 +153,7 @@ def _labelled(array: Any, space: str, axes: dict[str, Array]) -> Sampler:
         array = array.interp({name: np.clip(axes[name], *array[name].values[[0, -1]])})
     positions, columns = array[space].values.astype(float), array.values
 
-    def sample(mesh: Mesh) -> Array:
+    def sample(mesh: Interval) -> Array:
         return np.apply_along_axis(lambda column: _table(positions, column)(mesh), 0, columns)
 
     return sample

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from .._arrays import Array
 from ..case import Case
 from ..errors import InputError
-from ..mesh.cells import Array
-from ..mesh.velocity import Velocities
+from ..geometry import Velocities, geometry_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class Model:
 
     @classmethod
     def of(cls, case: Case) -> Self:
-        model, velocities = case.model, Velocities.of(case)
+        model, velocities = case.model, geometry_of(case).velocities(case)
         speeds = velocities.speeds
         if model.equilibrium == "uniform":
             shape = np.ones_like(speeds)
@@ -53,7 +53,7 @@ class Model:
 
     @property
     def dimensions(self) -> int:
-        return 2 if self.velocities.angles else 1
+        return self.velocities.dimensions
 
     @property
     def attraction(self) -> float:

@@ -1,23 +1,30 @@
 """Which scheme runs a case."""
 
-from functools import lru_cache
-
 from ..case import Case, load_case
 from ..errors import InputError
-from ..mesh import Mesh
+from ..geometry import Mesh, geometry_of
 from .base import Scheme
 from .implicit.keller_segel import ImplicitKellerSegel
 from .implicit.line import ImplicitLine
 from .implicit.radial import ImplicitRadial
-from .keller_segel import KellerSegelLine, KellerSegelRadial
-from .parity_line import ParityLine
-from .parity_radial import ParityRadial
+from .parity.keller_segel import KellerSegelLine, KellerSegelRadial
+from .parity.line import ParityLine
+from .parity.radial import ParityRadial
 
+# By geometry and `time.scheme`: the class for ε > 0, and the class for ε = 0.
+_SCHEMES: dict[tuple[str, str], tuple[type[Scheme], type[Scheme]]] = {
+    ("line", "implicit"): (ImplicitLine, ImplicitKellerSegel),
+    ("line", "parity1"): (ParityLine, KellerSegelLine),
+    ("line", "parity2"): (ParityLine, KellerSegelLine),
+    ("radial", "implicit"): (ImplicitRadial, ImplicitKellerSegel),
+    ("radial", "parity1"): (ParityRadial, KellerSegelRadial),
+    ("radial", "parity2"): (ParityRadial, KellerSegelRadial),
+}
 _LARGE = 2**24  # values of f; the implicit scheme keeps several copies and cannot be spread
 
 
 def values_per_cell(case: Case) -> int:
-    return case.grid.velocities * (case.grid.angles if case.radial else 1) if case.kinetic else 1
+    return geometry_of(case).velocities(case).node_weights.size if case.kinetic else 1
 
 
 def resolve_scheme(case: Case, chunks: int | None) -> Case:
@@ -51,15 +58,5 @@ def resolve_scheme(case: Case, chunks: int | None) -> Case:
 
 def build_scheme(case: Case, mesh: Mesh) -> Scheme:
     """The scheme that a resolved case names."""
-    if case.time.scheme == "implicit":
-        if not case.kinetic:
-            return ImplicitKellerSegel(case, mesh)
-        return (ImplicitRadial if case.radial else ImplicitLine)(case, mesh)
-    if case.radial:
-        return (ParityRadial if case.kinetic else KellerSegelRadial)(case, mesh)
-    return (ParityLine if case.kinetic else KellerSegelLine)(case, mesh)
-
-
-@lru_cache(maxsize=4)
-def rebuild(case: Case, cells: int) -> Scheme:
-    return build_scheme(case, Mesh.uniform(case.grid.extent, cells, case.radial))
+    kinetic, limit = _SCHEMES[case.model.geometry, case.time.scheme]
+    return (kinetic if case.kinetic else limit)(case, mesh)

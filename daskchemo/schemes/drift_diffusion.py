@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from .._compile import Array, compiled, kernel
+from .._arrays import Array
+from .._compile import compiled, kernel
 
 
 @kernel

@@ -14,7 +14,6 @@ import numpy as np
 from ..blocks import Engine, Reading
 from ..case import Case, load_case
 from ..errors import WriteError
-from ..mesh.peaks import find_peaks
 from ..schemes import StepFailed, build_scheme
 from ..store.checkpoint import Checkpoint
 from ..store.files import Files
@@ -22,8 +21,9 @@ from ..store.format import UNFINISHED, read_root
 from ..store.run_writer import Contents, RunWriter
 from .pace import Pace, StepTooShort
 from .refinement import CellLimit, Refinement
-from .sources import initial_source, load_blocks, saved_mesh
+from .sources import initial_source, load_blocks, save_mesh, saved_mesh
 from .trust import Trust
+from .watch import growth_rate, look_at
 
 COMMIT_SECONDS = 0.5  # new frames become visible this often
 CHECKPOINT_SECONDS = 4.0
@@ -130,45 +130,24 @@ class _Run:
             self._fail(failure)
 
     def _observe(self, reading: Reading) -> None:
-        scheme, density, before = self.blocks.scheme, reading.density, self.row
-        mesh = scheme.mesh
-        outflow = before.get("outflow", 0.0) + reading.outflow
-        size = mesh.integrate(np.abs(density))
-        if not (math.isfinite(size) and math.isfinite(reading.lowest)):
-            raise StepFailed("the density is no longer finite")
-        if size > 1e3 * self.case.initial.mass:
-            raise StepFailed("the density oscillates, with large negative values")
-        self.density, self.gradient = density, scheme.gradient(density)
-        self.peaks = find_peaks(mesh, density)
-        self.row = {
-            "time": self.pace.time,
-            "mass": mesh.integrate(density),
-            "rho_max": float(density.max()),
-            "grad_s_max": float(np.abs(self.gradient).max()),
-            "second_moment": mesh.integrate(density * mesh.centers**2),
-            "f_min": reading.lowest,
-            "cells": mesh.cells,
-            "dt": self.pace.dt,
-            "peak_cells": float(min([mesh.cells, *(peak.cells for peak in self.peaks)])),
-            "outflow": outflow,
-        }
+        scheme, before = self.blocks.scheme, self.row
+        self.look = look_at(scheme, reading, self.pace.time, self.pace.dt, before)
+        self.row = self.look.row
         if before:
-            ratio = max(self.row[name] / before[name] for name in ("rho_max", "grad_s_max"))
-            self.pace.growth = math.log(ratio) / (self.pace.time - before["time"])
-        at_wall = density[-1] if mesh.radial else max(density[0], density[-1])
-        self.trust.observe(scheme, self.row, float(at_wall))
+            self.pace.growth = growth_rate(self.row, before)
+        self.trust.observe(scheme, self.look)
         self.writer.add_row(self.row)
 
     def _store_frame(self) -> None:
         if self.frame_time == self.pace.time:
             return
         self.frame_time = self.pace.time
-        self.writer.add_frame(self.pace.time, self.blocks.scheme.mesh, self.density, self.gradient)
+        self.writer.add_frame(self.pace.time, self.blocks.scheme.mesh, self.look.fields)
         if self.case.output.f == "all":
             self.blocks.save_distribution(self.pace.dt, *self.writer.distribution_sink())
 
     def _refine(self) -> None:
-        signs = (self.peaks, self.row["grad_s_max"], self.engine.memory)
+        signs = (self.look, self.engine.memory)
         mesh = self.refinement.next_mesh(self.case, self.blocks.scheme.mesh, *signs)
         if mesh is None:
             return
@@ -191,8 +170,8 @@ class _Run:
     def _fail(self, failure: StepFailed) -> None:
         where = f"t = {self.pace.time:.9g}, step {self.pace.steps}"
         if isinstance(failure, StepTooShort) and "blow_up_time" in self._trust():
-            scheme, self.density = self.blocks.scheme, self.blocks.read().density
-            self.gradient = scheme.gradient(self.density)
+            now = (self.pace.time, self.pace.dt, self.row)
+            self.look = look_at(self.blocks.scheme, self.blocks.read(), *now)
             if self.frame_time == self.pace.time and not self.writer.contents.on_stored_mesh:
                 self.frame_time = -1.0
             self._stop(
@@ -234,7 +213,7 @@ class _Run:
     def _save(self) -> Attributes:
         """Write a new checkpoint, commit it, and only then drop the one before."""
         saved = Checkpoint(self.files, f"checkpoint-{uuid4().hex[:12]}")
-        saved.save("edges", self.blocks.scheme.mesh.edges)
+        save_mesh(saved, self.blocks.scheme.mesh)
         self.blocks.save_state(partial(saved.save_cells, "state"))
         parts = {"pace": self.pace, "trust": self.trust, "refinement": self.refinement}
         saved.save_note(

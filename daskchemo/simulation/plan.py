@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ..blocks.engine import LEAST_BLOCK
 from ..case import Case
 from ..errors import InputError
-from ..mesh import Mesh
+from ..geometry import geometry_of
 from ..model import Model
 from ..schemes import ExplicitScheme, build_scheme, values_per_cell
 
@@ -65,7 +65,7 @@ def plan_run(case: Case, memory: float, chunks: int | None) -> Plan:
             '"implicit" with time.step = "auto"'
         )
     f_frames = {"none": 0, "last": 1, "all": time.frames + 1}[case.output.f]
-    nodes = grid.velocities * (grid.angles if case.radial else 1)
+    nodes = geometry_of(case).velocities(case).node_weights.size
     output = 8.0 * grid.cells * (2 * time.frames + 4 + f_frames * nodes) + 1e5
     seconds = steps * grid.cells * (values + 10) * _SECONDS_PER_VALUE[time.scheme]
     return Plan(steps, needed, output, seconds * (1 if grid.refine == "none" else 30))
@@ -75,7 +75,7 @@ def starting_step(case: Case) -> float:
     step = case.time.step
     if case.time.scheme == "implicit":
         return case.time.end / _TYPICAL_ADAPTIVE_STEPS if step == "auto" else step
-    scheme = build_scheme(case, Mesh.uniform(case.grid.extent, case.grid.cells, case.radial))
+    scheme = build_scheme(case, geometry_of(case).uniform(case))
     assert isinstance(scheme, ExplicitScheme)
     if step == "auto":
         return scheme.automatic_step(0.0)

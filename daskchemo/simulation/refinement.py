@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 from ..case import Case
-from ..mesh import Mesh
-from ..mesh.peaks import Peak
-from ..model.initial import grading
+from ..geometry import Mesh
 from .plan import memory_needed
+from .watch import Look
 
 
 class CellLimit(Exception):
@@ -17,14 +16,13 @@ class CellLimit(Exception):
 class Refinement:
     reference: float = 0.0  # max |∇S| at the last doubling
 
-    def next_mesh(
-        self, case: Case, mesh: Mesh, peaks: list[Peak], steepest: float, memory: float
-    ) -> Mesh | None:
+    def next_mesh(self, case: Case, mesh: Mesh, look: Look, memory: float) -> Mesh | None:
+        peaks, steepest = look.peaks, look.row["grad_s_max"]
         if case.grid.refine == "double":
             return self._doubled(case, mesh, steepest, memory)
-        if case.grid.refine == "none" or grading(case).suits(mesh, peaks):
+        if case.grid.refine == "none" or mesh.grading(case).suits(mesh, peaks):
             return None
-        if (graded := grading(case).mesh(peaks)) is None:
+        if (graded := mesh.grading(case).mesh(peaks)) is None:
             raise CellLimit(
                 f"a peak is too narrow for grid.max_cells = {case.cell_limit}, or for the "
                 "precision of positions; set time.stop_density to stop sooner"
@@ -36,10 +34,10 @@ class Refinement:
         self.reference = self.reference or steepest
         if steepest < 2 * self.reference:
             return None
-        cells = 2 * mesh.cells
+        cells = 2 * mesh.shape[0]
         if cells > case.cell_limit:
             raise CellLimit(f"{cells} cells would pass grid.max_cells = {case.cell_limit}")
         if memory_needed(case, cells) > memory:
             raise CellLimit(f"{cells} cells would not fit in {memory / 1e9:.3g} GB of memory")
         self.reference = steepest
-        return Mesh.uniform(case.grid.extent, cells, case.radial)
+        return mesh.uniform(case, cells)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array
 from ..blocks import Blocks, Engine, SingleBlock, Source
 from ..case import Case
-from ..mesh import Mesh
-from ..mesh.cells import Array
+from ..geometry import Mesh, geometry_of
 from ..model.initial import Start, initial_state
 from ..schemes import ExplicitScheme, Scheme, build_scheme
 from ..store.checkpoint import Checkpoint
@@ -20,7 +20,7 @@ from ..store.run_writer import INPUT
 def save_start(files: Files, start: Start) -> None:
     """Keep initial data from a file or from Python, so that the store alone can run."""
     saved = Checkpoint(files, INPUT)
-    saved.save("edges", start.mesh.edges)
+    save_mesh(saved, start.mesh)
     if start.f is not None:
         saved.save_cells("f", 0, start.f.reshape(start.mesh.cells, -1).T)
         saved.save("has_f", np.ones(1))
@@ -36,8 +36,14 @@ def starts_from(files: Files, case: Case, initial: Any) -> bool:
     return kept.shape == now.shape and np.allclose(kept, now, rtol=1e-9, atol=0)
 
 
+def save_mesh(saved: Checkpoint, mesh: Mesh) -> None:
+    for name in mesh.edge_names:
+        saved.save(name, mesh.coordinates[name].values)
+
+
 def saved_mesh(case: Case, saved: Checkpoint) -> Mesh:
-    return Mesh(np.array(saved.load("edges")), case.radial, even=case.grid.refine != "graded")
+    geometry = geometry_of(case)
+    return geometry.stored(case, {name: saved.load(name) for name in geometry.edge_names})
 
 
 @dataclass(frozen=True)
@@ -62,7 +68,7 @@ def initial_source(files: Files, case: Case) -> tuple[Scheme, Source]:
     if saved.has("density"):
         scheme = build_scheme(case, saved_mesh(case, saved))
         return scheme, _Initial(scheme, saved)
-    uniform = Mesh.uniform(case.grid.extent, case.grid.cells, case.radial)
+    uniform = geometry_of(case).uniform(case)
     scheme = build_scheme(
         case, initial_state(case).mesh if case.grid.refine == "graded" else uniform
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..schemes import Scheme
 from .blow_up import extrapolate
+from .watch import Look
 
 # Cells across a peak at half height. With fewer, max ρ is several percent off and may stall
 # where the true solution blows up. Numerical diffusion stalls a first-order scheme much sooner.
@@ -29,7 +30,8 @@ class Trust:
     rate_error: float = 0.0  # the mesh's relative error in the pace of the solution, now
     time_error: float = 0.0  # its integral: how early or late the solution may be
 
-    def observe(self, scheme: Scheme, row: dict[str, float], at_wall: float) -> None:
+    def observe(self, scheme: Scheme, look: Look) -> None:
+        row, at_wall = look.row, scheme.mesh.at_walls(look.fields["rho"])
         case, time, height = scheme.case, row["time"], row["rho_max"]
         mass = case.initial.mass
         self.mass_drift = max(self.mass_drift, abs((row["mass"] + row["outflow"]) / mass - 1))

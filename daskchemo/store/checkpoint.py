@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Array
 from ..errors import RunError
-from ..mesh.cells import Array
 from .files import PRIVATE, Files
 
 

@@ -7,10 +7,10 @@ from uuid import uuid4
 
 import numpy as np
 
+from .._arrays import Array
 from ..case import Case
 from ..errors import RunError
-from ..mesh import Mesh, Velocities
-from ..mesh.cells import Array
+from ..geometry import Mesh, geometry_of
 from . import format as zarr
 from .files import PRIVATE, Files
 
@@ -83,7 +83,7 @@ class RunWriter:
 
     def __init__(self, files: Files, case: Case) -> None:
         self.files, self.case, self.token = files, case, uuid4().hex.encode()
-        self.axes = Velocities.of(case).coordinates
+        self.axes = geometry_of(case).velocities(case).coordinates
         self.written: dict[str, zarr.Node] = {}
         files.write(_OWNER, self.token)
 
@@ -110,7 +110,7 @@ class RunWriter:
     def leave_mesh(self) -> None:
         self.contents.on_stored_mesh = False
 
-    def add_frame(self, time: float, mesh: Mesh, density: Array, gradient: Array) -> None:
+    def add_frame(self, time: float, mesh: Mesh, fields: dict[str, Array]) -> None:
         contents = self.contents
         if not contents.on_stored_mesh:
             self._check_owner()
@@ -120,10 +120,10 @@ class RunWriter:
             contents.on_stored_mesh = True
             self.times = _Series(self.files, f"{self._group}/time", 0)
             axes = self.axes if self.case.output.f != "none" else {}
-            for name, values in {mesh.axis: mesh.centers, "edges": mesh.edges, **axes}.items():
+            for name, values in ({n: c.values for n, c in mesh.coordinates.items()} | axes).items():
                 self._profile(name, (), values)
-        self._profile("rho", (contents.frames[-1],), density)
-        self._profile("grad_s", (contents.frames[-1],), gradient)
+        for name, values in fields.items():
+            self._profile(name, (contents.frames[-1],), values)
         self.times.append(time)
         contents.frames[-1] += 1
 
@@ -192,7 +192,7 @@ class RunWriter:
         return nodes
 
     def _fields(self, cells: int, frames: int, last_f: bool) -> dict[str, zarr.Node]:
-        axis, chunk = "r" if self.case.radial else "x", min(cells, _CELLS)
+        axis, chunk = geometry_of(self.case).axes[0], min(cells, _CELLS)
         nodes = {
             "time": zarr.array(["time"], [frames], [_ROWS], "time"),
             axis: zarr.array([axis], [cells], [chunk], _AXES[axis]),

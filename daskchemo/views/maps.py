@@ -5,8 +5,8 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
+from .._arrays import Array
 from ..errors import InputError
-from ..mesh.cells import Array
 from .profiles import f_at, heights, stamp
 from .reader import RunReader
 from .style import coloured

@@ -5,9 +5,9 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
+from .._arrays import Array
 from ..analysis.rescaling import spike_length, spreading_length
 from ..errors import InputError
-from ..mesh.cells import Array
 from .reader import RunReader
 from .style import framed, line
 from .thinning import Span, cells_in, peak_window, staircase
@@ -67,13 +67,13 @@ def _rescaled(reader: RunReader, time: float | None, length: float, symbol: str,
     frame = reader.frame(time)
     mesh, window = frame.mesh, peak_window(frame.mesh, frame.density)
     x, y = staircase(mesh, frame.density, window)
-    y, limits = heights(y * length ** (2 if mesh.radial else 1), log=False)
+    y, limits = heights(y * length**mesh.dimensions, log=False)
     span = (window[0] / length, window[1] / length)
     curve = hv.Curve(
         (x / length, y),
         hv.Dimension(("y", f"y = {mesh.axis} / {symbol}"), range=span),
         hv.Dimension(
-            ("scaled", f"{symbol}{'²' if mesh.radial else ''} ρ({symbol} y)"), range=limits
+            ("scaled", f"{symbol}{'²' if mesh.dimensions == 2 else ''} ρ({symbol} y)"), range=limits
         ),
     )
     return framed(line(curve), stamp(reader, frame.time) + note)

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import zarr
 
+from .._arrays import Array
 from ..case import load_case
 from ..errors import InputError
-from ..mesh import Mesh, Velocities
-from ..mesh.cells import Array
+from ..geometry import Interval, geometry_of
 from ..store.files import Files
 from ..store.format import read_root
 from ..store.info import describe, stored_shapes
@@ -18,7 +18,7 @@ from ..store.sweep_writer import member
 
 class Frame(NamedTuple):
     time: float
-    mesh: Mesh
+    mesh: Interval
     density: Array
 
 
@@ -28,7 +28,7 @@ class RunReader:
     def __init__(self, files: Files) -> None:
         self.files = files
         self.info: dict[str, Any] = {}
-        self._mesh: tuple[int, Mesh] | None = None
+        self._mesh: tuple[int, Interval] | None = None
         self._frame: tuple[int, Frame] | None = None
         self.refresh()
 
@@ -63,16 +63,18 @@ class RunReader:
         ]
         self.times: Array = np.concatenate([np.empty(0), *times])
         self.info, self.case = info, load_case(info["case"])
-        self.velocities = Velocities.of(self.case)
+        self.velocities = geometry_of(self.case).velocities(self.case)
         return True
 
     def index(self, time: float | None) -> int:
         return len(self.times) - 1 if time is None else int(np.abs(self.times - time).argmin())
 
-    def mesh(self, index: int) -> Mesh:
+    def mesh(self, index: int) -> Interval:
         group = self.places[index][0]
         if self._mesh is None or self._mesh[0] != group:
-            self._mesh = group, Mesh(self.root[f"fields/{group}/edges"][:], self.case.radial)
+            edges = {"edges": self.root[f"fields/{group}/edges"][:]}
+            mesh: Any = geometry_of(self.case).stored(self.case, edges)
+            self._mesh = group, mesh
         return self._mesh[1]
 
     def frame(self, time: float | None) -> Frame:

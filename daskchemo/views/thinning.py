@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..mesh import Mesh
-from ..mesh.cells import Array
+from .._arrays import Array
+from ..geometry import Interval
 
 Span = tuple[float, float]
 Indices = NDArray[np.intp]
@@ -22,19 +22,19 @@ def extremes(values: Array, start: int, stop: int) -> Indices:
     return np.unique(np.minimum(found, stop - 1))
 
 
-def cells_in(mesh: Mesh, span: Span) -> tuple[int, int]:
+def cells_in(mesh: Interval, span: Span) -> tuple[int, int]:
     start = int(np.clip(np.searchsorted(mesh.edges, span[0]) - 1, 0, mesh.cells - 1))
     return start, int(np.clip(np.searchsorted(mesh.edges, span[1]), start + 1, mesh.cells))
 
 
-def staircase(mesh: Mesh, values: Array, *detail: Span | None) -> tuple[Array, Array]:
+def staircase(mesh: Interval, values: Array, *detail: Span | None) -> tuple[Array, Array]:
     """Cells as flat steps between their true edges: the whole mesh, and more within `detail`."""
     ranges = [(0, mesh.cells), *(cells_in(mesh, span) for span in detail if span)]
     cells = np.unique(np.concatenate([extremes(values, *limits) for limits in ranges]))
     return np.c_[mesh.edges[cells], mesh.edges[cells + 1]].ravel(), np.repeat(values[cells], 2)
 
 
-def peak_window(mesh: Mesh, density: Array, log: bool = False) -> Span:
+def peak_window(mesh: Interval, density: Array, log: bool = False) -> Span:
     """The stretch where the density shows on linear or log axes, with a margin."""
     tall = np.flatnonzero(density >= density.max() / (1e5 if log else 50))
     low, high = mesh.edges[tall[0]], mesh.edges[tall[-1] + 1]
@@ -47,7 +47,7 @@ def spaced(count: int, most: int) -> Indices:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.intp))
 
 
-def tallest(mesh: Mesh, values: Array, edges: Array) -> Array:
+def tallest(mesh: Interval, values: Array, edges: Array) -> Array:
     """The largest value among the cells that each column between `edges` touches."""
     firsts = np.clip(np.searchsorted(mesh.edges, edges[:-1], "right") - 1, 0, mesh.cells - 1)
     lasts = np.clip(np.searchsorted(mesh.edges, edges[1:]) - 1, 0, mesh.cells - 1)

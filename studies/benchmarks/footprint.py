@@ -21,7 +21,7 @@ print(peak() - idle)
 """
 _LONG = """
 import time, psutil, daskchemo
-from daskchemo.ensemble import driver
+from daskchemo.jobs import driver
 advance, marks = driver.advance_run, []
 def watched(files, engine, watch):
     def note(fraction):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from daskchemo.model.convolution import convolve
+from daskchemo.geometry.convolution import convolve
 from daskchemo.schemes import ExplicitScheme, Steps
 from tests import numpy_statement
 from tests.helpers import make_case, started

@@ -15,8 +15,8 @@ from distributed import Client
 import daskchemo
 from daskchemo.api import job
 from daskchemo.case import Case
-from daskchemo.ensemble.cluster import Resources, connect
-from daskchemo.ensemble.members import Members
+from daskchemo.jobs.cluster import Resources, connect
+from daskchemo.jobs.members import Members
 
 _PEAK = """
 def peak():

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._compile import Array
+from ..._arrays import Array
 from ...case import Case
-from ...mesh import Mesh
+from ...geometry import Interval
 from .. import drift_diffusion
 from .stepper import HEAD, ImplicitScheme
 
@@ -12,7 +12,7 @@ from .stepper import HEAD, ImplicitScheme
 class ImplicitKellerSegel(ImplicitScheme):
     """∂t ρ = ∇·(D ∇ρ - χ ρ ∇S); each pass is one tridiagonal solve with the guess's S."""
 
-    def __init__(self, case: Case, mesh: Mesh) -> None:
+    def __init__(self, case: Case, mesh: Interval) -> None:
         super().__init__(case, mesh)
         self.geometry = (mesh.volumes, mesh.areas, mesh.gaps)
         self.diffusivity = np.full(mesh.cells + 1, self.model.diffusivity)

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._compile import Array, compiled
+from ..._arrays import Array
+from ..._compile import compiled
 from ..._lanes import LANES, load, spread, store, total
 from ...case import Case
-from ...mesh import Mesh
+from ...geometry import Interval
+from ...geometry.remap import cell_transfer, point_transfer
 from .. import drift_diffusion
 from ..drift_diffusion import upwinding
 from .stepper import HEAD, ImplicitScheme
@@ -44,7 +46,7 @@ class ImplicitKinetic(ImplicitScheme):
 
     modes = 1  # even components of f at each speed; there are as many odd ones
 
-    def __init__(self, case: Case, mesh: Mesh) -> None:
+    def __init__(self, case: Case, mesh: Interval) -> None:
         super().__init__(case, mesh)
         model, velocities = self.model, self.model.velocities
         self.speeds = len(velocities.speeds)
@@ -95,9 +97,7 @@ class ImplicitKinetic(ImplicitScheme):
     def damped(self, rate: float, change: Array) -> Array:
         return _diffuse(self.grid, self.turning, rate, rate * change)
 
-    def remap(self, state: Array, old: Mesh, new: Mesh) -> Array:
-        from ...mesh.remap import cell_transfer, point_transfer
-
+    def remap(self, state: Array, old: Interval, new: Interval) -> Array:
         split = HEAD + self.modes * self.lanes
         cells = cell_transfer(old, new, state[0]) @ state.T[:, :split]
         faces = point_transfer(old.edges, new.edges[:-1])[:, :-1] @ state.T[:, split:]

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ..._compile import Array, compiled
+from ..._arrays import Array
+from ..._compile import compiled
 from ..._lanes import LANES, load, spread, store, total
 from ...case import Case
-from ...mesh import Mesh
-from ..parity_line import join_parities, split_parities
+from ...geometry import Interval
+from ...geometry.line import join_parities, split_parities
 from .kinetic import Grid, ImplicitKinetic, Turning, face_density
 from .line_turning import LocalGains, NonlocalGains
 from .stepper import HEAD
@@ -19,7 +20,7 @@ class ImplicitLine(ImplicitKinetic):
     ε² a (j - j₀) +    v ∂r =      J[δS]  ρ - σ j   at the faces, with j = 0 at the walls.
     """
 
-    def __init__(self, case: Case, mesh: Mesh) -> None:
+    def __init__(self, case: Case, mesh: Interval) -> None:
         super().__init__(case, mesh)
         self.kernel = (NonlocalGains if self.model.reach else LocalGains)(
             self.model, mesh, self.grid

@@ -3,19 +3,23 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._compile import Array, compiled, kernel
+from ..._arrays import Array
+from ..._compile import compiled, kernel
 from ..._lanes import LANES, larger, load, spread, store, total
-from ...mesh import Mesh
+from ...geometry import Interval
 from ...model import Model
-from ...model.field import face_gradient
 from .kinetic import Grid, Turning
 
 
 class LocalGains:
     """δS = ε (v ∂S)₊."""
 
-    def __init__(self, model: Model, mesh: Mesh, grid: Grid) -> None:
-        self.grid, self.attraction, self.gradient = grid, model.attraction, face_gradient(mesh)
+    def __init__(self, model: Model, mesh: Interval, grid: Grid) -> None:
+        self.grid, self.attraction, self.gradient = (
+            grid,
+            model.attraction,
+            mesh.potential_gradient(),
+        )
 
     def fill(self, density: Array, gains: Array, turning: Turning) -> None:
         _local(self.grid, self.attraction * self.gradient(density), gains, turning)
@@ -27,9 +31,9 @@ class NonlocalGains:
     Empty cells extend the mesh as far beyond each wall as a cell can sense.
     """
 
-    def __init__(self, model: Model, mesh: Mesh, grid: Grid) -> None:
+    def __init__(self, model: Model, mesh: Interval, grid: Grid) -> None:
         wide, self.skip = _extended(mesh, model.reach)
-        self.grid, self.widths, self.gradient = grid, wide.widths, face_gradient(wide)
+        self.grid, self.widths, self.gradient = grid, wide.widths, wide.potential_gradient()
         self.density = np.zeros(wide.cells)
         self.cell, self.offset = _locate(wide.edges, self.skip, mesh.cells, grid.eps * grid.speeds)
 
@@ -40,13 +44,11 @@ class NonlocalGains:
         _nonlocal(self.grid, gradient, *where, gains, turning)
 
 
-def _extended(mesh: Mesh, reach: float) -> tuple[Mesh, int]:
+def _extended(mesh: Interval, reach: float) -> tuple[Interval, int]:
     """The mesh with cells added to `reach` past each wall, and how many come before it."""
     if mesh.even and reach < mesh.edges[-1]:
         extra = int(reach / mesh.widths[0]) + 2
-        return Mesh.uniform(
-            mesh.edges[-1] + extra * mesh.widths[0], mesh.cells + 2 * extra, False
-        ), extra
+        return mesh.spanning(mesh.edges[-1] + extra * mesh.widths[0], mesh.cells + 2 * extra), extra
     growth = min(0.15, 12 / mesh.cells)
 
     def outward(width: float) -> Array:
@@ -55,7 +57,7 @@ def _extended(mesh: Mesh, reach: float) -> tuple[Mesh, int]:
 
     before, after = outward(mesh.widths[0]), outward(mesh.widths[-1])
     edges = np.concatenate([mesh.edges[0] - before[::-1], mesh.edges, mesh.edges[-1] + after])
-    return Mesh(edges, radial=False), len(before)
+    return mesh.between(edges), len(before)
 
 
 @compiled

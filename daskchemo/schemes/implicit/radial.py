@@ -10,10 +10,11 @@ import math
 
 import numpy as np
 
-from ..._compile import Array, compiled, kernel
+from ..._arrays import Array
+from ..._compile import compiled, kernel
 from ..._lanes import LANES, load, store, total
 from ...case import Case
-from ...mesh import Mesh
+from ...geometry import Interval
 from .kinetic import Grid, ImplicitKinetic, Turning, face_density
 from .stepper import HEAD
 
@@ -25,7 +26,7 @@ class ImplicitRadial(ImplicitKinetic):
     ε² a (o - o₀) +    ω B  e =        ω  cos θ ∂S  / 2  ρ - σ o.
     """
 
-    def __init__(self, case: Case, mesh: Mesh) -> None:
+    def __init__(self, case: Case, mesh: Interval) -> None:
         self.modes = case.grid.angles // 2
         super().__init__(case, mesh)
         b = np.arange(self.modes)
@@ -59,7 +60,7 @@ class ImplicitRadial(ImplicitKinetic):
         return _solve(self.grid, self.turning, *tables, gradient, known, rate, density, result)
 
 
-def _streaming(mesh: Mesh, modes: int) -> Array:
+def _streaming(mesh: Interval, modes: int) -> Array:
     """B at each face: odd mode b takes even modes b and b + 1 from the rings on either side.
 
     These are (∂r - m/r) f_m / 2 and (∂r + m/r) f_m / 2, with f_m/r from the mean of the rings.

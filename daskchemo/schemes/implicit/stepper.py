@@ -5,9 +5,10 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ..._compile import Array, compiled
+from ..._arrays import Array
+from ..._compile import compiled
 from ...case import Case
-from ...mesh import Mesh
+from ...geometry import Interval
 from ..base import Scheme, StepFailed, Steps
 
 GAMMA = 1 - math.sqrt(0.5)
@@ -29,7 +30,7 @@ class ImplicitScheme(Scheme):
     order = 2
     worst_error = 0.0  # the largest relative error of a step in the last `advance`
 
-    def __init__(self, case: Case, mesh: Mesh) -> None:
+    def __init__(self, case: Case, mesh: Interval) -> None:
         super().__init__(case, mesh)
         given = case.time.tolerance
         self.tolerance = _automatic_tolerance(case) if given == "auto" else given

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compile import Array, compiled, kernel
-from .._lanes import LANES, lag, larger, load, prefetch, smaller, store
-from ..model.convolution import Convolution, convolve
+from ..._arrays import Array
+from ..._compile import compiled, kernel
+from ..._lanes import LANES, lag, larger, load, prefetch, smaller, store
+from ...geometry.convolution import Convolution, convolve
 from .line_collisions import (
     GAINED,
     KEPT,

@@ -1,40 +1,23 @@
-"""The gradient of the chemoattractant at the faces of any mesh."""
+"""The gradient of the potential on an uneven line, from a sum of exponentials."""
 
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from .._compile import Array, compiled
+from .._arrays import Array
+from .._compile import compiled
 from .._lanes import LANES, load, spread, store, total
-from ..mesh import Mesh
-from . import convolution
+from .interval import Interval
 
 _EXPONENT_SPACING = 0.5  # gives 1/x to about 1e-7
 
 
-def face_gradient(mesh: Mesh) -> Callable[[Array], Array]:
-    """A function from the density in the cells to ∂S at their faces."""
-    if mesh.radial:
-        return partial(_from_enclosed_mass, mesh.volumes, mesh.areas)
-    if mesh.even:
-        plan = convolution.plan("face gradient", mesh.cells, mesh.widths[0], margin=1)
-        return lambda density: convolution.convolve(plan, density)[1:]
+def face_gradient(mesh: Interval) -> Callable[[Array], Array]:
     return partial(_from_exponentials, mesh.widths, *_exponentials(mesh))
 
 
-@compiled
-def _from_enclosed_mass(volumes: Array, areas: Array, density: Array) -> Array:
-    """-ΔS = ρ in the plane, so the gradient at r is the mass inside over the circumference."""
-    gradient = np.zeros(len(areas))
-    mass = 0.0
-    for i in range(len(density)):
-        mass += volumes[i] * density[i]
-        gradient[i + 1] = -mass / areas[i + 1]
-    return gradient
-
-
-def _exponentials(mesh: Mesh) -> tuple[Array, Array, Array]:
+def _exponentials(mesh: Interval) -> tuple[Array, Array, Array]:
     """Write 1/x as Σ weight·exp(-rate·x), and tabulate each term's decay over each half cell.
 
     This is the trapezoid rule for 1/x = ∫ exp(s - x eˢ) ds. The number of terms grows with the

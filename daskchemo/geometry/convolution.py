@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from rocket_fft import c2c, c2r, r2c
 
-from .._compile import Array, compiled
+from .._arrays import Array
+from .._compile import compiled
 
 Spectrum = NDArray[np.complex128]
 Quantity = Literal["potential", "gradient", "face gradient"]

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._compile import Array
-from ..case import Case
-from ..mesh import Mesh
+from ..._arrays import Array
+from ...case import Case
+from ...geometry import Interval
+from ..base import Steps
 from . import radial_kernels as kernels
-from .base import Block, ExplicitScheme, Steps
+from .explicit import Block, ExplicitScheme
 from .line_kernels import lowest
 
 
@@ -52,7 +53,7 @@ class ParityRadial(RadialField):
     order = 1
     stencil = 2
 
-    def __init__(self, case: Case, mesh: Mesh) -> None:
+    def __init__(self, case: Case, mesh: Interval) -> None:
         super().__init__(case, mesh)
         self.steepest_sensed = self.gradient_at_peclet_limit()
         model, angles = self.model, case.grid.angles

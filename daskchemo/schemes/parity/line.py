@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from .._compile import Array
-from .._lanes import LANES
-from ..case import Case
-from ..mesh import Mesh
-from ..model import convolution
+from ..._arrays import Array
+from ..._lanes import LANES
+from ...case import Case
+from ...geometry import Interval, convolution
+from ...geometry.line import join_parities, split_parities
+from ..base import Steps
 from . import line_kernels as kernels
-from .base import Block, ExplicitScheme, Steps
+from .explicit import Block, ExplicitScheme
 from .line_collisions import LAX_WENDROFF, MINMOD, UPWIND, Line
 
 
@@ -41,7 +42,7 @@ class ParityLine(LineField):
 
     stencil = kernels.HALO
 
-    def __init__(self, case: Case, mesh: Mesh) -> None:
+    def __init__(self, case: Case, mesh: Interval) -> None:
         super().__init__(case, mesh)
         self.steepest_sensed = self.gradient_at_peclet_limit()
         model, second = self.model, case.time.scheme == "parity2"
@@ -126,17 +127,6 @@ class ParityLine(LineField):
             self.line, state, result, left, right, around, margin, steps.dt, steps.previous
         )
         return result, 0.0
-
-
-def split_parities(f: Array, eps: float) -> tuple[Array, Array]:
-    """The even and odd parts of f(x, v), over the positive speeds."""
-    half = f.shape[1] // 2
-    forward, backward = f[:, half:], f[:, half - 1 :: -1]
-    return (forward + backward) / 2, (forward - backward) / (2 * eps)
-
-
-def join_parities(even: Array, odd: Array, eps: float) -> Array:
-    return np.concatenate([(even - eps * odd)[:, ::-1], even + eps * odd], axis=1)
 
 
 def _interpolation(t: Array, cubic: bool) -> Array:

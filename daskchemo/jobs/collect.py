@@ -8,9 +8,11 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from .._arrays import Array
+from ..case import load_case
 from ..errors import InputError
-from ..mesh import Mesh
-from ..mesh.cells import Array
+from ..geometry import Interval, Line, Radial, geometry_of
+from ..geometry.remap import averages
 from ..store.files import Files
 from ..store.format import read_root
 from ..store.info import stored_shapes
@@ -20,27 +22,12 @@ from ..store.sweep_writer import member
 _SAMPLES_PER_FRAME = 8
 
 
-def averages(old: Mesh, values: Array, new: Mesh) -> Array:
-    """Average piecewise-constant values over other cells, keeping mass; NaN beyond `old`."""
-    if np.array_equal(old.edges, new.edges):
-        return values
-    cuts = np.union1d(old.edges, new.edges)
-    cuts = cuts[
-        (cuts >= max(old.edges[0], new.edges[0])) & (cuts <= min(old.edges[-1], new.edges[-1]))
-    ]
-    source, target = (np.searchsorted(mesh.edges, cuts[:-1], "right") - 1 for mesh in (old, new))
-    volumes = Mesh(cuts, old.radial).volumes
-    with np.errstate(invalid="ignore"):
-        masses = np.bincount(target, values[source] * volumes, new.cells)
-        return masses / np.bincount(target, volumes, new.cells)
-
-
 def density_history(run: xr.DataTree) -> xr.DataArray:
     """ρ at every stored time, on the mesh with the finest cells."""
     groups = meshes(run)
-    axis = "r" if "r" in groups[0].dims else "x"
-    each = [Mesh(group.edges.values, axis == "r") for group in groups]
-    finest = min(each, key=lambda mesh: mesh.widths.min())
+    case = load_case(run.attrs["case"])
+    each: list[Any] = [geometry_of(case).stored(case, group.variables) for group in groups]
+    finest = min(each, key=lambda mesh: mesh.narrowest)
     parts = [
         group.rho.data.rechunk((1, -1)).map_blocks(
             _average_row, mesh, finest, chunks=(1, finest.cells), meta=np.empty((0, 0))
@@ -48,10 +35,12 @@ def density_history(run: xr.DataTree) -> xr.DataArray:
         for group, mesh in zip(groups, each, strict=True)
     ]
     times = np.concatenate([group.time.values for group in groups])
-    return xr.DataArray(da.concatenate(parts), {"time": times, axis: finest.centers}, name="rho")
+    return xr.DataArray(
+        da.concatenate(parts), {"time": times, finest.axis: finest.centers}, name="rho"
+    )
 
 
-def _average_row(row: Array, old: Mesh, new: Mesh) -> Array:
+def _average_row(row: Array, old: Interval, new: Interval) -> Array:
     return averages(old, row[0], new)[None]
 
 
@@ -76,7 +65,7 @@ def collect_sweep(files: Files) -> xr.Dataset:
         choose(column)
         for choose, column in zip((min, max, max), zip(*grids, strict=True), strict=True)
     )
-    mesh = Mesh.uniform(extent, cells, radial)
+    mesh = (Radial if radial else Line).spanning(extent, cells)
 
     summary = open_group(files, "summary").load()
     dimensions, shape = summary.member.dims, summary.member.shape
@@ -114,11 +103,11 @@ def _groups(store: Files) -> list[str]:
     return [f"fields/{index}" for index in range(len(stored_shapes(read_root(store))))]
 
 
-def _density(store: Files, times: Array, mesh: Mesh) -> Array:
+def _density(store: Files, times: Array, mesh: Interval) -> Array:
     result = np.full((len(times), mesh.cells), np.nan)
     for path in _groups(store):
         fields = open_group(store, path)
-        own = Mesh(fields.edges.values, "r" in fields.dims)
+        own = (Radial if "r" in fields.dims else Line)(fields.edges.values)
         for frame, time in enumerate(fields.time.values):
             nearest = np.abs(times - time).argmin()
             if abs(times[nearest] - time) <= 1e-9 * times[-1]:

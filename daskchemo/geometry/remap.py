@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from .cells import Array, Mesh
+from .._arrays import Array
+from .cells import Cells
 
 
-def cell_transfer(old: Mesh, new: Mesh, density: Array) -> Any:
+def cell_transfer(old: Cells, new: Cells, density: Array) -> Any:
     """A conservative, third-order map of cell averages that keeps `density` non-negative.
 
     Each old cell holds the parabola that has the averages of three neighbouring cells. Where
@@ -18,7 +19,7 @@ def cell_transfer(old: Mesh, new: Mesh, density: Array) -> Any:
     cuts = np.union1d(
         new.edges, old.edges[(old.edges > new.edges[0]) & (old.edges < new.edges[-1])]
     )
-    pieces = Mesh(cuts, old.radial)
+    pieces = old.between(cuts)
     source = np.searchsorted(old.edges, cuts[:-1], side="right") - 1
     target = np.searchsorted(new.edges, cuts[:-1], side="right") - 1
     stencil = np.clip(source - 1, 0, old.cells - 3)[:, None] + np.arange(3)
@@ -43,10 +44,10 @@ def cell_transfer(old: Mesh, new: Mesh, density: Array) -> Any:
     return csr_array((weights.ravel(), where), shape=(new.cells, old.cells))
 
 
-def _moments(mesh: Mesh, cells: Any, origin: Array) -> tuple[Array, Array]:
+def _moments(mesh: Cells, cells: Any, origin: Array) -> tuple[Array, Array]:
     """The volume averages of x - origin and (x - origin)² over some cells."""
     offset, spread = mesh.centers[cells] - origin, mesh.widths[cells] ** 2 / 12
-    tilt = spread / mesh.centers[cells] if mesh.radial else 0.0
+    tilt = spread * mesh.flare[cells]
     return offset + tilt, offset**2 + spread + 2 * offset * tilt
 
 
@@ -60,3 +61,18 @@ def point_transfer(old: Array, new: Array) -> Any:
             weights[:, own] *= (new - nodes[:, other]) / (nodes[:, own] - nodes[:, other])
     where = (np.repeat(np.arange(len(new)), 4), stencil.ravel())
     return csr_array((weights.ravel(), where), shape=(len(new), len(old)))
+
+
+def averages(old: Cells, values: Array, new: Cells) -> Array:
+    """Average piecewise-constant values over other cells, keeping mass; NaN beyond `old`."""
+    if np.array_equal(old.edges, new.edges):
+        return values
+    cuts = np.union1d(old.edges, new.edges)
+    cuts = cuts[
+        (cuts >= max(old.edges[0], new.edges[0])) & (cuts <= min(old.edges[-1], new.edges[-1]))
+    ]
+    source, target = (np.searchsorted(mesh.edges, cuts[:-1], "right") - 1 for mesh in (old, new))
+    volumes = old.between(cuts).volumes
+    with np.errstate(invalid="ignore"):
+        masses = np.bincount(target, values[source] * volumes, new.cells)
+        return masses / np.bincount(target, volumes, new.cells)

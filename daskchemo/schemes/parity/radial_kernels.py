@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import Array, compiled, kernel
+from ..._arrays import Array
+from ..._compile import compiled, kernel
 
 
 class Disc(NamedTuple):

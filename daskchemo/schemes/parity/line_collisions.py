@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import Array, kernel
-from .._lanes import LANES, larger, load, smaller, store
+from ..._arrays import Array
+from ..._compile import kernel
+from ..._lanes import LANES, larger, load, smaller, store
 
 UPWIND, LAX_WENDROFF, MINMOD = range(3)
 TARGET, KEPT, GAINED, ROOT, PULL = range(5)  # rows of factors: ρ/σ, λ, (1-λ)ρ/σ, √λ, (1-λ)/σ

@@ -6,13 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from .._compile import Array, compiled
-from ..model import convolution
-from ..model.convolution import Convolution, convolve
-from .base import Block, ExplicitScheme, Steps
-from .drift_diffusion import conductances
-from .parity_line import LineField
-from .parity_radial import RadialField
+from ..._arrays import Array
+from ..._compile import compiled
+from ...geometry import convolution
+from ...geometry.convolution import Convolution, convolve
+from ..base import Steps
+from ..drift_diffusion import conductances
+from .explicit import Block, ExplicitScheme
+from .line import LineField
+from .radial import RadialField
 
 
 @compiled

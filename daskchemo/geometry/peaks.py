@@ -1,22 +1,16 @@
 """Where a density peaks, and how wide each peak is."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .cells import Array, Mesh
+from .._arrays import Array
+from .base import Peak
+from .cells import Cells
 
 _LEAST_SHARE = 1e-3  # of the mass; a lighter bump is a ripple
 _MOST_PEAKS = 200
 
 
-class Peak(NamedTuple):
-    position: float
-    half_width: float  # at half height, on the steeper side
-    cells: float  # across the full width at half height
-
-
-def find_peaks(mesh: Mesh, density: Array) -> list[Peak]:
+def find_peaks(mesh: Cells, density: Array) -> list[Peak]:
     """The maxima that fall to half their height before the density rises above them again.
 
     A maximum on the flank of a taller one counts if the dip between them is clear.
@@ -57,7 +51,7 @@ def _descent(side: Array) -> float | None:
     return float(end - (height / 2 - side[end]) / (side[end - 1] - side[end]))
 
 
-def _summit(mesh: Mesh, density: Array, top: int) -> float:
+def _summit(mesh: Cells, density: Array, top: int) -> float:
     """The top of the parabola through the three highest cells, or the wall beside them."""
     if top in (0, mesh.cells - 1):
         return float(mesh.edges[0 if top == 0 else -1])

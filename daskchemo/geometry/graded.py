@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cells import Array, Mesh
-from .peaks import Peak
+from .._arrays import Array
+from .base import Peak
+from .cells import Cells
 
 _GROWTH = 12.0  # neighbours differ in width by at most this over grid.cells
 _CORE = 0.5  # of a peak's half width: cells stop shrinking inside it
@@ -18,21 +19,22 @@ _LEAST_THINNING = 0.25
 class Grading:
     """Builds meshes no coarser than `cells` equal cells would be, of at most `limit` cells."""
 
-    extent: float
+    domain: Cells  # a few hundred equal cells
     cells: int
     limit: int
-    radial: bool
 
-    def suits(self, mesh: Mesh, peaks: list[Peak]) -> bool:
+    def suits(self, mesh: Cells, peaks: list[Peak]) -> bool:
         wanted = self._cells_per_length(mesh.centers, peaks) * mesh.widths
         wanted *= min(1.0, self.limit / wanted.sum())
         return bool(wanted.max() < _TOO_COARSE and wanted.min() > _TOO_FINE)
 
-    def mesh(self, peaks: list[Peak]) -> Mesh | None:
+    def mesh(self, peaks: list[Peak]) -> Cells | None:
         """The mesh for these peaks, or None if the limit or round-off rules it out."""
-        if any(peak.half_width * self._growth < _NARROWEST * self.extent for peak in peaks):
+        if any(
+            peak.half_width * self._growth < _NARROWEST * self.domain.edges[-1] for peak in peaks
+        ):
             return None
-        coarse = Mesh.uniform(self.extent, 256, self.radial).edges
+        coarse = self.domain.edges
         rungs = np.sinh(np.arange(-30, 30.01, 0.05))
         points = np.concatenate(
             [coarse, *(p.position + _CORE * p.half_width * rungs for p in peaks)]
@@ -52,15 +54,14 @@ class Grading:
             excess = count[below] + self._cells_between(points[below], edges, peaks) - wanted
             edges -= excess / self._cells_per_length(edges, peaks)
         edges[[0, -1]] = coarse[[0, -1]]
-        return Mesh(edges, self.radial)
+        return self.domain.between(edges)
 
     @property
     def _growth(self) -> float:
         return min(0.15, _GROWTH / self.cells)
 
     def _cells_per_length(self, x: Array, peaks: list[Peak]) -> Array:
-        length = self.extent if self.radial else 2 * self.extent
-        squares = np.full_like(x, (self.cells / length) ** 2)
+        squares = np.full_like(x, (self.cells / self.domain.length) ** 2)
         for peak in peaks:
             squares += self._growth**-2 / (
                 (_CORE * peak.half_width) ** 2 + (x - peak.position) ** 2

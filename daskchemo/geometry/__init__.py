@@ -1,0 +1,16 @@
+"""All that depends on the shape of space. Knows nothing of turning or of time."""
+
+from ..case import Case
+from .base import Coordinate, Mesh, Peak
+from .interval import Interval
+from .line import Line
+from .radial import Radial
+from .velocities import Velocities
+
+__all__ = ["Coordinate", "Interval", "Line", "Mesh", "Peak", "Radial", "Velocities", "geometry_of"]
+_GEOMETRIES: dict[str, type[Mesh]] = {"line": Line, "radial": Radial}
+
+
+def geometry_of(case: Case) -> type[Mesh]:
+    """The class of a case's meshes."""
+    return _GEOMETRIES[case.model.geometry]

@@ -1,0 +1,107 @@
+"""What every mesh answers, whatever the shape of space."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+from .._arrays import Array
+from ..case import Case
+from .velocities import Velocities
+
+
+class Coordinate(NamedTuple):
+    dimension: str
+    values: Array
+    meaning: str
+
+
+class Peak(NamedTuple):
+    position: Any  # a number, or one for each axis
+    half_width: float  # at half height, on the steeper side
+    cells: float  # across the full width at half height
+
+
+class Grader(Protocol):
+    """Builds the graded meshes of one case."""
+
+    def suits(self, mesh: Any, peaks: list[Peak]) -> bool:
+        """Whether a mesh is still near enough to the one that these peaks call for."""
+
+    def mesh(self, peaks: list[Peak]) -> Any:
+        """The mesh for these peaks, or None if the limit or round-off rules it out."""
+
+
+class Mesh(ABC):
+    """Finite-volume cells. The class is the geometry, and an instance is one mesh of it.
+
+    A field is an array of `shape`, with one dimension for each of `axes`.
+    """
+
+    axes: ClassVar[tuple[str, ...]]  # the names of place, in stores and in formulas
+    dimensions: ClassVar[int]  # of the space that cells move in
+    edge_names: ClassVar[tuple[str, ...]]  # the coordinates that define a mesh
+    even: bool  # whether all cells have one width
+    periodic: bool
+
+    @classmethod
+    @abstractmethod
+    def uniform(cls, case: Case, cells: int | None = None) -> Self:
+        """Equal cells over a case's domain: `grid.cells` along each axis, unless given."""
+
+    @classmethod
+    @abstractmethod
+    def stored(cls, case: Case, edges: Mapping[Any, Any]) -> Self:
+        """A case's mesh from the values of its `edge_names`."""
+
+    @classmethod
+    @abstractmethod
+    def velocities(cls, case: Case) -> Velocities: ...
+
+    @classmethod
+    @abstractmethod
+    def grading(cls, case: Case) -> Grader: ...
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    @abstractmethod
+    def cells(self) -> int:
+        """Their number, in all."""
+
+    @property
+    @abstractmethod
+    def volumes(self) -> Array: ...
+
+    @property
+    @abstractmethod
+    def narrowest(self) -> float:
+        """The least width of a cell."""
+
+    @property
+    @abstractmethod
+    def places(self) -> dict[str, Array]:
+        """The centres along each axis, shaped to broadcast against a field."""
+
+    @property
+    @abstractmethod
+    def coordinates(self) -> dict[str, Coordinate]:
+        """What a store keeps of the mesh: centres and edges, by name."""
+
+    @abstractmethod
+    def averages(self, function: Callable[..., Any], extra: Sequence[Array] = ()) -> Array:
+        """Cell averages of function(*place, *extra), over the mesh and then the `extra` axes."""
+
+    @abstractmethod
+    def peaks(self, density: Array) -> list[Peak]: ...
+
+    @abstractmethod
+    def at_walls(self, values: Array) -> float:
+        """The largest value in the cells beside a wall; 0 if there is no wall."""
+
+    def integrate(self, values: Array) -> float:
+        return float((values * self.volumes).sum())
+
+    def second_moment(self, density: Array) -> float:
+        return self.integrate(density * sum(place**2 for place in self.places.values()))

@@ -1,0 +1,70 @@
+"""The line, on [-extent, extent]."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array
+from ..case import Case
+from .interval import Interval
+from .velocities import Velocities, speed_rule
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs(Velocities):
+    """Each speed backward and forward."""
+
+    dimensions = 1
+
+    @property
+    def coordinates(self) -> dict[str, Array]:
+        return {"v": np.concatenate([-self.speeds[::-1], self.speeds])}
+
+    def on_nodes(self, values: Array) -> Array:
+        return np.concatenate([values[::-1], values])
+
+
+class Line(Interval):
+    """The potential is S = -(1/π) log|x| ∗ ρ."""
+
+    axes, dimensions, meaning, lower_end = ("x",), 1, "position", -1.0
+
+    @classmethod
+    def velocities(cls, case: Case) -> Pairs:
+        return Pairs(*speed_rule(case, case.grid.velocities // 2, cls.dimensions))
+
+    @property
+    def volumes(self) -> Array:
+        return self.widths
+
+    @cached_property
+    def areas(self) -> Array:
+        return np.ones(self.cells + 1)
+
+    @property
+    def flare(self) -> Array:
+        return np.zeros(self.cells)
+
+    def at_walls(self, values: Array) -> float:
+        return 0.0 if self.periodic else float(max(values[0], values[-1]))
+
+    def potential_gradient(self) -> Callable[[Array], Array]:
+        from . import convolution, exponentials  # compiled, and not needed to read a store
+
+        if not self.even:
+            return exponentials.face_gradient(self)
+        plan = convolution.plan("face gradient", self.cells, self.widths[0], margin=1)
+        return lambda density: convolution.convolve(plan, density)[1:]
+
+
+def split_parities(f: Array, eps: float) -> tuple[Array, Array]:
+    """The even and odd parts of f(x, v), over the positive speeds."""
+    half = f.shape[1] // 2
+    forward, backward = f[:, half:], f[:, half - 1 :: -1]
+    return (forward + backward) / 2, (forward - backward) / (2 * eps)
+
+
+def join_parities(even: Array, odd: Array, eps: float) -> Array:
+    return np.concatenate([(even - eps * odd)[:, ::-1], even + eps * odd], axis=1)

@@ -1,0 +1,48 @@
+"""The plane with radial symmetry, on [0, extent]. Cells are whole rings."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import Array
+from ..case import Case
+from .interval import Interval
+from .velocities import Circles, speed_rule
+
+
+class Radial(Interval):
+    """The potential solves -ΔS = ρ. A direction θ is measured from the outward radius."""
+
+    axes, dimensions, meaning, lower_end = ("r",), 2, "radius", 0.0
+
+    @classmethod
+    def velocities(cls, case: Case) -> Circles:
+        rule = speed_rule(case, case.grid.velocities, cls.dimensions)
+        return Circles(*rule, case.grid.angles, np.pi)
+
+    @cached_property
+    def volumes(self) -> Array:
+        return 2 * np.pi * self.centers * self.widths
+
+    @cached_property
+    def areas(self) -> Array:
+        return 2 * np.pi * self.edges
+
+    @property
+    def flare(self) -> Array:
+        return 1 / self.centers
+
+    def at_walls(self, values: Array) -> float:
+        return float(values[-1])
+
+    def potential_gradient(self) -> Callable[[Array], Array]:
+        """The gradient at r is the mass inside over the circumference."""
+        volumes, inverse = self.volumes, -1 / self.areas[1:]
+
+        def gradient(density: Array) -> Array:
+            result = np.zeros(len(volumes) + 1)
+            np.multiply((volumes * density).cumsum(), inverse, out=result[1:])
+            return result
+
+        return gradient
