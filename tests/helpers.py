@@ -8,29 +8,11 @@ import numpy as np
 import xarray as xr
 
 import daskchemo
-from daskchemo.case.messages import KEYS
-from daskchemo.model.initial import initial_state
-from daskchemo.schemes import build_scheme
+from studies.cases import make_case as make_case
+from studies.cases import small as small
+from studies.cases import started as started
 
 COMMAND = [sys.executable, "-m", "daskchemo"]
-_FULL_NAMES = {key.rpartition(".")[2]: key for key in KEYS}
-
-
-def make_case(**keys):
-    """A case from the last parts of its keys, such as eps=0.1."""
-    keys = {"eps": 0.1, "mass": "4pi", "end": 0.002, "frames": 2} | keys
-    return daskchemo.load_case({}, {_FULL_NAMES[name]: value for name, value in keys.items()})
-
-
-def small(**keys):
-    return make_case(**{"cells": 100, "velocities": 8, "angles": 8} | keys)
-
-
-def started(case, initial=None):
-    """The scheme of a case and its state at t = 0."""
-    start = initial_state(case, initial)
-    scheme = build_scheme(case, start.mesh)
-    return scheme, scheme.start(start.density, start.f)
 
 
 def last(run, name):

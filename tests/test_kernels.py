@@ -9,8 +9,8 @@ from scipy import special
 from daskchemo.geometry import Line, Peak
 from daskchemo.geometry.graded import Grading
 from daskchemo.schemes import Steps
+from studies import numpy_statement
 
-from . import numpy_statement
 from .helpers import make_case, small, started
 
 UNEVEN_PEAKS = [

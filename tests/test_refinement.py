@@ -10,17 +10,11 @@ import daskchemo
 from daskchemo.geometry import Line, Radial
 from daskchemo.geometry.remap import averages, cell_transfer
 from daskchemo.simulation.blow_up import extrapolate
+from studies.references import KELLER_SEGEL
 
 from .helpers import last, make_case, small
 
 LOCAL = {"kernel": "local", "eps": 0.4, "mass": "5pi", "end": 0.1, "frames": 10, "velocities": 16}
-KELLER_SEGEL = [
-    ("line", "4pi", 0.00403, 1e5),
-    ("line", "5pi", 0.00258, 1e5),
-    ("radial", 20, 0.1920, 1e8),
-    ("radial", 24, 0.09133, 1e8),
-    ("radial", 32, 0.04320, 1e8),
-]
 
 
 def peak_at(run, time):

@@ -3,9 +3,8 @@
 from typing import Any
 
 import daskchemo
-from tests.helpers import make_case
-from tests.test_reference_values import LINE, RADIAL
-from tests.test_refinement import KELLER_SEGEL
+from studies.cases import make_case
+from studies.references import KELLER_SEGEL, LINE, RADIAL
 
 from .measure import scratch, solve, table
 

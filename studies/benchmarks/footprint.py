@@ -6,13 +6,13 @@ from functools import partial
 from typing import Any
 
 import daskchemo
-from tests.helpers import make_case
+from studies.cases import make_case
 
 from .measure import best, in_new_process, scratch, seconds, table
 
 _RUN = """
 from studies.benchmarks.measure import solve
-from tests.helpers import make_case
+from studies.cases import make_case
 keys, options = {keys}, {options}
 solve(make_case(**keys | dict(cells=100)), **options)
 idle = peak()

@@ -4,8 +4,8 @@ import numpy as np
 
 from daskchemo.geometry.convolution import convolve
 from daskchemo.schemes import ExplicitScheme, Steps
-from tests import numpy_statement
-from tests.helpers import make_case, started
+from studies import numpy_statement
+from studies.cases import make_case, started
 
 from .measure import best, table
 

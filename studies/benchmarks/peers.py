@@ -17,7 +17,7 @@ from scipy.integrate import solve_ivp
 
 from daskchemo.blocks import SingleBlock
 from daskchemo.simulation.pace import Pace
-from tests.helpers import make_case, started
+from studies.cases import make_case, started
 
 from .measure import best, seconds, solve, table
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import daskchemo
 from daskchemo.case import Case
-from tests.helpers import make_case, small, started
+from studies.cases import make_case, small, started
 
 from .measure import best, scratch, seconds, solve, table, workers
 

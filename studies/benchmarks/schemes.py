@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tests.helpers import make_case
+from studies.cases import make_case
 
 from .measure import seconds, solve, table
 

@@ -4,21 +4,26 @@ Arrays have the cells last, as in a scheme's state. Only the velocity quadrature
 the product.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import fft, special
 
+from daskchemo._arrays import Array
+from daskchemo.case import Case
 
-def mirrored(values, sign, width=1):
+
+def mirrored(values: Array, sign: int, width: int = 1) -> Array:
     left, right = values[..., :width], values[..., -width:]
     return np.concatenate([sign * left[..., ::-1], values, sign * right[..., ::-1]], axis=-1)
 
 
-def minmod(a, b):
+def minmod(a: Array, b: Array) -> Array:
     return np.where(a * b > 0, np.where(abs(a) < abs(b), a, b), 0.0)
 
 
 class Line:
-    def __init__(self, case, model):
+    def __init__(self, case: Case, model: Any) -> None:
         self.eps, self.kernel, self.second = model.eps, model.kernel, case.time.scheme == "parity2"
         self.limited = self.second and case.time.transport == "minmod"
         self.cells, self.dx = case.grid.cells, 2 * case.grid.extent / case.grid.cells
@@ -38,10 +43,10 @@ class Line:
             shape = 9 / 8 * n / (n**2 - 0.25) - 1 / 8 * n / (n**2 - 2.25)
             self.spectrum = fft.rfft(-shape / np.pi * (self.kernel == "local"))
 
-    def field(self, rho):
+    def field(self, rho: Array) -> Array:
         return fft.irfft(fft.rfft(rho, self.size) * self.spectrum, self.size)
 
-    def rise(self, S, sign):
+    def rise(self, S: Array, sign: int) -> Array:
         """S(x + sign·εv) - S(x), by linear or cubic interpolation."""
         S = np.roll(S, self.margin)
         whole, t = np.divmod(self.eps * self.v / self.dx, 1)
@@ -54,7 +59,7 @@ class Line:
         here = windows[self.margin]
         return sum(weight * (windows[start + sign * m] - here) for m, weight in weights.items())
 
-    def gains(self, rho):
+    def gains(self, rho: Array) -> Any:
         """R[δS] and J[δS]."""
         field = self.field(rho)
         if self.kernel != "nonlocal":
@@ -63,11 +68,11 @@ class Line:
         forward, backward = (np.maximum(self.rise(field, sign), 0) for sign in (1, -1))
         return (forward + backward) / 2, (forward - backward) / (2 * self.eps)
 
-    def slope(self, even):
+    def slope(self, even: Array) -> Array:
         wide = mirrored(even, 1)
         return (wide[:, 2:] - wide[:, :-2]) / (2 * self.dx)
 
-    def collide(self, r, j, time):
+    def collide(self, r: Array, j: Array, time: float) -> tuple[Array, Array]:
         eps2, rho = self.eps**2, self.w @ r
         R, J = self.gains(rho)
         sigma, stiff = 1 + self.w @ R, (self.phi * eps2 - 1) * self.v
@@ -80,7 +85,7 @@ class Line:
         pull = lost / sigma * self.slope(rest) + time / eps2 * root * self.slope(root * (r - rest))
         return rest + kept * (r - rest), kept * j + (lost * rho / sigma) * J + stiff * pull
 
-    def transport(self, r, j, dt):
+    def transport(self, r: Array, j: Array, dt: float) -> tuple[Array, Array]:
         wave = np.sqrt(self.phi)
         nu = wave * self.v * dt / self.dx
         if self.limited:
@@ -98,17 +103,17 @@ class Line:
             j - self.phi * travel * (dr[:, 1:] + dr[:, :-1]) + damping * np.diff(dj),
         )
 
-    def step(self, r, j, dt, previous):
+    def step(self, r: Array, j: Array, dt: float, previous: float) -> tuple[Array, Array]:
         return self.transport(*self.collide(r, j, (previous + dt) / 2 if self.second else dt), dt)
 
-    def split(self, state):
+    def split(self, state: Array) -> Any:
         return np.split(state[1:].copy(), 2)
 
 
 class Radial:
     """On every θ in [0, π], with fluxes through faces; arrays are (ω, θ, r)."""
 
-    def __init__(self, case, model):
+    def __init__(self, case: Case, model: Any) -> None:
         cells, angles = case.grid.cells, case.grid.angles
         self.eps, self.dr, self.dtheta = model.eps, case.grid.extent / cells, np.pi / angles
         self.faces = np.arange(cells + 1) * self.dr
@@ -119,11 +124,11 @@ class Radial:
         self.w, self.F = model.velocities.weights / angles, model.equilibrium[:, None, None]
         self.phi = min(1, self.eps**-2)
 
-    def divergence(self, at_rings, at_angles):
+    def divergence(self, at_rings: Array, at_angles: Array) -> Array:
         along = np.diff(self.faces * at_rings, axis=2) * (self.cos / self.dr)
         return (along - np.diff(self.sin / self.dtheta * at_angles, axis=1)) * (self.omega / self.r)
 
-    def step(self, R, J, dt, previous):
+    def step(self, R: Array, J: Array, dt: float, previous: float) -> tuple[Array, Array]:
         eps2, rho, wave = self.eps**2, self.w @ R.sum(axis=1), np.sqrt(self.phi)
         rings = self.r * rho * self.dr
         inner_half = (self.r**2 - self.faces[:-1] ** 2) / 2 * rho
@@ -143,6 +148,6 @@ class Radial:
         P = P - wave * dt * self.divergence(upwind, np.concatenate([P, P[:, -1:]], axis=1))
         return (P + P[:, ::-1]) / 2, wave * (P - P[:, ::-1]) / 2
 
-    def split(self, state):
+    def split(self, state: Array) -> Any:
         R, J = state[1:].reshape(2, len(self.w), -1, state.shape[1])
         return np.concatenate([R, R[:, ::-1]], axis=1), np.concatenate([J, -J[:, ::-1]], axis=1)
