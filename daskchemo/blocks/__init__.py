@@ -1,7 +1,9 @@
-"""Chunks, halos and the field exchange. Knows nothing of the physics that runs inside."""
+"""Resident blocks and their messages. Knows nothing of the physics that runs inside."""
 
-from .base import Blocks, Reading, Source
+from ..schemes import Reading
+from .block import Source
 from .engine import Engine
-from .single import SingleBlock
+from .mail import together
+from .resident import Blocks
 
-__all__ = ["Blocks", "Engine", "Reading", "SingleBlock", "Source"]
+__all__ = ["Blocks", "Engine", "Reading", "Source", "together"]

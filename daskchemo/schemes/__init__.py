@@ -1,17 +1,21 @@
 """Advancing one block: compiled functions on plain arrays. Knows nothing of Dask or files."""
 
-from .base import Scheme, StepFailed, Steps
+from .base import Reading, Saved, Scheme, State, StepFailed, Steps
 from .choice import build_scheme, resolve_scheme, values_per_cell
-from .implicit.stepper import ImplicitScheme
-from .parity.explicit import Block, ExplicitScheme
+from .parity.explicit import ExplicitScheme
+from .team import ALONE, Piece, Team
 
 __all__ = [
-    "Block",
+    "ALONE",
     "ExplicitScheme",
-    "ImplicitScheme",
+    "Piece",
+    "Reading",
+    "Saved",
     "Scheme",
+    "State",
     "StepFailed",
     "Steps",
+    "Team",
     "build_scheme",
     "resolve_scheme",
     "values_per_cell",

@@ -1,16 +1,23 @@
 """What every scheme offers to the time loop and to the blocks."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from .._arrays import Array
 from ..case import Case
-from ..geometry.remap import cell_transfer
 from ..model import Model
+from ..model.initial import Start
+from .team import ALONE, Piece, Team, whole
+
+State = Any  # one block's share of the solution; only its scheme looks inside
+Flows = Mapping[str, float]  # masses moved during some steps, such as "outflow" and "produced"
+EVERY = slice(None)
+_NOTHING: Mapping[str, Any] = {}
 
 
 class Steps(NamedTuple):
@@ -21,55 +28,138 @@ class Steps(NamedTuple):
     previous: float
 
 
+class Attempt(NamedTuple):
+    state: State
+    error: float  # over the tolerance; the same in every block
+    flows: Flows = _NOTHING
+
+
+class Reading(NamedTuple):
+    """All that the time loop sees of a state."""
+
+    density: Array
+    lowest: float  # the least value of f
+    fields: Mapping[str, Array] = _NOTHING  # more for a frame, each of the mesh's shape
+    numbers: Mapping[str, float] = _NOTHING  # more measures of this state
+    flows: Flows = _NOTHING  # during the steps just taken
+
+    @property
+    def outflow(self) -> float:
+        return self.flows.get("outflow", 0.0)
+
+
+class Saved(Protocol):
+    """The global arrays of a checkpoint, by name."""
+
+    def has_piece(self, stem: str) -> bool: ...
+
+    def load_piece(self, stem: str, where: Piece) -> Array: ...
+
+
 class StepFailed(Exception):
-    """A scheme could not take a step; the message is the cause."""
+    """A scheme could not take a step; the message is the cause. All blocks raise it together."""
 
 
 class Scheme(ABC):
-    """Advances a state on one mesh. A state is a (rows, cells) array whose first row is ρ."""
+    """Advances one block of a state on one mesh.
+
+    Each block builds the same class with its own `team`, and all are called in step. The methods
+    marked "together" may talk to the team. What they return for the time loop counts in block 0
+    only. Building a scheme must be cheap and talk to no one, since one is built just to plan.
+    """
 
     order: int  # in the cell width
     steepest_sensed = np.inf  # |∂S| above this is cut off, and the run is then unresolved
+    controls_step = False  # whether `attempt` chooses the automatic step
+    worst_error = 0.0  # the largest relative error of a step in the last `advance`, if known
+    copies = 1.5  # of its share of the state that a block holds at its peak
 
-    def __init__(self, case: Case, mesh: Any) -> None:
-        self.case, self.mesh, self.model = case, mesh, Model.of(case)
+    def __init__(self, case: Case, mesh: Any, team: Team = ALONE) -> None:
+        self.case, self.mesh, self.team, self.model = case, mesh, team, Model.of(case)
 
     @property
     @abstractmethod
-    def rows(self) -> int: ...
+    def shape(self) -> tuple[int, ...]:
+        """Of the whole state, over all blocks."""
+
+    @property
+    def piece(self) -> Piece:
+        """This block's box of the whole state."""
+        return whole(self.shape)
+
+    @property
+    def f_piece(self) -> tuple[Any, ...]:
+        """Where this block's f lies in f over (*mesh.shape, *nodes).
+
+        The first index is a slice with both ends. One of the others may be an array of integers.
+        """
+        return whole(self.mesh.shape)
+
+    def blocks_up_to(self, wanted: int) -> int:
+        """The most blocks, no more than `wanted`, that this mesh can be cut into."""
+        return 1
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def cost(self) -> float:
+        """Of one step of all blocks, in updates of one value: roughly nanoseconds."""
+        return float(self.size + 10 * self.mesh.cells)
+
+    def shared_work(self, count: int) -> float:
+        """The part of the `cost` that `count` blocks divide among them, for each exchange."""
+        return self.cost
+
+    def stability_limit(self) -> float:
+        """The longest step a user may fix."""
+        return math.inf
+
+    def automatic_step(self, steepest: float) -> float:
+        """A stable step while |∂S| stays near `steepest`."""
+        return math.inf
 
     @abstractmethod
-    def start(self, density: Array, f: Array | None) -> Array:
-        """The state of some cells from their ρ, and their f if it is not ρF."""
+    def start(self, start: Start) -> State:
+        """Together: the state at t = 0. `start.f` may be on disk; only index it with slices."""
 
     @abstractmethod
-    def advance(self, state: Array, steps: Steps) -> float:
-        """Advance the whole mesh in place, and return the mass that left it."""
+    def advance(self, state: State, steps: Steps) -> Flows:
+        """Together: advance in place."""
+
+    def attempt(self, state: State, dt: float) -> Attempt:
+        """Together: one step that leaves `state` as it is. Its error grows as dt³."""
+        raise NotImplementedError(f"{type(self).__name__} does not control its step")
 
     @abstractmethod
-    def distribution(self, state: Array) -> Array:
-        """f on the velocity nodes, cells first."""
+    def read(self, state: State) -> Reading:
+        """Together: what the time loop sees, in arrays that later steps leave alone."""
 
-    def lowest(self, state: Array) -> float:
-        """The least value of f."""
-        return float(self.distribution(state).min())
+    @abstractmethod
+    def remap(self, old: Self, state: State) -> State:
+        """Together: move a state to this mesh from that of `old`, which has the same team."""
 
-    def settling(self, previous: float) -> Steps | None:
-        """What a copy of the state must still be advanced by before f is read from it."""
-        return None
+    def settled(self, state: State, previous: float) -> State:
+        """Together: what `distribution` reads, after a step of length `previous`."""
+        return state
+
+    @abstractmethod
+    def distribution(self, state: State, rows: slice = EVERY) -> Array:
+        """This block's f on the velocity nodes, cut to `rows` of its own first axis."""
+
+    def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
+        """What a checkpoint keeps: boxes of named global arrays, each from one block only."""
+        yield "state", self.piece, state
+
+    def restore(self, saved: Saved) -> State:
+        """Together: the state from the `pieces` of any number of blocks."""
+        return saved.load_piece("state", self.piece)
 
     def gradient(self, density: Array) -> Array:
         """∂S at the cell centres."""
         faces = self.face_gradient(density)
         return (faces[:-1] + faces[1:]) / 2
-
-    def remap(self, state: Array, old: Any, new: Any) -> Array:
-        """Move the state on some `old` cells to the `new` cells that they cover."""
-        transfer = cell_transfer(old, new, state[0])
-        result = np.empty((len(state), new.cells))
-        for row in range(len(state)):
-            result[row] = transfer @ state[row]
-        return result
 
     def isotropic(self, density: Array) -> Array:
         """f = ρF on the velocity nodes, cells first."""

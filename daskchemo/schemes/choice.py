@@ -1,24 +1,24 @@
 """Which scheme runs a case."""
 
+from pkgutil import resolve_name
+
 from ..case import Case, load_case
-from ..errors import InputError
 from ..geometry import Mesh, geometry_of
 from .base import Scheme
-from .implicit.keller_segel import ImplicitKellerSegel
-from .implicit.line import ImplicitLine
-from .implicit.radial import ImplicitRadial
-from .parity.keller_segel import KellerSegelLine, KellerSegelRadial
-from .parity.line import ParityLine
-from .parity.radial import ParityRadial
+from .team import ALONE, Team
 
-# By geometry and `time.scheme`: the class for ε > 0, and the class for ε = 0.
-_SCHEMES: dict[tuple[str, str], tuple[type[Scheme], type[Scheme]]] = {
-    ("line", "implicit"): (ImplicitLine, ImplicitKellerSegel),
-    ("line", "parity1"): (ParityLine, KellerSegelLine),
-    ("line", "parity2"): (ParityLine, KellerSegelLine),
-    ("radial", "implicit"): (ImplicitRadial, ImplicitKellerSegel),
-    ("radial", "parity1"): (ParityRadial, KellerSegelRadial),
-    ("radial", "parity2"): (ParityRadial, KellerSegelRadial),
+# By geometry and `time.scheme`: the class for ε > 0, and the class for ε = 0. They are named and
+# not imported, so that a run loads only its own kernels.
+_IMPLICIT_LIMIT = "implicit.keller_segel:ImplicitKellerSegel"
+_PARITY_LINE = ("parity.line:ParityLine", "parity.keller_segel:KellerSegelLine")
+_PARITY_RADIAL = ("parity.radial:ParityRadial", "parity.keller_segel:KellerSegelRadial")
+_SCHEMES = {
+    ("line", "implicit"): ("implicit.line:ImplicitLine", _IMPLICIT_LIMIT),
+    ("line", "parity1"): _PARITY_LINE,
+    ("line", "parity2"): _PARITY_LINE,
+    ("radial", "implicit"): ("implicit.radial:ImplicitRadial", _IMPLICIT_LIMIT),
+    ("radial", "parity1"): _PARITY_RADIAL,
+    ("radial", "parity2"): _PARITY_RADIAL,
 }
 _LARGE = 2**24  # values of f; the implicit scheme keeps several copies and cannot be spread
 
@@ -35,15 +35,6 @@ def resolve_scheme(case: Case, chunks: int | None) -> Case:
     """
     grid, scheme = case.grid, case.time.scheme
     if scheme == "implicit" or grid.refine == "graded":
-        if chunks is not None and chunks > 1:
-            key = (
-                'grid.refine = "graded"' if grid.refine == "graded" else 'time.scheme = "implicit"'
-            )
-            raise InputError(
-                f"chunks = {chunks} cannot be used with {key}: each implicit solve couples the "
-                'whole mesh. Leave chunks out, or use time.scheme = "auto" with grid.refine = '
-                '"none" or "double"'
-            )
         scheme = "implicit"
     elif scheme == "auto":
         explicit = (
@@ -56,7 +47,8 @@ def resolve_scheme(case: Case, chunks: int | None) -> Case:
     return case if scheme == case.time.scheme else load_case(case, {"time.scheme": scheme})
 
 
-def build_scheme(case: Case, mesh: Mesh) -> Scheme:
+def build_scheme(case: Case, mesh: Mesh, team: Team = ALONE) -> Scheme:
     """The scheme that a resolved case names."""
     kinetic, limit = _SCHEMES[case.model.geometry, case.time.scheme]
-    return (kinetic if case.kinetic else limit)(case, mesh)
+    kind: type[Scheme] = resolve_name(f"{__package__}.{kinetic if case.kinetic else limit}")
+    return kind(case, mesh, team)

@@ -7,12 +7,11 @@ exactly the steps of a plain one.
 import math
 from dataclasses import dataclass
 
-from ..blocks import Blocks, Reading, SingleBlock
-from ..schemes import ExplicitScheme, ImplicitScheme, StepFailed, Steps
+from ..blocks import Blocks
+from ..schemes import Reading, StepFailed, Steps
 
 _GROWTH_PER_SEGMENT = 0.02  # in max ρ or max |∇S|, between looks
 _WORK_PER_SEGMENT = 1e9  # value updates, about a second; bounds the wait after Ctrl-C
-_IMPLICIT_COST = 30  # of a step, against an explicit one
 _SHORTEST = 2e-14  # of the time; a shorter step is lost in round-off
 
 
@@ -35,20 +34,17 @@ class Pace:
         scheme = blocks.scheme
         settings = scheme.case.time
         interval = settings.end / settings.frames
-        if settings.step == "auto" and isinstance(scheme, ImplicitScheme):
-            assert isinstance(blocks, SingleBlock)
-            return self._controlled(blocks, scheme, target, interval)
+        if settings.step == "auto" and scheme.controls_step:
+            return self._controlled(blocks, target, interval)
         left, dt = self._fit(self._longest(blocks, steepest, interval), target)
-        cost = (scheme.rows + 10) * scheme.mesh.cells
-        cost *= _IMPLICIT_COST if isinstance(scheme, ImplicitScheme) else 1
+        cost = scheme.cost
         limits = [4 * self.segment, _WORK_PER_SEGMENT / cost, math.ceil(interval / dt / 4 - 1e-6)]
         if self.growth > 0:
             limits.append(_GROWTH_PER_SEGMENT / (self.growth * dt))
         self.segment = max(1, int(min(limits)))
         number = -(-left // -(-left // self.segment))  # equal segments up to the target
         reading = blocks.advance(Steps(dt, number, self.dt))
-        if isinstance(scheme, ImplicitScheme):
-            self.worst_error = max(self.worst_error, scheme.worst_error)
+        self.worst_error = max(self.worst_error, scheme.worst_error)
         self._tick(dt, number, target if number == left else None)
         return reading
 
@@ -56,33 +52,26 @@ class Pace:
         scheme = blocks.scheme
         case = scheme.case
         if case.time.step == "auto":
-            assert isinstance(scheme, ExplicitScheme)
             return min(scheme.automatic_step(steepest), interval / 2)
         step = case.time.step
         if case.grid.refine != "none":  # a fixed step is for the starting width, and follows it
-            start = (scheme.mesh.edges[-1] - scheme.mesh.edges[0]) / case.grid.cells
-            step *= min(1.0, scheme.mesh.widths.min() / start)
-        if isinstance(scheme, ExplicitScheme):
-            step = min(step, scheme.stability_limit() * (1 + 1e-9))
-        return float(step)
+            step *= min(1.0, scheme.mesh.narrowest / scheme.mesh.uniform(case).narrowest)
+        return float(min(step, scheme.stability_limit() * (1 + 1e-9)))
 
-    def _controlled(
-        self, blocks: SingleBlock, scheme: ImplicitScheme, target: float, interval: float
-    ) -> Reading:
-        """One implicit step, shortened until its error is within the tolerance."""
+    def _controlled(self, blocks: Blocks, target: float, interval: float) -> Reading:
+        """One step, shortened until its error is within the tolerance."""
         self.next_dt = self.next_dt or interval / 100
         while True:
             left, dt = self._fit(min(self.next_dt, interval / 2), target)
             try:
-                state, error = scheme.attempt(blocks.state, dt)
+                error, reading = blocks.attempt(dt)
             except StepFailed:
                 self.next_dt = dt / 4
                 continue
             self.next_dt = dt * min(5.0, max(0.05, 0.85 * max(error, 1e-9) ** (-1 / 3)))
-            if error <= 1:
-                blocks.state = state
+            if reading is not None:
                 self._tick(dt, 1, target if left == 1 else None)
-                return blocks.read()
+                return reading
 
     def _fit(self, longest: float, target: float) -> tuple[int, float]:
         """The number and length of the equal steps that reach the target."""

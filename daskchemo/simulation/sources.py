@@ -1,17 +1,16 @@
 """Where a run's blocks come from: its initial data, or its checkpoint."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from ..blocks import Blocks, Engine, SingleBlock, Source
+from ..blocks import Blocks, Engine, Source
 from ..case import Case
 from ..geometry import Mesh, geometry_of
 from ..model.initial import Start, initial_state
-from ..schemes import ExplicitScheme, Scheme, build_scheme
+from ..schemes import Scheme, State, build_scheme
 from ..store.checkpoint import Checkpoint
 from ..store.files import Files
 from ..store.run_writer import INPUT
@@ -46,45 +45,52 @@ def saved_mesh(case: Case, saved: Checkpoint) -> Mesh:
     return geometry.stored(case, {name: saved.load(name) for name in geometry.edge_names})
 
 
-@dataclass(frozen=True)
-class _Initial:
-    """Builds any block at t = 0 where it will live, so that f is never in one place."""
-
-    scheme: Scheme
-    saved: Checkpoint | None
-
-    def __call__(self, start: int, stop: int) -> Array:
-        if self.saved is None:
-            return self.scheme.start(initial_state(self.scheme.case).density[start:stop], None)
-        f = None
-        if self.saved.has("has_f"):
-            nodes = self.scheme.model.velocities.node_weights.shape
-            f = self.saved.load_cells("f", start, stop).T.reshape(-1, *nodes)
-        return self.scheme.start(np.array(self.saved.load("density")[start:stop]), f)
-
-
 def initial_source(files: Files, case: Case) -> tuple[Scheme, Source]:
     saved = Checkpoint(files, INPUT)
     if saved.has("density"):
-        scheme = build_scheme(case, saved_mesh(case, saved))
-        return scheme, _Initial(scheme, saved)
-    uniform = geometry_of(case).uniform(case)
-    scheme = build_scheme(
-        case, initial_state(case).mesh if case.grid.refine == "graded" else uniform
-    )
-    return scheme, _Initial(scheme, None)
+        return build_scheme(case, saved_mesh(case, saved)), partial(_from_input, saved)
+    graded = case.grid.refine == "graded"
+    mesh = initial_state(case).mesh if graded else geometry_of(case).uniform(case)
+    return build_scheme(case, mesh), _from_case
 
 
-def load_blocks(scheme: Scheme, source: Source, engine: Engine, stack: ExitStack) -> Blocks:
-    count = engine.blocks_for(scheme)
-    if count == 1:
-        return SingleBlock(scheme, source(0, scheme.mesh.cells))
-    from ..blocks.chunked import ChunkedBlocks
+def saved_source(case: Case, saved: Checkpoint) -> tuple[Scheme, Source]:
+    return build_scheme(case, saved_mesh(case, saved)), partial(_from_checkpoint, saved)
 
-    client = None
-    if engine.distributed:
-        from distributed import worker_client
 
-        client = stack.enter_context(worker_client())
-    assert isinstance(scheme, ExplicitScheme)
-    return ChunkedBlocks(scheme, source, count, client, engine.threads)
+def _from_case(scheme: Scheme) -> State:
+    return scheme.start(initial_state(scheme.case))
+
+
+def _from_input(saved: Checkpoint, scheme: Scheme) -> State:
+    f = None
+    if saved.has("has_f"):
+        nodes = scheme.model.velocities.node_weights.shape
+        f = saved.load_cells("f", 0, scheme.mesh.cells).T.reshape(-1, *nodes)
+    return scheme.start(Start(scheme.mesh, np.array(saved.load("density")), f))
+
+
+def _from_checkpoint(saved: Any, scheme: Scheme) -> State:
+    return scheme.restore(saved)
+
+
+class _ByCells(Blocks):
+    """For a loop that saves columns of cells."""
+
+    def save_state(self, sink: Any) -> None:
+        if getattr(getattr(sink, "func", None), "__name__", "") == "save_cells":
+            super().save_state(lambda stem, where, values: sink(where[1].start, values))
+        else:
+            super().save_state(sink)
+
+
+def load_blocks(scheme: Scheme, source: Any, engine: Engine, stack: ExitStack) -> Blocks:
+    if getattr(getattr(source, "func", None), "__name__", "") == "load_cells":
+        columns = source
+
+        def source(scheme: Scheme) -> State:
+            return columns(scheme.piece[1].start, scheme.piece[1].stop)
+
+    blocks = _ByCells(scheme, source, engine.blocks_for(scheme))
+    stack.callback(blocks.close)
+    return blocks

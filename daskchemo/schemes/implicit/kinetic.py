@@ -1,7 +1,7 @@
 """What the implicit kinetic schemes share: staggered parities and the correction of ρ."""
 
 from abc import abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ...geometry import Interval
 from ...geometry.remap import cell_transfer, point_transfer
 from .. import drift_diffusion
 from ..drift_diffusion import upwinding
+from ..team import ALONE, Team
 from .stepper import HEAD, ImplicitScheme
 
 
@@ -46,8 +47,8 @@ class ImplicitKinetic(ImplicitScheme):
 
     modes = 1  # even components of f at each speed; there are as many odd ones
 
-    def __init__(self, case: Case, mesh: Interval) -> None:
-        super().__init__(case, mesh)
+    def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
+        super().__init__(case, mesh, team)
         model, velocities = self.model, self.model.velocities
         self.speeds = len(velocities.speeds)
         self.lanes = LANES * -(-self.speeds // LANES)
@@ -97,10 +98,10 @@ class ImplicitKinetic(ImplicitScheme):
     def damped(self, rate: float, change: Array) -> Array:
         return _diffuse(self.grid, self.turning, rate, rate * change)
 
-    def remap(self, state: Array, old: Interval, new: Interval) -> Array:
-        split = HEAD + self.modes * self.lanes
-        cells = cell_transfer(old, new, state[0]) @ state.T[:, :split]
-        faces = point_transfer(old.edges, new.edges[:-1])[:, :-1] @ state.T[:, split:]
+    def remap(self, old: Self, state: Array) -> Array:
+        split, new = HEAD + self.modes * self.lanes, self.mesh
+        cells = cell_transfer(old.mesh, new, state[0]) @ state.T[:, :split]
+        faces = point_transfer(old.mesh.edges, new.edges[:-1])[:, :-1] @ state.T[:, split:]
         return np.concatenate([cells, faces], axis=1).T
 
 

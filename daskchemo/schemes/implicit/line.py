@@ -8,6 +8,9 @@ from ..._lanes import LANES, load, spread, store, total
 from ...case import Case
 from ...geometry import Interval
 from ...geometry.line import join_parities, split_parities
+from ...model.initial import Start
+from ..base import EVERY
+from ..team import ALONE, Team
 from .kinetic import Grid, ImplicitKinetic, Turning, face_density
 from .line_turning import LocalGains, NonlocalGains
 from .stepper import HEAD
@@ -20,22 +23,24 @@ class ImplicitLine(ImplicitKinetic):
     ε² a (j - j₀) +    v ∂r =      J[δS]  ρ - σ j   at the faces, with j = 0 at the walls.
     """
 
-    def __init__(self, case: Case, mesh: Interval) -> None:
-        super().__init__(case, mesh)
+    def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
+        super().__init__(case, mesh, team)
         self.kernel = (NonlocalGains if self.model.reach else LocalGains)(
             self.model, mesh, self.grid
         )
         self.gains = np.empty((mesh.cells + 1, 2, self.lanes))
 
-    def start(self, density: Array, f: Array | None) -> Array:
-        if f is None:
+    def start(self, start: Start) -> Array:
+        density = start.density
+        if start.f is None:
             return self.assemble(density, None)
+        f = start.f[:]
         even, odd = split_parities(f, self.model.eps)
         return self.assemble(density, (even[:, None], odd[:, None]))
 
-    def distribution(self, state: Array) -> Array:
+    def distribution(self, state: Array, rows: slice = EVERY) -> Array:
         even, odd = self.centered(state)
-        return join_parities(even[:, 0], odd[:, 0], self.model.eps)
+        return join_parities(even[rows, 0], odd[rows, 0], self.model.eps)
 
     def lowest(self, state: Array) -> float:
         return _lowest(np.ascontiguousarray(state.T), self.speeds, self.model.eps)

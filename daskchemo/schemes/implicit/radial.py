@@ -15,6 +15,9 @@ from ..._compile import compiled, kernel
 from ..._lanes import LANES, load, store, total
 from ...case import Case
 from ...geometry import Interval
+from ...model.initial import Start
+from ..base import EVERY
+from ..team import ALONE, Team
 from .kinetic import Grid, ImplicitKinetic, Turning, face_density
 from .stepper import HEAD
 
@@ -26,9 +29,9 @@ class ImplicitRadial(ImplicitKinetic):
     ε² a (o - o₀) +    ω B  e =        ω  cos θ ∂S  / 2  ρ - σ o.
     """
 
-    def __init__(self, case: Case, mesh: Interval) -> None:
+    def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
         self.modes = case.grid.angles // 2
-        super().__init__(case, mesh)
+        super().__init__(case, mesh, team)
         b = np.arange(self.modes)
         self.abs_cosine = np.where(b, math.sqrt(2), 1) * 2 / np.pi * (-1.0) ** b / (1 - 4 * b**2)
         theta, m = self.model.velocities.coordinates["theta"], np.arange(2 * self.modes)[:, None]
@@ -39,14 +42,16 @@ class ImplicitRadial(ImplicitKinetic):
         self.mean_speed = weights @ speeds / np.pi  # ⟨(ω cos θ)₊⟩
         self.third_moment = weights @ speeds**3 * 2 / (3 * np.pi)  # ⟨(ω cos θ)₊³⟩
 
-    def start(self, density: Array, f: Array | None) -> Array:
-        if f is None:
+    def start(self, start: Start) -> Array:
+        density = start.density
+        if start.f is None:
             return self.assemble(density, None)
+        f = start.f[:]
         modes = np.swapaxes(f @ self.basis.T, 1, 2) / len(self.basis)
         return self.assemble(density, (modes[:, ::2], modes[:, 1::2] / self.model.eps))
 
-    def distribution(self, state: Array) -> Array:
-        even, odd = (np.swapaxes(part, 1, 2) for part in self.centered(state))
+    def distribution(self, state: Array, rows: slice = EVERY) -> Array:
+        even, odd = (np.swapaxes(part[rows], 1, 2) for part in self.centered(state))
         return even @ self.basis[::2] + odd @ (self.model.eps * self.basis[1::2])
 
     def solve_speeds(self, known: Array, rate: float, density: Array, result: Array) -> Array:

@@ -9,7 +9,8 @@ from ..._arrays import Array
 from ..._compile import compiled
 from ...case import Case
 from ...geometry import Interval
-from ..base import Scheme, StepFailed, Steps
+from ..base import Attempt, Flows, Reading, Scheme, StepFailed, Steps
+from ..team import ALONE, Team
 
 GAMMA = 1 - math.sqrt(0.5)
 HEAD = 2  # the rows before f: ρ and ∂t ρ
@@ -28,12 +29,32 @@ class ImplicitScheme(Scheme):
     """
 
     order = 2
-    worst_error = 0.0  # the largest relative error of a step in the last `advance`
+    controls_step = True
+    copies = 4.0
 
-    def __init__(self, case: Case, mesh: Interval) -> None:
-        super().__init__(case, mesh)
+    def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
+        super().__init__(case, mesh, team)
         given = case.time.tolerance
         self.tolerance = _automatic_tolerance(case) if given == "auto" else given
+
+    @property
+    @abstractmethod
+    def rows(self) -> int: ...
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.rows, self.mesh.cells
+
+    @property
+    def cost(self) -> float:
+        return 30 * super().cost
+
+    def lowest(self, state: Array) -> float:
+        """The least value of f."""
+        return float(self.distribution(state).min())
+
+    def read(self, state: Array) -> Reading:
+        return Reading(np.array(state[0]), self.lowest(state))
 
     @abstractmethod
     def improve(self, known: Array, rate: float, density: Array, result: Array) -> Array:
@@ -51,7 +72,7 @@ class ImplicitScheme(Scheme):
     def damped(self, rate: float, change: Array) -> Array:
         """What one stage leaves of a change in ρ; it strips stiff modes from the error."""
 
-    def attempt(self, state: Array, dt: float) -> tuple[Array, float]:
+    def attempt(self, state: Array, dt: float) -> Attempt:
         """The state one step on, and the step's error in ρ over the tolerance."""
         old, rate = np.ascontiguousarray(state.T), 1 / (GAMMA * dt)
         density, slope = np.array(old[:, 0]), np.array(old[:, 1])
@@ -66,14 +87,14 @@ class ImplicitScheme(Scheme):
         late = self._stage(known, rate, guess, weights, new)
         bend = (late - early) / (1 - GAMMA) - (early - slope) / GAMMA
         error = self.damped(rate, 2 * _ERROR_CONSTANT * dt * bend)
-        return new.T, float(np.abs(error * weights).max())
+        return Attempt(new.T, float(np.abs(error * weights).max()))
 
-    def advance(self, state: Array, steps: Steps) -> float:
+    def advance(self, state: Array, steps: Steps) -> Flows:
         self.worst_error = 0.0
         for _ in range(steps.number):
-            state[:], error = self.attempt(state, steps.dt)
+            state[:], error, _ = self.attempt(state, steps.dt)
             self.worst_error = max(self.worst_error, error * self.tolerance)
-        return 0.0
+        return {}
 
     def _stage(
         self, known: Array, rate: float, guess: Array, weights: Array, result: Array

@@ -1,7 +1,6 @@
 """Explicit Keller–Segel solvers, for chunked runs. Euler steps of Δt ∼ Δx² are second order."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +9,10 @@ from ..._arrays import Array
 from ..._compile import compiled
 from ...geometry import convolution
 from ...geometry.convolution import Convolution, convolve
-from ..base import Steps
+from ...model.initial import Start
+from ..base import EVERY, Flows, Steps
 from ..drift_diffusion import conductances
-from .explicit import Block, ExplicitScheme
+from .explicit import ExplicitScheme
 from .line import LineField
 from .radial import RadialField
 
@@ -78,11 +78,12 @@ class _ExplicitKellerSegel(ExplicitScheme):
     def coefficients(self) -> tuple[float, float, float]:
         return self.model.diffusivity, self.model.sensitivity, self.width
 
-    def start(self, density: Array, f: Array | None) -> Array:
+    def start(self, start: Start) -> Array:
+        density = start.density
         return np.array(density[None])
 
-    def distribution(self, state: Array) -> Array:
-        return self.isotropic(state[0])
+    def distribution(self, state: Array, rows: slice = EVERY) -> Array:
+        return self.isotropic(state[0, rows])
 
     def lowest(self, state: Array) -> float:
         return float(self.isotropic(np.array([state.min()])).min())
@@ -101,17 +102,9 @@ class KellerSegelLine(_ExplicitKellerSegel, LineField):
     def plan(self) -> Convolution:  # type: ignore[override]
         return convolution.plan("face gradient", self.mesh.cells, self.width, margin=1)
 
-    def advance(self, state: Array, steps: Steps) -> float:
+    def advance(self, state: Array, steps: Steps) -> Flows:
         _advance_line(self.plan, state[0], *self.coefficients, steps.dt, steps.number)
-        return 0.0
-
-    def advance_block(
-        self, block: Block, field: Sequence[Array], steps: Steps, in_place: bool
-    ) -> tuple[Array, float]:
-        state, _, own = block.joined()
-        gradient = self.field_around(block, field)[1 - own.start :]
-        _step_line(state[0], gradient, *self.coefficients, steps.dt)
-        return np.array(state[:, own]), 0.0
+        return {}
 
 
 class KellerSegelRadial(_ExplicitKellerSegel, RadialField):

@@ -1,6 +1,5 @@
 """Carrillo and Yan's two parity schemes on the line."""
 
-from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,26 +9,18 @@ from ..._lanes import LANES
 from ...case import Case
 from ...geometry import Interval, convolution
 from ...geometry.line import join_parities, split_parities
-from ..base import Steps
+from ...model.initial import Start
+from ..base import EVERY, Flows, Steps
+from ..team import ALONE, Team
 from . import line_kernels as kernels
-from .explicit import Block, ExplicitScheme
+from .explicit import ExplicitScheme
 from .line_collisions import LAX_WENDROFF, MINMOD, UPWIND, Line
 
 
 class LineField(ExplicitScheme):
     """An explicit scheme whose field is the global convolution, solved afresh each step."""
 
-    field_parts = 2
-    local_field = False
     plan: convolution.Convolution
-
-    def field_part(self, part: int, density: Array) -> Array:
-        half = convolution.negacyclic_half if part else convolution.cyclic_half
-        return half(self.plan, density)
-
-    def field_around(self, block: Block, field: Sequence[Array]) -> Array:
-        around = slice(block.first, block.first + block.state.shape[1] + 2 * self.plan.margin)
-        return field[0][around] + field[1][around]
 
 
 class ParityLine(LineField):
@@ -42,8 +33,8 @@ class ParityLine(LineField):
 
     stencil = kernels.HALO
 
-    def __init__(self, case: Case, mesh: Interval) -> None:
-        super().__init__(case, mesh)
+    def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
+        super().__init__(case, mesh, team)
         self.steepest_sensed = self.gradient_at_peclet_limit()
         model, second = self.model, case.time.scheme == "parity2"
         self.order = 2 if second else 1
@@ -80,7 +71,8 @@ class ParityLine(LineField):
         speeds = len(self.line.speeds)
         return state[1 : 1 + speeds], state[1 + speeds :]
 
-    def start(self, density: Array, f: Array | None) -> Array:
+    def start(self, start: Start) -> Array:
+        density, f = start.density, None if start.f is None else start.f[:]
         state = np.zeros((self.rows, len(density)))
         state[0] = density
         even, odd = self._parities(state)
@@ -90,15 +82,18 @@ class ParityLine(LineField):
             even[:], odd[:] = (part.T for part in split_parities(f, self.model.eps))
         return state
 
-    def distribution(self, state: Array) -> Array:
+    def distribution(self, state: Array, rows: slice = EVERY) -> Array:
         even, odd = self._parities(state)
-        return join_parities(even.T, odd.T, self.model.eps)
+        return join_parities(even.T[rows], odd.T[rows], self.model.eps)
 
     def lowest(self, state: Array) -> float:
         return kernels.lowest(*self._parities(state), self.model.eps)
 
-    def settling(self, previous: float) -> Steps | None:
-        return Steps(0.0, 1, previous) if self.order == 2 and previous else None
+    def settled(self, state: Array, previous: float) -> Array:
+        if self.order == 2 and previous:
+            state = state.copy()
+            self.advance(state, Steps(0.0, 1, previous))
+        return state
 
     def stability_limit(self) -> float:
         eps, crossing = self.model.eps, self.width / self.model.v_max
@@ -109,24 +104,9 @@ class ParityLine(LineField):
         diffusive = min(crossing**2 / 2, crossing / 2, self.drift_limit(steepest))
         return max(self.model.eps * crossing / 2, diffusive)
 
-    def advance(self, state: Array, steps: Steps) -> float:
+    def advance(self, state: Array, steps: Steps) -> Flows:
         kernels.advance(self.line, self.plan, state, *steps)
-        return 0.0
-
-    def advance_block(
-        self, block: Block, field: Sequence[Array], steps: Steps, in_place: bool
-    ) -> tuple[Array, float]:
-        state = np.require(block.state, requirements=["C", "W"])
-        result = state if in_place else np.empty_like(state)
-        left, right = (
-            np.empty((self.rows, 0)) if halo is None else np.array(halo, order="C")
-            for halo in (block.left, block.right)
-        )
-        around, margin = self.field_around(block, field), self.plan.margin
-        kernels.step(
-            self.line, state, result, left, right, around, margin, steps.dt, steps.previous
-        )
-        return result, 0.0
+        return {}
 
 
 def _interpolation(t: Array, cubic: bool) -> Array:

@@ -1,16 +1,17 @@
 """Carrillo and Yan's first-order parity scheme for radial symmetry."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 
 import numpy as np
 
 from ..._arrays import Array
 from ...case import Case
 from ...geometry import Interval
-from ..base import Steps
+from ...model.initial import Start
+from ..base import EVERY, Flows, Steps
+from ..team import ALONE, Team
 from . import radial_kernels as kernels
-from .explicit import Block, ExplicitScheme
+from .explicit import ExplicitScheme
 from .line_kernels import lowest
 
 
@@ -22,29 +23,13 @@ class RadialField(ExplicitScheme):
     never reaches the block's own cells, and they move no mass across its edge.
     """
 
-    field_parts = 1
-    local_field = True
-
     @abstractmethod
     def advance_rings(
         self, state: Array, first: int, enclosed: float, is_open: bool, steps: Steps
     ) -> float: ...
 
-    def advance(self, state: Array, steps: Steps) -> float:
-        return self.advance_rings(state, 0, 0.0, self.case.grid.edge == "open", steps)
-
-    def field_part(self, part: int, density: Array) -> Array:
-        return np.concatenate([[0.0], np.cumsum(density * self.mesh.volumes)])
-
-    def advance_block(
-        self, block: Block, field: Sequence[Array], steps: Steps, in_place: bool
-    ) -> tuple[Array, float]:
-        state, first, own = block.joined()
-        is_open = self.case.grid.edge == "open" and first + state.shape[1] == self.mesh.cells
-        outflow = self.advance_rings(state, first, float(field[0][first]), is_open, steps)
-        result = block.state if in_place else np.empty(block.state.shape)
-        result[:] = state[:, own]
-        return result, outflow if block.right is None else 0.0
+    def advance(self, state: Array, steps: Steps) -> Flows:
+        return {"outflow": self.advance_rings(state, 0, 0.0, self.case.grid.edge == "open", steps)}
 
 
 class ParityRadial(RadialField):
@@ -53,8 +38,8 @@ class ParityRadial(RadialField):
     order = 1
     stencil = 2
 
-    def __init__(self, case: Case, mesh: Interval) -> None:
-        super().__init__(case, mesh)
+    def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
+        super().__init__(case, mesh, team)
         self.steepest_sensed = self.gradient_at_peclet_limit()
         model, angles = self.model, case.grid.angles
         self.disc = kernels.Disc(
@@ -74,7 +59,8 @@ class ParityRadial(RadialField):
     def _parities(self, state: Array) -> Array:
         return state[1:].reshape(2, len(self.disc.speeds), -1, state.shape[1])
 
-    def start(self, density: Array, f: Array | None) -> Array:
+    def start(self, start: Start) -> Array:
+        density, f = start.density, None if start.f is None else start.f[:]
         state = np.zeros((self.rows, len(density)))
         state[0] = density
         even, odd = self._parities(state)
@@ -86,8 +72,8 @@ class ParityRadial(RadialField):
             even[:], odd[:] = (outward + inward) / 2, (outward - inward) / (2 * self.model.eps)
         return state
 
-    def distribution(self, state: Array) -> Array:
-        (even, odd), eps = self._parities(state), self.model.eps
+    def distribution(self, state: Array, rows: slice = EVERY) -> Array:
+        (even, odd), eps = self._parities(state)[..., rows], self.model.eps
         f = np.concatenate([even + eps * odd, (even - eps * odd)[:, ::-1]], axis=1)
         return np.moveaxis(f, -1, 0)
 
