@@ -33,7 +33,7 @@ class Blocks:
         """A step's error over the tolerance; and its reading, if that let it be taken."""
         return self._order("attempt", dt)
 
-    def remesh(self, scheme: Scheme, count: int) -> None:
+    def remesh(self, scheme: Scheme, count: int, scratch: Any = None) -> None:
         """Move the state to the mesh of another scheme."""
         self._order("remesh", scheme.mesh)
 
