@@ -17,7 +17,8 @@ import xarray as xr
 import daskchemo
 from daskchemo.simulation import loop
 from daskchemo.store.files import Files
-from daskchemo.store.run_writer import Contents, RunWriter
+from daskchemo.store.layout import Contents
+from daskchemo.store.run_writer import RunWriter
 
 from .helpers import COMMAND, assert_close_run, assert_same_run, command, root_of, small, wait_until
 
@@ -68,7 +69,7 @@ def test_a_finished_store_opens_with_plain_xarray(fresh):
         warnings.simplefilter("error")
         for consolidated in (None, False):
             tree = xr.open_datatree(store, engine="zarr", consolidated=consolidated)
-            assert tree.attrs["format_version"] == 1
+            assert tree.attrs["format_version"] == 2
             assert daskchemo.load_case(tree.attrs["case"]).time.scheme == "parity2"
             assert tree["fields/1"].f.dims == ("time", "x", "v")
             assert tree["fields/1"].edges.size == 201

@@ -18,7 +18,8 @@ from ..schemes import StepFailed, build_scheme
 from ..store.checkpoint import Checkpoint
 from ..store.files import Files
 from ..store.format import UNFINISHED, read_root
-from ..store.run_writer import Contents, RunWriter
+from ..store.layout import Contents
+from ..store.run_writer import RunWriter
 from .pace import Pace, StepTooShort
 from .refinement import CellLimit, Refinement
 from .sources import initial_source, load_blocks, save_mesh, saved_mesh
@@ -77,7 +78,7 @@ class _Run:
         self.pace, self.trust = Pace(**note["pace"]), Trust(**note["trust"])
         self.refinement = Refinement(**note["refinement"])
         self.frame, self.frame_time, self.row = note["frame"], note["frame_time"], note["row"]
-        self.writer.continue_from(Contents(**note["contents"]))
+        self.writer.continue_from(Contents.noted(note["contents"], read_root(self.files)))
         scheme = build_scheme(self.case, saved_mesh(self.case, saved))
         source = partial(saved.load_cells, "state")
         self.blocks = load_blocks(scheme, source, self.engine, self.stack)

@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import IO, Any, Self
@@ -57,6 +57,7 @@ class Files:
             return
         draft, target = self.path(f"{PRIVATE}/draft-{uuid4().hex}"), self.path(key)
         try:
+            os.makedirs(self.path(PRIVATE), exist_ok=True)
             with open(draft, "wb") as file:
                 yield file
             try:
@@ -76,6 +77,10 @@ class Files:
         else:
             with self._remote_errors():
                 self.system.pipe_file(self.path(key), data)
+
+    def settle(self, changes: Mapping[str, bytes], written: Iterable[str] = ()) -> None:
+        for key, data in changes.items():
+            self.write(key, data)
 
     def reading(self, key: str) -> IO[bytes]:
         return open(self.path(key), "rb") if self.local else self.system.open(self.path(key), "rb")

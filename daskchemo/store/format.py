@@ -1,4 +1,4 @@
-"""Zarr format 3 documents and chunks.
+"""Zarr format 3 documents.
 
 These are written directly because a store must change in one atomic step, which the zarr
 library does not offer: its appends rewrite each array's metadata in turn. Here chunks go to
@@ -7,21 +7,19 @@ Reading goes through zarr and xarray.
 """
 
 import json
-import os
-import struct
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from .._version import __version__
 from ..errors import InputError
+from .chunks import codecs, fault_of
+from .damage import DamageError, parse, seal, unseal
 from .files import PRIVATE, Files
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DOCUMENT = "zarr.json"
 UNFINISHED = ("pending", "running", "interrupted")  # the statuses that `resume` continues
+SUMMARY_RECOVERY = "The members are not affected, and `daskchemo resume` rebuilds the summary"
 Node = dict[str, Any]
 
 
@@ -42,8 +40,8 @@ def array(
     chunks: Sequence[int],
     meaning: str,
     kind: str = "float64",
+    checked: bool = True,
 ) -> Node:
-    numbers = {"name": "bytes", "configuration": {"endian": "little"}}
     return {
         "zarr_format": 3,
         "node_type": "array",
@@ -52,45 +50,59 @@ def array(
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunks)}},
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
         "fill_value": {"float64": "NaN", "string": ""}.get(kind, 0),
-        "codecs": [{"name": "vlen-utf8", "configuration": {}} if kind == "string" else numbers],
+        "codecs": codecs(kind, checked),
         "dimension_names": list(dimensions),
         "attributes": {"long_name": meaning},
     }
 
 
-def chunk_key(path: str, *index: int) -> str:
-    return f"{path}/" + ".".join(map(str, ("c", *index)))
-
-
-def encode(values: NDArray[Any], length: int | None = None) -> bytes:
-    """One chunk, with its first axis padded to `length`."""
-    if values.dtype.kind in "UO":
-        texts = [str(text).encode(errors="replace") for text in values.ravel()]
-        return struct.pack("<I", len(texts)) + b"".join(
-            struct.pack("<I", len(t)) + t for t in texts
-        )
-    if length is not None and len(values) < length:
-        padded = np.full((length, *values.shape[1:]), np.nan if values.dtype.kind == "f" else 0)
-        padded[: len(values)] = values
-        values = padded
-    return values.astype("<f8" if values.dtype.kind == "f" else "<i8", copy=False).tobytes()
+def dump(node: Node) -> bytes:
+    return json.dumps(node, allow_nan=False).encode()
 
 
 def write_node(files: Files, path: str, node: Node) -> None:
-    files.write(
-        f"{path}/{DOCUMENT}" if path else DOCUMENT, json.dumps(node, allow_nan=False).encode()
+    files.write(f"{path}/{DOCUMENT}", dump(node))
+
+
+def write_root(files: Files, node: Node) -> None:
+    """The commit: once this returns, a power cut does not undo it."""
+    dump(node)  # refuses NaN, which is not JSON
+    files.settle({DOCUMENT: seal(node)})
+
+
+def listing_of(root: Node) -> dict[str, Node]:
+    return dict((root.get("consolidated_metadata") or {}).get("metadata", {}))
+
+
+def arrays_in(root: Node, path: str) -> dict[str, Node]:
+    """The documents of the arrays in one group, by name."""
+    places = ((*key.rpartition("/"), node) for key, node in listing_of(root).items())
+    return {name: node for at, _, name, node in places if at == path and "shape" in node}
+
+
+def read_chunk(files: Files, key: str, node: Node) -> bytes:
+    """The bytes of a chunk that the root has committed."""
+    data = files.read(key)
+    if (fault := fault_of(data, node)) is None:
+        assert data is not None
+        return data
+    recovery = (
+        "Every other chunk can still be read, such as other frames and arrays. For this one, "
+        "restore the file from a copy, or run the case again"
     )
+    if key.startswith("summary/"):
+        recovery = SUMMARY_RECOVERY
+    raise DamageError.at(files, key, fault, recovery)
 
 
 def prepare(files: Files) -> None:
     """Make a store's private folder. As a group that lists nothing, readers pass it by."""
-    if files.local:
-        os.makedirs(files.path(PRIVATE), exist_ok=True)
     write_node(files, PRIVATE, group(listing={}))
 
 
-def identity(kind: str) -> Node:
-    return {"format_version": FORMAT_VERSION, "kind": kind, "daskchemo_version": __version__}
+def identity(kind: str, checked: bool = True) -> Node:
+    version = FORMAT_VERSION if checked else 1
+    return {"format_version": version, "kind": kind, "daskchemo_version": __version__}
 
 
 def read_root(files: Files) -> Node:
@@ -101,23 +113,42 @@ def read_root(files: Files) -> Node:
             raise InputError(
                 f"there is no store at {files.url}: it is missing or empty; check the path"
             )
+        return _parse_root(files, data)
     except NotADirectoryError:
-        data = None
+        raise _foreign(files) from None
     except OSError as error:
         raise InputError(
             f"cannot read {files.url}: {error}; check the path and its access"
         ) from None
+
+
+def _parse_root(files: Files, data: bytes | None) -> Node:
     try:
-        node = json.loads(data or b"")
-        attributes = node["attributes"]
-        version, ours = attributes["format_version"], "daskchemo_version" in attributes
-    except (ValueError, KeyError, TypeError):
-        ours = False
-    if not ours:
-        raise InputError(f"{files.url} is not a daskchemo store; check the path")
-    if version != FORMAT_VERSION:
-        raise InputError(
-            f"{files.url} has format version {version!r}, newer than the {FORMAT_VERSION} that "
-            f"daskchemo {__version__} reads; upgrade daskchemo"
-        )
-    return dict(node)
+        attributes = parse(data).get("attributes", {})
+        if not {"format_version", "daskchemo_version"} <= attributes.keys():
+            raise ValueError("is altered")
+        version = attributes["format_version"]
+        if version in range(1, FORMAT_VERSION + 1):
+            root = unseal(data, required=version > 1)
+            if not {"kind", "status", "case"} <= attributes.keys():
+                raise ValueError("is altered")
+            return root
+    except ValueError as error:
+        if not {"lock", "owner", "birth"}.intersection(files.names(PRIVATE)):
+            raise _foreign(files) from None
+        raise DamageError.at(
+            files,
+            DOCUMENT,
+            str(error),
+            "That root document held the case and the status. The arrays may be whole: open a "
+            'group with xarray.open_zarr(store, group="fields/0", consolidated=False), or a '
+            "sweep's members/0, members/1, … each alone",
+        ) from None
+    raise InputError(
+        f"{files.url} has format version {version!r}, newer than the {FORMAT_VERSION} that "
+        f"daskchemo {__version__} reads; upgrade daskchemo"
+    )
+
+
+def _foreign(files: Files) -> InputError:
+    return InputError(f"{files.url} is not a daskchemo store; check the path")

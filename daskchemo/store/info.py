@@ -1,11 +1,13 @@
 """What a store says about itself, read from its root documents alone."""
 
+import math
 import re
 from typing import Any
 
 from .claim import is_being_written
 from .files import Files
 from .format import read_root
+from .layout import stored_shapes as stored_shapes
 from .sweep_writer import member
 
 
@@ -36,12 +38,6 @@ def _with_contents(root: dict[str, Any], live: bool) -> dict[str, Any]:
         found["status"] = "interrupted"
     if found["kind"] == "run":
         shapes = stored_shapes(root)
-        found |= {"frames": sum(frames for frames, _ in shapes), "meshes": [n for _, n in shapes]}
+        found["frames"] = sum(shape[0] for shape in shapes)
+        found["meshes"] = [math.prod(shape[1:]) for shape in shapes]
     return found
-
-
-def stored_shapes(root: dict[str, Any]) -> list[list[int]]:
-    """[frames, cells] of each group under `fields`, in order."""
-    listing = (root.get("consolidated_metadata") or {}).get("metadata", {})
-    count = sum(path.endswith("/rho") for path in listing)
-    return [listing[f"fields/{index}/rho"]["shape"] for index in range(count)]

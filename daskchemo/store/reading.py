@@ -52,6 +52,7 @@ def _groups(files: Files) -> dict[str, xr.Dataset]:
         for index in range(attributes["members"]):
             for path, dataset in _groups(member(files, index)).items():
                 groups[f"/members/{index}{path}".rstrip("/")] = dataset
+    groups["/"].attrs = attributes
     groups["/"].encoding["files"] = files
     return groups
 

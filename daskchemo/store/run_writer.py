@@ -1,6 +1,8 @@
 """Writing one run: diagnostics, frames, and the commit that makes them visible."""
 
-from dataclasses import asdict, dataclass, field
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 from uuid import uuid4
@@ -12,66 +14,49 @@ from ..case import Case
 from ..errors import RunError
 from ..geometry import Mesh, geometry_of
 from . import format as zarr
+from .checkpoint import INPUT as INPUT
+from .chunks import chunk_key, decode, encode
 from .files import PRIVATE, Files
+from .layout import ROWS, Contents, Group, kind_of
 
-DIAGNOSTICS = {
-    "time": "time",
-    "mass": "mass in the domain",
-    "rho_max": "largest density",
-    "grad_s_max": "largest |∇S|",
-    "second_moment": "integral of |x|² ρ",
-    "f_min": "least value of f",
-    "cells": "number of cells",
-    "dt": "time step",
-    "peak_cells": "cells across the narrowest peak at half height",
-    "outflow": "mass that has left through an open edge",
-}
-INPUT = "input"  # the private folder for initial data that the case alone cannot rebuild
 _OWNER = f"{PRIVATE}/owner"
-_ROWS, _CELLS, _VALUES = 512, 2**17, 2**20  # in one chunk of a series, a profile and f
-_AXES = {"x": "position", "r": "radius", "v": "velocity", "omega": "speed", "theta": "angle to r"}
-
-
-@dataclass
-class Contents:
-    """How much of a run has been written; enough to list every array."""
-
-    rows: int = 0
-    cells: list[int] = field(default_factory=list)  # of each stored mesh
-    frames: list[int] = field(default_factory=list)  # on each stored mesh
-    on_stored_mesh: bool = False  # whether the run is still on the last of them
-    last_f: bool = False
+Corner = int | tuple[int, ...]  # the first cell of a chunk, along each axis of space
 
 
 def create_run(files: Files, case: Case, status: str = "pending", message: str = "") -> None:
     """An empty run. Its root document comes last, and makes it a store."""
     attributes = {"status": status, "message": message, "case": case.as_dict()}
-    zarr.write_node(files, "", zarr.group(zarr.identity("run") | attributes, listing={}))
+    zarr.write_root(files, zarr.group(zarr.identity("run") | attributes, listing={}))
 
 
 class _Series:
     """A growing 1-D array. Its last chunk is rewritten, only ever with more values."""
 
-    def __init__(self, files: Files, path: str, length: int, kind: type = float) -> None:
-        self.files, self.path, self.kind = files, path, kind
-        self.chunk, count = divmod(length, _ROWS)
-        data = files.read(zarr.chunk_key(path, self.chunk)) if count else b""
-        if data is None or len(data) < 8 * count:
-            raise RunError(f"{files.path(path)} is damaged; run the case again with --overwrite")
-        self.tail: list[float] = np.frombuffer(data, kind, count).tolist()
-        self.saved = count
+    def __init__(self, path: str, kind: str, checked: bool) -> None:
+        self.path, self.node = path, zarr.array(["time"], [0], [ROWS], "", kind, checked)
+        self.kind, self.checked = kind, checked
+        self.chunk, self.saved = 0, 0
+        self.tail: list[float] = []  # from the start of that chunk
 
-    def append(self, value: float) -> None:
-        self.tail.append(value)
-        if len(self.tail) == _ROWS:
-            self.flush()
-            self.chunk, self.tail, self.saved = self.chunk + 1, [], 0
+    def reopen(self, files: Files, length: int) -> None:
+        self.chunk, self.saved = divmod(length, ROWS)
+        if self.saved:
+            data = zarr.read_chunk(files, chunk_key(self.path, self.chunk), self.node)
+            self.tail = decode(data, self.node)[: self.saved].tolist()
 
-    def flush(self) -> None:
-        if len(self.tail) > self.saved:
-            values: Any = np.array(self.tail, self.kind)
-            self.files.write(zarr.chunk_key(self.path, self.chunk), zarr.encode(values, _ROWS))
-            self.saved = len(self.tail)
+    def changes(self) -> dict[str, bytes]:
+        """The chunks that have grown since the last call."""
+        if len(self.tail) == self.saved:
+            return {}
+        found = {
+            chunk_key(self.path, self.chunk + number): encode(
+                np.array(self.tail[start : start + ROWS], self.kind), [ROWS], self.checked
+            )
+            for number, start in enumerate(range(0, len(self.tail), ROWS))
+        }
+        full, self.saved = divmod(len(self.tail), ROWS)
+        self.chunk, self.tail = self.chunk + full, self.tail[full * ROWS :]
+        return found
 
 
 class RunWriter:
@@ -83,145 +68,140 @@ class RunWriter:
 
     def __init__(self, files: Files, case: Case) -> None:
         self.files, self.case, self.token = files, case, uuid4().hex.encode()
-        self.axes = geometry_of(case).velocities(case).coordinates
         self.written: dict[str, zarr.Node] = {}
+        self.unsynced: list[str] = []
+        self.series: dict[str, _Series] = {}
         files.write(_OWNER, self.token)
 
     def continue_from(self, contents: Contents) -> None:
-        self.contents = contents
-        self.diagnostics = {
-            name: _Series(self.files, f"diagnostics/{name}", contents.rows, _kind(name))
-            for name in DIAGNOSTICS
-        }
-        frames = contents.frames[-1] if contents.frames else 0
-        self.times = _Series(self.files, f"{self._group}/time", frames)
-
-    @property
-    def _group(self) -> str:
-        return f"fields/{len(self.contents.cells) - 1}"
+        self.contents, self.series = contents, {}
+        for name in contents.diagnostics:
+            self._series(f"diagnostics/{name}").reopen(self.files, contents.rows)
+        if contents.groups:
+            self._series(f"{self._path}/time").reopen(self.files, contents.groups[-1].frames)
 
     def add_row(self, row: dict[str, float]) -> None:
-        if (self.contents.rows + 1) % _ROWS == 0:
-            self._check_owner()
-        for name, series in self.diagnostics.items():
-            series.append(row[name])
-        self.contents.rows += 1
+        """Any diagnostics. One that a row lacks is NaN there."""
+        contents = self.contents
+        for name in row:
+            if name not in contents.diagnostics:
+                contents.diagnostics.append(name)
+                self._series(f"diagnostics/{name}").tail = [np.nan] * contents.rows
+        for name in contents.diagnostics:
+            self.series[f"diagnostics/{name}"].tail.append(row.get(name, np.nan))
+        contents.rows += 1
 
     def leave_mesh(self) -> None:
         self.contents.on_stored_mesh = False
 
     def add_frame(self, time: float, mesh: Mesh, fields: dict[str, Array]) -> None:
-        contents = self.contents
-        if not contents.on_stored_mesh:
-            self._check_owner()
-            self.times.flush()
-            contents.cells.append(mesh.cells)
-            contents.frames.append(0)
-            contents.on_stored_mesh = True
-            self.times = _Series(self.files, f"{self._group}/time", 0)
-            axes = self.axes if self.case.output.f != "none" else {}
-            for name, values in ({n: c.values for n, c in mesh.coordinates.items()} | axes).items():
-                self._profile(name, (), values)
-        for name, values in fields.items():
-            self._profile(name, (contents.frames[-1],), values)
-        self.times.append(time)
-        contents.frames[-1] += 1
+        """Any fields of the mesh's shape. The first frame on a mesh settles their names."""
+        if not self.contents.on_stored_mesh:
+            self._add_group(mesh, list(fields))
+        group = self.contents.groups[-1]
+        for name in group.fields:
+            values = fields[name] if name in fields else np.full(mesh.shape, np.nan)
+            self._write(name, (group.frames,), values)
+        self.series[f"{self._path}/time"].tail.append(time)
+        group.frames += 1
 
-    def distribution_sink(self) -> tuple[int, Any]:
-        """The cells in a chunk of f, and a function that writes one for the latest frame."""
-        every = self.case.output.f == "all"
+    def distribution_sink(self) -> tuple[int, Callable[[Corner, Array], None]]:
+        """The cells along each side of a chunk of f, and a function that writes one such chunk.
+
+        The function takes a corner whose parts are multiples of that side, and f from there,
+        with space first. It belongs to the latest frame, and may be called on any worker.
+        """
+        group, every = self.contents.groups[-1], self.case.output.f == "all"
         self.contents.last_f = not every
-        frame, chunk = (
-            (self.contents.frames[-1] - 1,) if every else (),
-            self._f_chunk(self.contents.cells[-1]),
-        )
-        return chunk, partial(_write_f, self.files, f"{self._group}/f", frame, chunk)
+        path, frame = f"{self._path}/f", (group.frames - 1,) if every else ()
+        chunk, shape = group.chunk("f"), group.sizes(group.axes + group.velocity_axes)
+        self.unsynced += [_key(path, frame, corner, chunk) for corner in _corners(shape, chunk)]
+        write = partial(_write_chunk, self.files, path, frame, chunk, self.contents.checked)
+        return max(chunk[: len(group.axes)]), write
 
-    def commit(self, attributes: zarr.Node) -> None:
-        """Make all that was added visible at once, under these root attributes."""
-        self._check_owner()
-        listing = self._listing()
-        for series in (*self.diagnostics.values(), self.times):
-            series.flush()
-        for path, node in listing.items():  # for readers that ignore the root's listing
-            if self.written.get(path) != node:
-                zarr.write_node(self.files, path, node)
-        self.written = listing
-        nested = {
-            p: zarr.group(listing={}) if n["node_type"] == "group" else n
-            for p, n in listing.items()
+    def commit(self, attributes: zarr.Node, named: Iterable[str] = ()) -> None:
+        """Make all that was added visible at once, under these root attributes.
+
+        It reaches the disk before the root does, and so do the files in `named`.
+        """
+        self.check_owner()
+        listing = self.contents.listing(every_f=self.case.output.f == "all")
+        changes = {  # these documents serve readers that ignore the root's listing
+            f"{path}/{zarr.DOCUMENT}": zarr.dump(node)
+            for path, node in listing.items()
+            if self.written.get(path) != node
         }
-        known = zarr.identity("run") | {"case": self.case.as_dict()}
-        zarr.write_node(self.files, "", zarr.group(known | attributes, nested))
+        for series in self.series.values():
+            changes |= series.changes()
+        self.files.settle(changes, [*self.unsynced, *named])
+        self.written, self.unsynced = listing, []
+        nested = {
+            path: zarr.group(listing={}) if node["node_type"] == "group" else node
+            for path, node in listing.items()
+        }
+        known = zarr.identity("run", self.contents.checked) | {"case": self.case.as_dict()}
+        self.check_owner()
+        zarr.write_root(self.files, zarr.group(known | attributes, nested))
 
     def discard_checkpoints(self, keep: str | None) -> None:
-        self._check_owner()
+        self.check_owner()
         for name in self.files.names(PRIVATE):
-            if name.startswith(("checkpoint-", "draft-")) and name != keep:
+            if name.startswith(("checkpoint-", "ending-", "draft-")) and name != keep:
                 self.files.remove(f"{PRIVATE}/{name}")
 
     def note(self) -> dict[str, Any]:
         return asdict(self.contents)
 
-    def _check_owner(self) -> None:
+    def check_owner(self) -> None:
         if self.files.read(_OWNER) != self.token:
             raise RunError(f"another run has taken over {self.files.url}, so this one stopped")
 
-    def _profile(self, name: str, frame: tuple[int, ...], values: Array) -> None:
-        chunk = min(len(values), _CELLS)
-        for index, start in enumerate(range(0, len(values), chunk)):
-            key = zarr.chunk_key(f"{self._group}/{name}", *frame, index)
-            self.files.write(key, zarr.encode(values[start : start + chunk], chunk))
+    @property
+    def _path(self) -> str:
+        return f"fields/{len(self.contents.groups) - 1}"
 
-    def _f_chunk(self, cells: int) -> int:
-        return min(cells, max(1, _VALUES // int(np.prod([len(a) for a in self.axes.values()]))))
+    def _series(self, path: str) -> _Series:
+        kind = kind_of(path.rpartition("/")[2])
+        self.series[path] = _Series(path, kind, self.contents.checked)
+        return self.series[path]
 
-    def _listing(self) -> dict[str, zarr.Node]:
-        contents = self.contents
-        nodes = {"diagnostics": zarr.group(), "fields": zarr.group()}
-        for name, meaning in DIAGNOSTICS.items():
-            kind = np.dtype(_kind(name)).name
-            nodes[f"diagnostics/{name}"] = zarr.array(
-                ["time"], [contents.rows], [_ROWS], meaning, kind
-            )
-        for index, (cells, frames) in enumerate(zip(contents.cells, contents.frames, strict=True)):
-            last = index == len(contents.cells) - 1
-            nodes[f"fields/{index}"] = zarr.group()
-            for name, node in self._fields(cells, frames, last and contents.last_f).items():
-                nodes[f"fields/{index}/{name}"] = node
-        return nodes
+    def _add_group(self, mesh: Mesh, fields: list[str]) -> None:
+        self.check_owner()
+        velocities = {}
+        if self.case.output.f != "none":
+            velocities = geometry_of(self.case).velocities(self.case).coordinates
+        self.contents.groups.append(Group.on(mesh, fields, velocities))
+        self.contents.on_stored_mesh = True
+        self._series(f"{self._path}/time")
+        for name, values in (
+            {n: c.values for n, c in mesh.coordinates.items()} | velocities
+        ).items():
+            self._write(name, (), values)
 
-    def _fields(self, cells: int, frames: int, last_f: bool) -> dict[str, zarr.Node]:
-        axis, chunk = geometry_of(self.case).axes[0], min(cells, _CELLS)
-        nodes = {
-            "time": zarr.array(["time"], [frames], [_ROWS], "time"),
-            axis: zarr.array([axis], [cells], [chunk], _AXES[axis]),
-            "edges": zarr.array(["edge"], [cells + 1], [min(cells + 1, _CELLS)], "cell edges"),
-            "rho": zarr.array(["time", axis], [frames, cells], [1, chunk], "density"),
-            "grad_s": zarr.array(["time", axis], [frames, cells], [1, chunk], "gradient of S"),
-        }
-        if self.case.output.f == "none":
-            return nodes
-        sizes = [len(values) for values in self.axes.values()]
-        for name, size in zip(self.axes, sizes, strict=True):
-            nodes[name] = zarr.array([name], [size], [size], _AXES[name])
-        if last_f or self.case.output.f == "all":
-            layout = (
-                ["time", axis, *self.axes],
-                [frames, cells, *sizes],
-                [1, self._f_chunk(cells), *sizes],
-            )
-            dimensions, shape, chunks = (part[int(last_f) :] for part in layout)
-            nodes["f"] = zarr.array(dimensions, shape, chunks, "phase-space density")  # type: ignore[arg-type]
-        return nodes
+    def _write(self, name: str, frame: tuple[int, ...], values: Array) -> None:
+        path, chunk = f"{self._path}/{name}", self.contents.groups[-1].chunk(name)
+        for corner in _corners(values.shape, chunk):
+            part = values[tuple(slice(a, a + n) for a, n in zip(corner, chunk, strict=True))]
+            _write_chunk(self.files, path, frame, chunk, self.contents.checked, corner, part)
+            self.unsynced.append(_key(path, frame, corner, chunk))
 
 
-def _kind(diagnostic: str) -> type:
-    return int if diagnostic == "cells" else float
+def _corners(shape: Sequence[int], chunk: Sequence[int]) -> Iterator[tuple[int, ...]]:
+    return itertools.product(*(range(0, n, step) for n, step in zip(shape, chunk, strict=True)))
 
 
-def _write_f(
-    files: Files, path: str, frame: tuple[int, ...], chunk: int, first: int, f: Array
+def _key(path: str, frame: tuple[int, ...], corner: Corner, chunk: Sequence[int]) -> str:
+    starts = itertools.zip_longest(np.atleast_1d(corner).tolist(), chunk, fillvalue=0)
+    return chunk_key(path, *frame, *(start // size for start, size in starts))
+
+
+def _write_chunk(
+    files: Files,
+    path: str,
+    frame: tuple[int, ...],
+    chunk: Sequence[int],
+    checked: bool,
+    corner: Corner,
+    values: Array,
 ) -> None:
-    key = zarr.chunk_key(path, *frame, first // chunk, *(0 for _ in f.shape[1:]))
-    files.write(key, zarr.encode(f, chunk))
+    files.write(_key(path, frame, corner, chunk), encode(np.asarray(values, float), chunk, checked))

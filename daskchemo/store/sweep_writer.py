@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from . import format as zarr
+from .chunks import chunk_key, encode
 from .files import Files
-from .run_writer import DIAGNOSTICS
+from .layout import DIAGNOSTICS
 
 _NUMBERS = {
     **DIAGNOSTICS,
@@ -67,7 +68,7 @@ class Summary:
                 zarr.write_node(files, path, zarr.group())
         for name, (dimensions, values, meaning) in arrays.items():
             path = f"summary/{name}"
-            files.write(zarr.chunk_key(path, *(0 for _ in dimensions)), zarr.encode(values))
+            files.write(chunk_key(path, *(0 for _ in dimensions)), encode(values, values.shape))
             if with_layout:
                 kind = "string" if values.dtype.kind in "UO" else values.dtype.name
                 node = zarr.array(dimensions, values.shape, values.shape, meaning, kind)
@@ -75,6 +76,4 @@ class Summary:
 
 
 def write_sweep_root(files: Files, attributes: Mapping[str, Any], status: str) -> None:
-    zarr.write_node(
-        files, "", zarr.group({**zarr.identity("sweep"), **attributes, "status": status})
-    )
+    zarr.write_root(files, zarr.group({**zarr.identity("sweep"), **attributes, "status": status}))

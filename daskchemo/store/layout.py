@@ -1,0 +1,151 @@
+"""Which arrays a run has, with their shapes and chunks."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from .._arrays import Array
+from ..geometry import Mesh
+from ..geometry.velocities import MEANINGS as VELOCITY_AXES
+from . import format as zarr
+
+DIAGNOSTICS = {
+    "time": "time",
+    "mass": "mass in the domain",
+    "rho_max": "largest density",
+    "grad_s_max": "largest |∇S|",
+    "second_moment": "integral of |x|² ρ",
+    "f_min": "least value of f",
+    "cells": "number of cells",
+    "dt": "time step",
+    "peak_cells": "cells across the narrowest peak at half height",
+    "outflow": "mass that has left through an open edge",
+}
+MEANINGS = DIAGNOSTICS | {
+    "produced": "mass that growth has made",
+    "rho": "density",
+    "grad_s": "gradient of S",
+    "flux_x": "flux along x",
+    "flux_y": "flux along y",
+    "f": "phase-space density",
+}
+ROWS, _CELLS, _VALUES = 512, 2**17, 2**20  # in one chunk of a series, a field and f
+
+
+@dataclass
+class Group:
+    """The frames on one mesh."""
+
+    axes: list[str]
+    coordinates: dict[str, list[Any]]  # name: [dimension, length, meaning]
+    fields: list[str]
+    velocity_axes: list[str]  # of f; none if f is not stored
+    frames: int = 0
+
+    @classmethod
+    def on(cls, mesh: Mesh, fields: list[str], velocities: dict[str, Array]) -> Self:
+        own = {n: [c.dimension, len(c.values), c.meaning] for n, c in mesh.coordinates.items()}
+        own |= {n: [n, len(values), VELOCITY_AXES[n]] for n, values in velocities.items()}
+        return cls(list(mesh.axes), own, fields, list(velocities))
+
+    @classmethod
+    def listed(cls, arrays: dict[str, zarr.Node]) -> Self:
+        """From the documents of its arrays."""
+        axes = arrays["rho"]["dimension_names"][1:]
+        own = {
+            name: [*node["dimension_names"], *node["shape"], node["attributes"]["long_name"]]
+            for name, node in arrays.items()
+            if len(node["shape"]) == 1 and name != "time"
+        }
+        fields = [n for n, node in arrays.items() if node["dimension_names"] == ["time", *axes]]
+        velocity_axes = [name for name in own if name in VELOCITY_AXES]
+        return cls(axes, own, fields, velocity_axes, arrays["rho"]["shape"][0])
+
+    def sizes(self, names: list[str]) -> list[int]:
+        return [self.coordinates[name][1] for name in names]
+
+    def chunk(self, name: str) -> list[int]:
+        """The shape of a chunk of one frame of an array."""
+        if name in self.coordinates:
+            return [min(self.coordinates[name][1], _CELLS)]
+        nodes = self.sizes(self.velocity_axes) if name == "f" else []
+        cells = max(1, _VALUES // math.prod(nodes)) if name == "f" else _CELLS
+        side = cells if len(self.axes) == 1 else 2 ** int(math.log2(cells) / len(self.axes))
+        return [*(min(size, side) for size in self.sizes(self.axes)), *nodes]
+
+    def arrays(self, f: str, checked: bool) -> dict[str, zarr.Node]:
+        """The documents of its arrays, with f at "all" times, at the "last", or at "none"."""
+        nodes = {"time": zarr.array(["time"], [self.frames], [ROWS], "time", checked=checked)}
+        for name, (dimension, size, meaning) in self.coordinates.items():
+            nodes[name] = zarr.array(
+                [dimension], [size], self.chunk(name), meaning, checked=checked
+            )
+        for name in [*self.fields, *(["f"] if f != "none" else [])]:
+            over = self.axes + (self.velocity_axes if name == "f" else [])
+            first = int(name == "f" and f == "last")
+            nodes[name] = zarr.array(
+                ["time", *over][first:],
+                [self.frames, *self.sizes(over)][first:],
+                [1, *self.chunk(name)][first:],
+                MEANINGS.get(name, name),
+                checked=checked,
+            )
+        return nodes
+
+
+@dataclass
+class Contents:
+    """How much of a run has been written; enough to list every array."""
+
+    rows: int = 0
+    diagnostics: list[str] = field(default_factory=lambda: list(DIAGNOSTICS))
+    groups: list[Group] = field(default_factory=list)
+    on_stored_mesh: bool = False  # whether the run is still on the last of them
+    last_f: bool = False
+    checked: bool = True  # False in a store of format 1, whose chunks are bare numbers
+
+    @classmethod
+    def listed(cls, root: zarr.Node) -> Self:
+        """All that a root document has committed."""
+        rows = zarr.arrays_in(root, "diagnostics")
+        arrays = [zarr.arrays_in(root, f"fields/{n}") for n in range(len(stored_shapes(root)))]
+        last_f = any("time" not in own["f"]["dimension_names"] for own in arrays if "f" in own)
+        checked = root["attributes"]["format_version"] > 1
+        groups = [Group.listed(own) for own in arrays]
+        return cls(rows["time"]["shape"][0], list(rows), groups, False, last_f, checked)
+
+    @classmethod
+    def noted(cls, note: dict[str, Any], root: zarr.Node) -> Self:
+        """As a checkpoint left it. Format 1 noted only counts, so the root tells the rest."""
+        if "groups" in note:
+            return cls(**note | {"groups": [Group(**group) for group in note["groups"]]})
+        contents = cls.listed(root)
+        contents.rows, contents.on_stored_mesh = note["rows"], note["on_stored_mesh"]
+        del contents.groups[len(note["frames"]) :]
+        for group, frames in zip(contents.groups, note["frames"], strict=True):
+            group.frames = frames
+        return contents
+
+    def listing(self, every_f: bool) -> dict[str, zarr.Node]:
+        nodes = {"diagnostics": zarr.group(), "fields": zarr.group()}
+        for name in self.diagnostics:
+            nodes[f"diagnostics/{name}"] = zarr.array(
+                ["time"], [self.rows], [ROWS], MEANINGS.get(name, name), kind_of(name), self.checked
+            )
+        for index, group in enumerate(self.groups):
+            last = self.last_f and group is self.groups[-1]
+            arrays = group.arrays("all" if every_f else "last" if last else "none", self.checked)
+            nodes[f"fields/{index}"] = zarr.group()
+            nodes |= {f"fields/{index}/{name}": node for name, node in arrays.items()}
+        return nodes
+
+
+def kind_of(diagnostic: str) -> str:
+    return "int64" if diagnostic == "cells" else "float64"
+
+
+def stored_shapes(root: zarr.Node) -> list[list[int]]:
+    """[frames, *the mesh's shape] of each group under `fields`, in order."""
+    listing = zarr.listing_of(root)
+    count = sum(path.startswith("fields/") and path.endswith("/rho") for path in listing)
+    return [listing[f"fields/{index}/rho"]["shape"] for index in range(count)]
