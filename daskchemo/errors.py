@@ -17,5 +17,20 @@ class WriteError(RunError):
     """The store cannot be written, as on a full disk. It still opens and resumes."""
 
 
+class WorkerLost(RunError):
+    """A worker left in the middle of a run, which can go on from its last checkpoint."""
+
+
+class NeedsMemory(RunError):
+    """A run has outgrown the memory it was given, and can go on where there are `needed` bytes."""
+
+    def __init__(self, needed: float) -> None:
+        super().__init__(needed)
+        self.needed = needed
+
+    def __str__(self) -> str:
+        return f"the run needs about {self.needed / 1e9:.3g} GB of memory"
+
+
 class TrustWarning(UserWarning):
     """A result is stored, but part of it should not be relied on."""

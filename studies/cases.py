@@ -26,4 +26,4 @@ def started(case: Case, initial: Any = None) -> tuple[Any, Array]:
     """The scheme of a case and its state at t = 0."""
     start = initial_state(case, initial)
     scheme = build_scheme(case, start.mesh)
-    return scheme, scheme.start(start.density, start.f)
+    return scheme, scheme.start(start)

@@ -1,8 +1,9 @@
 """The validated, immutable description of a run. Knows nothing of solving."""
 
-from .load import CaseLike, builtin_cases, load_case, parse_value, read_keys
+from .load import CaseLike, builtin_cases, load_case, read_keys
 from .schema import Case
 from .table import read_table
+from .toml import parse_value
 
 __all__ = [
     "Case",

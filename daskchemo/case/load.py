@@ -1,22 +1,30 @@
 """From a file, a built-in name or a mapping, plus overrides, to a validated case."""
 
 import os
-import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from ..errors import InputError
-from .messages import KEYS, explain, nearest, unknown_key
+from .formula import parse
+from .messages import KEYS, NAMED_KEY, explain, unknown_key
+from .names import formulas
 from .schema import Case
+from .spelling import nearest
 from .table import read_table
-from .text import UNREADABLE, read_text
+from .toml import DEEPEST, read_toml
+from .values import by_chemical, names_a_file, unquoted
 
 CaseLike = Case | str | os.PathLike[str] | Mapping[str, Any]
 _BUILTIN = Path(__file__).parent / "builtin"
 _EQUILIBRIUM_SAMPLES = 1024
+# Setting one key of such a group takes the place of the others.
+_RIVALS = (
+    ("initial.file", "initial.peaks", "initial.density"),
+    ("model.rate", "model.diffusivity"),
+)
 
 
 def builtin_cases() -> dict[str, str]:
@@ -27,14 +35,17 @@ def builtin_cases() -> dict[str, str]:
 def load_case(source: CaseLike, overrides: Mapping[str, Any] | None = None) -> Case:
     """Validate a TOML file, built-in name or mapping, after applying dotted-key overrides."""
     data = read_keys(source)
+    defined = list(data["parameters"]) if isinstance(data.get("parameters"), dict) else []
     for key, value in (overrides or {}).items():
         _override(data, key, _plain(value))
     _find_files(data, Path())
     _tabulate_equilibrium(data)
     try:
-        return Case.model_validate(data)
+        case = Case.model_validate(data)
     except ValidationError as error:
         raise InputError(explain(error)) from None
+    _check_parameters_are_used(case, defined, overrides or {})
+    return case
 
 
 def read_keys(source: CaseLike) -> dict[str, Any]:
@@ -54,68 +65,62 @@ def read_keys(source: CaseLike) -> dict[str, Any]:
                 f"The nearest built-in name is {nearest(str(source), known)}"
             )
         path = _BUILTIN / f"{source}.toml"
-    text = read_text(path, "the case file", megabytes=1)
-    try:
-        data = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}{_toml_hint(text, error)}") from None
-    if UNREADABLE in str(data):
-        raise InputError(f"{path} has text in a legacy code page; save it as UTF-8")
+    data = read_toml(path)
     _find_files(data, path.parent)
     return data
 
 
-def parse_value(text: str) -> Any:
-    """A value typed on the command line: a number, a TOML value, or else plain text."""
-    for parse in (int, float, lambda value: tomllib.loads(f"value = {value}")["value"]):
-        try:
-            return parse(text)
-        except (ValueError, RecursionError):
-            continue
-    return text.strip()
-
-
-def _toml_hint(text: str, error: Exception) -> str:
-    number = str(error).partition("at line ")[2].partition(",")[0]
-    if not number.isdigit():
-        return ""
-    line = text.split("\n")[int(number) - 1].strip()[:80]
-    if UNREADABLE in line:
-        return "\nThat line is in a legacy code page; save the file as UTF-8."
-    return (
-        f"\n  {line!r}\nText takes straight quotes, numbers a decimal point, "
-        "paths forward slashes, and spaces must be plain ones."
-    )
-
-
-def _plain(value: Any) -> Any:
+def _plain(value: Any, depth: int = 0) -> Any:
     """A deep copy with NumPy values and paths turned into what TOML would give."""
+    if depth > DEEPEST:
+        raise InputError(f"the case is nested over the limit of {DEEPEST} levels; flatten it")
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: _plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [_plain(item, depth + 1) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _override(data: dict[str, Any], key: str, value: Any) -> None:
-    if key not in KEYS:
+    if key not in KEYS and not NAMED_KEY.fullmatch(str(key)):
         raise InputError(unknown_key(str(key)))
-    section, _, name = key.rpartition(".")
-    table = data.setdefault(section, {}) if section else data
-    if not isinstance(table, dict):
-        return  # validation names the broken section
-    if key in ("initial.file", "initial.peaks") and value is not None:
-        table.pop("peaks" if name == "file" else "file", None)
+    *path, name = key.split(".")
+    table = data
+    for section in path:
+        if section == "sensitivity":
+            table[section] = by_chemical(table.get(section)) or {}
+        table = table.setdefault(section, {})
+        if not isinstance(table, dict):
+            return  # validation names the broken section
+    for rivals in _RIVALS:
+        if key in rivals and value is not None:
+            for rival in rivals:
+                table.pop(rival.rpartition(".")[2], None)
     table[name] = value
+
+
+def _check_parameters_are_used(case: Case, before: Iterable[str], keys: Iterable[str]) -> None:
+    """A misspelt parameter would be defined and ignored, and a sweep over it would be flat."""
+    new = {key.removeprefix("parameters.") for key in keys if key.startswith("parameters.")}
+    if not (new := new.difference(before)):
+        return
+    texts = [stated.value for stated in formulas(case) if isinstance(stated.value, str)]
+    for name in new - {leaf.parts[0] for text in texts for leaf in parse(text).columns}:
+        others = set(case.parameters) - {name}
+        mend = f"did you mean parameters.{nearest(name, others)}?" if others else "leave it out"
+        raise InputError(f"parameters.{name} is not in this case, and no formula uses it; {mend}")
 
 
 def _find_files(data: dict[str, Any], folder: Path) -> None:
     """Anchor the file names in a case to `folder`, and read an equilibrium table."""
-    initial, model = data.get("initial"), data.get("model")
+    initial, model, chemicals = (data.get(name) for name in ("initial", "model", "chemicals"))
     if isinstance(initial, dict) and isinstance(initial.get("file"), str):
         initial["file"] = str(_anchor(initial["file"], folder))
+    for chemical in chemicals.values() if isinstance(chemicals, dict) else ():
+        if isinstance(chemical, dict) and names_a_file(chemical.get("initial")):
+            chemical["initial"] = str(_anchor(chemical["initial"].strip(), folder))
     name = model.get("equilibrium") if isinstance(model, dict) else None
     if isinstance(name, str) and "." in name:
         data["model"]["equilibrium"] = read_table(_anchor(name, folder), "model.equilibrium")
@@ -130,7 +135,7 @@ def _tabulate_equilibrium(data: dict[str, Any]) -> None:
     model = data.get("model")
     if not isinstance(model, dict) or not callable(model.get("equilibrium")):
         return
-    v_max = model.get("v_max", 1.0)
+    v_max = unquoted(model.get("v_max", 1.0))
     if not isinstance(v_max, int | float):
         return  # validation names the broken speed
     speeds = [v_max * k / _EQUILIBRIUM_SAMPLES for k in range(_EQUILIBRIUM_SAMPLES + 1)]

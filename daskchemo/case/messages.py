@@ -1,13 +1,14 @@
 """Validation failures, reworded to name the key, the value and the mend."""
 
-import difflib
+import re
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import ValidationError
 
-from .schema import Case, Peak, Section
+from .schema import Case, Chemical, Peak, Section
+from .spelling import nearest
 
 SECTIONS: dict[str, type[Section]] = {
     name: field.annotation
@@ -18,17 +19,23 @@ KEYS = [
     "title",
     *(f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields),
 ]
+NAMED_KEY = re.compile(
+    rf"(parameters|model\.sensitivity)\.[^.]+|chemicals\.[^.]+(\.({'|'.join(Chemical.model_fields)}))?"
+    "|parameters|chemicals"
+)
 _OTHER_NAMES = {"epsilon": "eps", "dt": "step", "nx": "cells", "nv": "velocities"}
 _MENDS = {
     "greater_than": "use a value above {gt:g}",
     "greater_than_equal": "use a value of at least {ge:g}",
     "less_than_equal": "use a value of at most {le:g}",
     "finite_number": "use a finite number",
-    "float_type": "use a number, with a decimal point and no quotes",
-    "int_type": "use a whole number, with no quotes",
+    "float_type": "use a number, with a decimal point",
+    "int_type": "use a whole number",
     "string_type": "use text in quotes",
     "literal_error": "use {expected}",
     "model_type": "use a table of keys",
+    "dict_type": "use a table of keys",
+    "bool_type": "use true or false",
     "tuple_type": "use a list, such as [{{ center = 0.0, weight = 1.0, sharpness = 80.0 }}]",
     "too_short": "give at least {min_length}",
     "too_long": "give at most {max_length}",
@@ -36,18 +43,20 @@ _MENDS = {
 }
 
 
-def nearest(word: str, choices: Iterable[str]) -> str:
-    return difflib.get_close_matches(word[:100].lower(), list(choices), n=1, cutoff=0)[0]
-
-
 def unknown_key(key: str) -> str:
     last = key.rpartition(".")[2].lower()
     last = _OTHER_NAMES.get(last, last)
     if key.startswith("initial.peaks"):
         guess = nearest(last, Peak.model_fields)
+    elif key.startswith("chemicals.") and key.count(".") > 1:
+        guess = nearest(last, Chemical.model_fields)
     else:
         same_name = [known for known in KEYS if known.rpartition(".")[2] == last]
-        guess = same_name[0] if same_name else nearest(key, [*KEYS, *SECTIONS])
+        guess = (
+            same_name[0]
+            if same_name
+            else nearest(key, [*KEYS, *SECTIONS, "parameters", "chemicals"])
+        )
     return f"unknown key {reprlib.repr(key) if len(key) > 60 else key}; did you mean {guess}?"
 
 

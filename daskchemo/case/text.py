@@ -1,11 +1,11 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import locale
 from pathlib import Path
 
 from ..errors import InputError
 
-UNREADABLE = "\ufffd"
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,8 +17,8 @@ _MARKS = [
 def read_text(path: Path, role: str, megabytes: int) -> str:
     """Decode UTF-8, UTF-16 or UTF-32, with any line ending.
 
-    A legacy code page cannot be told from its bytes, so its letters become `UNREADABLE`. That
-    is harmless in a comment or a table's header.
+    Anything else is taken to be in this machine's legacy code page, or else the Western one. A
+    wrong guess can garble a title, a comment or a header, but never a number.
     """
     try:
         with path.open("rb") as file:
@@ -42,4 +42,9 @@ def _encoding(data: bytes) -> str:
     head = data[:200]
     if head.count(0) > len(head) // 4:  # UTF-16 with no mark: every other byte is zero
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        own = codecs.lookup(locale.getencoding()).name
+        return "cp1252" if own in ("utf-8", "ascii") else own
     return "utf-8"

@@ -100,6 +100,18 @@ class Mesh(ABC):
     def at_walls(self, values: Array) -> float:
         """The largest value in the cells beside a wall; 0 if there is no wall."""
 
+    @abstractmethod
+    def averaged_onto(self, other: Self, values: Array) -> Array:
+        """A field's averages over other cells, keeping its mass; NaN beyond this mesh."""
+
+    @abstractmethod
+    def remapped_onto(self, other: Self, values: Array) -> Array:
+        """The same to third order, over the same domain."""
+
+    def features(self, density: Array, fronts: bool) -> list[Peak]:
+        """What a mesh must resolve: the peaks, and if asked the fronts, each as a peak as steep."""
+        return self.peaks(density)
+
     def integrate(self, values: Array) -> float:
         return float((values * self.volumes).sum())
 

@@ -12,6 +12,7 @@ from .base import Coordinate, Peak
 from .cells import Cells
 from .graded import Grading
 from .peaks import find_peaks
+from .remap import averages, cell_transfer
 
 
 class Interval(Cells):
@@ -56,6 +57,12 @@ class Interval(Cells):
             values = np.broadcast_to(np.asarray(function(*grid), float), total.shape)
             total += weights.reshape(grid[0].shape) * values
         return total
+
+    def averaged_onto(self, other: Self, values: Array) -> Array:
+        return averages(self, values, other)
+
+    def remapped_onto(self, other: Self, values: Array) -> Array:
+        return np.asarray(cell_transfer(self, other, values) @ values)
 
     def peaks(self, density: Array) -> list[Peak]:
         return find_peaks(self, density)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from .._arrays import Array
 from .cells import Cells
@@ -40,8 +39,14 @@ def cell_transfer(old: Cells, new: Cells, density: Array) -> Any:
     np.divide((1 - 1e-9) * room, room - lowest, out=keep, where=lowest < 0)
     weights = own + keep[source][:, None] * (weights - own)
     weights *= (pieces.volumes / np.bincount(target, pieces.volumes)[target])[:, None]
-    where = (np.repeat(target, 3), stencil.ravel())
-    return csr_array((weights.ravel(), where), shape=(new.cells, old.cells))
+    return _sparse(weights, stencil, target, (new.cells, old.cells))
+
+
+def _sparse(weights: Array, stencil: Any, rows: Any, shape: tuple[int, int]) -> Any:
+    from scipy.sparse import csr_array  # slow to import, and only a changing mesh needs it
+
+    where = (np.repeat(rows, stencil.shape[1]), stencil.ravel())
+    return csr_array((weights.ravel(), where), shape=shape)
 
 
 def _moments(mesh: Cells, cells: Any, origin: Array) -> tuple[Array, Array]:
@@ -59,8 +64,7 @@ def point_transfer(old: Array, new: Array) -> Any:
     for own in range(4):
         for other in {0, 1, 2, 3} - {own}:
             weights[:, own] *= (new - nodes[:, other]) / (nodes[:, own] - nodes[:, other])
-    where = (np.repeat(np.arange(len(new)), 4), stencil.ravel())
-    return csr_array((weights.ravel(), where), shape=(len(new), len(old)))
+    return _sparse(weights, stencil, np.arange(len(new)), (len(new), len(old)))
 
 
 def averages(old: Cells, values: Array, new: Cells) -> Array:

@@ -24,6 +24,9 @@ def unit_rule(nodes: str, count: int) -> tuple[Array, Array]:
 
 def speed_rule(case: Case, count: int, dimensions: int) -> tuple[Array, Array]:
     """Speeds, and their weights over all directions."""
+    if case.model.speeds:
+        given = np.array(case.model.speeds)
+        return given, np.full(len(given), 2.0 if dimensions == 1 else 2 * np.pi)
     v_max = case.model.v_max
     points, weights = unit_rule(case.grid.nodes, count)
     speeds = v_max * points

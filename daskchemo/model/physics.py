@@ -1,88 +1,228 @@
-"""The coefficients of a run-and-tumble model and of its Keller–Segel limit."""
+"""The one statement of a run-and-tumble model, and of its Keller–Segel limit."""
 
+import math
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Self
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
 from ..case import Case
+from ..case.formula import Node, name, number
+from ..case.names import POTENTIAL
 from ..errors import InputError
 from ..geometry import Velocities, geometry_of
+from .algebra import ONE, ZERO, apply, leaves
+from .chemicals import Chemical, chemicals_of
+from .terms import Term, reading, terms_of
+
+KERNELS = {"local": "max(along(S), 0)", "nonlocal": "max(ahead(S), 0)", "none": "0"}
+_LEAST_DIFFUSIVITY = number(1e-100)  # stands for 0, at which the tumbling rate is infinite
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """ε ∂t f + v·∇f = [(F + δS) ρ - (1 + ⟨δS⟩) f] / ε.
+    """ε² ∂t f + ε v·∇f = λ [F ⟨(1 + εa) f⟩ - (1 + εa) f + ε (b ρ - ⟨b⟩ f)] + ε² g f.
 
-    f is the density of cells at position x and velocity v, ρ its integral over v, F the
-    `equilibrium`, and δS the bias of tumbles toward the chemoattractant S. As ε → 0 it becomes
-    ∂t ρ = ∇·(D ∇ρ - χ ρ ∇S), with D the `diffusivity` and χ the `sensitivity`.
+    f is the density of cells at position x and velocity v, ⟨·⟩ the integral over v, and ρ = ⟨f⟩.
+    F is the `equilibrium`, a the `tumbling`, b the `bias`, g the `growth` and λ the `rate`. As
+    ε → 0 it becomes ∂t ρ = ∇·(D ∇ρ - u ρ) + g ρ, with D = `spread`/λ and u = ⟨v (b - a F)⟩.
+
+    The formulas are simplified trees, with ε and the parameters put in.
     """
 
-    eps: float
-    kernel: str
-    v_max: float
+    case: Case
     velocities: Velocities
-    equilibrium: Array
+    equilibrium: Array  # at each speed
+    terms: dict[str, Term]  # each formula that the case states, by key
 
-    @classmethod
-    def of(cls, case: Case) -> Self:
-        model, velocities = case.model, geometry_of(case).velocities(case)
-        speeds = velocities.speeds
-        if model.equilibrium == "uniform":
-            shape = np.ones_like(speeds)
-        elif model.equilibrium == "gaussian":
-            shape = np.exp(-((speeds / (model.equilibrium_width * model.v_max)) ** 2) / 2)
-        else:
-            table = np.array(model.equilibrium)
-            if table[-1, 0] < speeds[-1] and table[-1, 1] > 0:
-                raise InputError(
-                    f"model.equilibrium stops at speed {table[-1, 0]:g}, short of model.v_max = "
-                    f"{model.v_max:g}; extend the table, or end it with a value of 0"
-                )
-            shape = np.interp(speeds, table[:, 0], table[:, 1])
-        total = velocities.weights @ shape
-        if not 0 < total < np.inf:
-            raise InputError(
-                "model.equilibrium is zero at every velocity node; "
-                "widen it or raise grid.velocities"
-            )
-        return cls(model.eps, model.kernel, model.v_max, velocities, shape / total)
+    @staticmethod
+    @lru_cache(maxsize=8)
+    def of(case: Case) -> "Model":
+        velocities = geometry_of(case).velocities(case)
+        model = Model(case, velocities, _equilibrium(case, velocities), terms_of(case))
+        model._check_chemicals()
+        return model
+
+    @property
+    def eps(self) -> float:
+        return self.case.model.eps
+
+    @property
+    def v_max(self) -> float:
+        return float(max(self.case.model.speeds or [self.case.model.v_max]))
 
     @property
     def dimensions(self) -> int:
         return self.velocities.dimensions
 
     @property
-    def attraction(self) -> float:
-        """1 if cells sense S, and 0 if chemotaxis is off."""
-        return float(self.kernel != "none")
+    def tumbling(self) -> Node:
+        return self._tree("model.tumbling")
 
     @property
-    def reach(self) -> float:
-        """How far from x a cell senses S."""
-        return self.eps * self.v_max if self.kernel == "nonlocal" else 0.0
+    def growth(self) -> Node:
+        return self._tree("model.growth")
 
     @cached_property
-    def diffusivity(self) -> float:
+    def rate(self) -> Node:
+        if "model.diffusivity" not in self.terms:
+            return self._tree("model.rate", ONE)
+        return apply("/", number(self.spread), self.limit_diffusivity)
+
+    @cached_property
+    def limit_diffusivity(self) -> Node:
+        if "model.diffusivity" in self.terms:
+            return apply("max", self._tree("model.diffusivity"), _LEAST_DIFFUSIVITY)
+        return apply("/", number(self.spread), self.rate)
+
+    @cached_property
+    def bias(self) -> Node:
+        """The whole of b: the named kernel, `model.bias`, and a term for each sensitivity."""
+        total = apply("+", reading(self.case, KERNELS[self.case.model.kernel]), self.stated_bias)
+        for chemical in self.case.model.sensitivity or {}:
+            chi = self._tree(f"model.sensitivity.{chemical}")
+            pull = apply("max", apply("*", chi, Node("along", (chemical,))), ZERO)
+            total = apply("+", total, apply("*", number(1 / self._unit_sensitivity), pull))
+        return total
+
+    @property
+    def stated_bias(self) -> Node:
+        return self._tree("model.bias")
+
+    @cached_property
+    def sensitivities(self) -> dict[str, Node]:
+        """χ of each chemical: in the limit u = Σ χ ∇C + ⟨v (`stated_bias` - a F)⟩."""
+        stated = self.case.model.sensitivity or {}
+        found = {chemical: self._tree(f"model.sensitivity.{chemical}") for chemical in stated}
+        if self.case.model.kernel != "none":
+            named = number(self._unit_sensitivity)
+            found[POTENTIAL] = apply("+", found.get(POTENTIAL, ZERO), named)
+        return {chemical: chi for chemical, chi in found.items() if chi != ZERO}
+
+    @cached_property
+    def chemicals(self) -> dict[str, Chemical]:
+        return chemicals_of(self.case, self.terms)
+
+    @cached_property
+    def leaves(self) -> set[Node]:
+        """All that the motion and growth of cells depend on."""
+        return leaves(self.bias, self.tumbling, self.rate, self.growth)
+
+    @cached_property
+    def uses_potential(self) -> bool:
+        """Whether anything depends on the free-space potential S."""
+        used = self.leaves | leaves(*(chemical.formula for chemical in self.chemicals.values()))
+        return POTENTIAL not in self.chemicals and any(n.parts[0] == POTENTIAL for n in used)
+
+    @cached_property
+    def reach(self) -> float:
+        """How far from x a cell senses."""
+        senses_far = any(leaf.operation in ("ahead", "behind") for leaf in self.leaves)
+        return self.eps * self.v_max * senses_far
+
+    @cached_property
+    def spread(self) -> float:
+        """⟨|v|² F⟩ / d, which is D at a rate of 1."""
         speeds, weights = self.velocities.speeds, self.velocities.weights
         return float(weights @ (speeds**2 * self.equilibrium)) / self.dimensions
 
     @cached_property
+    def diffusivity(self) -> float:
+        """D, or NaN if it varies."""
+        return _constant(self.limit_diffusivity)
+
+    @cached_property
     def sensitivity(self) -> float:
-        speeds, weights = self.velocities.speeds, self.velocities.weights
-        return self.attraction * float(weights @ speeds**2) / (2 * self.dimensions)
+        """χ, if the limit's drift is χ ∇S with χ constant; otherwise NaN."""
+        if self.tumbling != ZERO or self.sensitivities.keys() - {POTENTIAL}:
+            return math.nan
+        papers = [reading(self.case, KERNELS[kernel]) for kernel in ("local", "nonlocal")]
+        if self.stated_bias not in (ZERO, *papers):
+            return math.nan
+        stated = self._unit_sensitivity * (self.stated_bias != ZERO)
+        return stated + _constant(self.sensitivities.get(POTENTIAL, ZERO))
+
+    @property
+    def attraction(self) -> float:
+        """1 if cells sense a chemical, and 0 if chemotaxis is off."""
+        return float(self.bias != ZERO or self.tumbling != ZERO)
 
     @property
     def critical_mass(self) -> float | None:
-        """The mass above which the Keller–Segel limit blows up."""
-        if not self.attraction:
+        """The mass above which the limit blows up, where it is the classical Keller–Segel."""
+        if not (self.uses_potential and self.growth == ZERO and self.sensitivity > 0):
             return None
-        return 2 * np.pi * self.dimensions**2 * self.diffusivity / self.sensitivity
+        mass = 2 * np.pi * self.dimensions**2 * self.diffusivity / self.sensitivity
+        return mass if math.isfinite(mass) else None
 
     @property
     def can_blow_up(self) -> bool:
-        """False for the nonlocal kinetic model, whose solutions are proved to stay bounded."""
-        return self.kernel == "local" or (self.kernel == "nonlocal" and self.eps == 0)
+        """False if nothing gathers cells, and for the nonlocal kinetic model, proved bounded."""
+        if self.growth != ZERO:
+            return True
+        papers_nonlocal = self.leaves == {Node("ahead", (POTENTIAL,))} and self.tumbling == ZERO
+        proved = papers_nonlocal and self.bias == reading(self.case, KERNELS["nonlocal"])
+        return bool(self.attraction) and not proved
+
+    def summary(self) -> dict[str, Any]:
+        """The limit's coefficients, where they are constants."""
+        found = {
+            name: getattr(self, name) for name in ("diffusivity", "sensitivity", "critical_mass")
+        }
+        return {name: x for name, x in found.items() if x is not None and math.isfinite(x)}
+
+    @cached_property
+    def _unit_sensitivity(self) -> float:
+        """The χ of b = max(v·∇S, 0)."""
+        return float(self.velocities.weights @ self.velocities.speeds**2) / (2 * self.dimensions)
+
+    def _tree(self, key: str, default: Node = ZERO) -> Node:
+        return self.terms[key].tree if key in self.terms else default
+
+    def _check_chemicals(self) -> None:
+        for word, chemical in self.chemicals.items():
+            key = f"chemicals.{word}"
+            if not 0 <= chemical.diffusivity < math.inf:
+                raise InputError(
+                    f"{self.terms[f'{key}.diffusivity']} is {chemical.diffusivity:g}; "
+                    "use a finite value of at least 0"
+                )
+            unfixed = name(word) not in leaves(chemical.formula) and not chemical.diffusivity
+            if chemical.kind == "instant" and unfixed:
+                raise InputError(
+                    f"{key}.instant = true solves 0 = diffusivity·Δ{word} + source, and nothing "
+                    f"there depends on {word}; give a diffusivity, or a decay such as - {word}"
+                )
+
+
+def _constant(tree: Node) -> float:
+    return float(tree.parts[0]) if tree.operation == "number" else math.nan
+
+
+def _equilibrium(case: Case, velocities: Velocities) -> Array:
+    model, speeds = case.model, velocities.speeds
+    if model.equilibrium == "uniform":
+        shape = np.ones_like(speeds)
+    elif model.equilibrium == "gaussian":
+        shape = np.exp(-((speeds / (model.equilibrium_width * model.v_max)) ** 2) / 2)
+    else:
+        table = np.array(model.equilibrium)
+        if table[-1, 0] < speeds[-1] and table[-1, 1] > 0:
+            fastest = (
+                f"model.speeds = {speeds[-1]:g}"
+                if model.speeds
+                else f"model.v_max = {model.v_max:g}"
+            )
+            raise InputError(
+                f"model.equilibrium stops at speed {table[-1, 0]:g}, short of {fastest}; "
+                "extend the table, or end it with a value of 0"
+            )
+        shape = np.interp(speeds, table[:, 0], table[:, 1])
+    total = velocities.weights @ shape
+    if not 0 < total < np.inf:
+        raise InputError(
+            "model.equilibrium is zero at every velocity node; widen it or raise grid.velocities"
+        )
+    return shape / total

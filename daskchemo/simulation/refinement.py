@@ -11,6 +11,10 @@ from .watch import Look
 class CellLimit(Exception):
     """The mesh should be refined and cannot be; the message says why."""
 
+    def __init__(self, cause: str, memory: float = 0.0) -> None:
+        super().__init__(cause)
+        self.memory = memory  # the bytes wanted, when memory is the only cause
+
 
 @dataclass
 class Refinement:
@@ -27,6 +31,7 @@ class Refinement:
                 f"a peak is too narrow for grid.max_cells = {case.cell_limit}, or for the "
                 "precision of positions; set time.stop_density to stop sooner"
             )
+        _check_memory(case, max(graded.shape), memory)
         return graded
 
     def _doubled(self, case: Case, mesh: Mesh, steepest: float, memory: float) -> Mesh | None:
@@ -37,7 +42,11 @@ class Refinement:
         cells = 2 * mesh.shape[0]
         if cells > case.cell_limit:
             raise CellLimit(f"{cells} cells would pass grid.max_cells = {case.cell_limit}")
-        if memory_needed(case, cells) > memory:
-            raise CellLimit(f"{cells} cells would not fit in {memory / 1e9:.3g} GB of memory")
+        _check_memory(case, cells, memory)
         self.reference = steepest
         return mesh.uniform(case, cells)
+
+
+def _check_memory(case: Case, cells: int, memory: float) -> None:
+    if (needed := memory_needed(case, cells)) > memory:
+        raise CellLimit(f"{cells} cells would not fit in {memory / 1e9:.3g} GB of memory", needed)

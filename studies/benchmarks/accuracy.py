@@ -22,6 +22,7 @@ def line_errors(keys: dict[str, Any], exact: list[Any]) -> str:
 
 
 def report() -> str:
+    mass: Any
     line = []
     for kernel, eps, mass, end, *exact in LINE:
         keys = {"kernel": kernel, "eps": eps, "mass": mass, "end": end}

@@ -1,0 +1,146 @@
+"""Which names each formula of a case may use, and which names a user may define."""
+
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+from .formula import ARGUMENTS, BadFormula, Node, parse
+from .spelling import nearest
+from .values import names_a_file
+
+if TYPE_CHECKING:
+    from .schema import Case
+
+PLACE = {"line": ("x",), "radial": ("r",), "plane": ("x", "y")}
+VELOCITY = {"line": ("speed", "v"), "radial": ("speed",), "plane": ("speed", "vx", "vy")}
+POTENTIAL = "S"
+_NAME = re.compile(r"[^\W\d_²³][^\W²³]{0,39}")
+_BUILT_IN = ("rho", "eps", "pi", "t", "and", "or", "ρ", "ε", "π")
+_STORED = ("time", "edge", "edges", "x_edges", "y_edges", "grad_s", "flux_x", "flux_y")
+# What a formula may depend on. Each level adds to the one before.
+CONSTANT, OF_PLACE, OF_TIME, OF_FIELDS, OF_VELOCITY = range(5)
+_DEPENDS = (
+    "numbers and parameters",
+    "place and parameters",
+    "place, time and parameters",
+    "rho, chemicals, place, time and parameters",
+)
+
+
+class Stated(NamedTuple):
+    key: str
+    value: float | str
+    level: int
+
+
+def formulas(case: "Case") -> Iterator[Stated]:
+    """Every formula that a case gives."""
+    model = case.model
+    found = [
+        Stated("model.tumbling", model.tumbling, OF_VELOCITY),
+        Stated("model.bias", model.bias, OF_VELOCITY),
+        Stated("model.growth", model.growth, OF_FIELDS),
+        Stated("model.rate", model.rate, OF_FIELDS),
+        Stated("model.diffusivity", model.diffusivity, OF_FIELDS),
+        Stated("initial.density", case.initial.density, OF_PLACE),
+    ]
+    for name, value in (model.sensitivity or {}).items():
+        found.append(Stated(f"model.sensitivity.{name}", value, OF_FIELDS))
+    for name, chemical in case.chemicals.items():
+        key = f"chemicals.{name}"
+        found += [
+            Stated(f"{key}.diffusivity", chemical.diffusivity, CONSTANT),
+            Stated(f"{key}.source", chemical.source, OF_FIELDS),
+            Stated(f"{key}.given", chemical.given, OF_TIME),
+        ]
+        if not names_a_file(chemical.initial):
+            found.append(Stated(f"{key}.initial", chemical.initial, OF_PLACE))
+    return (stated for stated in found if stated.value is not None)
+
+
+def check_names(case: "Case") -> None:
+    """Raise ValueError for a name that cannot be defined, or a formula that cannot be read."""
+    _check_definitions(case)
+    for key, value, level in formulas(case):
+        if isinstance(value, str):
+            try:
+                for leaf, column in parse(value).columns.items():
+                    if cause := _misuse(case, leaf, level):
+                        raise BadFormula(cause, column)
+            except BadFormula as error:
+                raise ValueError(_pointing(key, value, error)) from None
+
+
+def _check_definitions(case: "Case") -> None:
+    geometry = case.model.geometry
+    taken = {*_BUILT_IN, *PLACE[geometry], *VELOCITY[geometry]}
+    stored = {"rho", *_STORED, *PLACE[geometry]}
+    if case.output.f != "none":
+        stored |= {"f", "v"} if geometry == "line" else {"f", "omega", "theta"}
+    for table, names in (("chemicals", case.chemicals), ("parameters", case.parameters)):
+        for name in names:
+            if not _NAME.fullmatch(name):
+                raise ValueError(
+                    f"{table}.{name[:50]!r} is not a valid name; use up to 40 letters, digits "
+                    "and _, starting with a letter"
+                )
+            # A chemical is also a folder in the store, where capitals may not count.
+            if name in taken or (table == "chemicals" and name.lower() in stored):
+                raise ValueError(f"{table}.{name} has a name that is in use; rename it")
+            taken.add(name)
+            stored.add(name.lower())
+        taken.add(POTENTIAL)
+    known = [*case.chemicals, POTENTIAL]
+    for name in case.model.sensitivity or {}:
+        if name not in known:
+            raise ValueError(
+                f"model.sensitivity names {name[:50]!r}, which is not a chemical; did you mean "
+                f"{nearest(name, known)}? Or add a table [chemicals.{name[:50]}]"
+            )
+
+
+def _misuse(case: "Case", leaf: Node, level: int) -> str | None:
+    word, geometry = leaf.parts[0], case.model.geometry
+    chemicals = [*case.chemicals, POTENTIAL]
+    levels = (
+        ["eps", "pi", *case.parameters],
+        PLACE[geometry],
+        ["t"],
+        ["rho", *chemicals],
+        VELOCITY[geometry],
+    )
+    allowed = [name for names in levels[: level + 1] for name in names]
+    is_name = leaf.operation == "name"
+    if is_name and word in allowed:
+        return None
+    if is_name and not any(word in names for names in levels):
+        if word in ARGUMENTS:
+            return f"{word} is a function; put its argument in round brackets"
+        if any(word in names for names in (*PLACE.values(), *VELOCITY.values())):
+            own = ", ".join([*PLACE[geometry], *VELOCITY[geometry]])
+            return f'{word} has no meaning with model.geometry = "{geometry}", which has {own}'
+        guess = "exp(…)" if word == "e" else nearest(word, allowed)
+        return f"{word[:50]!r} is unknown; did you mean {guess}? Or define it under [parameters]"
+    if level < OF_VELOCITY:
+        shown = word if is_name else f"{leaf.operation}({word})"
+        return f"{shown} cannot be used here; this key depends only on {_DEPENDS[level]}"
+    if word not in chemicals:
+        return f"{word[:50]!r} is not a chemical; did you mean {nearest(word, chemicals)}?"
+    if leaf.operation == "dt" and (word not in case.chemicals or case.chemicals[word].instant):
+        return (
+            f"{word} is instant, so it has no dt({word}); define [chemicals.{word}] with a "
+            "source, and without instant = true"
+        )
+    return None
+
+
+def _pointing(key: str, text: str, error: BadFormula) -> str:
+    """The cause, then the stretch of the formula around the fault, with a mark under it."""
+    column = error.column or 0
+    start = max(0, column - 50)
+    shown = "".join(c if c.isprintable() else " " for c in text[start : column + 40])
+    lead, trail = "…" * bool(start), "…" * (len(text) > column + 40)
+    if error.column is None:
+        return f"{key} = '{shown}{trail}' is not valid: {error}"
+    mark = " " * (len(lead) + column - start) + "^"
+    return f"{key} is not valid at column {column + 1}: {error}\n  {lead}{shown}{trail}\n  {mark}"

@@ -1,0 +1,61 @@
+"""A case's chemicals: ∂t C = diffusivity·ΔC + source, or that with no ∂t C, or simply given."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from ..case import Case
+from ..case.formula import Node, name
+from .algebra import ZERO, derivative, leaves, simplified
+from .terms import Term
+
+
+@dataclass(frozen=True)
+class Chemical:
+    name: str
+    kind: Literal["evolving", "instant", "given"]
+    diffusivity: float
+    formula: Node  # the source, or the given field
+
+    @property
+    def source_at_zero(self) -> Node:
+        """While this is nowhere negative, a chemical that starts non-negative stays so."""
+        return simplified(self.formula, {name(self.name): ZERO})
+
+    def slope(self, word: str) -> Node:
+        """The derivative of the formula by a name."""
+        return derivative(self.formula, name(word))
+
+    @property
+    def floats(self) -> bool:
+        """Whether only its gradient is fixed, as in ΔC = -ρ. It then needs a source of mean 0."""
+        return self.kind == "instant" and name(self.name) not in leaves(self.formula)
+
+
+def chemicals_of(case: Case, terms: dict[str, Term]) -> dict[str, Chemical]:
+    found = {}
+    for word, stated in case.chemicals.items():
+        key = f"chemicals.{word}"
+        if stated.given is not None:
+            found[word] = Chemical(word, "given", 0.0, terms[f"{key}.given"].tree)
+        else:
+            diffusivity = terms[f"{key}.diffusivity"].tree.parts[0]
+            kind: Literal["instant", "evolving"] = "instant" if stated.instant else "evolving"
+            found[word] = Chemical(word, kind, diffusivity, terms[f"{key}.source"].tree)
+    return found
+
+
+def reacting_groups(chemicals: list[Chemical]) -> list[list[Chemical]]:
+    """The sets of chemicals whose sources depend on one another, each after those that it needs."""
+    by_leaf = {name(chemical.name): chemical for chemical in chemicals}
+    needs = {
+        c.name: {c.name} | {by_leaf[n].name for n in leaves(c.formula) if n in by_leaf}
+        for c in chemicals
+    }
+    for through in needs:
+        for needed in needs.values():
+            if through in needed:
+                needed |= needs[through]
+    groups: dict[frozenset[str], list[Chemical]] = {}
+    for chemical in sorted(chemicals, key=lambda chemical: len(needs[chemical.name])):
+        groups.setdefault(frozenset(needs[chemical.name]), []).append(chemical)
+    return list(groups.values())

@@ -1,0 +1,115 @@
+"""From each form of initial data to a function that gives its cell averages on any mesh."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from ..case.values import names_a_file
+from ..errors import InputError
+from ..geometry import Mesh, geometry_of
+from . import tables
+from .evaluation import Values, evaluator
+from .physics import Model
+from .terms import Term, fault
+
+Sampler = Callable[[Any], Array]  # from a mesh to the averages of a field, or of f with cells first
+# By the number of axes: the module with `from_file` and `from_array`.
+_READERS: dict[int, Any] = {1: tables}
+
+
+def density_sampler(model: Model, given: Any) -> tuple[str, Sampler]:
+    """What to call the initial ρ or f in a message, and its sampler."""
+    initial, places = model.case.initial, geometry_of(model.case).axes
+    if given is not None:
+        return "initial", _given(model, given, places)
+    if initial.file is not None:
+        sampler = _READERS[len(places)].from_file(Path(initial.file), "initial.file", signed=False)
+        return f"initial.file = '{initial.file}'", sampler
+    if initial.density is not None:
+        return str(term := model.terms["initial.density"]), _formula(term)
+
+    def peaks(*place: Array) -> Any:
+        total: Any = 0.0
+        for peak in initial.peaks or ():
+            offsets = (x - c for x, c in zip(place, np.atleast_1d(peak.center), strict=True))
+            total += peak.weight * np.exp(-peak.sharpness * sum(x**2 for x in offsets))
+        return total
+
+    return "initial.peaks", lambda mesh: mesh.averages(peaks)
+
+
+def chemical_sampler(model: Model, name: str, given: Any) -> Sampler:
+    """From its `initial`, unless `given` is a frame that holds the chemical."""
+    places, stated = geometry_of(model.case).axes, model.case.chemicals[name].initial
+    reader, key = _READERS[len(places)], f"chemicals.{name}.initial"
+    if name in getattr(given, "data_vars", ()):
+        return reader.from_array(given[name], places, {})
+    if names_a_file(stated):
+        return reader.from_file(Path(stated), key, signed=True)
+    return _formula(model.terms[key])
+
+
+def _given(model: Model, given: Any, places: tuple[str, ...]) -> Sampler:
+    axes = model.velocities.coordinates
+    if hasattr(given, "data_vars"):
+        given = _from_frame(model, given)
+    if hasattr(given, "dims"):
+        return _READERS[len(places)].from_array(given, places, axes)
+    if not callable(given):
+        kind = type(given).__name__
+        raise InputError(f"initial is a {kind}; use a function or a DataArray, or a frame")
+    count = _arguments(given) or len(places)
+    if count not in (len(places), len(places) + len(axes)):
+        forms = f"ρ({', '.join(places)}) or f({', '.join([*places, *axes])})"
+        raise InputError(f"initial takes {count} arguments; use {forms}")
+
+    def sample(mesh: Mesh) -> Array:
+        try:
+            return mesh.averages(given, list(axes.values()) if count > len(places) else [])
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"initial failed on arrays of positions ({error}); write it with NumPy "
+                "operations that give one real value for each position"
+            ) from error
+
+    return sample
+
+
+def _from_frame(model: Model, frame: Any) -> Any:
+    """A frame stands for the whole state, so a kinetic one must hold f."""
+    if "f" in frame:
+        return frame["f"]
+    was_kinetic = frame.attrs.get("case", {}).get("model", {}).get("eps", 0) > 0
+    if "rho" not in frame or (was_kinetic and model.eps > 0):
+        raise InputError(
+            'initial is a frame with no f. Store it with output.f = "last", or go on with '
+            "resume=True and a later time.end; or pass frame.rho to start again from f = ρF"
+        )
+    return frame["rho"]
+
+
+def _formula(term: Term) -> Sampler:
+    def sample(mesh: Mesh) -> Array:
+        def at(*place: Array) -> Any:
+            places = dict(zip(mesh.axes, place, strict=True))
+            if cause := fault([term], values := Values.named(places), places, 0.0):
+                raise InputError(cause)
+            with np.errstate(all="ignore"):
+                return evaluator(term.tree)(values)
+
+        return mesh.averages(at)
+
+    return sample
+
+
+def _arguments(function: Callable[..., Any]) -> int:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:  # NumPy's own functions have no signature
+        return 0
+    positional = [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
+    return sum(p.default is p.empty for p in positional)

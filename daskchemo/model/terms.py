@@ -1,0 +1,68 @@
+"""A case's formulas with its parameters put in, and what to say when one of them goes wrong."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..case import Case
+from ..case.formula import Node, name, number, parse
+from ..case.names import POTENTIAL, formulas
+from .algebra import simplified
+from .evaluation import Values, evaluator
+
+
+class Term(NamedTuple):
+    key: str
+    text: float | str
+    tree: Node
+
+    def __str__(self) -> str:
+        return f"{self.key} = {self.text!r}"
+
+
+def reading(case: Case, text: float | str) -> Node:
+    """The simplified tree of a formula in this case."""
+    if not isinstance(text, str):
+        return number(text)
+    constants = {"eps": case.model.eps, "pi": math.pi, **case.parameters}
+    known = {name(word): number(value) for word, value in constants.items()}
+    if not case.kinetic:
+        for chemical in (*case.chemicals, POTENTIAL):
+            for sense in ("ahead", "behind"):
+                known[Node(sense, (chemical,))] = Node("along", (chemical,))
+    return simplified(parse(text).tree, known)
+
+
+def terms_of(case: Case) -> dict[str, Term]:
+    return {key: Term(key, value, reading(case, value)) for key, value, _ in formulas(case)}
+
+
+def location(bad: Any, places: Mapping[str, Any], time: float) -> str:
+    """The first place where `bad` holds, and the time. All of them broadcast together."""
+    bad, *axes = np.broadcast_arrays(bad, *places.values())
+    first = np.unravel_index(bad.argmax(), bad.shape)
+    parts = [f"{axis} = {values[first]:.6g}" for axis, values in zip(places, axes, strict=True)]
+    return ", ".join([*parts, f"t = {time:.6g}"])
+
+
+def fault(terms: Iterable[Term], values: Values, places: Mapping[str, Any], time: float) -> str:
+    """Name the first term that is not finite, or is a rate below 0; "" if there is none.
+
+    A term with a leaf that `values` cannot supply is passed over.
+    """
+    for term in terms:
+        try:
+            with np.errstate(all="ignore"):
+                found = np.asarray(evaluator(term.tree)(values), float)
+        except KeyError:
+            continue
+        bad = ~np.isfinite(found)
+        mend = "keep it finite there, as with a small constant in a denominator or a logarithm"
+        if not bad.any() and term.key.endswith((".rate", ".diffusivity", "initial.density")):
+            bad = found <= 0 if term.key == "model.rate" else found < 0
+            mend = "keep it above 0"
+        if bad.any():
+            return f"{term} is {found[bad][0]:g} at {location(bad, places, time)}; {mend}"
+    return ""
