@@ -13,10 +13,12 @@ from ..case.formula import Node, name, number
 from ..case.names import POTENTIAL
 from ..errors import InputError
 from ..geometry import Velocities, geometry_of
+from ..geometry.velocities import speed_rule, unit_rule
 from .algebra import ONE, ZERO, apply, leaves
 from .chemicals import Chemical, chemicals_of
 from .terms import Term, reading, terms_of
 
+_PLENTY = 16  # speeds, for the moments of F
 KERNELS = {"local": "max(along(S), 0)", "nonlocal": "max(ahead(S), 0)", "none": "0"}
 _LEAST_DIFFUSIVITY = number(1e-100)  # stands for 0, at which the tumbling rate is infinite
 
@@ -41,7 +43,8 @@ class Model:
     @lru_cache(maxsize=8)
     def of(case: Case) -> "Model":
         velocities = geometry_of(case).velocities(case)
-        model = Model(case, velocities, _equilibrium(case, velocities), terms_of(case))
+        equilibrium = _equilibrium(case, velocities.speeds, velocities.weights)
+        model = Model(case, velocities, equilibrium, terms_of(case))
         model._check_chemicals()
         return model
 
@@ -166,6 +169,31 @@ class Model:
         proved = papers_nonlocal and self.bias == reading(self.case, KERNELS["nonlocal"])
         return bool(self.attraction) and not proved
 
+    @cached_property
+    def quadrature_error(self) -> float:
+        """How far the velocity nodes are off on D and χ, against many more."""
+        if self.case.model.speeds or len(self.velocities.speeds) > _PLENTY:
+            return 0.0
+        fine = speed_rule(self.case, 4 * _PLENTY, self.dimensions)
+        own = (self.velocities.speeds, self.velocities.weights)
+        found = [[(w * v**2) @ _shape(self.case, v) / (w @ _shape(self.case, v)), w @ v**2] for v, w in (own, fine)]
+        return float(np.abs(np.divide(*found) - 1).max())
+
+    @cached_property
+    def speed_probe(self) -> Array:
+        """Weights that take from f its finest pattern over speed, on the scale of ρ.
+
+        On Gauss nodes this is the last Legendre coefficient. While it is small, the error of
+        the quadrature is about its square. Speeds that the case lists are exact, and have none.
+        """
+        weights, along = self.velocities.weights, self.velocities.speeds / self.v_max
+        if self.case.model.speeds or len(weights) == 1:
+            return np.zeros_like(weights)
+        plain = unit_rule(self.case.grid.nodes, len(weights))[1]
+        probe = (-1.0) ** np.arange(len(weights)) * np.sqrt(along * (1 - along) * plain)
+        probe -= weights * (probe @ self.equilibrium)
+        return probe * np.sqrt(weights.sum() / (probe**2 / weights).sum())
+
     def summary(self) -> dict[str, Any]:
         """The limit's coefficients, where they are constants."""
         found = {
@@ -201,26 +229,27 @@ def _constant(tree: Node) -> float:
     return float(tree.parts[0]) if tree.operation == "number" else math.nan
 
 
-def _equilibrium(case: Case, velocities: Velocities) -> Array:
-    model, speeds = case.model, velocities.speeds
+def _shape(case: Case, speeds: Array) -> Array:
+    """F at some speeds, before it is scaled."""
+    model = case.model
     if model.equilibrium == "uniform":
-        shape = np.ones_like(speeds)
-    elif model.equilibrium == "gaussian":
-        shape = np.exp(-((speeds / (model.equilibrium_width * model.v_max)) ** 2) / 2)
-    else:
-        table = np.array(model.equilibrium)
-        if table[-1, 0] < speeds[-1] and table[-1, 1] > 0:
-            fastest = (
-                f"model.speeds = {speeds[-1]:g}"
-                if model.speeds
-                else f"model.v_max = {model.v_max:g}"
-            )
+        return np.ones_like(speeds)
+    if model.equilibrium == "gaussian":
+        return np.exp(-((speeds / (model.equilibrium_width * model.v_max)) ** 2) / 2)
+    return np.interp(speeds, *np.array(model.equilibrium).T)
+
+
+def _equilibrium(case: Case, speeds: Array, weights: Array) -> Array:
+    model, shape = case.model, _shape(case, speeds)
+    if not isinstance(model.equilibrium, str):
+        last, value = model.equilibrium[-1]
+        if last < speeds[-1] and value > 0:
+            key, fastest = ("speeds", speeds[-1]) if model.speeds else ("v_max", model.v_max)
             raise InputError(
-                f"model.equilibrium stops at speed {table[-1, 0]:g}, short of {fastest}; "
+                f"model.equilibrium stops at speed {last:g}, short of model.{key} = {fastest:g}; "
                 "extend the table, or end it with a value of 0"
             )
-        shape = np.interp(speeds, table[:, 0], table[:, 1])
-    total = velocities.weights @ shape
+    total = weights @ shape
     if not 0 < total < np.inf:
         raise InputError(
             "model.equilibrium is zero at every velocity node; widen it or raise grid.velocities"

@@ -19,8 +19,9 @@ _SCHEMES = {
     ("radial", "implicit"): ("implicit.radial:ImplicitRadial", _IMPLICIT_LIMIT),
     ("radial", "parity1"): _PARITY_RADIAL,
     ("radial", "parity2"): _PARITY_RADIAL,
+    ("plane", "staggered"): ("staggered.kinetic:StaggeredKinetic", "staggered.limit:StaggeredLimit"),
 }
-_LARGE = 2**24  # values of f; the implicit scheme keeps several copies and cannot be spread
+_LARGE = 2**24  # values of f, of which the implicit scheme keeps several copies
 
 
 def values_per_cell(case: Case) -> int:
@@ -30,11 +31,13 @@ def values_per_cell(case: Case) -> int:
 def resolve_scheme(case: Case, chunks: int | None) -> Case:
     """The case with `time.scheme = "auto"` replaced by the best scheme for it.
 
-    Naming any number of chunks, even 1, picks a scheme that can be chunked, so that results do
-    not depend on that number.
+    For the paper's models on equal cells, naming any number of chunks, even 1, picks a scheme that
+    is cut along space, so that results do not depend on that number.
     """
     grid, scheme = case.grid, case.time.scheme
-    if scheme == "implicit" or grid.refine == "graded":
+    if case.model.geometry == "plane":
+        scheme = "staggered"
+    elif scheme == "implicit" or grid.refine == "graded" or case.beyond_the_paper:
         scheme = "implicit"
     elif scheme == "auto":
         explicit = (

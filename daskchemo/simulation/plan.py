@@ -2,12 +2,11 @@
 
 from typing import NamedTuple
 
-from ..blocks.engine import LEAST_BLOCK
 from ..case import Case
 from ..errors import InputError
 from ..geometry import geometry_of
 from ..model import Model
-from ..schemes import ExplicitScheme, build_scheme, values_per_cell
+from ..schemes import build_scheme, values_per_cell
 
 MOST_STEPS = 1e10
 _TYPICAL_ADAPTIVE_STEPS = 100
@@ -76,7 +75,6 @@ def starting_step(case: Case) -> float:
     if case.time.scheme == "implicit":
         return case.time.end / _TYPICAL_ADAPTIVE_STEPS if step == "auto" else step
     scheme = build_scheme(case, geometry_of(case).uniform(case))
-    assert isinstance(scheme, ExplicitScheme)
     if step == "auto":
         return scheme.automatic_step(0.0)
     if step > (limit := scheme.stability_limit()) * (1 + 1e-9):

@@ -1,5 +1,6 @@
 """Watching a run for the signs that its numbers should not be published."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +14,10 @@ LEAST_PEAK_CELLS = {1: 24.0, 2: 8.0}
 # The solution's pace is off by at most about (this / cells across the peak) ** order. These are
 # set so that the uncertainty covers the error of every known blow-up time in the tests.
 _MESH_ERROR = {1: 4.0, 2: 2.5}
-_AT_WALL = 1e-3  # of the mean density
+# The finest pattern over speeds or angles that the nodes can hold, over max ρ, at which ρ starts
+# to be off by about a percent.
+_TAILS = {"speed_tail": ("grid.velocities", 0.1), "angle_tail": ("grid.angles", 0.1)}
+_NOTICED = 1e-2  # a relative change in an answer
 _NEGATIVE = 1e-5  # of the largest ρF
 _COARSE_STEP = 1e-3
 
@@ -22,31 +26,78 @@ _COARSE_STEP = 1e-3
 class Trust:
     resolved: bool = True
     resolved_until: float = 0.0
+    too_coarse: dict[str, float] = field(default_factory=dict)  # keys to raise, and since when
+    rough_start: bool = True  # whether a jump in the initial data is still being smoothed
+    first_mass: float | None = None
+    free_space: bool | None = None  # whether the walls only cut off an unbounded problem
+    wall_push: float = 0.0  # how fast the walls take from the second moment
+    wall_effect: float = 0.0  # how much they have taken
     wall_time: float | None = None
     negative_time: float | None = None
+    negative_rate: str | None = None  # where and when 1 + εa first fell below 0
     mass_drift: float = 0.0
     rise: list[list[float]] = field(default_factory=list)  # [time, max ρ] as max ρ climbs
     time: float = 0.0
     rate_error: float = 0.0  # the mesh's relative error in the pace of the solution, now
     time_error: float = 0.0  # its integral: how early or late the solution may be
+    half_width: float = 0.0  # of the narrowest peak
+    place: Any = None  # of that peak
 
     def observe(self, scheme: Scheme, look: Look) -> None:
-        row, at_wall = look.row, scheme.mesh.at_walls(look.fields["rho"])
-        case, time, height = scheme.case, row["time"], row["rho_max"]
-        mass = case.initial.mass
-        self.mass_drift = max(self.mass_drift, abs((row["mass"] + row["outflow"]) / mass - 1))
-        self.resolved &= row["peak_cells"] >= min(LEAST_PEAK_CELLS[scheme.order], row["cells"])
-        self.resolved &= row["grad_s_max"] <= scheme.steepest_sensed
-        if self.resolved:
-            self.resolved_until = time
-        if self.wall_time is None and at_wall * scheme.mesh.volumes.sum() > _AT_WALL * mass:
-            self.wall_time = time
+        row, time, height = look.row, look.row["time"], look.row["rho_max"]
+        mass = self.first_mass = self.first_mass or scheme.case.initial.mass or row["mass"]
+        missing = row["mass"] + row["outflow"] - row.get("produced", 0.0) - mass
+        self.mass_drift = max(self.mass_drift, abs(missing) / max(mass, row["mass"]))
+        self._watch_resolution(scheme, look)
+        self._watch_walls(scheme, look)
         floor = -_NEGATIVE * height * scheme.model.equilibrium.max()
         if self.negative_time is None and row["f_min"] < floor:
             self.negative_time = time
+        if self.negative_rate is None and look.numbers.get("least_tumbling", 1.0) < 0:
+            where = (f"{x} = {look.numbers[f'least_tumbling_{x}']:.6g}" for x in scheme.mesh.axes)
+            self.negative_rate = f"{', '.join(where)}, t = {time:.6g}"
+        if look.peaks:
+            self.place, self.half_width, _ = min(look.peaks, key=lambda peak: peak.half_width)
         self._follow_climb(
             time, height, (_MESH_ERROR[scheme.order] / row["peak_cells"]) ** scheme.order
         )
+
+    def _watch_resolution(self, scheme: Scheme, look: Look) -> None:
+        row, least = look.row, min(LEAST_PEAK_CELLS[scheme.order], *scheme.mesh.shape)
+        steep_front = row.get("front_cells", least) < least
+        self.rough_start &= steep_front
+        coarse = [
+            key
+            for name, (key, limit) in _TAILS.items()
+            if look.numbers.get(name, 0.0) > limit * row["rho_max"]
+        ]
+        if scheme.model.quadrature_error > _NOTICED:
+            coarse.append("grid.velocities")
+        narrow_peak = row["peak_cells"] < least or row["grad_s_max"] > scheme.steepest_sensed
+        if narrow_peak or (steep_front and not self.rough_start):
+            coarse.append("grid.cells")
+        for key in coarse:
+            self.too_coarse.setdefault(key, self.time)
+        self.resolved &= not coarse
+        if self.resolved and not self.rough_start:
+            self.resolved_until = row["time"]
+
+    def _watch_walls(self, scheme: Scheme, look: Look) -> None:
+        """Follow the second moment m that walls hold back: ε²/λ m'' + m' = 2 D ∮ ρ x·n."""
+        mesh, model, row = scheme.mesh, scheme.model, look.row
+        at_wall, passed = mesh.at_walls(look.fields["rho"]), row["time"] - self.time
+        if self.free_space is None:
+            unbounded = not scheme.case.chemicals and scheme.case.model.growth is None
+            self.free_space = unbounded and (row["time"] > 0 or at_wall < 0.1 * row["rho_max"])
+        if not self.free_space or self.wall_time is not None:
+            return
+        diffusivity = model.diffusivity if math.isfinite(model.diffusivity) else model.spread
+        push = 2 * diffusivity * at_wall * mesh.dimensions * float(mesh.volumes.sum())
+        memory = model.eps**2 * diffusivity / model.spread
+        self.wall_push += (push - self.wall_push) * (-math.expm1(-passed / memory) if memory else 1)
+        self.wall_effect += passed * self.wall_push
+        if max(self.wall_effect / row["second_moment"], at_wall / 2 / row["rho_max"]) > _NOTICED:
+            self.wall_time = row["time"]
 
     def _follow_climb(self, time: float, height: float, rate_error: float) -> None:
         self.time_error += (time - self.time) * rate_error
@@ -59,10 +110,10 @@ class Trust:
     def attributes(self, scheme: Scheme, steepest: float, step_error: float) -> dict[str, Any]:
         """What the store's root says about how far the run can be trusted."""
         found: dict[str, Any] = {
-            "resolved": self.resolved,
+            "resolved": self.resolved and not self.rough_start,
             "resolved_until": self.resolved_until,
             "mass_drift": self.mass_drift,
-            "warnings": self._warnings(scheme, step_error),
+            "warnings": self._unresolved(scheme) + self._warnings(scheme, step_error),
         }
         if scheme.case.grid.refine == "none" or not scheme.model.can_blow_up or len(self.rise) < 8:
             return found
@@ -70,7 +121,11 @@ class Trust:
         if estimate is None or estimate.time < self.time:  # a run that outlives it refutes it
             return found
         model = scheme.model
-        if 0 < model.eps * model.sensitivity * steepest < model.v_max:
+        if math.isnan(model.sensitivity):
+            may_stall = 0 < model.eps * model.v_max < self.half_width
+        else:
+            may_stall = 0 < model.eps * model.sensitivity * steepest < model.v_max
+        if may_stall:
             found["warnings"].append(
                 f"max ρ is heading for the Keller–Segel blow-up at t = {estimate.time:.6g}, but "
                 "the peak is still wider than ε, and may stall there. Raise time.stop_density or "
@@ -81,32 +136,45 @@ class Trust:
             from_mesh = self.time_error + (estimate.time - self.time) * self.rate_error
             found["blow_up_uncertainty"] = estimate.spread + from_mesh
             found["blow_up_exponent"] = estimate.exponent
+            found["blow_up_place"] = self.place
         return found
+
+    def _unresolved(self, scheme: Scheme) -> list[str]:
+        since = dict(self.too_coarse)
+        if self.rough_start or not (self.resolved or since):  # format 1 did not name the key
+            since.setdefault("grid.cells", self.resolved_until)
+        mend = ', or set grid.refine = "graded" with time.scheme = "auto"'
+        if scheme.case.grid.refine == "graded":
+            mend = " and grid.max_cells"
+        causes = {
+            "grid.cells": "the cells are too wide for a peak or a front, so later values depend "
+            f"on the grid and a plateau may hide a blow-up. Raise grid.cells{mend}.",
+            "grid.velocities": "there are too few speeds to follow f, so later values depend on "
+            "their number. Raise grid.velocities.",
+            "grid.angles": "there are too few directions to follow f, so later values depend on "
+            "their number. Raise grid.angles.",
+        }
+        return [f"Unresolved after t = {time:.6g}: {causes[key]}" for key, time in since.items()]
 
     def _warnings(self, scheme: Scheme, step_error: float) -> list[str]:
         case, warnings = scheme.case, []
-        if not self.resolved:
-            mend = "Raise grid.cells"
-            if case.grid.refine == "graded":
-                mend += " and grid.max_cells"
-            else:
-                mend += ', or set grid.refine = "graded" with time.scheme = "auto"'
-            warnings.append(
-                f"Unresolved after t = {self.resolved_until:.6g}: the cells are too wide for "
-                "the peak, so later values depend on the grid "
-                f"and a plateau may hide a blow-up. {mend}."
-            )
         if self.wall_time is not None:
             edge = "open edge" if case.grid.edge == "open" else "wall"
             warnings.append(
-                f"Mass reached the {edge} at t = {self.wall_time:.6g}, so later values depend on "
-                "the domain. Raise grid.extent to model free space."
+                f"By t = {self.wall_time:.6g} the {edge} has changed ρ or its second moment by "
+                f"over {_NOTICED:.0%}. Raise grid.extent to model free space."
+            )
+        if self.negative_rate is not None:
+            warnings.append(
+                f"model.tumbling = {case.model.tumbling!r} makes the tumbling rate 1 + εa negative "
+                f"at {self.negative_rate}, so f is no longer a density of cells. Lower model.eps, "
+                "or bound the formula below by -1/eps."
             )
         if self.negative_time is not None:
-            finer = "grid.cells or grid.angles" if case.radial else "grid.cells"
+            finer = "grid.cells" if scheme.mesh.dimensions == 1 else "grid.cells or grid.angles"
             warnings.append(
                 f"f turned negative at t = {self.negative_time:.6g} (see f_min), which the true "
-                f"solution never does. Raise {finer}."
+                f"solution never does while every rate is positive. Raise {finer}."
             )
         if step_error > _COARSE_STEP:
             warnings.append(

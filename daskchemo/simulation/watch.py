@@ -1,39 +1,49 @@
 """What the time loop sees each time it looks at the solution."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from .._arrays import Array
-from ..blocks import Reading
 from ..geometry import Peak
-from ..schemes import Scheme, StepFailed
+from ..schemes import Reading, Scheme, StepFailed
 
 Row = dict[str, float]
+_RIPPLE = 1e-3  # of a field's size; a smaller rise is not a front
+_LIKE_A_PEAK = 1.43  # a Gaussian's width at half height, over its height by its steepest slope
 
 
 class Look(NamedTuple):
     row: Row  # of diagnostics
     fields: dict[str, Array]  # what a frame stores, each of the mesh's shape
-    peaks: list[Peak]
+    peaks: list[Peak]  # and fronts, for the mesh to follow
+    numbers: Mapping[str, float]  # what the scheme measured of f and of the tumbling rate
 
 
 def look_at(scheme: Scheme, reading: Reading, time: float, dt: float, before: Row) -> Look:
     """Measure a reading, or raise StepFailed if it is no longer a density."""
-    mesh, density = scheme.mesh, reading.density
+    mesh, density, case = scheme.mesh, reading.density, scheme.case
     size = mesh.integrate(np.abs(density))
     if not (math.isfinite(size) and math.isfinite(reading.lowest)):
         raise StepFailed("the density is no longer finite")
-    mass = mesh.integrate(density)
+    mass, height = mesh.integrate(density), float(density.max())
     if size > 1e3 * mass:
         raise StepFailed("the density oscillates, with large negative values")
-    gradient, peaks = scheme.gradient(density), mesh.peaks(density)
+    fields = {"rho": density, **reading.fields}
+    if "grad_s" not in fields:
+        fields["grad_s"] = scheme.gradient(density)
+    for name in case.chemicals:
+        if not np.isfinite(fields[name]).all():
+            raise StepFailed(f"the chemical {name} is no longer finite")
+    has_fronts = case.beyond_the_paper is not None
+    peaks = mesh.peaks(density)
     row = {
         "time": time,
         "mass": mass,
-        "rho_max": float(density.max()),
-        "grad_s_max": float(np.abs(gradient).max()),
+        "rho_max": height,
+        "grad_s_max": float(np.abs(fields["grad_s"]).max()),
         "second_moment": mesh.second_moment(density),
         "f_min": reading.lowest,
         "cells": mesh.cells,
@@ -41,10 +51,26 @@ def look_at(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
         "peak_cells": float(min([*mesh.shape, *(peak.cells for peak in peaks)])),
         "outflow": before.get("outflow", 0.0) + reading.outflow,
     }
-    return Look(row, {"rho": density, "grad_s": gradient}, peaks)
+    if case.model.growth is not None:
+        row["produced"] = before.get("produced", 0.0) + reading.flows.get("produced", 0.0)
+    if has_fronts:
+        solved = [name for name, chemical in case.chemicals.items() if chemical.given is None]
+        row["front_cells"] = min(_front_cells(fields[name]) for name in ("rho", *solved))
+        if case.grid.refine == "graded":
+            peaks = mesh.features(density, True)
+    return Look(row, fields, peaks, reading.numbers)
+
+
+def _front_cells(field: Array) -> float:
+    """The cells that a field's whole rise would take at its steepest, scaled as for a peak."""
+    low, high = field.min(), field.max()
+    if not high - low > _RIPPLE * max(high, -low):
+        return float(min(field.shape))
+    jump = max(np.abs(np.diff(field, axis=axis)).max() for axis in range(field.ndim))
+    return float(min(*field.shape, _LIKE_A_PEAK * (high - low) / jump))
 
 
 def growth_rate(row: Row, before: Row) -> float:
     """The faster logarithmic growth of max ρ and of max |∇S| between two looks."""
-    ratio = max(row[name] / before[name] for name in ("rho_max", "grad_s_max") if before[name])
-    return math.log(ratio) / (row["time"] - before["time"])
+    ratios = [row[name] / before[name] for name in ("rho_max", "grad_s_max") if before[name] > 0]
+    return math.log(max([*ratios, 1e-300])) / (row["time"] - before["time"])
