@@ -19,7 +19,10 @@ _SCHEMES = {
     ("radial", "implicit"): ("implicit.radial:ImplicitRadial", _IMPLICIT_LIMIT),
     ("radial", "parity1"): _PARITY_RADIAL,
     ("radial", "parity2"): _PARITY_RADIAL,
-    ("plane", "staggered"): ("staggered.kinetic:StaggeredKinetic", "staggered.limit:StaggeredLimit"),
+    ("plane", "staggered"): (
+        "staggered.kinetic:StaggeredKinetic",
+        "staggered.limit:StaggeredLimit",
+    ),
 }
 _LARGE = 2**24  # values of f, of which the implicit scheme keeps several copies
 

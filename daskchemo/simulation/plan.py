@@ -49,11 +49,6 @@ def plan_run(case: Case, memory: float, chunks: int | None) -> Plan:
             f"of memory, and there is {memory / 1e9:.3g} GB; lower grid.cells, grid.velocities"
             f"{reach}, or use a larger cluster"
         )
-    if chunks is not None and chunks * LEAST_BLOCK > grid.cells:
-        raise InputError(
-            f"chunks = {chunks} is too many for grid.cells = {grid.cells}; "
-            f"use at most {grid.cells // LEAST_BLOCK}"
-        )
     Model.of(case)
     steps = max(time.end / starting_step(case), time.frames * (2 if time.step == "auto" else 1))
     if steps > MOST_STEPS:
