@@ -4,7 +4,8 @@ BIN := $(VENV)/bin
 # Without cached bytecode, every worker and command takes seconds longer to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-long lint package studies open-questions bench slurm manifest ssh
+.PHONY: demo test test-long test-lowest lint package docs gallery studies open-questions bench
+.PHONY: slurm ssh manifest
 
 # uv does the installing when it can, being many times faster; pip is the fallback.
 define install
@@ -27,10 +28,19 @@ demo: $(VENV)/.base
 	$(BIN)/daskchemo explore out/demo.zarr --save out/demo.html
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 test-long: $(VENV)/.dev
-	$(BIN)/pytest -n 2 --dist worksteal -m long
+	$(BIN)/pytest -n 2 --dist worksteal -m long $(ARGS)
+
+# The tools for testing are added afterwards, at versions of today, and move nothing else.
+LOWEST := $(VENV)-lowest
+test-lowest: $(VENV)/.base
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct -e ".[s3,slurm,ssh]"
+	$(BIN)/uv pip install --quiet --python $(LOWEST) -e ".[dev]"
+	$(LOWEST)/bin/python deploy/trials/bounds.py s3 slurm ssh
+	$(LOWEST)/bin/pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -41,6 +51,12 @@ lint: $(VENV)/.dev
 package: $(VENV)/.base
 	bash .ci/package $(BIN)
 
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+
+gallery: $(VENV)/.base
+	$(BIN)/python -m studies.gallery $(ARGS)
+
 studies: $(VENV)/.base
 	$(BIN)/python -m studies paper $(ARGS)
 
@@ -50,10 +66,10 @@ open-questions: $(VENV)/.base
 bench: $(VENV)/.peers
 	$(BIN)/python -m studies.benchmarks $(ARGS)
 
-slurm: $(VENV)/.deploy
+slurm: $(VENV)/.slurm
 	PATH="$(abspath $(BIN)):$$PATH" bash deploy/trials/slurm.sh
 
-ssh: $(VENV)/.deploy
+ssh: $(VENV)/.ssh
 	PATH="$(abspath $(BIN)):$$PATH" bash deploy/trials/ssh.sh
 
 manifest: $(VENV)/.deploy
