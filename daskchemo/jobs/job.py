@@ -15,10 +15,11 @@ from ..simulation.loop import Attributes
 from ..simulation.plan import Plan, plan_run
 from ..simulation.sources import save_start, starts_from
 from ..store import claim
+from ..store.checkpoint import INPUT, Checkpoint
 from ..store.files import Files
 from ..store.format import UNFINISHED, prepare, read_root
 from ..store.run_writer import create_run
-from ..store.sweep_writer import Summary, member, write_sweep_root
+from ..store.sweep_writer import Summary, member, member_order, write_sweep_root
 from .cluster import Resources, check_store_is_shared, cluster_engine, connect, local_engine
 from .driver import Driver, catching_signals
 from .members import Members
@@ -166,7 +167,7 @@ class _Ledger:
 
     def __init__(self, files: Files, root: Attributes) -> None:
         self.files, self.root, self.is_sweep = files, root, root["kind"] == "sweep"
-        self.summary = Summary(root["axes"] if self.is_sweep else {"case": [0]})
+        self.summary = Summary(root.get("axes", {"case": [0]}), member_order({"members": 1} | root))
         self.note = self.summary.record
         self.written = monotonic()
 
@@ -192,7 +193,7 @@ def _fill(
 ) -> None:
     """Write a store that has not started. A member that cannot run is stored as failed."""
     prepare(files)
-    summary, refusals = Summary(axes or {"case": [0]}), []
+    summary, refusals = Summary(axes or {"case": [0]}, list(range(len(cases)))), []
     for index, (case, plan) in enumerate(zip(cases, plans, strict=True)):
         store, outcome = (
             member(files, index) if axes else files,
@@ -209,9 +210,10 @@ def _fill(
                 raise refusals[0] from error.__cause__
             outcome = {"status": "failed", "message": str(error)}
         prepare(store)
-        if start and case.initial.file:
+        if start and case.reads_files:
             save_start(store, start)
-        create_run(store, case, **outcome)
+            Checkpoint(store, INPUT).save_note({})
+        create_run(store, case, outcome)
         summary.record(index, outcome)
     if axes:
         summary.write(files, with_layout=True)

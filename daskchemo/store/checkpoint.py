@@ -61,7 +61,7 @@ class Checkpoint:
                 file.write(data)
             file.write(_trailer(total, values.shape, fortran))
 
-    def load_piece(self, stem: str, where: Where) -> Array:
+    def load_piece(self, stem: str, where: Where, out: Array | None = None) -> Array:
         """`whole[where]`, gathered from whichever pieces hold it. Open slices run to the end."""
         pieces = self._pieces(stem)
         if not pieces:
@@ -76,7 +76,7 @@ class Checkpoint:
         boxes = {name: box for name, box in boxes.items() if _overlap(box, wanted)}
         if not _covers(list(boxes.values()), wanted):
             raise self._damaged(stem, "lacks some of its cells")
-        result = None
+        result = out
         for name, box in boxes.items():
             for fortran, place, values in self._stream(name, box):
                 if result is None:
@@ -106,11 +106,14 @@ class Checkpoint:
             raise self._damaged(_NOTE, str(error)) from None
         for name in set(note.pop("pieces", [])).difference(names):
             raise self._damaged(name, "is lost")
+        if not self._pieces(r"\w+"):
+            raise self._damaged("", "has lost its arrays")
         return note
 
     def verify(self) -> None:
         """Read everything, and keep nothing."""
-        self.load_note()
+        if "density.npy" not in self._names():  # format 1 kept initial data with no note
+            self.load_note()
         for name, box in self._pieces(r"\w+").items():
             for _ in self._stream(name, self._box(name, box)):
                 pass

@@ -64,6 +64,8 @@ def fault_of(data: bytes | None, node: dict[str, Any]) -> str | None:
 
 
 def decode(data: bytes, node: dict[str, Any]) -> NDArray[Any]:
-    """The numbers in a sound chunk, flat."""
+    """The values in a sound chunk, flat."""
     raw = _BLOSC.decode(data[:-4]) if len(node["codecs"]) > 1 else data
+    if node["data_type"] == "string":
+        return VLenUTF8().decode(raw)
     return np.frombuffer(raw, np.dtype(node["data_type"]).newbyteorder("<"))

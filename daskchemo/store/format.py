@@ -3,12 +3,13 @@
 These are written directly because a store must change in one atomic step, which the zarr
 library does not offer: its appends rewrite each array's metadata in turn. Here chunks go to
 fixed indices first, and then one root document, which lists every array's shape, commits them.
-Reading goes through zarr and xarray.
 """
 
 import json
+import os
 from collections.abc import Sequence
 from typing import Any
+from uuid import uuid4
 
 from .._version import __version__
 from ..errors import InputError
@@ -18,6 +19,7 @@ from .files import PRIVATE, Files
 
 FORMAT_VERSION = 2
 DOCUMENT = "zarr.json"
+BIRTH = f"{PRIVATE}/birth"  # a token that tells a store from the one that it replaced
 UNFINISHED = ("pending", "running", "interrupted")  # the statuses that `resume` continues
 SUMMARY_RECOVERY = "The members are not affected, and `daskchemo resume` rebuilds the summary"
 Node = dict[str, Any]
@@ -80,15 +82,24 @@ def arrays_in(root: Node, path: str) -> dict[str, Node]:
     return {name: node for at, _, name, node in places if at == path and "shape" in node}
 
 
+def read_file(files: Files, key: str) -> bytes | None:
+    try:
+        return files.read(key)
+    except OSError as error:
+        raise InputError(
+            f"cannot read {files.path(key)}: {error.strerror or error}; check its access"
+        ) from None
+
+
 def read_chunk(files: Files, key: str, node: Node) -> bytes:
     """The bytes of a chunk that the root has committed."""
-    data = files.read(key)
+    data = read_file(files, key)
     if (fault := fault_of(data, node)) is None:
         assert data is not None
         return data
     recovery = (
-        "Every other chunk can still be read, such as other frames and arrays. For this one, "
-        "restore the file from a copy, or run the case again"
+        "Only that chunk is affected: other frames, arrays and members can still be read, by "
+        "plain xarray too. For this one, restore the file from a copy, or run the case again"
     )
     if key.startswith("summary/"):
         recovery = SUMMARY_RECOVERY
@@ -97,7 +108,10 @@ def read_chunk(files: Files, key: str, node: Node) -> bytes:
 
 def prepare(files: Files) -> None:
     """Make a store's private folder. As a group that lists nothing, readers pass it by."""
+    if files.local:
+        os.makedirs(files.path(PRIVATE), exist_ok=True)
     write_node(files, PRIVATE, group(listing={}))
+    files.write(BIRTH, uuid4().hex.encode())
 
 
 def identity(kind: str, checked: bool = True) -> Node:

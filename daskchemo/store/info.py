@@ -1,35 +1,61 @@
-"""What a store says about itself, read from its root documents alone."""
+"""What a store says about itself."""
 
 import math
-import re
+from collections.abc import Iterator
 from typing import Any
 
-from .claim import is_being_written
+from .audit import is_small, verify_arrays, verify_state
 from .files import Files
 from .format import read_root
+from .holding import is_being_written
 from .layout import stored_shapes as stored_shapes
-from .sweep_writer import member
+from .snapshot import Snapshot
+from .summary import open_summary
+from .sweep_writer import member, member_order, member_root, sweep_above
 
 
 def describe(files: Files) -> dict[str, Any]:
-    """The root attributes, with frame counts, and for a sweep those of each member."""
+    """The root attributes, with frame counts. A sweep's `runs` are row-major over its axes."""
     root = read_root(files)
     live = root["attributes"]["status"] in ("pending", "running") and _is_live(files)
     found = _with_contents(root, live)
     if found["kind"] == "sweep":
-        runs = (read_root(member(files, index)) for index in range(found["members"]))
-        found["runs"] = [_with_contents(run, live) for run in runs]
-        for run in found["runs"]:
-            del run["case"]
+        found["runs"] = []
+        for index in member_order(found):
+            run = _with_contents(member_root(files, index), live)
+            title = run.pop("case")["title"]
+            found["runs"].append(run | {"member": index, "title": title})
     return found
+
+
+def verify(files: Files, however_large: bool = False) -> bool:
+    """Read a whole store, and raise at the first damage. False if it was left unread.
+
+    That is a store that is being written, or one that would take more than a moment.
+    """
+    if _is_live(files):
+        return False
+    root = read_root(files)
+    stores = [files]
+    if root["attributes"]["kind"] == "sweep":
+        verify_arrays(open_summary(files, root))
+        stores = [member(files, index) for index in range(root["attributes"]["members"])]
+
+    def snapshots() -> Iterator[Snapshot]:
+        for index, store in enumerate(stores):
+            yield Snapshot(store, root if store is files else member_root(files, index))
+
+    if not (however_large or is_small(files, snapshots())):
+        return False
+    for store, snapshot in zip(stores, snapshots(), strict=True):
+        verify_arrays(snapshot)
+        verify_state(store, snapshot.attrs)
+    return True
 
 
 def _is_live(files: Files) -> bool:
     """Whether this store, or the sweep that it is a member of, has a writer."""
-    sweep = re.fullmatch(r"(.+)/members/\d+", files.url)
-    return is_being_written(files) or bool(
-        sweep and is_being_written(Files(sweep[1], files.options))
-    )
+    return any(is_being_written(store) for store in (files, sweep_above(files)) if store)
 
 
 def _with_contents(root: dict[str, Any], live: bool) -> dict[str, Any]:

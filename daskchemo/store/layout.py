@@ -22,6 +22,7 @@ DIAGNOSTICS = {
     "outflow": "mass that has left through an open edge",
 }
 MEANINGS = DIAGNOSTICS | {
+    "front_cells": "cells across the steepest front",
     "produced": "mass that growth has made",
     "rho": "density",
     "grad_s": "gradient of S",

@@ -5,55 +5,69 @@ from uuid import uuid4
 
 import numpy as np
 import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
 
 from ..errors import InputError
 from .files import Files
-from .format import read_root
-from .sweep_writer import member
+from .format import Node, read_root
+from .snapshot import Snapshot, StoredArray
+from .summary import open_summary
+from .sweep_writer import member, member_root
 
 
-def _options(files: Files) -> dict[str, Any]:
-    remote = dict(files.options) or None
-    return {"engine": "zarr", "zarr_format": 3, "cache": False, "storage_options": remote}
+class _OnDemand(BackendArray):
+    def __init__(self, array: StoredArray) -> None:
+        self.array, self.shape, self.dtype = array, array.shape, array.dtype
+
+    def __getitem__(self, key: Any) -> Any:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self.array.__getitem__)
 
 
-def _chunked(dataset: xr.Dataset) -> xr.Dataset:
-    """Dask arrays under names of their own.
+def _dataset(arrays: dict[str, StoredArray], chunked: bool) -> xr.Dataset:
+    """Dask arrays get names of their own, so that two meshes never stand in for each other."""
+    variables = {}
+    for name, array in sorted(arrays.items()):
+        values: Any
+        if array.dims == (name,):
+            values = array[...]
+        elif chunked:
+            import dask.array as da
 
-    Left to itself, xarray gives `rho` one Dask name in every group of a store, and arrays from
-    two meshes then silently stand in for each other.
-    """
-    for name, variable in dataset.data_vars.items():
-        chunks = variable.encoding["preferred_chunks"]
-        dataset[name] = variable.variable.chunk(chunks, name=f"{name}-{uuid4().hex}")
-    return dataset
+            meta, label = np.empty((0,) * array.ndim, array.dtype), f"{name}-{uuid4().hex}"
+            values = da.from_array(array, array.chunks, name=label, fancy=False, meta=meta)
+        else:
+            values = indexing.LazilyIndexedArray(_OnDemand(array))
+        variables[name] = xr.Variable(array.dims, values, dict(array.attrs))
+    return xr.Dataset(variables)
+
+
+def checked_group(files: Files) -> Snapshot:
+    """The arrays of a run's last commit, by path. Reading a damaged one raises DamageError."""
+    return Snapshot(files, read_root(files))
 
 
 def open_group(files: Files, path: str) -> xr.Dataset:
     """One group of a run, or a sweep's summary, read on demand with no Dask in between."""
-    listed = path != "summary"
-    return xr.open_dataset(files.url, group=path, consolidated=listed, **_options(files))
+    snapshot = (open_summary if path == "summary" else Snapshot)(files, read_root(files))
+    return _dataset(snapshot.groups[path], chunked=False)
 
 
 def open_tree(files: Files) -> xr.DataTree:
-    return xr.DataTree.from_dict(_groups(files))
+    return xr.DataTree.from_dict(_groups(files, read_root(files)))
 
 
-def _groups(files: Files) -> dict[str, xr.Dataset]:
-    attributes = read_root(files)["attributes"]
-    if attributes["kind"] == "run":
-        found = xr.open_groups(files.url, consolidated=True, **_options(files))
-        groups = {path: _chunked(found[path]) for path in sorted(found, key=lambda p: (len(p), p))}
-    else:
-        groups = {
-            "/": xr.Dataset(attrs=attributes),
-            "/summary": _chunked(open_group(files, "summary")),
-        }
-        for index in range(attributes["members"]):
-            for path, dataset in _groups(member(files, index)).items():
-                groups[f"/members/{index}{path}".rstrip("/")] = dataset
-    groups["/"].attrs = attributes
+def _groups(files: Files, root: Node) -> dict[str, xr.Dataset]:
+    attributes = root["attributes"]
+    groups = {"/": xr.Dataset(attrs=attributes)}
     groups["/"].encoding["files"] = files
+    snapshot = (open_summary if attributes["kind"] == "sweep" else Snapshot)(files, root)
+    for path in sorted(snapshot.groups, key=lambda path: (len(path), path)):
+        groups[f"/{path}"] = _dataset(snapshot.groups[path], chunked=True)
+    for index in range(attributes.get("members", 0)):
+        for path, dataset in _groups(member(files, index), member_root(files, index)).items():
+            groups[f"/members/{index}{path}".rstrip("/")] = dataset
     return groups
 
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from .._arrays import Array
 from ..case import Case
-from ..errors import RunError
+from ..errors import WorkerLost
 from ..geometry import Mesh, geometry_of
 from . import format as zarr
 from .checkpoint import INPUT as INPUT
 from .chunks import chunk_key, decode, encode
+from .damage import seal
 from .files import PRIVATE, Files
 from .layout import ROWS, Contents, Group, kind_of
 
@@ -23,10 +24,10 @@ _OWNER = f"{PRIVATE}/owner"
 Corner = int | tuple[int, ...]  # the first cell of a chunk, along each axis of space
 
 
-def create_run(files: Files, case: Case, status: str = "pending", message: str = "") -> None:
-    """An empty run. Its root document comes last, and makes it a store."""
-    attributes = {"status": status, "message": message, "case": case.as_dict()}
-    zarr.write_root(files, zarr.group(zarr.identity("run") | attributes, listing={}))
+def create_run(files: Files, case: Case, attributes: zarr.Node) -> None:
+    """An empty run, not yet synced. Its root document comes last, and makes it a store."""
+    known = zarr.identity("run") | {"case": case.as_dict()}
+    files.write(zarr.DOCUMENT, seal(zarr.group(known | attributes, listing={})))
 
 
 class _Series:
@@ -112,7 +113,6 @@ class RunWriter:
         with space first. It belongs to the latest frame, and may be called on any worker.
         """
         group, every = self.contents.groups[-1], self.case.output.f == "all"
-        self.contents.last_f = not every
         path, frame = f"{self._path}/f", (group.frames - 1,) if every else ()
         chunk, shape = group.chunk("f"), group.sizes(group.axes + group.velocity_axes)
         self.unsynced += [_key(path, frame, corner, chunk) for corner in _corners(shape, chunk)]
@@ -149,12 +149,22 @@ class RunWriter:
             if name.startswith(("checkpoint-", "ending-", "draft-")) and name != keep:
                 self.files.remove(f"{PRIVATE}/{name}")
 
+    def discard_unlisted(self) -> None:
+        """Remove the groups, and the last f, that an earlier attempt wrote and this one did not."""
+        self.check_owner()
+        unlisted = [f"fields/{name}" for name in self.files.names("fields") if name.isdigit()]
+        if self.case.output.f == "last":
+            unlisted += [f"{group}/f" for group in unlisted]
+        for path in unlisted:
+            if path not in self.written:
+                self.files.remove(path)
+
     def note(self) -> dict[str, Any]:
         return asdict(self.contents)
 
     def check_owner(self) -> None:
         if self.files.read(_OWNER) != self.token:
-            raise RunError(f"another run has taken over {self.files.url}, so this one stopped")
+            raise WorkerLost(f"another run has taken over {self.files.url}, so this one stopped")
 
     @property
     def _path(self) -> str:

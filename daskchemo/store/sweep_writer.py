@@ -1,16 +1,20 @@
 """Writing a sweep's root and summary. Its members are runs, each with its own writer."""
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..errors import InputError
 from . import format as zarr
 from .chunks import chunk_key, encode
+from .damage import DamageError, seal
 from .files import Files
-from .layout import DIAGNOSTICS
+from .layout import DIAGNOSTICS, MEANINGS
 
-_NUMBERS = {
+NUMBERS = {
     **DIAGNOSTICS,
     "resolved_until": "time up to which the peak is resolved",
     "blow_up_time": "extrapolated blow-up time",
@@ -18,29 +22,71 @@ _NUMBERS = {
     "mass_drift": "largest relative error in mass",
     "steps": "time steps taken",
 }
-_TEXTS = {"status": "how the run stands", "message": "why it stopped"}
+TEXTS = {"status": "how the run stands", "message": "why it stopped"}
 
 
 def member(files: Files, index: int) -> Files:
     return files / f"members/{index}"
 
 
+def member_order(attributes: Mapping[str, Any]) -> list[int]:
+    """The members, row-major over the axes. Each keeps its number when the sweep grows."""
+    return list(attributes.get("order") or range(attributes["members"]))
+
+
+def member_root(files: Files, index: int) -> zarr.Node:
+    store = member(files, index)
+    try:
+        return zarr.read_root(store)
+    except InputError as error:
+        if isinstance(error, DamageError) or store.read(zarr.DOCUMENT) is None:
+            lost = not store.names()
+            place = f"members/{index}" + ("" if lost else f"/{zarr.DOCUMENT}")
+            raise DamageError.at(
+                files,
+                place,
+                "is lost" if lost else "is lost, cut short or altered",
+                "Each other member opens alone. To compute this one again, "
+                + ("" if lost else "remove its folder and ")
+                + "repeat the sweep's command with --resume",
+            ) from None
+        raise
+
+
+def sweep_above(files: Files) -> Files | None:
+    """The sweep that this location is a member of, if any."""
+    if match := re.fullmatch(r"(.+)[/\\]members[/\\]\d+", files.url):
+        above = replace(files, url=match[1])
+        if b'"daskchemo_version"' in (above.read(zarr.DOCUMENT) or b""):
+            return above
+    return None
+
+
+def variable_name(name: str, axes: Mapping[str, Any]) -> str:
+    """A swept key keeps its name as a dimension; the result of that name gives way."""
+    return f"final_{name}" if name in (*axes, "time") else name
+
+
 class Summary:
     """One value per member of each result, over the swept dimensions."""
 
-    def __init__(self, axes: Mapping[str, list[Any]]) -> None:
+    def __init__(self, axes: Mapping[str, list[Any]], order: list[int]) -> None:
         self.axes = {name: np.array(values) for name, values in axes.items()}
-        shape = tuple(len(values) for values in axes.values())
-        self.numbers = {name: np.full(shape, np.nan) for name in _NUMBERS}
-        self.texts = {name: np.full(shape, "", object) for name in _TEXTS}
-        self.member = np.arange(int(np.prod(shape))).reshape(shape)
+        self.member = np.reshape(order, [len(values) for values in axes.values()])
+        self.places = np.argsort(order)
+        self.numbers = {name: np.full(self.member.shape, np.nan) for name in NUMBERS}
+        self.texts = {name: np.full(self.member.shape, "", object) for name in TEXTS}
 
     def record(self, index: int, attributes: Mapping[str, Any]) -> None:
-        known = {**attributes.get("final", {}), **attributes}
+        errors = {f"{name}_error": value for name, value in attributes.get("error", {}).items()}
+        own = {**attributes.get("final", {}), **errors}
+        for name in own.keys() - self.numbers.keys():
+            self.numbers[name] = np.full(self.member.shape, np.nan)
+        known, place = {**own, **attributes}, self.places[index]
         for name, values in self.numbers.items():
-            values.flat[index] = known.get(name, np.nan)
+            values.flat[place] = known.get(name, np.nan)
         for name, texts in self.texts.items():
-            texts.flat[index] = known[name]
+            texts.flat[place] = known[name]
 
     @property
     def status(self) -> str:
@@ -51,29 +97,29 @@ class Summary:
 
     def write(self, files: Files, with_layout: bool = False) -> None:
         """Every array is one chunk of a fixed shape, so the summary opens at any moment."""
-        meanings = {**_NUMBERS, **_TEXTS, "member": "index in the members group"}
+        meanings = MEANINGS | NUMBERS | TEXTS | {"member": "index in the members group"}
         results = {**self.numbers, **self.texts, "member": self.member}
         arrays = {
-            # A swept key keeps its name as a dimension; the result of that name gives way.
-            f"final_{name}" if name in (*self.axes, "time") else name: (
-                list(self.axes),
-                values,
-                meanings[name],
-            )
-            for name, values in results.items()
-        }
-        if with_layout:
-            arrays |= {name: ([name], values, name) for name, values in self.axes.items()}
-            for path in ("summary", "members"):
-                zarr.write_node(files, path, zarr.group())
+            variable_name(name, self.axes): (list(self.axes), values, meanings.get(name, name))
+            for name, values in sorted(results.items())
+        } | {name: ([name], values, name) for name, values in self.axes.items()}
+        chunks, nodes = {}, {}
         for name, (dimensions, values, meaning) in arrays.items():
-            path = f"summary/{name}"
-            files.write(chunk_key(path, *(0 for _ in dimensions)), encode(values, values.shape))
-            if with_layout:
-                kind = "string" if values.dtype.kind in "UO" else values.dtype.name
-                node = zarr.array(dimensions, values.shape, values.shape, meaning, kind)
-                zarr.write_node(files, path, node)
+            key = chunk_key(f"summary/{name}", *(0 for _ in dimensions))
+            chunks[key] = encode(values, values.shape)
+            kind = "string" if values.dtype.kind in "UO" else values.dtype.name
+            nodes[name] = zarr.array(dimensions, values.shape, values.shape, meaning, kind)
+        listing = {f"summary/{zarr.DOCUMENT}": seal(zarr.group(listing=nodes))}
+        if not with_layout and all(files.read(key) == data for key, data in listing.items()):
+            files.settle(chunks)
+            return
+        documents = {f"summary/{name}": node for name, node in nodes.items()}
+        documents["members"] = zarr.group()
+        files.settle(chunks | {f"{p}/{zarr.DOCUMENT}": zarr.dump(n) for p, n in documents.items()})
+        files.settle(listing)
+        for name in set(files.names("summary")) - {zarr.DOCUMENT, *nodes}:
+            files.remove(f"summary/{name}")
 
 
 def write_sweep_root(files: Files, attributes: Mapping[str, Any], status: str) -> None:
-    zarr.write_root(files, zarr.group({**zarr.identity("sweep"), **attributes, "status": status}))
+    zarr.write_root(files, zarr.group({**attributes, **zarr.identity("sweep"), "status": status}))
