@@ -4,18 +4,30 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from time import monotonic
 from typing import Any
 from uuid import uuid4
+from weakref import WeakSet
 
-from .._fingerprint import fingerprint
 from ..blocks import Engine
+from ..case import Case
 from ..errors import InputError
+from ..simulation.plan import plan_run
 from ..store.files import Files
+from . import machine
+from .demand import ROOM, Demand
+from .placement import Need, Worker, capacity, workers_wanted
+from .roster import Roster
+from .signals import interruptible
 
 MOST_WORKERS = 1024
+MOST_MEMORY = 1e13  # bytes; no cluster is waited for to hold more
+PATIENCE_SECONDS = 20.0  # for a worker that will do, when none has been announced
+_DASK_TIMEOUT = "30s"  # its default, too long to wait on a mistyped address
+_OURS: WeakSet[Any] = WeakSet()
 
 
 @dataclass(frozen=True)
@@ -47,27 +59,26 @@ class Resources:
 
 
 def local_engine(chunks: int | None) -> Engine:
-    import psutil
-
-    threads = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    memory = psutil.virtual_memory().total
-    with suppress(OSError, ValueError), open("/sys/fs/cgroup/memory.max") as limit:
-        memory = min(memory, int(limit.read()))
-    return Engine(threads or 1, memory, chunks)
+    return Engine(machine.cores(), machine.memory(), chunks)
 
 
 def cluster_engine(client: Any, chunks: int | None) -> Engine:
-    """The workers as they are now. One with no memory limit counts as a large one."""
-    workers = client.scheduler_info(n_workers=-1)["workers"].values()
-    limits = [float(worker["memory_limit"] or 2**36) for worker in workers] or [2.0**36]
-    threads = max(1, sum(worker["nthreads"] for worker in workers))
-    return Engine(threads, sum(limits), chunks, worker_memory=min(limits))
+    return Engine(1, MOST_MEMORY, chunks)
+
+
+def is_ours(client: Any) -> bool:
+    """Whether we started this cluster, so that no other worker will ever join it."""
+    return client in _OURS
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
 
 
 @contextmanager
 def connect(resources: Resources) -> Iterator[Any]:
-    """A checked client with at least one worker, or None for this machine's threads."""
-    with ExitStack() as stack:
+    """A checked client that has had a worker, or None for this machine's threads."""
+    with interruptible(), ExitStack() as stack:
         client = resources.client
         if resources.workers is not None:
             client = stack.enter_context(_local_cluster(int(resources.workers)))
@@ -76,11 +87,73 @@ def connect(resources: Resources) -> Iterator[Any]:
         if resources.elsewhere:
             if client.status != "running":
                 raise InputError("the client is closed; pass one that is connected")
-            if not client.nthreads():
-                print("Waiting for the cluster's first worker.", file=sys.stderr, flush=True)
-                client.wait_for_workers(1)
-            _check_software(client)
+            _check_workers(Roster(client))
         yield client
+
+
+def check_store_is_shared(client: Any, files: Files) -> None:
+    """Leave a note beside the store, and have every worker read it."""
+    folder, _, name = files.url.rpartition("/")
+    beside, key = Files(folder or "/", files.options), f".{name[:100]}.{uuid4().hex[:8]}"
+    try:
+        if files.local:
+            os.makedirs(folder, exist_ok=True)
+            with open(beside.path(key), "wb") as note:
+                note.write(b"here")
+        else:
+            beside.write(key, b"here")
+    except OSError as error:
+        raise InputError(f"cannot write beside {files.url}: {error}; check the path") from None
+    try:
+        _check_workers(Roster(client, (beside, key), files.url))
+    finally:
+        beside.remove(key)
+
+
+def _check_workers(roster: Roster) -> None:
+    """Wait for a first worker, and refuse the cluster if anyone in it is unfit."""
+    with roster, Demand(roster.client, ROOM) as demand:
+        while True:
+            settled, workers = roster.settled, roster.usable()
+            if fault := roster.first_fault():
+                raise InputError(fault)
+            if settled and workers:
+                return
+            if settled and not demand.tasks:
+                say("Waiting for the cluster's first worker.")
+                demand.set(1)
+            roster.wait()
+
+
+def check_room(cases: Sequence[Case], resources: Resources, client: Any) -> None:
+    """Refuse a job if none of its cases fits in memory, once larger workers have had time to join.
+
+    Without a client, this machine is judged, unless the job is to run elsewhere.
+    """
+    needs = [Need.of(case, resources.chunks) for case in cases]
+
+    def fits(workers: list[Worker]) -> bool:
+        room = {parts: capacity(workers, parts) for parts in {need.parts for need in needs}}
+        return any(need.memory <= room[need.parts] for need in needs)
+
+    if not cases or (client is None and resources.elsewhere):
+        return
+    workers = [Worker("", 1, machine.memory())]
+    if client is not None:
+        with Roster(client) as roster, Demand(client, ROOM) as demand:
+            since = monotonic()
+            while not fits(workers := roster.usable()):
+                if roster.growing or not workers:
+                    since = monotonic()
+                elif is_ours(client) or monotonic() - since > PATIENCE_SECONDS:
+                    break
+                if workers and roster.settled and not is_ours(client):
+                    if not demand.tasks:
+                        say("Waiting for workers with more memory.")
+                    demand.set(min(workers_wanted(need, workers) for need in needs))
+                roster.wait()
+    if not fits(workers):
+        plan_run(cases[0], capacity(workers, needs[0].parts), resources.chunks)
 
 
 @contextmanager
@@ -101,13 +174,14 @@ def _local_cluster(workers: int) -> Iterator[Any]:
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
-            memory_limit=local_engine(None).memory // workers,
+            memory_limit=int(machine.memory(workers)),
             silence_logs=logging.CRITICAL,
             preload=[__name__],
             **loopback,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
+        _OURS.add(client)
         yield client
 
 
@@ -133,8 +207,10 @@ def _script_hidden() -> Iterator[None]:
 
 
 def _remote_client(scheduler: str) -> Any:
+    import dask
     from distributed import Client
 
+    timeout = dask.config.get("distributed.comm.timeouts.connect")
     by_file = os.path.isfile(scheduler) or scheduler.endswith(".json")
     if by_file and not os.path.isfile(scheduler):
         raise InputError(
@@ -142,53 +218,11 @@ def _remote_client(scheduler: str) -> Any:
         )
     try:
         where = {"scheduler_file" if by_file else "address": scheduler}
-        return Client(set_as_default=False, timeout=10, **where)
+        return Client(
+            set_as_default=False, timeout=10 if timeout == _DASK_TIMEOUT else timeout, **where
+        )
     except (OSError, ValueError, TypeError, KeyError) as error:
         raise InputError(
             f"cannot reach scheduler = {scheduler!r}: {error}. Check the address, and for TLS "
             "the certificates under distributed.comm.tls in Dask's configuration"
         ) from None
-
-
-def _check_software(client: Any) -> None:
-    def installed() -> str:  # nested, so that it travels to a worker that lacks daskchemo
-        try:
-            from importlib import import_module
-
-            return str(import_module("daskchemo._fingerprint").fingerprint())
-        except ImportError:
-            return "no daskchemo"
-
-    found = client.run(installed) | {"the scheduler": client.run_on_scheduler(installed)}
-    for where, version in found.items():
-        if version != fingerprint():
-            raise InputError(
-                f"{where} has {version}, but this client has {fingerprint()}; install the same "
-                "daskchemo on the scheduler and on every worker"
-            )
-
-
-def check_store_is_shared(client: Any, files: Files) -> None:
-    """Leave a note beside the store, and have every worker read it."""
-    folder, _, name = files.url.rpartition("/")
-    beside, key = Files(folder or "/", files.options), f".{name[:100]}.{uuid4().hex[:8]}"
-    try:
-        if files.local:
-            os.makedirs(folder, exist_ok=True)
-            with open(beside.path(key), "wb") as note:
-                note.write(b"here")
-        else:
-            beside.write(key, b"here")
-    except OSError as error:
-        raise InputError(f"cannot write beside {files.url}: {error}; check the path") from None
-    try:
-        answers = client.run(beside.read, key, on_error="return")
-    finally:
-        beside.remove(key)
-    for worker, answer in answers.items():
-        if answer != b"here":
-            raise InputError(
-                f"the worker at {worker} cannot see {files.url}; put the store on a file system "
-                "that all workers share, or use a URL such as s3://bucket/name.zarr and give "
-                "them its keys"
-            )

@@ -1,0 +1,227 @@
+"""Sending runs to a Dask cluster a few seconds at a time, and giving up on lost workers."""
+
+import math
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError, Future, InvalidStateError, wait
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from time import monotonic
+from typing import Any
+from uuid import uuid4
+
+from .. import blocks
+from ..blocks import Engine
+from ..errors import InputError, RunError, WorkerLost
+from ..simulation.loop import Attributes, advance_run
+from ..store.files import PRIVATE, Files
+from . import cluster, roster
+from .demand import ROOM, Demand
+from .placement import Need, Place, Worker, workers_wanted
+from .pools import Pool, Report
+from .roster import Roster, in_background
+
+_REPORT_SECONDS = 0.5
+_HALTING_SECONDS = 5.0  # after Ctrl-C, whoever is silent for this long is not waited for
+_QUEUED_SECONDS = 10.0  # behind another job's task, before trying an idle worker
+_VISIT = "visit-"
+
+
+class Requeued(WorkerLost):
+    """An attempt was withdrawn before it began."""
+
+
+@dataclass
+class _Attempt:
+    index: int
+    place: Place
+    task: Any = None
+    outcome: Future[Attributes] = field(default_factory=Future)
+    sent: float = field(default_factory=monotonic)
+    begun: bool = False
+
+
+@contextmanager
+def cluster_pool(client: Any, chunks: int | None, store: Files, report: Report) -> Iterator[Pool]:
+    """Workers, however late they join, must read a note that is left in `store` meanwhile."""
+    for name in store.names(PRIVATE):
+        if name.startswith(_VISIT):
+            store.remove(f"{PRIVATE}/{name}")
+    key = f"{PRIVATE}/{_VISIT}{uuid4().hex[:12]}"
+    store.write(key, b"here")
+    with ExitStack() as stack:
+        stack.callback(_quietly, store.remove, key)
+        present = stack.enter_context(Roster(client, (store, key), store.url))
+        pool = _ClusterPool(client, chunks, present, report)
+        stack.callback(_quietly, pool.close)
+        yield pool
+
+
+class _ClusterPool(Pool):
+    """Each attempt is a task tied to one checked worker, so Dask never moves or repeats it."""
+
+    def __init__(self, client: Any, chunks: int | None, present: Roster, report: Report) -> None:
+        self.client, self.chunks, self.roster, self.report = client, chunks, present, report
+        self.attempts: dict[str, _Attempt] = {}
+        self.requests: list[Future[Any]] = []
+        self.runs, self.room = Demand(client, "run"), Demand(client, ROOM)
+        self.said: set[str] = set()
+        self.ready = self.halted = False
+        self.channel = f"daskchemo-{uuid4().hex}"
+        client.subscribe_topic(self.channel, lambda event: self._hear(*event[1]))
+
+    def workers(self) -> list[Worker]:
+        if not self.ready:  # a run that started on the first to answer would miss the others
+            self.roster.wait()
+            self.ready = self.roster.settled
+        workers = self.roster.usable()
+        for key, attempt in list(self.attempts.items()):
+            if attempt.outcome.done():
+                del self.attempts[key]
+            elif reason := self._reason_to_abandon(attempt, workers):
+                self._abandon(key, reason)
+        for fault in set(self.roster.faults.copy().values()) - self.said:
+            self.said.add(fault)
+            cluster.say(f"Warning: {fault}. It is given no work.")
+        if self.ready and not self.roster.present and "" not in self.said:
+            self.said.add("")
+            cluster.say("The cluster has no workers; waiting for one. Ctrl-C loses nothing.")
+        return workers if self.ready else []
+
+    def start(self, index: int, files: Files, place: Place, may_grow: bool) -> Future[Attributes]:
+        key, slots = f"run-{uuid4().hex}", place.slots
+        engine = Engine(len(slots), place.memory, self.chunks, place.least, slots, key)
+        attempt = self.attempts[key] = _Attempt(index, place)
+        attempt.task = self.client.submit(
+            _advance, files, engine, may_grow, self.channel, key=key, workers=slots[:1]
+        )
+        attempt.task.add_done_callback(lambda _: self._landed(attempt))
+        return attempt.outcome
+
+    def halt(self) -> None:
+        self.halted = True
+        self.want(0, [])
+        for key in self.attempts:
+            self._request(self._flag(key))
+
+    def want(self, runs: int, large: Sequence[Need]) -> None:
+        workers = self.roster.usable() if runs or large else []
+        self.runs.set(min(runs, 32 + 2 * sum(worker.threads for worker in workers)))
+        counts = [max(workers_wanted(need, workers), self.chunks or 1) for need in large]
+        flying = len(self.attempts)  # those that have begun are counted already
+        self.room.set(min(max(counts, default=1) - min(1, flying or runs), cluster.MOST_WORKERS))
+
+    def patience(self) -> float:
+        if not self.roster.present or self.roster.growing:
+            return math.inf
+        complete = len(self.roster.usable()) == len(self.roster.present)
+        return 1.0 if complete and cluster.is_ours(self.client) else cluster.PATIENCE_SECONDS
+
+    def complaint(self) -> Exception:
+        if fault := self.roster.first_fault():
+            return InputError(f"{fault}. Then use `daskchemo resume`")
+        return RunError(
+            "every worker has stopped answering, or has paused for lack of memory; restart them, "
+            "then use `daskchemo resume`"
+        )
+
+    def close(self) -> None:
+        self.runs.set(0)
+        self.room.set(0)
+        for key, attempt in self.attempts.items():
+            if not attempt.outcome.done():
+                self._abandon(key, Requeued())
+        wait(self.requests, timeout=1.0)
+        self.client.unsubscribe_topic(self.channel)
+
+    def _hear(self, key: str, fraction: float | None) -> None:
+        if attempt := self.attempts.get(key):
+            attempt.begun = True
+            if fraction is not None:
+                self.report(attempt.index, fraction)
+
+    def _landed(self, attempt: _Attempt) -> None:
+        if not attempt.outcome.done():
+            _quietly(in_background, self.client, self._fetch(attempt))
+
+    async def _fetch(self, attempt: _Attempt) -> None:
+        from distributed import KilledWorker
+
+        with suppress(InvalidStateError):  # it was abandoned meanwhile
+            try:
+                attributes = await self.client.gather(attempt.task, asynchronous=True)
+            except (KilledWorker, CancelledError, OSError) as error:
+                attempt.outcome.set_exception(WorkerLost(f"its task was lost ({error})"))
+            except Exception as error:
+                attempt.outcome.set_exception(error)
+            else:
+                attempt.outcome.set_result(attributes)
+        attempt.task.release()
+
+    def _reason_to_abandon(self, attempt: _Attempt, workers: list[Worker]) -> WorkerLost | None:
+        """A peer that leaves is noticed by the run itself, if it had a block there."""
+        home, *_ = slots = attempt.place.slots
+        if home not in self.roster.present:
+            return WorkerLost(f"the worker at {home} left") if attempt.begun else Requeued()
+        limit = _HALTING_SECONDS if self.halted else roster.SILENCE_SECONDS
+        for address in self.roster.present.keys() & slots:
+            if self.roster.silence(address) >= limit:
+                return WorkerLost(f"the worker at {address} stopped answering")
+        if self.halted and self.roster.unanswered > limit:
+            return WorkerLost("the scheduler stopped answering")
+        if attempt.begun:
+            return None
+        if self.halted:
+            return Requeued() if monotonic() - attempt.sent > 1 else None
+        if monotonic() - attempt.sent < _QUEUED_SECONDS:
+            return None
+        taken = {address for other in self.attempts.values() for address in other.place.slots[:1]}
+        idle = [w for w in workers if w.load < w.threads and w.address not in taken]
+        return Requeued() if idle or all(w.address != home for w in workers) else None
+
+    def _abandon(self, key: str, reason: WorkerLost) -> None:
+        attempt = self.attempts[key]
+        with suppress(InvalidStateError):
+            attempt.outcome.set_exception(reason)
+        attempt.task.release()
+        self._request(self._flag(key))
+        if len(attempt.place.slots) > 1 or self.chunks:
+            for address in self.roster.present.keys() & attempt.place.slots:
+                self._request(self._drop_blocks(key, address))
+
+    def _request(self, work: Any) -> None:
+        self.requests = [request for request in self.requests if not request.done()]
+        self.requests.append(in_background(self.client, work))
+
+    async def _flag(self, key: str) -> None:
+        from distributed import Event
+
+        await Event(key, self.client).set()
+
+    async def _drop_blocks(self, key: str, address: str) -> None:
+        await self.client.run(blocks.abandon, key, workers=[address], on_error="ignore")
+
+
+def _quietly(action: Any, *arguments: Any) -> None:
+    """Cleaning up must not hide the error that ended the job."""
+    with suppress(Exception):
+        action(*arguments)
+
+
+def _advance(files: Files, engine: Engine, may_grow: bool, channel: str) -> Attributes:
+    """A few seconds of one run, on a worker, from the run's last checkpoint."""
+    from distributed import Event, get_worker
+
+    worker, flag, reported = get_worker(), Event(engine.attempt), monotonic()
+    worker.log_event(channel, (engine.attempt, None))
+    if flag.is_set():  # its worker has woken late, and the run may be in other hands
+        raise Requeued
+
+    def watch(fraction: float) -> bool:
+        nonlocal reported
+        if monotonic() - reported < _REPORT_SECONDS:
+            return False
+        reported = monotonic()
+        worker.log_event(channel, (engine.attempt, fraction))
+        return bool(flag.is_set())
+
+    return advance_run(files, engine, watch)

@@ -1,0 +1,92 @@
+"""The cores and memory that this process may really use.
+
+Dask's own counts read only the top control group, and so miss the one that Slurm or systemd
+puts a job in. Nor do they know `ulimit -v`.
+"""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+_PROCESS = Path("/proc/self")
+_MEMORY_FILES = ("memory.max", "memory.high", "memory.limit_in_bytes")
+_QUOTA_FILES = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
+
+
+def cores() -> int:
+    """The processors we may run on, or the CPU quota rounded up if that is fewer."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    counts = [count or 1, _granted("SLURM_CPUS_ON_NODE") or count or 1]
+    for group in _control_groups("cpu"):
+        for names in _QUOTA_FILES:
+            with suppress(OSError, ValueError):  # no file, or "max"
+                words = " ".join((group / name).read_text() for name in names).split()
+                quota, period = map(int, words)
+                if quota > 0:
+                    counts.append(math.ceil(quota / period))
+    return min(counts)
+
+
+def memory(processes: int = 1) -> float:
+    """Bytes for each of this many processes: they share the machine, but not their ulimits."""
+    limits = [psutil.virtual_memory().total]
+    by_cpu = _granted("SLURM_MEM_PER_CPU") * _granted("SLURM_CPUS_ON_NODE")
+    if megabytes := _granted("SLURM_MEM_PER_NODE") or by_cpu:
+        limits.append(megabytes * 2**20)
+    for group in _control_groups("memory"):
+        for name in _MEMORY_FILES:
+            with suppress(OSError, ValueError):
+                limits.append(int((group / name).read_text()))
+    return float(min([min(limits) // processes, *_left_under_ulimits()]))
+
+
+def _granted(name: str) -> int:
+    """What Slurm gave the job we run in, which not every site enforces; 0 outside one."""
+    value = os.environ.get(name, "") if "SLURMD_NODENAME" in os.environ else ""
+    return int(value) if value.isdecimal() else 0
+
+
+def _left_under_ulimits() -> Iterator[int]:
+    """`ulimit -v` and `-d` count what is mapped, of which the libraries have taken much."""
+    try:
+        import resource
+    except ImportError:  # Windows
+        return
+    used = psutil.Process().memory_info()
+    for kind, taken in (
+        (resource.RLIMIT_AS, used.vms),
+        (resource.RLIMIT_DATA, getattr(used, "data", 0)),
+        (resource.RLIMIT_RSS, 0),
+    ):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            yield max(1, limit - taken)
+
+
+def _control_groups(controller: str) -> Iterator[Path]:
+    """The folder of this process's control group, and of each above it, in versions 1 and 2."""
+    try:
+        lines = (_PROCESS / "cgroup").read_text().splitlines()
+        mounts = (_PROCESS / "mountinfo").read_text(errors="replace").splitlines()
+    except OSError:
+        return
+    ours = {}
+    for line in lines:
+        _, names, path = line.split(":", 2)
+        ours.update(dict.fromkeys(names.split(","), Path(path)))
+    for mount in mounts:
+        where, _, what = (part.split() for part in mount.partition(" - "))
+        if what[0] == "cgroup2":
+            group = ours.get("")
+        elif what[0] == "cgroup" and controller in what[-1].split(","):
+            group = ours.get(controller)
+        else:
+            continue
+        root, folder = where[3], Path(where[4])
+        yield folder
+        if group and group.is_relative_to(root):
+            for name in group.relative_to(root).parts:
+                yield (folder := folder / name)

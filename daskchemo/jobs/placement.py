@@ -1,0 +1,87 @@
+"""Which threads of which workers a run is given."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self
+
+from ..case import Case
+from ..simulation.plan import memory_needed
+
+
+class Worker(NamedTuple):
+    address: str
+    threads: int
+    memory: float  # bytes
+    load: int = 0  # the tasks it last said it had, of any job
+
+
+class Need(NamedTuple):
+    memory: float  # bytes
+    parts: int  # the most threads that can share them
+
+    @classmethod
+    def of(cls, case: Case, chunks: int | None, cells: int | None = None) -> Self:
+        parts = 1 if case.time.scheme == "implicit" else chunks or 10**5
+        return cls(memory_needed(case, cells or case.grid.cells), parts)
+
+
+class Place(NamedTuple):
+    slots: tuple[str, ...]  # a worker's address for each thread; the time loop runs on the first
+    memory: float  # bytes that the run may grow to
+    least: float  # bytes on the smallest of these workers
+    reserved: float  # bytes, kept from other runs
+
+
+def capacity(workers: Sequence[Worker], parts: int) -> float:
+    """The most memory that these workers can give one run. Its blocks are of equal size."""
+    shares = _shares(workers)[:parts]
+    return max((count * share for count, (share, _) in enumerate(shares, 1)), default=0.0)
+
+
+def workers_wanted(need: Need, workers: Sequence[Worker]) -> int:
+    """How many workers like the largest of these would hold a run."""
+    largest = max((worker.memory for worker in workers), default=math.inf)
+    return min(need.parts, max(1, math.ceil(need.memory / largest)))
+
+
+def unused(workers: Iterable[Worker], places: Iterable[Place]) -> list[Worker]:
+    """What is left of the workers that have a thread to spare."""
+    threads: Counter[str] = Counter()
+    memory: dict[str, float] = {}
+    for place in places:
+        threads.update(place.slots)
+        for address in place.slots:
+            memory[address] = memory.get(address, 0.0) + place.reserved / len(place.slots)
+    return [
+        Worker(address, own - threads[address], limit - memory.get(address, 0.0), load)
+        for address, own, limit, load in workers
+        if own > threads[address]
+    ]
+
+
+def find_place(need: Need, free: Sequence[Worker], threads: int, home: str = "") -> Place | None:
+    """Up to `threads` threads, or more if the run's memory calls for them.
+
+    A run stays on its last worker, `home`, where its kernels are loaded, unless another job is
+    busy there. That worker's load still counts the run's own last task.
+    """
+    free = sorted(free, key=lambda w: (w.load - 1.5 * (w.address == home)) / w.threads)
+    whole = next((worker for worker in free if worker.memory >= need.memory), None)
+    if whole and min(threads, need.parts) == 1:
+        return Place((whole.address,), whole.memory, whole.memory, need.memory)
+    shares = _shares(free)[: need.parts]
+    enough = [count for count, (share, _) in enumerate(shares, 1) if count * share >= need.memory]
+    if not enough:
+        return None
+    count = max((count for count in enough if count <= threads), default=enough[0])
+    chosen = [worker for _, worker in shares[:count]]
+    least = min(worker.memory for worker in chosen)
+    memory = max(count * shares[count - 1][0], least)
+    return Place(tuple(worker.address for worker in chosen), memory, least, need.memory)
+
+
+def _shares(workers: Sequence[Worker]) -> list[tuple[float, Worker]]:
+    """The memory that a worker leaves each of its first n threads, for every n, largest first."""
+    shares = [(w.memory / n, w) for w in workers for n in range(1, w.threads + 1)]
+    return sorted(shares, key=lambda share: -share[0])

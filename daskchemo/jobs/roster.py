@@ -1,0 +1,216 @@
+"""Who is in a cluster now, and who may be given work.
+
+Every question goes out from the client's own event loop, so that whoever reads the roster never
+waits on a worker or a scheduler that has stopped answering.
+"""
+
+import asyncio
+import pickle
+import threading
+from collections.abc import Coroutine
+from concurrent.futures import Future
+from contextlib import suppress
+from time import monotonic
+from typing import Any, Self
+
+from .._fingerprint import fingerprint
+from ..errors import RunError
+from ..store.files import Files
+from .demand import ROOM
+from .placement import Worker
+
+SILENCE_SECONDS = 30.0  # a worker or a scheduler that says nothing for this long is given up
+_POLL_SECONDS, _RECHECK_SECONDS = 0.25, 10.0
+Note = tuple[Files, str]  # a file that a worker can read only if it sees the store
+
+
+def in_background(client: Any, work: Coroutine[Any, Any, Any]) -> Future[Any]:
+    try:
+        return asyncio.run_coroutine_threadsafe(work, client.loop.asyncio_loop)
+    except (AttributeError, RuntimeError):  # its loop is gone
+        work.close()
+        raise lost_cluster() from None
+
+
+def lost_cluster() -> RunError:
+    return RunError("the cluster was lost; `daskchemo resume` continues from the last checkpoints")
+
+
+class Roster:
+    """Checks each worker as it joins: its daskchemo, its memory, and that it sees `store`."""
+
+    def __init__(self, client: Any, note: Note | None = None, store: str = "") -> None:
+        self.client, self.note, self.store = client, note, store
+        self.present: dict[str, Any] = {}  # as the scheduler describes them
+        self.heard: dict[str, float] = {}  # when each one's last heartbeat was seen
+        self.memory: dict[str, float] = {}  # of those that passed
+        self.faults: dict[str, str] = {}  # of those that did not, and of the scheduler
+        self.checks: dict[str, asyncio.Task[None]] = {}
+        self.polled = self.read = monotonic()
+        self.answered, self.unanswered = False, 0.0
+        self.news = threading.Event()
+
+    def __enter__(self) -> Self:
+        self.watching = in_background(self.client, self._watch())
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        with suppress(RuntimeError):
+            self.watching.cancel()
+
+    def usable(self) -> list[Worker]:
+        """The workers that may be given work. Raises RunError once the scheduler is lost."""
+        self.unanswered += min(1.0, monotonic() - self.read)  # we may have been suspended
+        self.read = monotonic()
+        if self.client.status != "running" or self.unanswered > 2 * SILENCE_SECONDS:
+            raise lost_cluster()
+        return [
+            Worker(address, about["nthreads"], memory, _load(about))
+            for address, about in self.present.items()
+            if (memory := self.memory.get(address))
+            and about["status"] == "running"
+            and self.silence(address) < SILENCE_SECONDS
+        ]
+
+    def first_fault(self) -> str | None:
+        return next(iter(self.faults.copy().values()), None)
+
+    def silence(self, address: str) -> float:
+        """Seconds for which the scheduler had not heard from a worker, when last asked."""
+        return self.polled - self.heard.get(address, -SILENCE_SECONDS)
+
+    @property
+    def settled(self) -> bool:
+        """Whether every worker that still answers has been checked."""
+        return self.answered and all(
+            address in self.memory
+            or address in self.faults
+            or self.silence(address) >= SILENCE_SECONDS
+            for address in self.present
+        )
+
+    @property
+    def growing(self) -> bool:
+        """Whether more workers are known to be on their way."""
+        cluster = self.client.cluster
+        asked_for = len(cluster.plan) if hasattr(cluster, "worker_spec") else 0
+        return asked_for > len(self.present) or not self.settled
+
+    def wait(self) -> None:
+        """Return when something may have changed."""
+        self.news.wait(_POLL_SECONDS)
+        self.news.clear()
+
+    async def _watch(self) -> None:
+        try:
+            while True:
+                with suppress(OSError):
+                    if not self.answered:
+                        await self._check_scheduler()
+                    self._update((await self.client.scheduler.identity(n_workers=-1))["workers"])
+                await asyncio.sleep(_POLL_SECONDS + len(self.present) / 200)
+        finally:
+            for check in self.checks.values():
+                check.cancel()
+
+    def _update(self, workers: dict[str, Any]) -> None:
+        now = monotonic()
+        newest = max((about["last_seen"] for about in workers.values()), default=0.0)
+        for address, about in workers.items():
+            if address not in self.present:
+                self.heard[address] = now - (newest - about["last_seen"])
+                self.checks[address] = asyncio.create_task(self._check_worker(address))
+            elif about["last_seen"] != self.present[address]["last_seen"]:
+                self.heard[address] = now
+        for address in self.present.keys() - workers.keys():
+            self.checks.pop(address).cancel()
+            self.memory.pop(address, None)
+            self.faults.pop(address, None)
+        self.present, self.polled = workers, now
+        self.answered, self.unanswered = True, 0.0
+        self.news.set()
+
+    async def _check_scheduler(self) -> None:
+        try:
+            version, *_ = await self.client.run_on_scheduler(_inspector(), "", None, ROOM)
+        except OSError:
+            raise
+        except Exception as error:
+            version = f"a Python that fails with {error!r}"
+        if version != fingerprint():
+            self.faults["scheduler"] = _other_version("the scheduler", version)
+
+    async def _check_worker(self, address: str) -> None:
+        """Ask until it passes: a file system can be mounted late, and a request can fail."""
+        note = self.note and pickle.dumps(self.note)
+        while address not in self.memory:
+            try:
+                answers = await self.client.run(
+                    _inspector(), fingerprint(), note, None, workers=[address]
+                )
+                self._judge(address, *answers[address])
+            except OSError:  # it is leaving
+                await asyncio.sleep(_POLL_SECONDS)
+                continue
+            except Exception as error:
+                self.faults[address] = _other_version(
+                    f"the worker at {address}", f"a Python that fails with {error!r}"
+                )
+            self.news.set()
+            await asyncio.sleep(_RECHECK_SECONDS)
+
+    def _judge(self, address: str, version: str, memory: float, sees_store: bool) -> None:
+        if version != fingerprint():
+            self.faults[address] = _other_version(f"the worker at {address}", version)
+        elif not sees_store:
+            self.faults[address] = (
+                f"the worker at {address} cannot see {self.store}; put the store on a file system "
+                "that all workers share, or use a URL such as s3://bucket/name.zarr and give "
+                "them its keys"
+            )
+        else:
+            self.memory[address] = min(memory, self.present[address]["memory_limit"] or memory)
+            self.faults.pop(address, None)
+
+
+def _load(about: dict[str, Any]) -> int:
+    counts = about["metrics"].get("task_counts", {})
+    return int(counts.get("executing", 0) + counts.get("ready", 0))
+
+
+def _other_version(who: str, version: str) -> str:
+    return (
+        f"{who} has {version}, but this client has {fingerprint()}; install the same daskchemo "
+        "on the scheduler and on every worker"
+    )
+
+
+def _inspector() -> Any:
+    """A nested function travels as its code, and so reaches a machine that lacks daskchemo."""
+
+    async def inspect(expected: str, note: bytes | None, room: str | None) -> Any:
+        import asyncio
+        import pickle
+        from importlib import import_module
+
+        import dask
+
+        def look() -> tuple[str, float, bool]:
+            try:
+                version = import_module("daskchemo._fingerprint").fingerprint()
+            except ImportError:
+                version = "no daskchemo"
+            if version != expected:
+                return version, 0.0, False
+            try:
+                files, key = pickle.loads(note) if note else (None, "")
+                sees_store = files is None or files.read(key) is not None
+            except Exception:
+                sees_store = False
+            return version, import_module("daskchemo.jobs.machine").memory(), sees_store
+
+        if room:  # Dask asks for a thread for each waiting task only if it takes them to be long
+            dask.config.set({f"distributed.scheduler.default-task-durations.{room}": "1h"})
+        return await asyncio.to_thread(look)
+
+    return inspect
