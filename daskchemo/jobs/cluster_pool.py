@@ -224,4 +224,4 @@ def _advance(files: Files, engine: Engine, may_grow: bool, channel: str) -> Attr
         worker.log_event(channel, (engine.attempt, fraction))
         return bool(flag.is_set())
 
-    return advance_run(files, engine, watch)
+    return advance_run(files, engine, watch, may_grow)

@@ -58,7 +58,7 @@ class ThreadPool(Pool):
             self.report(index, fraction)
             return self.stop.is_set() or self.halted.is_set()
 
-        return advance_run(files, engine, watch)
+        return advance_run(files, engine, watch, may_grow)
 
     def halt(self) -> None:
         self.halted.set()
