@@ -1,13 +1,15 @@
 """The public verbs. The command line has the same ones."""
 
+import tempfile
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
 import xarray as xr
 
 from .case import CaseLike, load_case
-from .errors import InputError, TrustWarning
+from .errors import InputError, RunError, TrustWarning
 from .jobs.cluster import Resources
 from .jobs.collect import collect_sweep, density_history
 from .jobs.job import Job
@@ -15,9 +17,11 @@ from .jobs.members import Members, expand
 from .store.files import Files, Location
 from .store.format import read_root
 from .store.info import describe
-from .store.reading import frame_at, open_tree
+from .store.info import verify as verify_store
+from .store.reading import files_of, frame_at, open_tree
 
 StorageOptions = Mapping[str, Any] | None
+Stored = Location | xr.DataTree | xr.Dataset  # a store, or what `run`, `sweep` or `open` returned
 
 
 class Options(TypedDict, total=False):
@@ -31,7 +35,7 @@ class Options(TypedDict, total=False):
     storage_options: StorageOptions  # for fsspec, when the store is a URL
 
 
-def job(store: Location, options: Options) -> Job:
+def job(store: Location | None, options: Options) -> Job:
     if unknown := options.keys() - Options.__annotations__.keys():
         known = ", ".join(Options.__annotations__)
         raise InputError(
@@ -43,13 +47,13 @@ def job(store: Location, options: Options) -> Job:
         options.get("scheduler"),
         options.get("client"),
     )
-    files = Files.at(store, options.get("storage_options"))
+    files = Files.in_memory() if store is None else Files.at(store, options.get("storage_options"))
     return Job(files, resources, options.get("progress", True))
 
 
 def run(
     case: CaseLike,
-    store: Location,
+    store: Location | None = None,
     *,
     set: Mapping[str, Any] | None = None,
     initial: Any = None,
@@ -59,18 +63,21 @@ def run(
 ) -> xr.DataTree:
     """Run a case (a TOML file, a built-in name or a dict) into a zarr store, and open it.
 
+    With no `store`, the result is kept in memory for as long as anything refers to it.
+
     `set` overrides keys, as in {"model.eps": 0.05}. `initial` is a function or DataArray, of ρ
     or of the whole f, and is scaled to `initial.mass`. With `resume`, a store that already
-    holds this case is continued. Raises RunError if the run diverges.
+    holds this case is continued, also to a later `time.end` or past a raised `time.stop_density`
+    or `grid.max_cells`. Raises RunError if the run diverges.
     """
     work = job(store, options)
-    work.start(Members([load_case(case, set)], {}), initial, overwrite, resume)
+    _start(work, Members([load_case(case, set)], {}), initial, overwrite, resume)
     return _finished_run(work.files)
 
 
 def sweep(
     case: CaseLike | Sequence[CaseLike],
-    store: Location,
+    store: Location | None = None,
     *,
     over: Mapping[str, Iterable[Any]] | None = None,
     set: Mapping[str, Any] | None = None,
@@ -81,10 +88,12 @@ def sweep(
 ) -> xr.Dataset:
     """Run the product of the values in `over`, or a list of cases, and return `collect(store)`.
 
-    A member that fails is recorded in `status` and `message`, and stops no other.
+    A member that fails is recorded in `status` and `message`, and stops no other. With `resume`,
+    a stored sweep gains the members that it lacks. With no `store`, all is kept in memory, and
+    `open(result)` gives the members.
     """
     work = job(store, options)
-    work.start(expand(case, over, set), initial, overwrite, resume)
+    _start(work, expand(case, over, set), initial, overwrite, resume)
     return _finished_sweep(work.files)
 
 
@@ -96,19 +105,26 @@ def resume(store: Location, **options: Unpack[Options]) -> xr.DataTree | xr.Data
     return _finished_run(work.files) if is_run else _finished_sweep(work.files)
 
 
-def open(store: Location, *, storage_options: StorageOptions = None) -> xr.DataTree:
-    """Open a whole store lazily, finished or not."""
-    return open_tree(Files.at(store, storage_options))
+def open(store: Stored, *, storage_options: StorageOptions = None) -> xr.DataTree:
+    """Open a whole store lazily, finished or not. Reading a damaged part raises DaskchemoError."""
+    return open_tree(_files(store, storage_options))
 
 
-def info(store: Location, *, storage_options: StorageOptions = None) -> dict[str, Any]:
-    """A store's status, case, warnings and final values, as `daskchemo info --json` prints them."""
-    return describe(Files.at(store, storage_options))
+def info(
+    store: Stored, *, storage_options: StorageOptions = None, verify: bool = False
+) -> dict[str, Any]:
+    """A store's status, case, warnings and final values, as `daskchemo info --json` prints them.
+
+    A small store is read through for damage, and with `verify` any that is not being written.
+    `verified` says whether it was.
+    """
+    files = _files(store, storage_options)
+    return describe(files) | {"verified": verify_store(files, verify)}
 
 
-def collect(store: Location, *, storage_options: StorageOptions = None) -> xr.Dataset:
-    """A sweep's summary, with lazy `rho` and `rho_max_history` over the swept dimensions."""
-    return collect_sweep(Files.at(store, storage_options))
+def collect(store: Stored, *, storage_options: StorageOptions = None) -> xr.Dataset:
+    """A sweep's summary, with lazy `rho`, chemicals and `rho_max_history` over the swept keys."""
+    return collect_sweep(_files(store, storage_options))
 
 
 def frame(run: xr.DataTree | Location, time: float | None = None) -> xr.Dataset:
@@ -121,6 +137,40 @@ def density(run: xr.DataTree | Location, time: float | None = None) -> xr.DataAr
     if time is not None:
         return frame(run, time).rho
     return density_history(run if isinstance(run, xr.DataTree) else open(run))
+
+
+def _files(store: Stored, storage_options: StorageOptions) -> Files:
+    opened = isinstance(store, xr.DataTree | xr.Dataset)
+    return files_of(store) if opened else Files.at(store, storage_options)  # type: ignore[arg-type]
+
+
+def _start(work: Job, members: Members, initial: Any, overwrite: bool, resume: bool) -> None:
+    if work.files.memory is None:
+        work.start(members, initial, overwrite, resume)
+        return
+    if resume or work.resources.elsewhere:
+        cause = "resume has nothing to continue" if resume else "a cluster's workers cannot write"
+        raise InputError(f'{cause} without a store; name one, as in run(case, "out.zarr")')
+    try:
+        if work.resources.workers:
+            _start_through_folder(work, members, initial)
+        else:
+            work.start(members, initial, False, False)
+    except RunError as error:
+        error.result = open_tree(work.files) if work.files.names() else None  # type: ignore[attr-defined]
+        raise
+
+
+def _start_through_folder(work: Job, members: Members, initial: Any) -> None:
+    """Worker processes cannot see this one's memory."""
+    with tempfile.TemporaryDirectory() as folder:
+        files = Files.at(f"{folder}/in memory")
+        try:
+            replace(work, files=files).start(members, initial, False, False)
+        except RunError as error:
+            raise RunError(str(error).replace(files.url, "this error's `result`")) from None
+        finally:
+            files.copy_to(work.files, files.walk())
 
 
 def _finished_run(files: Files) -> xr.DataTree:

@@ -2,6 +2,7 @@
 
 import errno
 import itertools
+import json
 import os
 import shutil
 import signal
@@ -75,6 +76,10 @@ def test_a_finished_store_opens_with_plain_xarray(fresh):
             assert tree["fields/1"].edges.size == 201
             assert tree["diagnostics"].sizes["time"] > 4 * 4
     assert not [path for path in store.rglob("*") if "checkpoint" in path.name]
+    codecs = json.loads((store / "fields/1/rho/zarr.json").read_text())["codecs"]
+    assert [codec["name"] for codec in codecs] == ["bytes", "blosc", "crc32c"]
+    for name, values in daskchemo.open(store)["fields/1"].variables.items():
+        xr.testing.assert_identical(values, tree["fields/1"].variables[name])
 
 
 def test_opening_computes_nothing_and_meshes_do_not_mix(solve):

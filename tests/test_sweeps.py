@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import daskchemo
-from daskchemo.jobs import driver
+from daskchemo.jobs import machine, pools
 
 from .helpers import assert_same_run, last, make_case, small
 
@@ -75,16 +75,16 @@ def test_a_failing_member_stops_no_other(cli):
 
 
 def test_the_dearest_start_first_and_resume_does_only_what_is_missing(fresh, monkeypatch):
-    store, started, advance = fresh(), [], driver.advance_run
+    store, started, advance = fresh(), [], pools.advance_run
 
-    def crashing_once(files, *rest):
+    def crashing_once(files, *rest, **named):
         started.append(int(files.url[-1]))
         if started == [1]:
             raise ZeroDivisionError("a bug")
-        return advance(files, *rest)
+        return advance(files, *rest, **named)
 
-    monkeypatch.setattr(driver, "advance_run", crashing_once)
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0}, raising=False)
+    monkeypatch.setattr(pools, "advance_run", crashing_once)
+    monkeypatch.setattr(machine, "cores", lambda: 1)
     result = daskchemo.sweep(small(), store, over={"grid.cells": [100, 400, 200]})
     assert result.message.values.tolist() == ["", "ZeroDivisionError: a bug", ""]
     assert (daskchemo.resume(store).status == "finished").all()

@@ -7,12 +7,11 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from .._arrays import Array
 from ..api import Options, job
 from ..case import Case, CaseLike, load_case
 from ..errors import InputError, RunError
-from ..geometry import Interval, geometry_of
-from ..geometry.remap import averages, cell_transfer
+from ..geometry import geometry_of
+from ..jobs.compare import distance
 from ..jobs.members import Members
 from ..schemes import resolve_scheme
 from ..simulation.plan import starting_step
@@ -73,7 +72,7 @@ def _level(case: Case, factor: int) -> Case:
         changes["time.tolerance"] = max(1e-11, case.time.tolerance / factor**3)
     if case.time.step != "auto":
         shrink = 1 / factor
-        if case.time.scheme in ("parity1", "parity2"):  # as the automatic step would shrink
+        if case.time.scheme != "implicit":  # as the automatic step would shrink
             automatic = load_case(case, {"time.step": "auto"})
             shrink = starting_step(load_case(automatic, changes)) / starting_step(automatic)
         changes["time.step"] = case.time.step * shrink
@@ -88,11 +87,9 @@ def _compare(runs: list[xr.DataTree], cells: list[int], case: Case) -> xr.Datase
             "the runs stopped before their first frame; raise time.frames or lower time.end"
         )
     frames = [frame_at(run, time) for run in runs]
-    grids: list[Any] = [geometry_of(case).stored(case, frame.variables) for frame in frames]
+    grids = [geometry_of(case).stored(case, frame.variables) for frame in frames]
     profiles = list(zip(grids, (frame.rho.values for frame in frames), strict=True))
-    gaps = np.array(
-        [np.nan, *(_distance(*pair) / case.initial.mass for pair in pairwise(profiles))]
-    )
+    gaps = np.array([np.nan, *(distance(*pair) for pair in pairwise(profiles))])
     values = np.array([
         [rho.max(), mesh.second_moment(rho), run.attrs.get("blow_up_time", np.nan)]
         for (mesh, rho), run in zip(profiles, runs, strict=True)
@@ -119,9 +116,3 @@ def _compare(runs: list[xr.DataTree], cells: list[int], case: Case) -> xr.Datase
         },
         {"cells": cells, "quantity": _RESULTS, "time": time},
     )
-
-
-def _distance(coarse: tuple[Interval, Array], fine: tuple[Interval, Array]) -> float:
-    (mesh, density), nested = coarse, np.isin(coarse[0].edges, fine[0].edges).all()
-    moved = averages(*fine, mesh) if nested else cell_transfer(fine[0], mesh, fine[1]) @ fine[1]
-    return mesh.integrate(np.abs(moved - density))

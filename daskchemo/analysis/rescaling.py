@@ -18,17 +18,19 @@ def spreading_length(time: float) -> float:
 
 
 def spike_scaled(frame: xr.Dataset) -> xr.DataArray:
-    """ερ(εy) of a `daskchemo.frame`, over y; ε²ρ(εy) when radial. Mass is unchanged."""
+    """ερ(εy) of a `daskchemo.frame`, over y; ε²ρ(εy) in two dimensions. Mass is unchanged."""
     return _rescaled(frame, spike_length(frame.attrs["case"]["model"]["eps"]))
 
 
 def self_similar(frame: xr.Dataset) -> xr.DataArray:
-    """Rρ(Ry) with R = √(1 + 2t), over y; R²ρ(Ry) when radial. Its `tau` is log R."""
+    """Rρ(Ry) with R = √(1 + 2t), over y; R²ρ(Ry) in two dimensions. Its `tau` is log R."""
     length = spreading_length(float(frame.time))
     return _rescaled(frame, length).assign_coords(tau=math.log(length))
 
 
 def _rescaled(frame: xr.Dataset, length: float) -> xr.DataArray:
-    axis = str(frame.rho.dims[0])
-    scaled = frame.rho * length ** (2 if axis == "r" else 1)
-    return scaled.assign_coords({axis: frame[axis].values / length}).rename({axis: "y"})
+    """In the plane the scaled axes are y1 and y2."""
+    axes = [str(axis) for axis in frame.rho.dims]
+    scaled = frame.rho * length ** (1 if axes == ["x"] else 2)
+    names = dict(zip(axes, ["y"] if len(axes) == 1 else ["y1", "y2"], strict=True))
+    return scaled.assign_coords({axis: frame[axis].values / length for axis in axes}).rename(names)

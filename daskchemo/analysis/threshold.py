@@ -1,4 +1,4 @@
-"""The search for the mass at which a case starts to blow up within a given time."""
+"""The search for the mass, or other number, at which a case starts to blow up in a given time."""
 
 import math
 from collections.abc import Mapping
@@ -12,10 +12,12 @@ from ..api import Options, job
 from ..case import Case, CaseLike, load_case
 from ..errors import InputError
 from ..jobs.cluster import Resources, connect
-from ..jobs.members import expand
+from ..jobs.members import expand, value_of
 from ..model import Model
 from ..model.initial import initial_state
-from ..store.files import Location
+from ..store import claim
+from ..store.files import Files, Location
+from ..store.format import read_root
 from ..store.info import describe
 
 BLOWS_UP, SURVIVES, UNDECIDED = "blows up", "survives", "undecided"
@@ -29,6 +31,7 @@ def threshold(
     *,
     low: float | str,
     high: float | str,
+    key: str = "initial.mass",
     width: float | None = None,
     points: int = 2,
     set: Mapping[str, Any] | None = None,
@@ -36,65 +39,88 @@ def threshold(
     overwrite: bool = False,
     **options: Unpack[Options],
 ) -> xr.Dataset:
-    """Bracket the least mass that blows up before `time.end`, to within `width`.
+    """Bracket the value of `key` at which a case starts to blow up before `time.end`.
 
-    Each round runs `points` masses side by side, as a sweep stored in `folder`; calling again
-    continues from those stores. The result has `low`, the largest mass below `high` seen to
-    survive; `high`, the least seen to blow up; `decided`; and each mass's `verdict`. An end
-    that was not found is NaN. The search assumes that more mass blows up sooner.
+    Each round runs `points` values side by side, as a sweep stored in `folder`; calling again
+    continues from those stores. The result has each value's `verdict`; `low` and `high`, between
+    which the verdict turns; `blows_up_above`, which is False if it is the lower values that blow
+    up; and `decided`, once the two are within `width`. An end that was not found is NaN. The
+    search assumes that the verdict turns once.
     """
-    ends = [load_case(case, {**(set or {}), "initial.mass": mass}) for mass in (low, high)]
-    masses = [end.initial.mass for end in ends]
-    width = 0.01 * (masses[1] - masses[0]) if width is None else width
-    if not masses[0] < masses[1]:
+    ends = [load_case(case, {**(set or {}), key: value}) for value in (low, high)]
+    values = [value_of(end, key) for end in ends]
+    if key == "time.end" or not all(isinstance(value, float) for value in values):
+        raise InputError(
+            f"key = {key!r} cannot be searched from {low} to {high}; use a key of the model that "
+            "takes any number, such as initial.mass, model.eps or parameters.chi"
+        )
+    width = 0.01 * (values[1] - values[0]) if width is None else width
+    if not values[0] < values[1]:
         raise InputError(f"low = {low} is not below high = {high}; swap or change them")
     if not 0 < width < math.inf or not 1 <= points <= 1000:
         raise InputError(
             f"width = {width} and points = {points}: use a width above 0, and 1 to 1000 points"
         )
-    base, work = _searchable(ends[1], initial), job(folder, options)
+    base, work = _searchable(ends, initial), job(folder, options)
     runs: dict[float, dict[str, Any]] = {}
     with connect(work.resources) as client:
         resources = Resources(work.resources.chunks, client=client)
         for count in range(_MOST_ROUNDS):
             one = replace(work, files=work.files / f"round-{count}.zarr", resources=resources)
-            one.start(
-                expand(base, {"initial.mass": masses}, None), initial, overwrite, not overwrite
-            )
-            runs.update(zip(masses, describe(one.files)["runs"], strict=True))
-            verdicts = {mass: _verdict(runs[mass], base.time.end) for mass in sorted(runs)}
-            bracket = _bracket(verdicts)
-            if not (masses := _next_masses(verdicts, bracket, width, points)):
+            values = sorted({*values, *([] if overwrite else _stored_values(one.files))})
+            members = expand(base, {key: values}, None)
+            one.start(members, initial, overwrite, not overwrite)
+            runs.update(zip(values, describe(one.files)["runs"], strict=True))
+            verdicts = {value: _verdict(runs[value], base.time.end) for value in sorted(runs)}
+            above = key == "initial.mass" or _blows_up_above(list(verdicts.values()))
+            bracket = _bracket(verdicts, above)
+            if not (values := _next_values(verdicts, bracket, width, points)):
                 break
-    columns = ("blow_up_time", "blow_up_uncertainty", "status")
+    columns, (name,) = ("blow_up_time", "blow_up_uncertainty", "status"), members.axes
+    name = name if name not in ("low", "high", "horizon") else key.replace(".", "_")
     return xr.Dataset(
         {
             "low": bracket[0],
             "high": bracket[1],
+            "blows_up_above": above,
             "decided": bool(bracket[1] - bracket[0] <= width),
-            "verdict": ("mass", list(verdicts.values())),
-            **{name: ("mass", [runs[m].get(name, np.nan) for m in verdicts]) for name in columns},
+            "verdict": (name, list(verdicts.values())),
+            **{c: (name, [runs[value].get(c, np.nan) for value in verdicts]) for c in columns},
         },
-        {"mass": list(verdicts), "horizon": base.time.end},
+        {name: list(verdicts), "horizon": base.time.end},
     )
 
 
-def _searchable(case: Case, initial: Any) -> Case:
+def _stored_values(files: Files) -> list[float]:
+    """What this round ran in an earlier search, which may have had other ends or another width."""
+    axes = read_root(files)["attributes"].get("axes", {}) if claim.is_taken(files) else {}
+    return [value for values in axes.values() for value in values if isinstance(value, float)]
+
+
+def _searchable(ends: list[Case], initial: Any) -> Case:
     """The case with a mesh that can follow a blow-up, and a density at which to stop."""
-    if not Model.of(case).can_blow_up:
+    case = ends[1]
+    if not any(Model.of(end).can_blow_up for end in ends):
         raise InputError(
             f'model.kernel = "{case.model.kernel}" at model.eps = {case.model.eps:g} stays bounded '
             'at every mass; search with model.kernel = "local"'
         )
+    changes: dict[str, Any] = {}
     if case.grid.refine == "none":
-        case = load_case(case, {"grid.refine": "graded", "time.scheme": "auto"})
+        changes = {"grid.refine": "graded", "time.scheme": "auto"}
     if case.time.stop_density is None:
-        dimensions = Model.of(case).dimensions
-        peak = float(initial_state(case, initial).density.max())
-        if case.kinetic:  # the peak must also pass the width ε, at which it may stall
-            peak = max(peak, 0.1 * case.initial.mass / case.model.eps**dimensions)
-        case = load_case(case, {"time.stop_density": _GROWTH[dimensions] * peak})
-    return case
+        stops = (_stop_density(load_case(end, changes), initial) for end in ends)
+        changes["time.stop_density"] = max(stops)
+    return load_case(case, changes)
+
+
+def _stop_density(case: Case, initial: Any) -> float:
+    dimensions, start = Model.of(case).dimensions, initial_state(case, initial)
+    peak = float(start.density.max())
+    if case.kinetic:  # the peak must also pass the width ε, at which it may stall
+        mass = case.initial.mass or start.mesh.integrate(start.density)
+        peak = max(peak, 0.1 * mass / case.model.eps**dimensions)
+    return _GROWTH[dimensions] * peak
 
 
 def _verdict(run: Mapping[str, Any], horizon: float) -> str:
@@ -108,21 +134,29 @@ def _verdict(run: Mapping[str, Any], horizon: float) -> str:
     return SURVIVES if time - doubt > horizon else UNDECIDED
 
 
-def _bracket(verdicts: dict[float, str]) -> tuple[float, float]:
-    high = min((m for m, verdict in verdicts.items() if verdict == BLOWS_UP), default=math.nan)
-    survivors = [m for m, verdict in verdicts.items() if verdict == SURVIVES and not m > high]
+def _blows_up_above(verdicts: list[str]) -> bool:
+    decided = [verdict for verdict in verdicts if verdict != UNDECIDED]
+    return decided[:1] != [BLOWS_UP] or decided[-1] == BLOWS_UP
+
+
+def _bracket(verdicts: dict[float, str], above: bool) -> tuple[float, float]:
+    if not above:
+        low, high = _bracket({-value: verdict for value, verdict in verdicts.items()}, True)
+        return -high, -low
+    high = min((v for v, verdict in verdicts.items() if verdict == BLOWS_UP), default=math.nan)
+    survivors = [v for v, verdict in verdicts.items() if verdict == SURVIVES and not v > high]
     return max(survivors, default=math.nan), high
 
 
-def _next_masses(
+def _next_values(
     verdicts: dict[float, str], bracket: tuple[float, float], width: float, points: int
 ) -> list[float]:
-    """Divide the bracket; or, around undecided masses, the gaps from them to its ends."""
+    """Divide the bracket; or, around undecided values, the gaps from them to its ends."""
     low, high = bracket
     if not high - low > width:
         return []
-    inside = [mass for mass in verdicts if low < mass < high]
+    inside = [value for value in verdicts if low < value < high]
     gaps = [(low, inside[0]), (inside[-1], high)] if inside else [bracket]
     gaps = [(a, b) for a, b in gaps if b - a > width / (4 if inside else 1)]
     each = max(1, points // max(1, len(gaps)))
-    return [float(mass) for a, b in gaps for mass in np.linspace(a, b, each + 2)[1:-1]]
+    return [float(value) for a, b in gaps for value in np.linspace(a, b, each + 2)[1:-1]]

@@ -9,13 +9,14 @@ import click
 
 from .._version import __version__
 from ..errors import DaskchemoError, InputError, RunError
+from ..store.report import printable, store_report, table
 from . import report
 
 Command = Callable[..., None]
 
 
 def _say(text: str, error: bool = False) -> None:
-    click.echo(report.printable(text), err=error)
+    click.echo(printable(text), err=error)
 
 
 class _Commands(click.Group):
@@ -62,7 +63,7 @@ _what = _options(
     click.option("--overwrite", is_flag=True, help="Replace an existing daskchemo store."),
 )
 _resume = click.option(
-    "--resume", is_flag=True, help="Continue the store if it already holds this case."
+    "--resume", is_flag=True, help="Continue the store, also to a later end or with more values."
 )
 _dry_run = click.option(
     "--dry-run", is_flag=True, help="Print steps, memory and output size; run nothing."
@@ -89,11 +90,12 @@ def _finish(job: Any, work: Callable[[], None]) -> None:
 
     try:
         work()
-    except RunError:
-        _say(report.store_report(describe(job.files)))
+    except RunError as error:
+        if not isinstance(error, InputError):  # a damaged store is not reported as finished
+            _say(store_report(describe(job.files)))
         raise
     found = describe(job.files)
-    _say(report.store_report(found))
+    _say(store_report(found))
     if found["status"] == "failed":
         sys.exit(1)
 
@@ -162,13 +164,17 @@ def resume(store: str, **where: Any) -> None:
 @main.command()
 @click.argument("store")
 @click.option("--json", "as_json", is_flag=True, help="Print everything, as JSON.")
-def info(store: str, as_json: bool) -> None:
+@click.option("--verify", "whole", is_flag=True, help="Look for damage, however large the store.")
+def info(store: str, as_json: bool, whole: bool) -> None:
     """Say what a store holds, and how far it can be trusted."""
     from ..store.files import Files
-    from ..store.info import describe
+    from ..store.info import describe, verify
 
-    found = describe(Files.at(store))
-    _say(json.dumps(found, indent=2) if as_json else report.store_report(found))
+    files = Files.at(store)
+    found = describe(files) | {"verified": verify(files, whole)}
+    _say(json.dumps(found, indent=2) if as_json else store_report(found))
+    if not (as_json or found["verified"] or found["status"] in ("pending", "running")):
+        _say("The store is too large to check for damage unasked; --verify reads it through.")
 
 
 @main.command()
@@ -180,7 +186,7 @@ def cases(name: str | None) -> None:
 
     known = builtin_cases()
     if name is None:
-        _say(report.table(["name", "what it shows"], [[n, read_keys(n)["title"]] for n in known]))
+        _say(table(["name", "what it shows"], [[n, read_keys(n)["title"]] for n in known]))
     elif name in known:
         _say(known[name].rstrip())
     else:
@@ -229,17 +235,20 @@ def converge(
 
 @main.command()
 @click.argument("case")
-@click.option("--low", required=True, metavar="MASS", help="A mass expected to survive.")
-@click.option("--high", required=True, metavar="MASS", help="A mass expected to blow up.")
+@click.option("--key", default="initial.mass", show_default=True, help="The number to search over.")
+@click.option("--low", required=True, metavar="VALUE", help="The lower end of the search.")
+@click.option(
+    "--high", required=True, metavar="VALUE", help="The upper end. One end should blow up."
+)
 @click.option(
     "--width", type=float, help="Stop at a bracket this wide.  [default: 1% of the range]"
 )
-@click.option("--points", default=2, show_default=True, help="Masses run side by side in a round.")
+@click.option("--points", default=2, show_default=True, help="Values run side by side in a round.")
 @_options(_what, _where)
 def threshold(
     case: str, output: str | None, settings: tuple[str, ...], quiet: bool, **options: Any
 ) -> None:
-    """Bracket the least mass that blows up before time.end."""
+    """Bracket the mass, or other --key, at which a case blows up before time.end."""
     from ..analysis.threshold import threshold
     from .values import assignments
 

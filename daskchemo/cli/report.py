@@ -1,106 +1,16 @@
-"""What the commands print."""
+"""What the commands print of plans and analyses."""
 
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
-_MOST_ROWS = 60
-
-
-def printable(text: str) -> str:
-    """Users' text, with nothing in it that a terminal would obey."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
-
-
-def number(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.6g}"
-    return "" if value is None else str(value)
+from ..store.report import number, table
 
 
 def size(count: float) -> str:
     power = min(4, int(math.log10(max(count, 1)) // 3))
     return f"{count / 1000**power:.3g} {('B', 'kB', 'MB', 'GB', 'TB')[power]}"
-
-
-def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
-    texts = [list(header), *([number(value) for value in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in texts)
-
-
-def store_report(found: Mapping[str, Any]) -> str:
-    title = [found["case"]["title"]] if found["case"]["title"] else []
-    body = _run_lines(found) if found["kind"] == "run" else _sweep_lines(found)
-    return "\n".join(title + body)
-
-
-def _run_lines(run: Mapping[str, Any]) -> list[str]:
-    case, final = run["case"], run.get("final")
-    model, mass = case["model"], case["initial"]["mass"]
-    solver = case["time"]["scheme"]
-    if model["eps"] == 0:
-        solver = f"Keller–Segel, {'implicit' if solver == 'implicit' else 'explicit'}"
-    lines = {
-        "status": run["status"] + (f": {run['message']}" if run["message"] else ""),
-        "model": f"{model['geometry']}, {model['kernel']} kernel, ε = {model['eps']:g}, {solver}",
-    }
-    if final:
-        critical = run.get("critical_mass")
-        against = (
-            f", {mass / critical:.4g} × the Keller–Segel critical mass {critical:.6g}"
-            if critical
-            else ""
-        )
-        lines |= {
-            "time": f"{final['time']:.9g} of {case['time']['end']:g}, in {run['steps']} steps on "
-            f"{final['cells']} cells; {run['frames']} frames",
-            "mass": f"M = {mass:.6g}{against}",
-            "mass drift": f"{run['mass_drift']:.1e}",
-            "max ρ": f"{final['rho_max']:.6g}",
-            "resolved": "throughout"
-            if run["resolved"]
-            else f"only until t = {run['resolved_until']:.6g}",
-        }
-        if case["grid"]["edge"] == "open":
-            lines["outflow"] = f"{final['outflow']:.6g}"
-    if "blow_up_time" in run:
-        lines["blow-up"] = (
-            f"t = {run['blow_up_time']:.6g} ± {run['blow_up_uncertainty']:.2g}, extrapolated"
-        )
-    warnings = [f"Warning: {warning}" for warning in run.get("warnings", [])]
-    return [f"{name:<11}{text}" for name, text in lines.items()] + warnings
-
-
-def _sweep_lines(sweep: Mapping[str, Any]) -> list[str]:
-    runs, axes = sweep["runs"], sweep["axes"]
-    counts = ", ".join(f"{n} {status}" for status, n in Counter(r["status"] for r in runs).items())
-    rows = [
-        [
-            index, *labels, run["status"], run.get("final", {}).get("time"),
-            run.get("final", {}).get("rho_max"),
-            "throughout" if run.get("resolved") else run.get("resolved_until"),
-            run.get("blow_up_time"), len(run.get("warnings", [])) or None,
-        ]
-        for index, (labels, run) in enumerate(zip(product(*axes.values()), runs, strict=True))
-    ]  # fmt: skip
-    header = ["member", *axes, "status", "time", "max ρ", "resolved", "blow-up", "warnings"]
-    lines = [f"status     {sweep['status']}: {counts}", table(header, rows[:_MOST_ROWS])]
-    if len(rows) > _MOST_ROWS:
-        lines.append(f"… and {len(rows) - _MOST_ROWS} more; `daskchemo info --json` lists them all")
-    failures = [
-        f"Member {n} failed: {r['message']}" for n, r in enumerate(runs) if r["status"] == "failed"
-    ]
-    if unresolved := sum(run.get("resolved") is False for run in runs):
-        lines.append(
-            f"Warning: {unresolved} member(s) are unresolved after the time shown. "
-            'Raise grid.cells, or set grid.refine = "graded".'
-        )
-    if any(run.get("warnings") for run in runs):
-        lines.append("`daskchemo info STORE/members/N` shows a member's warnings.")
-    return lines + failures[:_MOST_ROWS]
 
 
 def plan_report(axes: Mapping[str, list[Any]], cases: Sequence[Any], plans: Sequence[Any]) -> str:
@@ -153,22 +63,25 @@ def convergence_report(study: Any) -> str:
 
 
 def threshold_report(search: Any) -> str:
-    names = ("mass", "verdict", "status", "blow_up_time", "blow_up_uncertainty")
-    rows = list(zip(*(search[name].values.tolist() for name in names), strict=True))
+    (name,) = search.verdict.dims
+    columns = (name, "verdict", "status", "blow_up_time", "blow_up_uncertainty")
+    rows = list(zip(*(search[column].values.tolist() for column in columns), strict=True))
     low, high, horizon = float(search.low), float(search.high), float(search.horizon)
     if math.isnan(high):
+        mend = "Raise --high" if name == "mass" else "Widen --low and --high,"
         verdict = (
-            f"Undecided: no mass was seen to blow up by t = {horizon:g}. Raise --high or time.end."
+            f"Undecided: no {name} was seen to blow up by t = {horizon:g}. {mend} or time.end."
         )
     elif math.isnan(low):
         verdict = (
-            f"Undecided: no mass below {high:.6g} was seen to survive "
-            f"to t = {horizon:g}. Lower --low."
+            f"Undecided: no {name} below {high:.6g} was seen to survive "
+            f"to t = {horizon:g}. Lower --low{'' if name == 'mass' else ', or raise --high'}."
         )
     else:
         verdict = (
-            f"The least mass that blows up by t = {horizon:g} is between {low:.6g} and {high:.6g}."
+            f"The {'least' if search.blows_up_above else 'largest'} {name} that blows up by "
+            f"t = {horizon:g} is between {low:.6g} and {high:.6g}."
         )
         if not search.decided:
-            verdict += " Masses between them are undecided; raise grid.cells to narrow it."
-    return f"{table(['mass', 'verdict', 'status', 'blow-up', '±'], rows)}\n{verdict}"
+            verdict += " Values between them are undecided; raise grid.cells to narrow it."
+    return f"{table([name, 'verdict', 'status', 'blow-up', '±'], rows)}\n{verdict}"

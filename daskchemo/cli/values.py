@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from ..case import parse_value
-from ..case.schema import parse_mass
+from ..case.values import parse_mass
 from ..errors import InputError
 
 _MOST_POINTS = 100_000
@@ -32,8 +32,8 @@ def value_list(text: str) -> list[Any]:
     """Values with commas between; lin:FIRST:LAST:COUNT and log:FIRST:LAST:COUNT are ranges."""
     values: list[Any] = []
     depth, start = 0, 0
-    for mark in re.finditer(r"[\[\]{},]", text + ","):
-        depth += (mark[0] in "[{") - (mark[0] in "]}")
+    for mark in re.finditer(r"[\[\]{}(),]", text + ","):
+        depth += (mark[0] in "[{(") - (mark[0] in "]})")
         if mark[0] == "," and depth == 0:
             item, start = text[start : mark.start()].strip(), mark.end()
             if item:

@@ -1,5 +1,7 @@
 """Results of many meshes, and of many members, as single lazy arrays."""
 
+import json
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 from uuid import uuid4
@@ -9,116 +11,123 @@ import numpy as np
 import xarray as xr
 
 from .._arrays import Array
-from ..case import load_case
+from ..case import Case, load_case
 from ..errors import InputError
-from ..geometry import Interval, Line, Radial, geometry_of
-from ..geometry.remap import averages
+from ..geometry import Mesh, geometry_of
+from ..store.clock import frame_times
 from ..store.files import Files
 from ..store.format import read_root
-from ..store.info import stored_shapes
-from ..store.reading import meshes, open_group
-from ..store.sweep_writer import member
+from ..store.reading import checked_group, meshes, open_group
+from ..store.snapshot import Commit
+from ..store.sweep_writer import member, member_order, member_root
 
 _SAMPLES_PER_FRAME = 8
+_VALUES_PER_CHUNK = 2**23
 
 
 def density_history(run: xr.DataTree) -> xr.DataArray:
     """ρ at every stored time, on the mesh with the finest cells."""
     groups = meshes(run)
     case = load_case(run.attrs["case"])
-    each: list[Any] = [geometry_of(case).stored(case, group.variables) for group in groups]
+    each = [geometry_of(case).stored(case, group.variables) for group in groups]
     finest = min(each, key=lambda mesh: mesh.narrowest)
+    meta = np.empty((0,) * (1 + len(finest.axes)))
     parts = [
-        group.rho.data.rechunk((1, -1)).map_blocks(
-            _average_row, mesh, finest, chunks=(1, finest.cells), meta=np.empty((0, 0))
-        )
+        da.asarray(group.rho.data)
+        .rechunk((1, *mesh.shape))
+        .map_blocks(_average_frame, mesh, finest, chunks=(1, *finest.shape), meta=meta)
         for group, mesh in zip(groups, each, strict=True)
     ]
     times = np.concatenate([group.time.values for group in groups])
-    return xr.DataArray(
-        da.concatenate(parts), {"time": times, finest.axis: finest.centers}, name="rho"
-    )
+    return xr.DataArray(da.concatenate(parts), {"time": times, **_centers(finest)}, name="rho")
 
 
-def _average_row(row: Array, old: Interval, new: Interval) -> Array:
-    return averages(old, row[0], new)[None]
+def _average_frame(frame: Array, old: Mesh, new: Mesh) -> Array:
+    return old.averaged_onto(new, frame[0])[None]
+
+
+def _centers(mesh: Mesh) -> dict[str, Array]:
+    return {axis: mesh.coordinates[axis].values for axis in mesh.axes}
 
 
 def collect_sweep(files: Files) -> xr.Dataset:
-    """The summary, plus lazy ρ and max ρ over time on coordinates that all members share."""
-    root = read_root(files)["attributes"]
-    if root["kind"] != "sweep":
+    """The summary, plus lazy fields and max ρ over time on coordinates that all members share."""
+    root = read_root(files)
+    sweep, commit = root["attributes"], Commit(files, root)
+    if sweep["kind"] != "sweep":
         raise InputError(f"{files.url} holds one run, not a sweep; use daskchemo.open")
-    stores = [member(files, index) for index in range(root["members"])]
-    clocks, grids = set(), set()
-    for store in stores:
-        case = read_root(store)["attributes"]["case"]
-        clocks.add((case["time"]["end"], case["time"]["frames"]))
-        grids.add(
-            (case["model"]["geometry"] == "radial", case["grid"]["extent"], case["grid"]["cells"])
-        )
-    times = np.unique(np.concatenate([np.linspace(0, end, n + 1) for end, n in clocks]))
-    times = times[np.diff(times, prepend=-1) > 1e-9 * times[-1]]
+    order = member_order(sweep)
+    runs = [member_root(files, index)["attributes"] for index in order]
+    cases = [run["case"] for run in runs]
+    times, mesh = _shared_times(runs), _shared_mesh(cases)
     steps = np.arange((len(times) - 1) * _SAMPLES_PER_FRAME + 1) / _SAMPLES_PER_FRAME
     samples = np.interp(steps, np.arange(len(times)), times)
-    radial, extent, cells = (
-        choose(column)
-        for choose, column in zip((min, max, max), zip(*grids, strict=True), strict=True)
-    )
-    mesh = (Radial if radial else Line).spanning(extent, cells)
-
     summary = open_group(files, "summary").load()
     dimensions, shape = summary.member.dims, summary.member.shape
 
-    def over_members(function: Any, argument: tuple[Any, ...], tail: tuple[int, ...]) -> da.Array:
-        name = f"{function.__name__}-{uuid4().hex}"
+    def over_members(read: Callable[..., Array], when: Array, space: tuple[int, ...]) -> da.Array:
+        name, length = f"collect-{uuid4().hex}", max(1, _VALUES_PER_CHUNK // int(np.prod(space)))
+        parts = [when[start : start + length] for start in range(0, len(when), length)]
         graph = {
-            (name, *index, *(0 for _ in tail)): (
-                partial(_reshaped, function, store, argument, len(shape)),
+            (name, *place, number, *(0 for _ in space)): (
+                partial(_of_member, read, commit, index, part, len(shape)),
             )
-            for index, store in zip(np.ndindex(shape), stores, strict=True)
+            for place, index in zip(np.ndindex(shape), order, strict=True)
+            for number, part in enumerate(parts)
         }
-        chunks = (*((1,) * size for size in shape), *((size,) for size in tail))
+        chunks = (*((1,) * n for n in shape), tuple(map(len, parts)), *((n,) for n in space))
         return da.Array(graph, name, chunks, dtype=float)
 
-    density = over_members(_density, (times, mesh), (len(times), cells))
-    peak = over_members(_peak, (samples,), (len(samples),))
-    result = (
-        summary.assign(
-            rho=((*dimensions, "time", mesh.axis), density),
-            rho_max_history=((*dimensions, "sample_time"), peak),
-        )
-        .assign_coords({"time": times, "sample_time": samples, mesh.axis: mesh.centers})
-        .assign_attrs(root)
-    )
+    lazy = {"rho_max_history": ((*dimensions, "sample_time"), over_members(_peak, samples, ()))}
+    for name in dict.fromkeys(["rho", *(n for case in cases for n in case.get("chemicals", ()))]):
+        if name not in summary.variables:
+            read = partial(_field, name, mesh, 1e-9 * times[-1])
+            lazy[name] = ((*dimensions, "time", *mesh.axes), over_members(read, times, mesh.shape))
+    labels: dict[str, Any] = {"time": times, "sample_time": samples, **_centers(mesh)}
+    if "case" in dimensions and "title" not in dimensions:
+        labels["title"] = ("case", [case["title"] for case in cases[:: len(cases) // shape[0]]])
+    result = summary.assign(lazy).assign_coords(labels).assign_attrs(sweep)
     result.encoding["files"] = files
     return result
 
 
-def _reshaped(function: Any, store: Files, arguments: Any, leading: int) -> Array:
-    return np.asarray(function(store, *arguments))[(None,) * leading]
+def _shared_times(runs: Sequence[dict[str, Any]]) -> Array:
+    clocks = {json.dumps([run["case"]["time"], run.get("earlier_clocks")]): run for run in runs}
+    times = np.unique(np.concatenate([frame_times(run) for run in clocks.values()]))
+    return times[np.diff(times, prepend=-1) > 1e-9 * times[-1]]
 
 
-def _groups(store: Files) -> list[str]:
-    return [f"fields/{index}" for index in range(len(stored_shapes(read_root(store))))]
+def _shared_mesh(cases: Sequence[dict[str, Any]]) -> Mesh:
+    """Equal cells over the widest domain, in the simplest geometry that a member has."""
+    kinds = map(load_case, {case["model"]["geometry"]: case for case in cases}.values())
+    case = min(kinds, key=lambda one: (len(geometry_of(one).axes), geometry_of(one).dimensions))
+    widest = {key: max(one["grid"][key] for one in cases) for key in ("extent", "cells")}
+    case = case.model_copy(update={"grid": case.grid.model_copy(update=widest)})
+    return geometry_of(case).uniform(case)
 
 
-def _density(store: Files, times: Array, mesh: Interval) -> Array:
-    result = np.full((len(times), mesh.cells), np.nan)
-    for path in _groups(store):
-        fields = open_group(store, path)
-        own = (Radial if "r" in fields.dims else Line)(fields.edges.values)
-        for frame, time in enumerate(fields.time.values):
-            nearest = np.abs(times - time).argmin()
-            if abs(times[nearest] - time) <= 1e-9 * times[-1]:
-                result[nearest] = averages(own, fields.rho[frame].values, mesh)
+def _of_member(
+    read: Callable[..., Array], sweep: Commit, index: int, times: Array, leading: int
+) -> Array:
+    sweep.check_not_replaced()
+    return read(checked_group(member(sweep.files, index)), times)[(None,) * leading]
+
+
+def _field(name: str, mesh: Mesh, nearness: float, run: Any, times: Array) -> Array:
+    result = np.full((len(times), *mesh.shape), np.nan)
+    case: Case = load_case(run.attrs["case"])
+    geometry = geometry_of(case)
+    for path, arrays in run.groups.items():
+        if path.startswith("fields/") and name in arrays and len(geometry.axes) == len(mesh.axes):
+            own = geometry.stored(case, {edge: arrays[edge][:] for edge in geometry.edge_names})
+            for frame, time in enumerate(arrays["time"][:]):
+                if abs(times[nearest := np.abs(times - time).argmin()] - time) <= nearness:
+                    result[nearest] = own.averaged_onto(mesh, arrays[name][frame])
     return result
 
 
-def _peak(store: Files, samples: Array) -> Array:
-    if not _groups(store):
+def _peak(run: Any, samples: Array) -> Array:
+    if "fields/0" not in run.groups:
         return np.full(len(samples), np.nan)
-    rows = open_group(store, "diagnostics")
-    times = rows.time.values
-    reached = samples <= times[-1] * (1 + 1e-9)
-    return np.where(reached, np.interp(samples, times, rows.rho_max.values), np.nan)
+    times, heights = run["diagnostics/time"][:], run["diagnostics/rho_max"][:]
+    return np.where(samples <= times[-1] * (1 + 1e-9), np.interp(samples, times, heights), np.nan)

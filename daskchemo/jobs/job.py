@@ -1,31 +1,38 @@
 """A run or a sweep from start to finish: check, create the store, hold it, drive it."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field, replace
-from time import monotonic
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..case import Case, load_case
 from ..errors import InputError, RunError, WriteError
-from ..model.initial import Start, initial_state
 from ..schemes import resolve_scheme
-from ..simulation.loop import Attributes
 from ..simulation.plan import Plan, plan_run
-from ..simulation.sources import save_start, starts_from
+from ..simulation.record import Attributes
 from ..store import claim
-from ..store.checkpoint import INPUT, Checkpoint
 from ..store.files import Files
-from ..store.format import UNFINISHED, prepare, read_root
-from ..store.run_writer import create_run
-from ..store.sweep_writer import Summary, member, member_order, write_sweep_root
-from .cluster import Resources, check_store_is_shared, cluster_engine, connect, local_engine
-from .driver import Driver, catching_signals
+from ..store.format import UNFINISHED, read_root
+from ..store.holding import exclusive
+from ..store.info import verify
+from ..store.sweep_writer import member, member_root
+from .amend import amend, extend, finish_changes
+from .cluster import (
+    MOST_MEMORY,
+    Resources,
+    check_room,
+    check_store_is_shared,
+    connect,
+    local_engine,
+)
+from .driver import Driver, Recorder
+from .filling import Pending, fill_store
+from .ledger import Ledger
 from .members import Members
 from .progress import Progress
-
-_SUMMARY_SECONDS = 2.0
+from .signals import catching_signals
 
 
 class Interrupted(KeyboardInterrupt):
@@ -40,60 +47,57 @@ class Job:
 
     def start(self, members: Members, initial: Any, overwrite: bool, resume: bool) -> None:
         """Create the store and run it. `members` with no axes is a single run."""
-        cases = [resolve_scheme(case, self.resources.chunks) for case in members.cases]
+        chunks = self.resources.chunks
         if initial is not None:  # so that the stored case does not claim peaks it never had
-            cases = [load_case(case, {"initial.file": "(given in Python)"}) for case in cases]
+            given = {"initial.file": "(given in Python)"}
+            members = Members([load_case(case, given) for case in members.cases], members.axes)
         if overwrite and resume:
             raise InputError("overwrite and resume contradict each other; give one")
         if resume and claim.is_taken(self.files):
-            if not self._holds(cases, initial):
-                raise InputError(
-                    f"{self.files.url} holds a different case, so it cannot be resumed as this "
-                    "one; use --overwrite, or choose another output"
-                )
+            read_root(self.files)  # refuses what is not ours before anything is written there
+            with self._holding():
+                amend(self.files, members, initial, chunks)
             self.resume()
             return
         claim.check_target(self.files, overwrite)
-        if not self.resources.elsewhere:  # refuse before the seconds that workers take to start
-            plans = self._plans(cases, None)
+        runs = [Pending.of(resolve_scheme(case, chunks), chunks) for case in members.cases]
+        possible = [case for case, refusal in runs if not refusal]
+        if not possible:
+            raise runs[0].refusal  # type: ignore[misc]
+        check_room(possible, self.resources, None)  # before the seconds that workers take to start
         with self._connected() as client:
             if client:
-                plans = self._plans(cases, client)
+                check_room(possible, self.resources, client)
             claim.create(
-                self.files, overwrite, lambda new: _fill(new, cases, plans, members.axes, initial)
+                self.files, overwrite, lambda new: fill_store(new, runs, members.axes, initial)
             )
             self._drive(client)
 
     def resume(self) -> None:
+        """Do what is missing. Damage that does not prevent that is reported afterwards."""
         root = read_root(self.files)["attributes"]
-        if root["kind"] == "run" and root["status"] not in UNFINISHED:
+        if root["kind"] == "sweep" or root["status"] in UNFINISHED or "memory_wanted" in root:
+            with self._connected() as client:
+                self._drive(client)
+        else:
             self._raise_for(root)
-            return
-        with self._connected() as client:
-            self._drive(client)
+        verify(self.files)
 
     def estimate(self, members: Members) -> tuple[list[Case], list[Plan | InputError]]:
         """A dry run. It contacts no cluster, so there it sets no limit on memory."""
-        cases = [resolve_scheme(case, self.resources.chunks) for case in members.cases]
-        return cases, self._plans(cases, None)
-
-    def _plans(self, cases: list[Case], client: Any) -> list[Plan | InputError]:
-        """Each case's plan, or why it cannot run. Refuses the job if none can."""
         chunks = self.resources.chunks
-        engine = cluster_engine(client, chunks) if client else local_engine(chunks)
-        if client is None and self.resources.elsewhere:
-            engine = replace(engine, memory=1e13)
-        found: list[Plan | InputError] = []
+        cases = [resolve_scheme(case, chunks) for case in members.cases]
+        memory = MOST_MEMORY if self.resources.elsewhere else local_engine(chunks).memory
+        plans: list[Plan | InputError] = []
         for case in cases:
-            whole = case.time.scheme == "implicit" and engine.worker_memory
             try:
-                found.append(plan_run(case, whole or engine.memory, chunks))
+                plans.append(plan_run(case, memory, chunks))
             except InputError as error:
-                found.append(error.with_traceback(None))
-        refusals = [plan for plan in found if isinstance(plan, InputError)]
-        if len(refusals) == len(found):
+                plans.append(error.with_traceback(None))
+        refusals = [plan for plan in plans if isinstance(plan, InputError)]
+        if len(refusals) == len(plans):
             raise refusals[0]
-        return found
+        return cases, plans
 
     @contextmanager
     def _connected(self) -> Iterator[Any]:
@@ -104,118 +108,69 @@ class Job:
                 check_store_is_shared(client, self.files)
             yield client
 
-    def _stores(self, root: Attributes) -> list[Files]:
-        if root["kind"] == "run":
-            return [self.files]
-        return [member(self.files, index) for index in range(root["members"])]
-
-    def _holds(self, cases: list[Case], initial: Any) -> bool:
-        """Whether the store was started from these cases and the same initial data."""
-        stores = self._stores(read_root(self.files)["attributes"])
-        stored = [load_case(read_root(store)["attributes"]["case"]) for store in stores]
-        return stored == cases and all(
-            starts_from(store, case, initial) for store, case in zip(stores, cases, strict=True)
-        )
-
-    def _drive(self, client: Any) -> None:
+    @contextmanager
+    def _holding(self) -> Iterator[None]:
         try:
-            with catching_signals() as stop, claim.exclusive(self.files):
-                root = read_root(self.files)["attributes"]
-                ledger = _Ledger(self.files, root)
-                stores, costs = self._stores(root), {}
-                for index, store in enumerate(stores):
-                    ledger.note(index, attributes := read_root(store)["attributes"])
-                    if attributes["status"] in UNFINISHED:
-                        costs[index] = self._cost(load_case(attributes["case"]))
-                order = sorted(costs, key=lambda index: -costs[index])
-                name = self.files.url.rpartition("/")[2]
-                with (
-                    ledger,
-                    Progress([costs[i] for i in order], name, self.progress and bool(order)) as bar,
-                ):
-                    driver = Driver(
-                        [stores[i] for i in order],
-                        bar,
-                        stop,
-                        lambda n, a: ledger.record(order[n], a),
-                    )
-                    if client:
-                        driver.on_cluster(client, self.resources.chunks)
-                    else:
-                        driver.on_threads(local_engine(self.resources.chunks))
+            with exclusive(self.files):
+                yield
         except OSError as error:
             raise WriteError(
                 f"cannot write to {self.files.url}: {error.strerror or error}; free some space or "
                 "mend the access, then use `daskchemo resume`"
             ) from error
+
+    def _drive(self, client: Any) -> None:
+        with catching_signals() as stop, self._holding():
+            finish_changes(self.files)
+            root = read_root(self.files)["attributes"]
+            stores, runs = self._runs(root)
+            ledger = Ledger(self.files, root, runs)
+            with ledger:
+                self._advance(stores, runs, client, stop, ledger.record)
         if ledger.summary.status == "interrupted":
-            raise Interrupted(f"interrupted; continue with: daskchemo resume {self.files.url}")
+            further = f"; continue with: daskchemo resume {self.files.url}"
+            raise Interrupted("interrupted" + ("" if self.files.memory else further))
         if root["kind"] == "run":
             self._raise_for({name: texts.flat[0] for name, texts in ledger.summary.texts.items()})
 
-    def _cost(self, case: Case) -> float:
-        resolve_scheme(case, self.resources.chunks)
-        return plan_run(case, math.inf, self.resources.chunks).seconds
+    def _runs(self, root: Attributes) -> tuple[list[Files], list[Attributes]]:
+        """Each run's store and attributes. One that stopped for want of memory is reopened."""
+        stores, runs = [self.files], [root]
+        if root["kind"] == "sweep":
+            stores = [member(self.files, index) for index in range(root["members"])]
+            runs = [member_root(self.files, index)["attributes"] for index in range(len(stores))]
+        for index, store in enumerate(stores):
+            if "memory_wanted" in runs[index]:
+                extend(store, {})
+                runs[index] = read_root(store)["attributes"]
+        return stores, runs
+
+    def _advance(
+        self,
+        stores: Sequence[Files],
+        runs: Sequence[Attributes],
+        client: Any,
+        stop: threading.Event,
+        record: Recorder,
+    ) -> None:
+        """Take the unfinished runs to their ends, the dearest first."""
+        chunks = self.resources.chunks
+        costs = {
+            index: plan_run(load_case(run["case"]), math.inf, chunks).seconds
+            for index, run in enumerate(runs)
+            if run["status"] in UNFINISHED
+        }
+        if not (order := sorted(costs, key=lambda index: -costs[index])):
+            return
+        name = self.files.url.rpartition("/")[2]
+        with Progress([costs[index] for index in order], name, self.progress) as bar:
+            driver = Driver([stores[i] for i in order], bar, stop, lambda n, a: record(order[n], a))
+            if client:
+                driver.on_cluster(client, chunks)
+            else:
+                driver.on_threads(local_engine(chunks))
 
     def _raise_for(self, attributes: Attributes) -> None:
         if attributes["status"] == "failed":
-            raise RunError(f"{attributes['message']}. The good frames are in {self.files.url}")
-
-
-class _Ledger:
-    """Keeps a sweep's summary and status current. For a single run it writes nothing."""
-
-    def __init__(self, files: Files, root: Attributes) -> None:
-        self.files, self.root, self.is_sweep = files, root, root["kind"] == "sweep"
-        self.summary = Summary(root.get("axes", {"case": [0]}), member_order({"members": 1} | root))
-        self.note = self.summary.record
-        self.written = monotonic()
-
-    def __enter__(self) -> None:
-        if self.is_sweep and self.summary.status == "interrupted":
-            write_sweep_root(self.files, self.root, "running")
-
-    def record(self, index: int, attributes: Attributes) -> None:
-        self.note(index, attributes)
-        if self.is_sweep and monotonic() - self.written > _SUMMARY_SECONDS:
-            self.summary.write(self.files)
-            self.written = monotonic()
-
-    def __exit__(self, kind: type | None, *error: object) -> None:
-        if self.is_sweep:
-            with suppress(*([OSError] if kind else [])):  # keep the first error
-                self.summary.write(self.files)
-                write_sweep_root(self.files, self.root, self.summary.status)
-
-
-def _fill(
-    files: Files, cases: list[Case], plans: list[Any], axes: dict[str, list[Any]], initial: Any
-) -> None:
-    """Write a store that has not started. A member that cannot run is stored as failed."""
-    prepare(files)
-    summary, refusals = Summary(axes or {"case": [0]}, list(range(len(cases)))), []
-    for index, (case, plan) in enumerate(zip(cases, plans, strict=True)):
-        store, outcome = (
-            member(files, index) if axes else files,
-            {"status": "pending", "message": ""},
-        )
-        start: Start | None = None
-        try:
-            if isinstance(plan, InputError):
-                raise plan
-            start = initial_state(case, initial)
-        except InputError as error:
-            refusals.append(error)
-            if len(refusals) == len(cases):
-                raise refusals[0] from error.__cause__
-            outcome = {"status": "failed", "message": str(error)}
-        prepare(store)
-        if start and case.reads_files:
-            save_start(store, start)
-            Checkpoint(store, INPUT).save_note({})
-        create_run(store, case, outcome)
-        summary.record(index, outcome)
-    if axes:
-        summary.write(files, with_layout=True)
-        root = {"members": len(cases), "axes": axes, "case": cases[0].as_dict()}
-        write_sweep_root(files, root, "pending")
+            where = "this error's `result`" if self.files.memory else self.files.url
+            raise RunError(f"{attributes['message']}. The good frames are in {where}")

@@ -11,6 +11,10 @@ from ..case import Case, CaseLike, load_case, read_keys
 from ..errors import InputError
 
 MOST_MEMBERS = 100_000
+_RESULT_NAMES = {
+    *("member", "status", "message", "final_time", "rho", "rho_max_history"),
+    *("time", "sample_time", "x", "y", "r"),
+}
 
 
 @dataclass(frozen=True)
@@ -47,9 +51,12 @@ def expand(
     ]
     axes: dict[str, list[Any]] = {"case": list(range(len(bases)))} if listed else {}
     stride = count // len(bases)
+    taken = {*axes, *_RESULT_NAMES, *(name for case in cases for name in case.chemicals)}
     for key, values in swept.items():
         stride //= len(values)
-        axes[key.rpartition(".")[2]] = _labels(key, cases[: stride * len(values) : stride])
+        axes[_dimension(key, list(swept), taken)] = _labels(
+            key, cases[: stride * len(values) : stride]
+        )
     return Members(cases, axes)
 
 
@@ -61,10 +68,35 @@ def _values(key: str, values: Any) -> list[Any]:
     return found
 
 
+def value_of(case: Case, key: str) -> Any:
+    """The validated value of a dotted key, or None."""
+    found: Any = case.as_dict()
+    for part in key.split("."):
+        found = found.get(part) if isinstance(found, dict) else None
+    return found
+
+
+def _dimension(key: str, keys: list[str], taken: set[str]) -> str:
+    """The last part of a key, with as many parts before it as make the name its own."""
+
+    def ending(key: str, count: int) -> str:
+        return "_".join(key.split(".")[-count:])
+
+    for count in range(1, key.count(".") + 2):
+        name = ending(key, count)
+        if name not in taken and all(ending(k, count) != name for k in keys if k != key):
+            break
+    while name in taken:
+        name += "_"
+    taken.add(name)
+    return name
+
+
 def _labels(key: str, cases: list[Case]) -> list[Any]:
     """A key's validated values: numbers if they all are, and text otherwise."""
-    section, _, name = key.rpartition(".")
-    values = [(case.as_dict()[section] if section else case.as_dict()).get(name) for case in cases]
+    values = [value_of(case, key) for case in cases]
+    if key == "model.sensitivity":  # a bare value is kept as that of S
+        values = [value["S"] if list(value or ()) == ["S"] else value for value in values]
     if not all(isinstance(value, int | float) for value in values):
         values = [value if isinstance(value, str) else json.dumps(value) for value in values]
     if len(set(values)) < len(values):

@@ -9,7 +9,7 @@ from ..errors import InputError
 from .damage import DamageError
 from .files import PRIVATE, Files
 from .format import DOCUMENT, read_root
-from .holding import exclusive as exclusive
+from .holding import exclusive
 from .places import sync
 from .sweep_writer import sweep_above
 

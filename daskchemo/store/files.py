@@ -1,6 +1,7 @@
 """Whole files under a folder, an fsspec URL or memory. A write lands whole or not at all."""
 
 import os
+import shutil
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field, replace
@@ -81,6 +82,11 @@ class Files:
     def walk(self, key: str = "") -> list[str]:
         """Every file under `key`, named from there."""
         return self._place.walk(self.path(key))
+
+    def copy_to(self, other: "Files", keys: Iterable[str]) -> None:
+        for key in keys:
+            with self.reading(key) as source, other.writing(key) as target:
+                shutil.copyfileobj(source, target, 2**22)
 
     def remove(self, key: str = "") -> None:
         with suppress(FileNotFoundError):

@@ -11,6 +11,7 @@ from xarray.core import indexing
 from ..errors import InputError
 from .files import Files
 from .format import Node, read_root
+from .result import Result
 from .snapshot import Snapshot, StoredArray
 from .summary import open_summary
 from .sweep_writer import member, member_root
@@ -55,7 +56,7 @@ def open_group(files: Files, path: str) -> xr.Dataset:
 
 
 def open_tree(files: Files) -> xr.DataTree:
-    return xr.DataTree.from_dict(_groups(files, read_root(files)))
+    return Result.from_dict(_groups(files, read_root(files)))
 
 
 def _groups(files: Files, root: Node) -> dict[str, xr.Dataset]:

@@ -26,6 +26,10 @@ class Commit:
     def is_latest(self) -> bool:
         return _mark(zarr.read_root(self.files)) == self.mark
 
+    def check_not_replaced(self) -> None:
+        if self.files.read(zarr.BIRTH) != self.birth:
+            raise self.changed()
+
     def changed(self) -> InputError:
         return InputError(
             f"{self.files.url} has been changed or replaced since it was opened; open it again"
@@ -80,12 +84,10 @@ class StoredArray:
             raise
 
     def _check_still_ours(self) -> None:
-        commit = self.commit
+        self.commit.check_not_replaced()
         rewritten_by_going_on = self.path.endswith("/f") and "time" not in self.dims
-        if commit.files.read(zarr.BIRTH) != commit.birth or (
-            rewritten_by_going_on and not commit.is_latest()
-        ):
-            raise commit.changed()
+        if rewritten_by_going_on and not self.commit.is_latest():
+            raise self.commit.changed()
 
     def _check_documents(self) -> None:
         """Plain xarray may read these in place of the root's listing, so they must agree."""

@@ -1,0 +1,189 @@
+"""Making a store hold a longer run or a larger sweep, and keeping all that it has.
+
+Each change takes effect in one write of a root document, so a kill loses nothing.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from itertools import product
+from typing import Any
+
+from ..case import Case, load_case
+from ..errors import InputError
+from ..schemes import resolve_scheme
+from ..simulation.record import Attributes
+from ..simulation.sources import starts_from
+from ..store import claim
+from ..store.audit import verify_input, verify_state
+from ..store.files import PRIVATE, Files
+from ..store.format import prepare, read_root, write_root
+from ..store.sweep_writer import member, member_order, member_root, write_sweep_root
+from .difference import LIMITS, difference, fingerprint
+from .filling import Pending, fill_run
+from .members import Members
+
+_ELSEWHERE = "or choose another output"
+
+
+def amend(files: Files, members: Members, initial: Any, chunks: int | None) -> None:
+    """Make a held store match these cases, or say how they differ and change nothing."""
+    root = read_root(files)["attributes"]
+    if (root["kind"] == "sweep") != bool(members.axes):
+        raise InputError(
+            f"{files.url} holds a {root['kind']}, so it cannot be resumed as a "
+            f"{'sweep' if members.axes else 'single run'}; choose another output"
+        )
+    if members.axes:
+        finish_changes(files)
+        _amend_sweep(files, members, initial, chunks)
+    elif changes := _changes(files, root, members.cases[0], initial, chunks):
+        claim.check_stands_alone(files)
+        extend(files, changes)
+
+
+def _changes(
+    files: Files, root: Attributes, wanted: Case, initial: Any, chunks: int | None
+) -> dict[str, Any]:
+    stored = load_case(root["case"])
+    if (found := difference(stored, wanted)).conflicts:
+        raise InputError(
+            f"{files.url} holds a different case: {found}. To continue it, give the stored "
+            f"value, {_ELSEWHERE}"
+        )
+    verify_input(files, root)
+    same_scheme = load_case(wanted, {"time.scheme": stored.time.scheme})
+    if not starts_from(files, same_scheme, initial):
+        raise InputError(
+            f"{files.url} holds a different case: it began from other initial data than "
+            f"{wanted.initial.file or 'its files'} gives here. To continue it, use "
+            f"`daskchemo resume`, {_ELSEWHERE}"
+        )
+    if found.changes.keys() - {"title"} and root["status"] != "failed":
+        if refusal := Pending.of(same_scheme, chunks).refusal:
+            raise refusal
+        verify_state(files, root)
+    return found.changes
+
+
+def extend(files: Files, changes: Mapping[str, Any]) -> None:
+    """Give a run a new title or raised limits, and reopen it if it had stopped at one of them."""
+    root = read_root(files)
+    run = root["attributes"]
+    old, new = load_case(run["case"]), load_case(run["case"], changes)
+    lifted = {
+        "finished": new.time.end > old.time.end,
+        "stop_density": (new.time.stop_density or math.inf) > (old.time.stop_density or math.inf),
+        "cell_limit": new.cell_limit > old.cell_limit or "memory_wanted" in run,
+    }.get(run["status"])
+    if new == old and not lifted:
+        return
+    if new.time.end > old.time.end and run.get("final"):
+        clocks = run.setdefault("earlier_clocks", [])
+        until = max([run["final"]["time"], *(clock["until"] for clock in clocks)])
+        clocks.append({"end": old.time.end, "frames": old.time.frames, "until": until})
+    if lifted:
+        run |= {"status": "interrupted", "message": ""}
+        if "checkpoint" not in run:
+            run["kept_until"] = run["final"]["time"]
+        if not files.names(PRIVATE):
+            prepare(files)
+    run["case"] = new.as_dict()
+    write_root(files, root)
+
+
+def finish_changes(files: Files) -> None:
+    """Pass on to its members the changes that a sweep's root has committed to."""
+    for index, changes in read_root(files)["attributes"].get("changes", {}).items():
+        extend(member(files, int(index)), changes)
+
+
+def _amend_sweep(files: Files, members: Members, initial: Any, chunks: int | None) -> None:
+    root = read_root(files)["attributes"]
+    lost = [index for index in range(root["members"]) if not member(files, index).names()]
+    runs = {
+        index: member_root(files, index)["attributes"]
+        for index in sorted(set(range(root["members"])).difference(lost))
+    }
+    stored = {index: load_case(run["case"]) for index, run in runs.items()}
+    order = _match(stored, members, root["axes"], chunks)
+    for index in sorted(set(stored).difference(order.values())):
+        raise _left_out(files, root, index, stored[index], members)
+    changes = {
+        str(index): found
+        for place, index in order.items()
+        if (
+            found := _changes(
+                member(files, index), runs[index], members.cases[place], initial, chunks
+            )
+        )
+    }
+    added = [place for place in range(len(members.cases)) if place not in order]
+    if len(added) < len(lost):
+        member_root(files, lost[0])
+    for place, index in zip(
+        added, [*lost, *range(root["members"], len(members.cases))], strict=True
+    ):
+        order[place], store = index, member(files, index)
+        store.remove()  # what an earlier attempt to add it may have left
+        fill_run(store, Pending.of(resolve_scheme(members.cases[place], chunks), chunks), initial)
+        files.settle({}, (f"members/{index}/{key}" for key in store.walk()))
+    places = [order[place] for place in range(len(order))]
+    same_axes = list(members.axes.items()) == list(root["axes"].items())
+    if added or changes or places != member_order(root) or not same_axes:
+        first = stored.get(places[0]) or resolve_scheme(members.cases[0], chunks)
+        root |= {"members": len(places), "axes": members.axes, "order": places, "changes": changes}
+        root["case"] = load_case(first, changes.get(str(places[0]))).as_dict()
+        if places == sorted(places):
+            del root["order"]
+        write_sweep_root(files, root, "interrupted")
+
+
+def _match(
+    stored: dict[int, Case], members: Members, axes: Mapping[str, Any], chunks: int | None
+) -> dict[int, int]:
+    """The stored member that serves each place in the new sweep; the closest matches go first."""
+    order: dict[int, int] = {}
+    swept = [key for key in LIMITS if key.rpartition(".")[2] in axes]
+    limits = [key for key in LIMITS if key not in swept]
+
+    def match(mark: Callable[[Case], str], prepared: Callable[[Case], Case] = lambda c: c) -> None:
+        free = defaultdict(list)
+        for index in sorted(stored.keys() - order.values()):
+            free[mark(stored[index])].append(index)
+        for place, case in enumerate(members.cases):
+            for index in free[mark(prepared(case))] if free and place not in order else ():
+                if not difference(stored[index], case).conflicts:
+                    order[place] = index
+                    free[mark(stored[index])].remove(index)
+                    break
+
+    match(fingerprint, lambda case: resolve_scheme(case, chunks))
+    match(lambda case: fingerprint(case, *limits), lambda case: resolve_scheme(case, chunks))
+    match(lambda case: fingerprint(case, "time.scheme", *limits))
+    if not {"file", "initial"} & axes.keys():
+        match(lambda case: fingerprint(case, "time.scheme", "files", *limits))
+    return order
+
+
+def _left_out(
+    files: Files, root: Attributes, index: int, case: Case, members: Members
+) -> InputError:
+    """Why no case of the command is this stored member."""
+    labels = list(product(*root["axes"].values()))[member_order(root).index(index)]
+    gone = [
+        f"{name} = {label!r}"
+        for name, label in zip(root["axes"], labels, strict=True)
+        if name in members.axes and label not in members.axes[name]
+    ]
+    if gone:
+        return InputError(
+            f"{files.url} holds a member with {gone[0]}, which this command leaves out. List the "
+            f"stored values too, {root['axes']}, {_ELSEWHERE}"
+        )
+    nearest = min((difference(case, new) for new in members.cases), key=lambda d: len(d.conflicts))
+    return InputError(
+        f"{files.url} holds a different sweep: for its member {index}, "
+        f"{str(nearest) or 'this command has no place'}. To continue it, give the stored value, "
+        f"{_ELSEWHERE}"
+    )

@@ -1,0 +1,134 @@
+"""A store in words, for the terminal and the notebook."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+_MOST_ROWS = 60
+_FORMULAS = ("tumbling", "bias", "growth", "rate", "diffusivity", "sensitivity")
+
+
+def printable(text: str) -> str:
+    """Users' text, with nothing in it that a terminal would obey."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def number(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.6g}"
+    return "" if value is None else str(value)
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    texts = [list(header), *([number(value) for value in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in texts)
+
+
+def store_report(found: Mapping[str, Any]) -> str:
+    title = found["case"]["title"] if "case" not in found.get("axes", ()) else ""
+    body = _run_lines(found) if found["kind"] == "run" else _sweep_lines(found)
+    return "\n".join([title, *body] if title else body)
+
+
+def _run_lines(run: Mapping[str, Any]) -> list[str]:
+    case, final = run["case"], run.get("final")
+    lines = {
+        "status": run["status"] + (f": {run['message']}" if run["message"] else ""),
+        **_model_lines(case),
+    }
+    if final:
+        critical, mass = run.get("critical_mass"), case["initial"].get("mass")
+        produced = final.get("produced", 0.0)
+        mass = mass or final["mass"] + final["outflow"] - produced
+        against = (
+            f", {mass / critical:.4g} × the Keller–Segel critical mass {critical:.6g}"
+            if critical
+            else ""
+        )
+        lines |= {
+            "time": f"{final['time']:.9g} of {case['time']['end']:g}, in {run['steps']} steps on "
+            f"{final['cells']} cells; {run['frames']} frames",
+            "mass": f"M = {mass:.6g}{against}"
+            + (f", and {final['mass']:.6g} at the end" if produced else ""),
+            "mass drift": f"{run['mass_drift']:.1e}",
+            "max ρ": f"{final['rho_max']:.6g}",
+            "resolved": "throughout"
+            if run["resolved"]
+            else f"only until t = {run['resolved_until']:.6g}",
+        }
+        if case["grid"]["edge"] == "open":
+            lines["outflow"] = f"{final['outflow']:.6g}"
+    if "blow_up_time" in run:
+        lines["blow-up"] = (
+            f"t = {run['blow_up_time']:.6g} ± {run['blow_up_uncertainty']:.2g}, extrapolated"
+        )
+    if "blow_up_place" in run:
+        place = run["blow_up_place"]
+        place = f"({', '.join(map(number, place))})" if isinstance(place, list) else number(place)
+        lines["place"] = place
+    warnings = [f"Warning: {warning}" for warning in run.get("warnings", [])]
+    return [f"{name:<11}{text}" for name, text in lines.items()] + warnings
+
+
+def _model_lines(case: Mapping[str, Any]) -> dict[str, str]:
+    model, solver = case["model"], case["time"]["scheme"]
+    if model["eps"] == 0:
+        solver = f"Keller–Segel, {'explicit' if solver.startswith('parity') else solver}"
+    formulas = {key: model[key] for key in _FORMULAS if key in model}
+    kernel = "" if formulas and model["kernel"] == "none" else f", {model['kernel']} kernel"
+    lines = {
+        "model": f"{model['geometry']}{kernel}, ε = {model['eps']:g}, {solver}",
+        "formulas": _pairs(formulas),
+        "parameters": _pairs(case.get("parameters", {})),
+        "chemicals": ", ".join(case.get("chemicals", ())),
+    }
+    return {name: _shortened(text) for name, text in lines.items() if text}
+
+
+def _pairs(values: Mapping[str, Any]) -> str:
+    return "; ".join(
+        f"{name} = {f'({_pairs(value)})' if isinstance(value, Mapping) else number(value)}"
+        for name, value in values.items()
+    )
+
+
+def _shortened(text: str, length: int = 160) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= length else f"{text[: length - 1]}…"
+
+
+def _sweep_lines(sweep: Mapping[str, Any]) -> list[str]:
+    runs, axes = sweep["runs"], sweep["axes"]
+    counts = ", ".join(f"{n} {status}" for status, n in Counter(r["status"] for r in runs).items())
+    rows = [
+        [
+            run["member"], *_named(axes, labels, run), run["status"],
+            run.get("final", {}).get("time"), run.get("final", {}).get("rho_max"),
+            "throughout" if run.get("resolved") else run.get("resolved_until"),
+            run.get("blow_up_time"), len(run.get("warnings", [])) or None,
+        ]
+        for labels, run in zip(product(*axes.values()), runs, strict=True)
+    ]  # fmt: skip
+    header = ["member", *axes, "status", "time", "max ρ", "resolved", "blow-up", "warnings"]
+    lines = [f"status     {sweep['status']}: {counts}", table(header, rows[:_MOST_ROWS])]
+    if len(rows) > _MOST_ROWS:
+        lines.append(f"… and {len(rows) - _MOST_ROWS} more; `daskchemo info --json` lists them all")
+    failures = [
+        f"Member {r['member']} failed: {r['message']}" for r in runs if r["status"] == "failed"
+    ]
+    if unresolved := sum(run.get("resolved") is False for run in runs):
+        lines.append(f"Warning: {unresolved} member(s) are unresolved after the time shown.")
+    if any(run.get("warnings") for run in runs):
+        lines.append("`daskchemo info STORE/members/N` shows a member's warnings and mends.")
+    return lines + failures[:_MOST_ROWS]
+
+
+def _named(axes: Iterable[str], labels: Iterable[Any], run: Mapping[str, Any]) -> list[Any]:
+    """A member's labels, with its title for its place in a list of cases."""
+    return [
+        _shortened(run["title"], 40) if axis == "case" and run["title"] else label
+        for axis, label in zip(axes, labels, strict=True)
+    ]
