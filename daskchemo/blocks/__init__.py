@@ -4,6 +4,7 @@ from ..schemes import Reading
 from .block import Source
 from .engine import Engine
 from .mail import together
-from .resident import Blocks
+from .resident import Blocks, restoring
+from .workers import abandon
 
-__all__ = ["Blocks", "Engine", "Reading", "Source", "together"]
+__all__ = ["Blocks", "Engine", "Reading", "Source", "abandon", "restoring", "together"]

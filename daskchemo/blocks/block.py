@@ -1,46 +1,52 @@
 """One resident block, and the orders that it carries out in step with the others."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
 from ..case import Case
-from ..geometry import Mesh
-from ..schemes import Piece, Reading, Scheme, State, StepFailed, Steps, Team
+from ..errors import RunError
+from ..geometry import Mesh, geometry_of
+from ..schemes import Piece, Reading, Scheme, State, StepFailed, Steps
+from .distribution import Sink, hand_over
+from .mail import Member
 
 Source = Callable[[Scheme], State]  # makes a block's state where it will live
 StateSink = Callable[[str, Piece, Array], None]  # takes a box of a named global array
-Sink = Callable[[int, Array], None]  # takes f from a given index of its first axis on
+AGREE_SECONDS = 120.0
+_FAILED = "the step failed"
 
 
 class Block:
     scheme: Scheme
     state: State
 
-    def __init__(self, team: Team) -> None:
+    def __init__(self, team: Member) -> None:
         self.team = team
 
-    def follow(self) -> None:
-        """Carry out block 0's orders until it sends none."""
-        with np.errstate(all="ignore"):
-            while order := self.team.broadcast(None):
-                try:
-                    getattr(self, order[0])(*order[1:])
-                except StepFailed:  # block 0 has met it too, and decides what follows
-                    continue
+    def obey(self, name: str, *arguments: Any) -> Any:
+        """Carry out an order. The team outlives a failed step only if all its blocks failed."""
+        try:
+            return getattr(self, name)(*arguments)
+        except StepFailed as failure:
+            with suppress(TimeoutError), self.team.waiting_at_most(AGREE_SECONDS):
+                if all(isinstance(word, str) for word in self.team.share(_FAILED)):
+                    raise
+            raise RunError(f"a step failed in some blocks only: {failure}") from None
 
-    def load(self, kind: type[Scheme], case: Case, mesh: Mesh, source: Source) -> None:
-        self.scheme = kind(case, mesh, self.team)
+    def load(self, kind: type[Scheme], case: Case, mesh: Mesh | int, source: Source) -> None:
+        self.scheme = kind(case, _unpacked(case, mesh), self.team)
         self.state = source(self.scheme)
 
     def read(self) -> Reading:
         return self.scheme.read(self.state)
 
-    def advance(self, steps: Steps) -> Reading:
+    def advance(self, steps: Steps, look: bool) -> Reading:
         flows = self.scheme.advance(self.state, steps)
-        return self.read()._replace(flows=flows)
+        return (self.read() if look else Reading(np.empty(0), np.nan))._replace(flows=flows)
 
     def attempt(self, dt: float) -> tuple[float, Reading | None]:
         state, error, flows = self.scheme.attempt(self.state, dt)
@@ -49,8 +55,9 @@ class Block:
         self.state = state
         return error, self.read()._replace(flows=flows)
 
-    def remesh(self, mesh: Mesh) -> None:
-        scheme = type(self.scheme)(self.scheme.case, mesh, self.team)
+    def remesh(self, mesh: Mesh | int) -> None:
+        case = self.scheme.case
+        scheme = type(self.scheme)(case, _unpacked(case, mesh), self.team)
         self.scheme, self.state = scheme, scheme.remap(self.scheme, self.state)
 
     def save_state(self, sink: StateSink) -> None:
@@ -58,30 +65,33 @@ class Block:
             sink(*piece)
         self.team.gather(None)
 
-    def save_distribution(self, previous: float, chunk: int, sink: Sink) -> None:
-        """Each chunk has one writer, to whom the other blocks that hold part of it send theirs."""
-        scheme, team = self.scheme, self.team
-        state, pieces = scheme.settled(self.state, previous), team.share(scheme.f_piece)
-        length, *rest = (*scheme.mesh.shape, *scheme.model.velocities.node_weights.shape)
-        own = scheme.f_piece[0]
+    def save_distribution(self, previous: float, side: int, sink: Sink) -> None:
+        hand_over(self.scheme, self.scheme.settled(self.state, previous), side, sink)
+        self.team.gather(None)
 
-        def part(start: int, stop: int) -> tuple[tuple[Any, ...], Array]:
-            low, high = max(start, own.start), min(stop, own.stop)
-            values = scheme.distribution(state, slice(low - own.start, high - own.start))
-            return (slice(low - start, high - start), *scheme.f_piece[1:]), values
 
-        for index in range(own.start // chunk, -(-own.stop // chunk)):
-            start, stop = index * chunk, min(length, (index + 1) * chunk)
-            holders = [b for b, p in enumerate(pieces) if p[0].start < stop and p[0].stop > start]
-            # Those who begin the chunk take turns; the others reach it first, so no one waits long.
-            first = [b for b in holders if pieces[b][0].start <= start]
-            writer = first[index % len(first)]
-            if writer != team.rank:
-                team.send(writer, part(start, stop))
-                continue
-            values = np.empty((stop - start, *rest))
-            for holder in holders:
-                where, some = part(start, stop) if holder == writer else team.receive(holder)
-                values[where] = some
-            sink(start, values)
-        team.gather(None)
+def follow(team: Member) -> None:
+    """Be a block other than the first: carry out its orders until the team ends."""
+    block = Block(team)
+    try:
+        with np.errstate(all="ignore"):
+            while True:
+                with suppress(StepFailed):  # block 0 has met it too, and decides what follows
+                    block.obey(*team.broadcast(None))
+    except BaseException as error:
+        team.fail(error)
+    finally:
+        block.state = None
+
+
+def packed(case: Case, mesh: Mesh) -> Mesh | int:
+    """A mesh of equal cells travels as their number."""
+    if not mesh.even:
+        return mesh
+    ours, plain = mesh.coordinates, mesh.uniform(case, mesh.shape[0]).coordinates
+    same = all(np.array_equal(ours[name].values, plain[name].values) for name in mesh.edge_names)
+    return mesh.shape[0] if same else mesh
+
+
+def _unpacked(case: Case, mesh: Mesh | int) -> Mesh:
+    return mesh if isinstance(mesh, Mesh) else geometry_of(case).uniform(case, mesh)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 from ..schemes import Scheme
 
-LEAST_BLOCK = 6  # cells; a block must cover a halo on each side
-_LARGEST_BLOCK = 2**23  # values (64 MB), so that a worker's share can move or spill in pieces
-_WORTHWHILE = {False: 1e6, True: 1e7}  # a block's work for each exchange, by `distributed`
+# The work, in about nanoseconds, that a block must do for each exchange: some four times what an
+# exchange costs, as docs/performance.md measures it.
+_WORTH_A_THREAD, _WORTH_A_WORKER = 4e5, 2.5e6
+_ROOMY = 0.25  # of a worker's memory; a run that needs more takes all its workers
 
 
 @dataclass(frozen=True)
@@ -25,5 +26,16 @@ class Engine:
     def blocks_for(self, scheme: Scheme) -> int:
         if self.chunks is not None:
             return scheme.blocks_up_to(self.chunks)
-        paying = int(scheme.shared_work(self.threads) / _WORTHWHILE[self.distributed])
-        return scheme.blocks_up_to(max(1, min(self.threads, paying)))
+        count, apart = scheme.blocks_up_to(self.threads), len(set(self.workers)) > 1
+        if self.worker_memory and 8 * scheme.size * scheme.copies > _ROOMY * self.worker_memory:
+            return count
+        least = _WORTH_A_WORKER if apart else _WORTH_A_THREAD
+        while count > 1 and scheme.shared_work(count) < count * least:
+            count = scheme.blocks_up_to(count - 1)
+        return count
+
+    def homes(self, count: int) -> list[str]:
+        """Each block's worker: spread evenly, with neighbours together. Empty on local threads."""
+        order = {address: n for n, address in enumerate(dict.fromkeys(self.workers))}
+        slots = sorted(self.workers, key=order.__getitem__)
+        return [slots[rank * len(slots) // count] for rank in range(count) if slots]

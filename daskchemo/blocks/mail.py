@@ -1,9 +1,10 @@
-"""Where a block's messages wait, and the team of blocks that share one process."""
+"""Where messages wait, and the blocks of a team that live in one process."""
 
 import threading
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -21,25 +22,27 @@ class Mailbox:
     """Messages for one block, filed by sender and number so that they are read in order."""
 
     def __init__(self) -> None:
-        self.letters: dict[tuple[int, int], Any] = {}
+        self.letters: dict[tuple[int, int], Callable[[], Any]] = {}
         self.read: Counter[int] = Counter()
         self.changed = threading.Condition()
         self.ended: BaseException | None = None
 
-    def put(self, source: int, number: int, value: Any) -> None:
+    def put(self, source: int, number: int, opener: Callable[[], Any]) -> None:
         with self.changed:
-            if self.ended is None and number >= self.read[source]:
-                self.letters[source, number] = value
+            if self.ended is None:
+                self.letters[source, number] = opener
                 self.changed.notify()
 
-    def take(self, source: int) -> Any:
+    def take(self, source: int, seconds: float | None) -> Any:
         key = (source, self.read[source])
         with self.changed:
-            self.changed.wait_for(lambda: key in self.letters or self.ended is not None)
+            if not self.changed.wait_for(lambda: key in self.letters or self.ended, seconds):
+                raise TimeoutError
             if self.ended is not None:
                 raise self.ended
             self.read[source] += 1
-            return self.letters.pop(key)
+            opener = self.letters.pop(key)
+        return opener()
 
     def end(self, cause: BaseException) -> None:
         """Make every wait, now and later, raise the first cause given."""
@@ -49,44 +52,88 @@ class Mailbox:
             self.changed.notify_all()
 
 
-class ThreadTeam(Team):
-    def __init__(self, rank: int, boxes: Sequence[Mailbox]) -> None:
-        self.rank, self.size, self.boxes = rank, len(boxes), boxes
+class House:
+    """The mailboxes of the blocks in this process: here, of the whole team."""
+
+    def __init__(self, size: int, ranks: Iterable[int] | None = None) -> None:
+        self.size = size
+        self.boxes = {rank: Mailbox() for rank in (range(size) if ranks is None else ranks)}
+        self.threads: list[threading.Thread] = []
+
+    def staff(self, work: Callable[["Member"], None]) -> None:
+        """Give each block here a thread, but block 0, which is the time loop's own."""
+        for rank in self.boxes.keys() - {0}:
+            member, name = Member(rank, self), f"daskchemo-block-{rank}"
+            self.threads.append(threading.Thread(None, work, name, [member], daemon=True))
+            self.threads[-1].start()
+
+    def post(self, source: int, to: int, number: int, value: Any) -> None:
+        copy = _snapshot(value)
+        self.boxes[to].put(source, number, lambda: copy)
+
+    def fail(self, error: BaseException) -> None:
+        """Make block 0 raise a block's error."""
+        self.end(error)
+
+    def end(self, cause: BaseException) -> None:
+        for box in self.boxes.values():
+            box.end(cause)
+
+    def close(self) -> None:
+        self.end(Disbanded())
+        for thread in self.threads:
+            thread.join()
+
+
+class Member(Team):
+    def __init__(self, rank: int, house: House) -> None:
+        self.rank, self.size, self.house = rank, house.size, house
         self.sent: Counter[int] = Counter()
+        self.patience: float | None = None
 
     def send(self, to: int, value: Any) -> None:
-        self.boxes[to].put(self.rank, self.sent[to], snapshot(value))
+        self.house.post(self.rank, to, self.sent[to], value)
         self.sent[to] += 1
 
     def receive(self, source: int) -> Any:
-        return self.boxes[self.rank].take(source)
+        return self.house.boxes[self.rank].take(source, self.patience)
 
-    def end(self, cause: BaseException) -> None:
-        for box in self.boxes:
-            box.end(cause)
+    def fail(self, error: BaseException) -> None:
+        if self.house.boxes[self.rank].ended is None:
+            self.house.fail(error)
+        else:  # this is only the news of the end, and its traceback holds the block's arrays
+            error.__traceback__ = None
 
-
-def snapshot(value: Any) -> Any:
-    """A message whose arrays the sender can no longer change."""
-    if isinstance(value, np.ndarray):
-        return value.copy()
-    if type(value) in (tuple, list):
-        return type(value)(map(snapshot, value))
-    if type(value) is dict:
-        return {name: snapshot(item) for name, item in value.items()}
-    return value._make(map(snapshot, value)) if hasattr(value, "_make") else value
+    @contextmanager
+    def waiting_at_most(self, seconds: float) -> Iterator[None]:
+        self.patience = seconds
+        try:
+            yield
+        finally:
+            self.patience = None
 
 
 def together(count: int, work: Callable[[Team], Result]) -> list[Result]:
     """Run `work` as each of `count` blocks, on threads, and return the results by rank."""
-    boxes = [Mailbox() for _ in range(count)]
+    house = House(count)
 
-    def guarded(team: ThreadTeam) -> Result:
+    def guarded(rank: int) -> Result:
         try:
-            return work(team)
+            return work(Member(rank, house))
         except BaseException as error:
-            team.end(error)
+            house.fail(error)
             raise
 
     with ThreadPoolExecutor(count) as pool:
-        return list(pool.map(guarded, [ThreadTeam(rank, boxes) for rank in range(count)]))
+        return list(pool.map(guarded, range(count)))
+
+
+def _snapshot(value: Any) -> Any:
+    """A message whose arrays the sender can no longer change."""
+    if isinstance(value, np.ndarray):
+        return value.copy()
+    if type(value) in (tuple, list):
+        return type(value)(map(_snapshot, value))
+    if type(value) is dict:
+        return {name: _snapshot(item) for name, item in value.items()}
+    return value._make(map(_snapshot, value)) if hasattr(value, "_make") else value

@@ -1,59 +1,99 @@
 """What the time loop can ask of a state, however it is divided."""
 
-import threading
-from typing import Any
+from functools import partial
+from typing import Any, Protocol
 
-from ..schemes import Reading, Scheme, Steps
-from .block import Block, Sink, Source, StateSink
-from .mail import Disbanded, Mailbox, ThreadTeam
+from .._arrays import Array
+from ..schemes import Piece, Reading, Saved, Scheme, State, Steps
+from .block import Block, Source, StateSink, follow, packed
+from .distribution import Sink
+from .engine import Engine
+from .mail import House, Member
+from .workers import lead
+
+_ONE_THREAD = Engine(threads=1, memory=float("inf"))
+
+
+class Scratch(Saved, Protocol):
+    """Somewhere that every block can reach, to leave a state for a moment."""
+
+    def save_piece(self, stem: str, where: Piece, values: Array) -> None: ...
 
 
 class Blocks:
     """The loop's own thread is block 0. It passes each order on, and then carries it out."""
 
-    def __init__(self, scheme: Scheme, source: Source, count: int = 1) -> None:
-        boxes = [Mailbox() for _ in range(count)]
-        self.count, self.team = count, ThreadTeam(0, boxes)
-        self.own = Block(self.team)
-        for rank in range(1, count):
-            threading.Thread(target=_follow, args=(ThreadTeam(rank, boxes),), daemon=True).start()
-        self._order("load", type(scheme), scheme.case, scheme.mesh, source)
+    def __init__(self, scheme: Scheme, source: Source, engine: Engine = _ONE_THREAD) -> None:
+        self.engine = engine
+        self._open(scheme, source, engine.blocks_for(scheme))
 
     @property
     def scheme(self) -> Scheme:
+        """Block 0's."""
         return self.own.scheme
+
+    @property
+    def count(self) -> int:
+        return self.house.size
 
     def read(self) -> Reading:
         return self._order("read")
 
-    def advance(self, steps: Steps) -> Reading:
-        return self._order("advance", steps)
+    def advance(self, steps: Steps, look: bool = True) -> Reading:
+        """Without a `look`, the reading holds only its flows."""
+        return self._order("advance", steps, look)
 
     def attempt(self, dt: float) -> tuple[float, Reading | None]:
         """A step's error over the tolerance; and its reading, if that let it be taken."""
         return self._order("attempt", dt)
 
-    def remesh(self, scheme: Scheme, count: int, scratch: Any = None) -> None:
-        """Move the state to the mesh of another scheme."""
-        self._order("remesh", scheme.mesh)
+    def remesh(self, scheme: Scheme, scratch: Scratch) -> None:
+        """Move the state to the mesh of another scheme.
+
+        If that calls for more blocks, the state spreads out first, while it is still small.
+        """
+        wanted = max(self.engine.blocks_for(scheme), scheme.blocks_up_to(self.count))
+        while (fewer := scheme.blocks_up_to(self.scheme.blocks_up_to(wanted))) < wanted:
+            wanted = fewer
+        if wanted != self.count:
+            self.save_state(scratch.save_piece)
+            self.close()
+            self._open(self.scheme, restoring(scratch), wanted)
+        self._order("remesh", self._travelling(scheme))
 
     def save_state(self, sink: StateSink) -> None:
         self._order("save_state", sink)
 
-    def save_distribution(self, previous: float, chunk: int, sink: Sink) -> None:
-        """Hand over f in runs of `chunk` along its first axis, after a step of `previous`."""
-        self._order("save_distribution", previous, chunk, sink)
+    def save_distribution(self, previous: float, side: int, sink: Sink) -> None:
+        """Hand over f in chunks of `side` cells each way, after a step of length `previous`."""
+        self._order("save_distribution", previous, side, sink)
 
     def close(self) -> None:
-        self.team.end(Disbanded())
+        self.own.state = None
+        self.house.close()
 
-    def _order(self, name: str, *arguments: Any) -> Any:
-        self.team.broadcast((name, *arguments))
-        return getattr(self.own, name)(*arguments)
+    def _open(self, scheme: Scheme, source: Source, count: int) -> None:
+        homes = self.engine.homes(count)
+        self.house = lead(homes, self.engine.attempt) if len(set(homes)) > 1 else House(count)
+        self.own = Block(Member(0, self.house))
+        try:
+            self.house.staff(follow)
+            self._order("load", type(scheme), scheme.case, self._travelling(scheme), source)
+        except BaseException:
+            self.close()
+            raise
+
+    def _travelling(self, scheme: Scheme) -> Any:
+        return packed(scheme.case, scheme.mesh) if self.count > 1 else scheme.mesh
+
+    def _order(self, *order: Any) -> Any:
+        self.own.team.broadcast(order)
+        return self.own.obey(*order)
 
 
-def _follow(team: ThreadTeam) -> None:
-    try:
-        Block(team).follow()
-    except BaseException as error:
-        team.end(error)
+def restoring(saved: Saved) -> Source:
+    return partial(_restore, saved)
+
+
+def _restore(saved: Saved, scheme: Scheme) -> State:
+    return scheme.restore(saved)

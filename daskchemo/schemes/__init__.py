@@ -2,12 +2,10 @@
 
 from .base import Reading, Saved, Scheme, State, StepFailed, Steps
 from .choice import build_scheme, resolve_scheme, values_per_cell
-from .parity.explicit import ExplicitScheme
 from .team import ALONE, Piece, Team
 
 __all__ = [
     "ALONE",
-    "ExplicitScheme",
     "Piece",
     "Reading",
     "Saved",

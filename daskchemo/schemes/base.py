@@ -51,9 +51,9 @@ class Reading(NamedTuple):
 class Saved(Protocol):
     """The global arrays of a checkpoint, by name."""
 
-    def has_piece(self, stem: str) -> bool: ...
+    def has(self, stem: str) -> bool: ...
 
-    def load_piece(self, stem: str, where: Piece) -> Array: ...
+    def load_piece(self, stem: str, where: Piece, out: Array | None = None) -> Array: ...
 
 
 class StepFailed(Exception):
@@ -91,7 +91,7 @@ class Scheme(ABC):
     def f_piece(self) -> tuple[Any, ...]:
         """Where this block's f lies in f over (*mesh.shape, *nodes).
 
-        The first index is a slice with both ends. One of the others may be an array of integers.
+        Those for space are slices with both ends. One of the rest may be an array of integers.
         """
         return whole(self.mesh.shape)
 
@@ -138,7 +138,7 @@ class Scheme(ABC):
 
     @abstractmethod
     def remap(self, old: Self, state: State) -> State:
-        """Together: move a state to this mesh from that of `old`, which has the same team."""
+        """Together: move a state here from the mesh of `old`, of the same team. May use it up."""
 
     def settled(self, state: State, previous: float) -> State:
         """Together: what `distribution` reads, after a step of length `previous`."""

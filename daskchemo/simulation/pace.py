@@ -5,13 +5,16 @@ exactly the steps of a plain one.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..blocks import Blocks
 from ..schemes import Reading, StepFailed, Steps
 
 _GROWTH_PER_SEGMENT = 0.02  # in max ρ or max |∇S|, between looks
-_WORK_PER_SEGMENT = 1e9  # value updates, about a second; bounds the wait after Ctrl-C
+_WORK_PER_CALL = 1e9  # value updates, about a second; bounds the wait after Ctrl-C
+# A look gathers ρ in one place. On a long axis, spacing looks by its length keeps their cost for
+# each step from growing with it.
+_CELLS_PER_STEP = 1000
 _SHORTEST = 2e-14  # of the time; a shorter step is lost in round-off
 
 
@@ -28,25 +31,38 @@ class Pace:
     segment: int = 1  # steps in the last segment
     growth: float = 0.0  # per unit time, over the last segment
     worst_error: float = 0.0  # of a fixed implicit step
+    owed: int = 0  # steps still to take before the next look
+    flows: dict[str, float] = field(default_factory=dict)  # since the last look
 
-    def advance(self, blocks: Blocks, target: float, steepest: float) -> Reading:
-        """Take one segment of steps toward the next frame time, landing on it exactly."""
+    def advance(self, blocks: Blocks, target: float, steepest: float) -> Reading | None:
+        """Step toward the next frame time, landing on it exactly.
+
+        A segment too long to wait for is taken over several calls, and only the last gives a
+        reading.
+        """
         scheme = blocks.scheme
         settings = scheme.case.time
         interval = settings.end / settings.frames
         if settings.step == "auto" and scheme.controls_step:
             return self._controlled(blocks, target, interval)
         left, dt = self._fit(self._longest(blocks, steepest, interval), target)
-        cost = scheme.cost
-        limits = [4 * self.segment, _WORK_PER_SEGMENT / cost, math.ceil(interval / dt / 4 - 1e-6)]
-        if self.growth > 0:
-            limits.append(_GROWTH_PER_SEGMENT / (self.growth * dt))
-        self.segment = max(1, int(min(limits)))
-        number = -(-left // -(-left // self.segment))  # equal segments up to the target
-        reading = blocks.advance(Steps(dt, number, self.dt))
+        burst = max(1, int(_WORK_PER_CALL / scheme.cost))
+        if not self.owed:
+            longest = max(burst, scheme.mesh.shape[0] / _CELLS_PER_STEP)
+            limits = [4 * self.segment, longest, math.ceil(interval / dt / 4 - 1e-6)]
+            if self.growth > 0:
+                limits.append(_GROWTH_PER_SEGMENT / (self.growth * dt))
+            self.segment = max(1, int(min(limits)))
+            self.owed = _evenly(left, self.segment)
+        self.owed = min(self.owed, left)
+        number = _evenly(self.owed, burst)
+        reading = blocks.advance(Steps(dt, number, self.dt), look=number == self.owed)
+        self.owed -= number
         self.worst_error = max(self.worst_error, scheme.worst_error)
         self._tick(dt, number, target if number == left else None)
-        return reading
+        flows = {name: self.flows.get(name, 0.0) + mass for name, mass in reading.flows.items()}
+        self.flows = flows if self.owed else {}
+        return None if self.owed else reading._replace(flows=flows)
 
     def _longest(self, blocks: Blocks, steepest: float, interval: float) -> float:
         scheme = blocks.scheme
@@ -61,25 +77,33 @@ class Pace:
     def _controlled(self, blocks: Blocks, target: float, interval: float) -> Reading:
         """One step, shortened until its error is within the tolerance."""
         self.next_dt = self.next_dt or interval / 100
+        cause = ""
         while True:
-            left, dt = self._fit(min(self.next_dt, interval / 2), target)
+            left, dt = self._fit(min(self.next_dt, interval / 2), target, cause)
             try:
                 error, reading = blocks.attempt(dt)
-            except StepFailed:
-                self.next_dt = dt / 4
+            except StepFailed as failure:
+                self.next_dt, cause = dt / 4, f" ({failure})"
                 continue
             self.next_dt = dt * min(5.0, max(0.05, 0.85 * max(error, 1e-9) ** (-1 / 3)))
             if reading is not None:
                 self._tick(dt, 1, target if left == 1 else None)
                 return reading
 
-    def _fit(self, longest: float, target: float) -> tuple[int, float]:
+    def _fit(self, longest: float, target: float, cause: str = "") -> tuple[int, float]:
         """The number and length of the equal steps that reach the target."""
         if not longest > max(_SHORTEST * self.time, 1e-30 * target):
-            raise StepTooShort(f"the step fell to {longest:.2g}, too short to advance the time")
+            raise StepTooShort(
+                f"the step fell to {longest:.2g}, too short to advance the time{cause}"
+            )
         left = max(1, math.ceil((target - self.time) / longest * (1 - 1e-12) - 1e-6))
         return left, (target - self.time) / left
 
     def _tick(self, dt: float, number: int, landed: float | None) -> None:
         self.time = self.time + number * dt if landed is None else landed
         self.dt, self.steps = dt, self.steps + number
+
+
+def _evenly(steps: int, most: int) -> int:
+    """The length of the fewest equal runs, of at most `most` steps, that make up `steps`."""
+    return -(-steps // -(-steps // most))

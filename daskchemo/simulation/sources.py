@@ -1,38 +1,47 @@
 """Where a run's blocks come from: its initial data, or its checkpoint."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..blocks import Blocks, Engine, Source
+from .._arrays import Array
+from ..blocks import Blocks, Engine, Source, restoring
 from ..case import Case
 from ..geometry import Mesh, geometry_of
 from ..model.initial import Start, initial_state
 from ..schemes import Scheme, State, build_scheme
-from ..store.checkpoint import Checkpoint
+from ..store.checkpoint import INPUT, Checkpoint
 from ..store.files import Files
-from ..store.run_writer import INPUT
+
+_PIECE = 2**21  # values of f in one file, so that a block reads little that is not its own
 
 
-def save_start(files: Files, start: Start) -> None:
+def save_start(files: Files, start: Start, name: str = INPUT) -> None:
     """Keep initial data from a file or from Python, so that the store alone can run."""
-    saved = Checkpoint(files, INPUT)
+    saved = Checkpoint(files, name)
     save_mesh(saved, start.mesh)
     if start.f is not None:
-        saved.save_cells("f", 0, start.f.reshape(start.mesh.cells, -1).T)
-        saved.save("has_f", np.ones(1))
+        step = max(1, _PIECE // start.f[:1].size)
+        for first in range(0, start.mesh.shape[0], step):
+            rows = slice(first, first + step)
+            saved.save_piece("distribution", (rows,), start.f[rows])
+    for index, chemical in enumerate(sorted(start.chemicals)):
+        saved.save(f"chemical_{index}", start.chemicals[chemical])
     saved.save("density", start.density)
 
 
 def starts_from(files: Files, case: Case, initial: Any) -> bool:
-    """Whether the initial density that the store kept, if any, is still what the case gives."""
+    """Whether the initial fields that the store kept, if any, are still what the case gives."""
     saved = Checkpoint(files, INPUT)
-    if case.initial.file is None or not saved.has("density"):
+    if not case.reads_files or not saved.has("density"):
         return True
-    kept, now = saved.load("density"), initial_state(case, initial).density
-    return kept.shape == now.shape and np.allclose(kept, now, rtol=1e-9, atol=0)
+    kept, now = _kept_start(saved, case, saved_mesh(case, saved)), initial_state(case, initial)
+    pairs = [(kept.density, now.density)]
+    pairs += [(values, now.chemicals[name]) for name, values in kept.chemicals.items()]
+    return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0) for a, b in pairs)
 
 
 def save_mesh(saved: Checkpoint, mesh: Mesh) -> None:
@@ -45,52 +54,55 @@ def saved_mesh(case: Case, saved: Checkpoint) -> Mesh:
     return geometry.stored(case, {name: saved.load(name) for name in geometry.edge_names})
 
 
-def initial_source(files: Files, case: Case) -> tuple[Scheme, Source]:
-    saved = Checkpoint(files, INPUT)
+def initial_blocks(case: Case, saved: Checkpoint, engine: Engine, stack: ExitStack) -> Blocks:
+    """Blocks from the initial data kept in `saved`, or from the case if that holds none."""
     if saved.has("density"):
-        return build_scheme(case, saved_mesh(case, saved)), partial(_from_input, saved)
+        return _blocks(case, saved_mesh(case, saved), partial(_from_kept, saved), engine, stack)
     graded = case.grid.refine == "graded"
     mesh = initial_state(case).mesh if graded else geometry_of(case).uniform(case)
-    return build_scheme(case, mesh), _from_case
+    return _blocks(case, mesh, _from_case, engine, stack)
 
 
-def saved_source(case: Case, saved: Checkpoint) -> tuple[Scheme, Source]:
-    return build_scheme(case, saved_mesh(case, saved)), partial(_from_checkpoint, saved)
+def save_blocks(saved: Checkpoint, blocks: Blocks) -> None:
+    save_mesh(saved, blocks.scheme.mesh)
+    blocks.save_state(saved.save_piece)
+
+
+def restored_blocks(case: Case, saved: Checkpoint, engine: Engine, stack: ExitStack) -> Blocks:
+    return _blocks(case, saved_mesh(case, saved), restoring(saved), engine, stack)
+
+
+def _blocks(case: Case, mesh: Mesh, source: Source, engine: Engine, stack: ExitStack) -> Blocks:
+    return stack.enter_context(closing(Blocks(build_scheme(case, mesh), source, engine)))
 
 
 def _from_case(scheme: Scheme) -> State:
     return scheme.start(initial_state(scheme.case))
 
 
-def _from_input(saved: Checkpoint, scheme: Scheme) -> State:
-    f = None
-    if saved.has("has_f"):
-        nodes = scheme.model.velocities.node_weights.shape
-        f = saved.load_cells("f", 0, scheme.mesh.cells).T.reshape(-1, *nodes)
-    return scheme.start(Start(scheme.mesh, np.array(saved.load("density")), f))
+def _from_kept(saved: Checkpoint, scheme: Scheme) -> State:
+    return scheme.start(_kept_start(saved, scheme.case, scheme.mesh))
 
 
-def _from_checkpoint(saved: Any, scheme: Scheme) -> State:
-    return scheme.restore(saved)
+def _kept_start(saved: Checkpoint, case: Case, mesh: Mesh) -> Start:
+    f: Any = None
+    if saved.has("distribution") or saved.has("has_f"):
+        f = _KeptDistribution(saved, geometry_of(case).velocities(case).node_weights.shape)
+    names = sorted(name for name, chemical in case.chemicals.items() if chemical.given is None)
+    chemicals = {name: saved.load(f"chemical_{index}") for index, name in enumerate(names)}
+    return Start(mesh, saved.load("density"), f, chemicals)
 
 
-class _ByCells(Blocks):
-    """For a loop that saves columns of cells."""
+@dataclass(frozen=True)
+class _KeptDistribution:
+    """An f of which each block reads only the box that it asks for."""
 
-    def save_state(self, sink: Any) -> None:
-        if getattr(getattr(sink, "func", None), "__name__", "") == "save_cells":
-            super().save_state(lambda stem, where, values: sink(where[1].start, values))
-        else:
-            super().save_state(sink)
+    saved: Checkpoint
+    nodes: tuple[int, ...]
 
-
-def load_blocks(scheme: Scheme, source: Any, engine: Engine, stack: ExitStack) -> Blocks:
-    if getattr(getattr(source, "func", None), "__name__", "") == "load_cells":
-        columns = source
-
-        def source(scheme: Scheme) -> State:
-            return columns(scheme.piece[1].start, scheme.piece[1].stop)
-
-    blocks = _ByCells(scheme, source, engine.blocks_for(scheme))
-    stack.callback(blocks.close)
-    return blocks
+    def __getitem__(self, where: slice | tuple[slice, ...]) -> Array:
+        box = where if isinstance(where, tuple) else (where,)
+        if self.saved.has("distribution"):
+            return self.saved.load_piece("distribution", box)
+        by_node = self.saved.load_piece("f", (slice(None), box[0]))  # format 1
+        return by_node.T.reshape(-1, *self.nodes)[:, *box[1:]]

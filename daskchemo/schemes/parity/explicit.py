@@ -6,39 +6,128 @@ from typing import Self
 import numpy as np
 
 from ..._arrays import Array
+from ...case import Case
+from ...geometry import Interval
 from ...geometry.remap import cell_transfer
-from ..base import Reading, Scheme
+from ...model.initial import Start
+from ..base import Reading, Saved, Scheme
+from ..team import ALONE, Piece, Team
+from . import rows as memory
+from .thinning import restore, thin
 
+LEAST_BLOCK = 6  # cells; a block must cover a halo on each side
 _PECLET_LIMIT = 1.0
+_SLAB = 2**18  # values that are worked on at a time, so that no second copy of f is made
+_REMAP_CELLS, _REMAP_HALO = 4096, 2
+_DENSITY_ERROR = 2e-13  # relative, in each cell of a long block's ρ as block 0 sees it
 
 
 class ExplicitScheme(Scheme):
-    """A scheme on equal cells with a short stencil, so that blocks can advance side by side."""
+    """A scheme on equal cells with a short stencil, cut into blocks along its axis.
 
-    stencil: int  # cells that one step reads on each side
+    A state is a (rows, cells) array whose first row is ρ.
+    """
 
-    @property
-    def width(self) -> float:
-        return float(self.mesh.widths[0])
+    room: int  # columns beyond each end of a block's rows
+
+    def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
+        super().__init__(case, mesh, team)
+        self.width = mesh.length / mesh.cells
+        self.own = team.portion(mesh.cells)
+        self.cells = self.own.stop - self.own.start
+        self.walls = (team.rank == 0, team.rank == team.size - 1)
 
     @property
     @abstractmethod
     def rows(self) -> int: ...
 
+    @abstractmethod
+    def fill(self, state: Array, f: Array | None) -> None:
+        """Complete the state of some cells from their ρ, and their f if it is not ρF."""
+
+    @abstractmethod
+    def measure(self, state: Array) -> dict[str, float]:
+        """Numbers whose largest over the blocks counts; "deficit" is minus the least f."""
+
     @property
     def shape(self) -> tuple[int, ...]:
         return self.rows, self.mesh.cells
 
-    @abstractmethod
-    def lowest(self, state: Array) -> float:
-        """The least value of f."""
+    @property
+    def piece(self) -> Piece:
+        return slice(0, self.rows), self.own
+
+    @property
+    def f_piece(self) -> Piece:
+        return (self.own,)
+
+    def blocks_up_to(self, wanted: int) -> int:
+        return max(1, min(wanted, self.mesh.cells // LEAST_BLOCK))
+
+    def blank(self) -> Array:
+        return memory.blank(self.rows, self.cells, self.room)
+
+    def start(self, start: Start) -> Array:
+        state, first = self.blank(), self.own.start
+        state[0] = start.density[self.own]
+        step = self.cells if start.f is None else max(1, 4 * _SLAB // self.rows)
+        for low in range(0, self.cells, step):
+            high = min(low + step, self.cells)
+            f = None if start.f is None else start.f[first + low : first + high]
+            self.fill(state[:, low:high], f)
+        return state
+
+    def restore(self, saved: Saved) -> Array:
+        return saved.load_piece("state", self.piece, out=self.blank())
 
     def read(self, state: Array) -> Reading:
-        return Reading(np.array(state[0]), self.lowest(state))
+        team = self.team
+        own = thin(state[0], relative=_DENSITY_ERROR) if team.rank else state[0]
+        rows, measures = zip(*team.gather((own, self.measure(state))), strict=True)
+        worst = {name: float(np.max([m[name] for m in measures])) for name in measures[0]}
+        density = np.empty(0) if team.rank else np.concatenate([restore(row) for row in rows])
+        return Reading(density, -worst.pop("deficit"), numbers=worst)
+
+    def trade_halos(self, state: Array, width: int) -> None:
+        """Send each neighbour the cells beside it. `take_halos` must follow."""
+        if not self.walls[0]:
+            self.team.send(self.team.rank - 1, state[:, :width])
+        if not self.walls[1]:
+            self.team.send(self.team.rank + 1, state[:, -width:])
+
+    def take_halos(self, state: Array, width: int) -> slice:
+        """Put the neighbours' cells beside this block's, and return the columns now filled."""
+        whole, low, high = memory.padded(state), self.room, self.room + self.cells
+        if not self.walls[0]:
+            whole[:, low - width : low], low = self.team.receive(self.team.rank - 1), low - width
+        if not self.walls[1]:
+            whole[:, high : high + width] = self.team.receive(self.team.rank + 1)
+            high += width
+        return slice(low, high)
 
     def remap(self, old: Self, state: Array) -> Array:
-        transfer = cell_transfer(old.mesh, self.mesh, state[0])
-        return np.stack([transfer @ row for row in state])
+        """Double the cells, a row at a time, and give each old row's memory back when done."""
+        under = slice(self.own.start // 2, -(-self.own.stop // 2))
+        low = min(old.own.start, max(0, under.start - _REMAP_HALO))
+        high = max(old.own.stop, min(old.mesh.cells, under.stop + _REMAP_HALO))
+        before, after = (
+            self.team.fetch(state, old.piece, (old.piece[0], strip))
+            for strip in (slice(low, old.own.start), slice(old.own.stop, high))
+        )
+        density, transfers = np.concatenate([before[0], state[0], after[0]]), []
+        for start in range(under.start, under.stop, _REMAP_CELLS):
+            stop = min(start + _REMAP_CELLS, under.stop)
+            a, b = max(low, start - _REMAP_HALO), min(high, stop + _REMAP_HALO)
+            parts = old.mesh.part(a, b), self.mesh.part(2 * start, 2 * stop)
+            source = slice(a - low, b - low)
+            transfers.append((cell_transfer(*parts, density[source]), source))
+        result = self.blank()
+        for row in range(self.rows):
+            coarse = np.concatenate([before[row], state[row], after[row]])
+            fine = np.concatenate([transfer @ coarse[source] for transfer, source in transfers])
+            result[row] = fine[self.own.start % 2 :][: self.cells]
+            memory.release(state, row + 1)
+        return result
 
     def gradient_at_peclet_limit(self) -> float:
         """The |∂S| beyond which a centred drift would gather ρ into less than a cell.

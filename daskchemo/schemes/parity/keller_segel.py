@@ -1,42 +1,43 @@
 """Explicit Keller–Segel solvers, for chunked runs. Euler steps of Δt ∼ Δx² are second order."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled
+from ..._compile import compiled, kernel
 from ...geometry import convolution
-from ...geometry.convolution import Convolution, convolve
-from ...model.initial import Start
+from ...geometry.convolution import Convolution, solve
 from ..base import EVERY, Flows, Steps
 from ..drift_diffusion import conductances
 from .explicit import ExplicitScheme
-from .line import LineField
-from .radial import RadialField
+from .line import LineScheme
+from .radial import RadialScheme
+from .rows import padded
 
 
-@compiled
+@kernel
 def _step_line(
     density: Array, gradient: Array, diffusivity: float, chi: float, width: float, dt: float
 ) -> None:
     """One step in place between walls; `gradient` is at each cell's left face."""
-    flux = np.zeros(len(density) + 1)
+    inflow = 0.0
     for i in range(len(density) - 1):
         a, b = conductances(chi * gradient[i + 1], diffusivity, width)
-        flux[i + 1] = a * density[i] - b * density[i + 1]
-    for i in range(len(density)):
-        density[i] -= dt / width * (flux[i + 1] - flux[i])
+        outflow = a * density[i] - b * density[i + 1]
+        density[i] -= dt / width * (outflow - inflow)
+        inflow = outflow
+    density[-1] += dt / width * inflow
 
 
-@compiled
+@kernel
 def _advance_line(
-    plan: Convolution, density: Array, diffusivity: float, chi: float, width: float,
-    dt: float, number: int,
+    tree: tuple[Convolution, Array, Array], density: Array, gradient: Array, diffusivity: float,
+    chi: float, width: float, dt: float, number: int,
 ) -> None:  # fmt: skip
     for _ in range(number):
-        _step_line(density, convolve(plan, density)[plan.margin :], diffusivity, chi, width, dt)
+        solve(tree[0], density, tree[1], tree[2])
+        _step_line(density, gradient, diffusivity, chi, width, dt)
 
 
 @compiled
@@ -78,15 +79,14 @@ class _ExplicitKellerSegel(ExplicitScheme):
     def coefficients(self) -> tuple[float, float, float]:
         return self.model.diffusivity, self.model.sensitivity, self.width
 
-    def start(self, start: Start) -> Array:
-        density = start.density
-        return np.array(density[None])
+    def fill(self, state: Array, f: Array | None) -> None:
+        """ρ is the whole state."""
 
     def distribution(self, state: Array, rows: slice = EVERY) -> Array:
         return self.isotropic(state[0, rows])
 
-    def lowest(self, state: Array) -> float:
-        return float(self.isotropic(np.array([state.min()])).min())
+    def measure(self, state: Array) -> dict[str, float]:
+        return {"deficit": -float(self.isotropic(np.array([state.min()])).min())}
 
     def stability_limit(self) -> float:
         return self.width**2 / (2 * self.model.diffusivity)
@@ -97,19 +97,26 @@ class _ExplicitKellerSegel(ExplicitScheme):
         return 0.25 / (diffusivity / width**2 + 2 * chi * steepest / width)
 
 
-class KellerSegelLine(_ExplicitKellerSegel, LineField):
-    @cached_property
-    def plan(self) -> Convolution:  # type: ignore[override]
+class KellerSegelLine(_ExplicitKellerSegel, LineScheme):
+    room = 1
+
+    def plan(self) -> convolution.Convolution:
         return convolution.plan("face gradient", self.mesh.cells, self.width, margin=1)
 
     def advance(self, state: Array, steps: Steps) -> Flows:
-        _advance_line(self.plan, state[0], *self.coefficients, steps.dt, steps.number)
+        field, terms = self.field, (*self.coefficients, steps.dt)
+        if self.team.size == 1:
+            _advance_line(field.tree, state[0], field.around[1:], *terms, steps.number)
+            return {}
+        for _ in range(steps.number):
+            columns = self.exchange(state)
+            _step_line(padded(state)[0, columns], field.around[columns], *terms)
         return {}
 
 
-class KellerSegelRadial(_ExplicitKellerSegel, RadialField):
+class KellerSegelRadial(_ExplicitKellerSegel, RadialScheme):
     def advance_rings(
-        self, state: Array, first: int, enclosed: float, is_open: bool, steps: Steps
+        self, rows: Array, columns: slice, first: int, enclosed: float, is_open: bool, steps: Steps
     ) -> float:
-        where = (state[0], first, enclosed, is_open)
+        where = (rows[0, columns], first, enclosed, is_open)
         return _advance_rings(*where, *self.coefficients, steps.dt, steps.number)

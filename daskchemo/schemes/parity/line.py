@@ -1,6 +1,8 @@
 """Carrillo and Yan's two parity schemes on the line."""
 
+from abc import abstractmethod
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,21 +11,45 @@ from ..._lanes import LANES
 from ...case import Case
 from ...geometry import Interval, convolution
 from ...geometry.line import join_parities, split_parities
-from ...model.initial import Start
 from ..base import EVERY, Flows, Steps
 from ..team import ALONE, Team
 from . import line_kernels as kernels
 from .explicit import ExplicitScheme
 from .line_collisions import LAX_WENDROFF, MINMOD, UPWIND, Line
+from .line_field import Field
+from .rows import blank, padded
+from .survey import survey
 
 
-class LineField(ExplicitScheme):
-    """An explicit scheme whose field is the global convolution, solved afresh each step."""
+class LineScheme(ExplicitScheme):
+    """An explicit scheme whose field reaches everywhere, so that blocks talk at every step."""
 
-    plan: convolution.Convolution
+    stencil: int  # cells that one step reads on each side
+
+    @abstractmethod
+    def plan(self) -> convolution.Convolution: ...
+
+    @cached_property
+    def field(self) -> Field:
+        return Field(self.plan(), self.mesh.cells, self.team)
+
+    def exchange(self, state: Array) -> slice:
+        """Together: update the halos and the field, and return the columns now filled."""
+        self.trade_halos(state, self.stencil)
+        columns = self.take_halos(state, self.stencil)
+        if self.model.attraction:
+            self.field.solve(state[0])
+        return columns
 
 
-class ParityLine(LineField):
+class _Unfinished(NamedTuple):
+    """A state, with its halos and field up to date, that still owes half a collision."""
+
+    state: Array
+    previous: float
+
+
+class ParityLine(LineScheme):
     """A stiff collision, then transport at a speed that does not grow as ε → 0.
 
     parity1: backward Euler collisions, upwind transport, linear interpolation of S(x + εv).
@@ -31,7 +57,7 @@ class ParityLine(LineField):
     cubic interpolation of S(x + εv).
     """
 
-    stencil = kernels.HALO
+    stencil, room = kernels.HALO, kernels.ROOM
 
     def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
         super().__init__(case, mesh, team)
@@ -55,8 +81,7 @@ class ParityLine(LineField):
             stencils=_interpolation(fraction, cubic=second) / model.eps,
         )
 
-    @cached_property
-    def plan(self) -> convolution.Convolution:  # type: ignore[override]
+    def plan(self) -> convolution.Convolution:
         cells, shifts = self.mesh.cells, self.line.shifts
         if len(shifts):
             margin = kernels.HALO + 2 + LANES + int(shifts.max())
@@ -71,29 +96,39 @@ class ParityLine(LineField):
         speeds = len(self.line.speeds)
         return state[1 : 1 + speeds], state[1 + speeds :]
 
-    def start(self, start: Start) -> Array:
-        density, f = start.density, None if start.f is None else start.f[:]
-        state = np.zeros((self.rows, len(density)))
-        state[0] = density
+    def fill(self, state: Array, f: Array | None) -> None:
         even, odd = self._parities(state)
         if f is None:
-            np.multiply.outer(self.model.equilibrium, density, out=even)
+            np.multiply.outer(self.model.equilibrium, state[0], out=even)
         else:
             even[:], odd[:] = (part.T for part in split_parities(f, self.model.eps))
-        return state
 
-    def distribution(self, state: Array, rows: slice = EVERY) -> Array:
-        even, odd = self._parities(state)
-        return join_parities(even.T[rows], odd.T[rows], self.model.eps)
+    def measure(self, state: Array) -> dict[str, float]:
+        return survey(state, self.room, self.model.eps, {"speed_tail": self.model.speed_probe})
 
-    def lowest(self, state: Array) -> float:
-        return kernels.lowest(*self._parities(state), self.model.eps)
+    def settled(self, state: Array, previous: float) -> Array | _Unfinished:
+        if self.order == 1 or not previous:
+            return state
+        self.exchange(state)
+        return _Unfinished(state, previous)
 
-    def settled(self, state: Array, previous: float) -> Array:
-        if self.order == 2 and previous:
-            state = state.copy()
-            self.advance(state, Steps(0.0, 1, previous))
-        return state
+    def distribution(self, state: Array | _Unfinished, rows: slice = EVERY) -> Array:
+        start, stop, _ = rows.indices(self.cells)
+        if isinstance(state, _Unfinished):
+            values = self._finished(*state, start, stop)
+        else:
+            values = state[:, start:stop]
+        even, odd = self._parities(values)
+        return join_parities(even.T, odd.T, self.model.eps)
+
+    def _finished(self, state: Array, previous: float, start: int, stop: int) -> Array:
+        """A copy of some cells after the half collision that they owe."""
+        low, high = max(0, start - self.room), min(self.cells, stop + self.room)
+        copy, columns = blank(self.rows, high - low, self.room), high - low + 2 * self.room
+        padded(copy)[:, :columns] = padded(state)[:, low : low + columns]
+        walls = self.walls[0] and low == 0, self.walls[1] and high == self.cells
+        self._step(copy, walls, self.field.around[low:], False, Steps(0.0, 1, previous))
+        return copy[:, start - low : stop - low]
 
     def stability_limit(self) -> float:
         eps, crossing = self.model.eps, self.width / self.model.v_max
@@ -105,8 +140,24 @@ class ParityLine(LineField):
         return max(self.model.eps * crossing / 2, diffusive)
 
     def advance(self, state: Array, steps: Steps) -> Flows:
-        kernels.advance(self.line, self.plan, state, *steps)
+        around, (dt, number, previous) = self.field.around, steps
+        if self.team.size == 1:
+            self._step(state, self.walls, around, bool(self.model.attraction), steps)
+            return {}
+        for count in range(number):
+            self.exchange(state)
+            self._step(state, self.walls, around, False, Steps(dt, 1, dt if count else previous))
         return {}
+
+    @cached_property
+    def _scratch(self) -> kernels.Scratch:
+        return kernels.Scratch.of(self.line)
+
+    def _step(
+        self, state: Array, walls: tuple[bool, bool], around: Array, solves: bool, steps: Steps
+    ) -> None:
+        tree, where = self.field.tree, (padded(state), state.shape[1], walls)
+        kernels.advance(self.line, *where, around, self._scratch, tree, solves, *steps)
 
 
 def _interpolation(t: Array, cubic: bool) -> Array:

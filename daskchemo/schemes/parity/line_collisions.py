@@ -1,13 +1,13 @@
-"""The per-cell factors of a collision on the line, one tile of cells at a time."""
+"""Collisions on the line: their factors, a tile of cells at a time, and their formulas."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import Array
-from ..._compile import kernel
-from ..._lanes import LANES, larger, load, smaller, store
+from ..._compile import inner
+from ..._lanes import LANES, lag, larger, load, smaller, store
 
 UPWIND, LAX_WENDROFF, MINMOD = range(3)
 TARGET, KEPT, GAINED, ROOT, PULL = range(5)  # rows of factors: ρ/σ, λ, (1-λ)ρ/σ, √λ, (1-λ)/σ
@@ -26,7 +26,7 @@ class Line(NamedTuple):
     stencils: Array  # for each speed, four weights that give S(x + εv) / ε
 
 
-@kernel
+@inner
 def _local_gains(line: Line, gradient: Array, even: Array, odd: Array, excess: Array) -> None:
     """δS = ε (v ∂S)₊. Its parts, over v, are the same for every speed."""
     mean_speed = 0.0
@@ -38,7 +38,7 @@ def _local_gains(line: Line, gradient: Array, even: Array, odd: Array, excess: A
         excess[i] = mean_speed * even[i]
 
 
-@kernel
+@inner
 def _nonlocal_gains(
     line: Line, k: int, potential: Array, at: int, even: Array, odd: Array, excess: Array
 ) -> None:
@@ -55,14 +55,14 @@ def _nonlocal_gains(
         forward += c * (load(potential, on + 1) - s) + d * (load(potential, on + 2) - s)
         backward = a * (load(potential, back + 1) - s) + b * (load(potential, back) - s)
         backward += c * (load(potential, back - 1) - s) + d * (load(potential, back - 2) - s)
-        forward, backward = smaller(larger(forward, 0), most), smaller(larger(backward, 0), most)
+        forward, backward = smaller(larger(forward, 0.0), most), smaller(larger(backward, 0.0), most)
         gain = 0.5 * eps * (forward + backward)
         store(even, i, gain)
         store(odd, i, 0.5 * (forward - backward))
         store(excess, i, load(excess, i) + weight * gain)
 
 
-@kernel
+@inner
 def _mirror(row: Array, sign: float, left_wall: int, right_wall: int) -> None:
     """Reflect a tile's row into the given numbers of cells beyond each wall."""
     for i in range(left_wall):
@@ -72,27 +72,27 @@ def _mirror(row: Array, sign: float, left_wall: int, right_wall: int) -> None:
         row[edge + i] = sign * row[edge - 1 - i]
 
 
-@kernel
+@inner
 def fill_gains(
-    line: Line, field: Array, at: int, gains: Array, first: int, excess: Array,
-    left_wall: int, right_wall: int,
+    line: Line, field: Array, at: int, gains: Array, excess: Array, left_wall: int,
+    right_wall: int,
 ) -> None:  # fmt: skip
-    """R[δS], J[δS] and ⟨δS⟩ from `field[at:]`, into the columns of `gains` from `first` on."""
-    last = first + len(excess)
+    """R[δS], J[δS] and ⟨δS⟩ from `field[at:]`, reflected in as many cells at each wall."""
     if len(line.shifts):
-        excess[:] = 0.0
+        for i in range(0, len(excess), LANES):
+            store(excess, i, 0.0)
         for k in range(len(line.speeds)):
-            _nonlocal_gains(line, k, field, at, gains[k, 0, first:], gains[k, 1, first:], excess)
+            _nonlocal_gains(line, k, field, at, gains[k, 0], gains[k, 1], excess)
     else:
-        _local_gains(line, field[at:], gains[0, 0, first:], gains[0, 1, first:], excess)
+        _local_gains(line, field[at:], gains[0, 0], gains[0, 1], excess)
     if left_wall or right_wall:
         _mirror(excess, 1.0, left_wall, right_wall)
         for k in range(len(gains)):
-            _mirror(gains[k, 0, first:last], 1.0, left_wall, right_wall)
-            _mirror(gains[k, 1, first:last], -1.0, left_wall, right_wall)
+            _mirror(gains[k, 0, : len(excess)], 1.0, left_wall, right_wall)
+            _mirror(gains[k, 1, : len(excess)], -1.0, left_wall, right_wall)
 
 
-@kernel
+@inner
 def _decay_less_one(x: float) -> float:
     """exp(-x) - 1 for x ≥ 0, to round-off. Unlike a call to expm1, it vectorises."""
     y, series = -min(x, 40.0) / 256, 1.0
@@ -104,16 +104,16 @@ def _decay_less_one(x: float) -> float:
     return value if x < 40 else -1.0
 
 
-@kernel
+@inner
 def fill_factors(
-    line: Line, time: float, density: Array, excess: Array, factors: Array, first: int
+    line: Line, time: float, density: Array, excess: Array, factors: Array
 ) -> None:
     """The factors of a collision over `time`, at the turning rate σ = 1 + excess.
 
     λ is exp(-στ/ε²) for exact collisions, and 1/(1 + στ/ε²) for backward Euler.
     """
-    target, kept, gained = factors[TARGET, first:], factors[KEPT, first:], factors[GAINED, first:]
-    root, pull, stiffness = factors[ROOT, first:], factors[PULL, first:], time / line.eps**2
+    target, kept, gained = factors[TARGET], factors[KEPT], factors[GAINED]
+    root, pull, stiffness = factors[ROOT], factors[PULL], time / line.eps**2
     if line.exact_collisions:
         for i in range(len(excess)):
             root[i] = _decay_less_one(0.5 * stiffness * (1 + excess[i]))
@@ -129,3 +129,28 @@ def fill_factors(
             pull[i] = stiffness * kept[i]
     for i in range(len(excess)):
         gained[i] = pull[i] * density[i]
+
+
+class Collided(NamedTuple):
+    """One speed after a collision in eight cells, but for the term of j that needs neighbours."""
+
+    even: Any  # r
+    free: Any  # λj + (1-λ)/σ J[δS] ρ
+    pull: Any  # (1-λ)/σ
+    root: Any  # √λ
+    rest: Any  # r_eq = (F + R[δS]) ρ/σ
+    away: Any  # √λ (r - r_eq), with r from before the collision
+
+
+@inner
+def euler_slope(before: Collided, now: Collided) -> Any:
+    """2Δx G, one cell back, where backward Euler gives G = (1-λ)/σ ∂r."""
+    return lag(before.pull, now.pull, 1) * (now.even - lag(before.even, now.even, 2))
+
+
+@inner
+def exact_slope(before: Collided, now: Collided, stiffness: float) -> Any:
+    """2Δx G, one cell back, where exactly G = (1-λ)/σ ∂r_eq + τ/ε² √λ ∂(√λ (r - r_eq))."""
+    settled = lag(before.pull, now.pull, 1) * (now.rest - lag(before.rest, now.rest, 2))
+    fading = lag(before.root, now.root, 1) * (now.away - lag(before.away, now.away, 2))
+    return settled + stiffness * fading

@@ -1,21 +1,26 @@
 """Carrillo and Yan's first-order parity scheme for radial symmetry."""
 
+import math
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 
 from ..._arrays import Array
 from ...case import Case
 from ...geometry import Interval
-from ...model.initial import Start
 from ..base import EVERY, Flows, Steps
 from ..team import ALONE, Team
 from . import radial_kernels as kernels
 from .explicit import ExplicitScheme
-from .line_kernels import lowest
+from .rows import padded
+from .survey import survey
+
+_EXCHANGE = 5e5  # about its cost, in updates of one value
+_SHORT_SEGMENT = 8  # steps between looks while a peak grows, which also ends a round
 
 
-class RadialField(ExplicitScheme):
+class RadialScheme(ExplicitScheme):
     """An explicit scheme whose field at r needs only the mass inside r.
 
     A block takes many steps alone, exactly: it gets a halo as wide as those steps reach, walls
@@ -23,16 +28,55 @@ class RadialField(ExplicitScheme):
     never reaches the block's own cells, and they move no mass across its edge.
     """
 
+    stencil: int  # cells that one step reads on each side
+
     @abstractmethod
     def advance_rings(
-        self, state: Array, first: int, enclosed: float, is_open: bool, steps: Steps
-    ) -> float: ...
+        self, rows: Array, columns: slice, first: int, enclosed: float, is_open: bool, steps: Steps
+    ) -> float:
+        """Advance some columns, the rings from `first` on, and return the mass that left them."""
+
+    def steps_per_round(self, count: int) -> int:
+        """As many as make the work in the halos match that of an exchange, in a narrow halo."""
+        widest = self.mesh.cells // count // 12 // self.stencil
+        return max(1, min(widest, int(math.sqrt(_EXCHANGE / (self.rows + 10)))))
+
+    def shared_work(self, count: int) -> float:
+        return self.cost * min(_SHORT_SEGMENT, self.steps_per_round(count))
+
+    @cached_property
+    def room(self) -> int:  # type: ignore[override]
+        return self.stencil * self.steps_per_round(self.team.size) if self.team.size > 1 else 0
 
     def advance(self, state: Array, steps: Steps) -> Flows:
-        return {"outflow": self.advance_rings(state, 0, 0.0, self.case.grid.edge == "open", steps)}
+        team, is_open = self.team, self.case.grid.edge == "open"
+        if team.size == 1:
+            whole = slice(0, self.cells)
+            return {"outflow": self.advance_rings(padded(state), whole, 0, 0.0, is_open, steps)}
+        rounds, outflow = -(-steps.number * self.stencil // self.room), 0.0
+        for index in range(rounds):
+            number = (steps.number + index) // rounds
+            halo = self.stencil * number
+            self.trade_halos(state, halo)
+            columns = self.take_halos(state, halo)
+            first = self.own.start + columns.start - self.room
+            leaks = is_open and self.walls[1]
+            where = (padded(state), columns, first, self._enclosed(state, halo), leaks)
+            outflow += leaks * self.advance_rings(*where, steps._replace(number=number))
+        return {"outflow": team.gather(outflow)[-1] if is_open else 0.0}
+
+    def _enclosed(self, state: Array, halo: int) -> float:
+        """Together: the mass inside this block's halo."""
+        masses, rank = state[0] * self._volumes, self.team.rank
+        every = self.team.share((float(masses.sum()), float(masses[:-halo].sum())))
+        return sum(whole for whole, _ in every[: rank - 1]) + every[rank - 1][1] if rank else 0.0
+
+    @cached_property
+    def _volumes(self) -> Array:
+        return np.pi * self.width**2 * (2 * np.arange(self.own.start, self.own.stop) + 1)
 
 
-class ParityRadial(RadialField):
+class ParityRadial(RadialScheme):
     """A backward Euler collision, then upwind transport in r and θ."""
 
     order = 1
@@ -59,27 +103,32 @@ class ParityRadial(RadialField):
     def _parities(self, state: Array) -> Array:
         return state[1:].reshape(2, len(self.disc.speeds), -1, state.shape[1])
 
-    def start(self, start: Start) -> Array:
-        density, f = start.density, None if start.f is None else start.f[:]
-        state = np.zeros((self.rows, len(density)))
-        state[0] = density
+    def fill(self, state: Array, f: Array | None) -> None:
         even, odd = self._parities(state)
         if f is None:
-            even[:] = np.multiply.outer(self.model.equilibrium, density)[:, None]
+            np.multiply(self.model.equilibrium[:, None, None], state[0], out=even)
         else:
             f, half = np.moveaxis(f, 0, -1), even.shape[1]
             outward, inward = f[:, :half], f[:, : half - 1 : -1]
             even[:], odd[:] = (outward + inward) / 2, (outward - inward) / (2 * self.model.eps)
-        return state
 
     def distribution(self, state: Array, rows: slice = EVERY) -> Array:
         (even, odd), eps = self._parities(state)[..., rows], self.model.eps
         f = np.concatenate([even + eps * odd, (even - eps * odd)[:, ::-1]], axis=1)
         return np.moveaxis(f, -1, 0)
 
-    def lowest(self, state: Array) -> float:
-        even, odd = state[1:].reshape(2, -1, state.shape[1])
-        return lowest(even, odd, self.model.eps)
+    def measure(self, state: Array) -> dict[str, float]:
+        return survey(state, self.room, self.model.eps, self._probes)
+
+    @cached_property
+    def _probes(self) -> dict[str, Array]:
+        """The finest pattern over speed, and the finest even cosine over angle."""
+        velocities, half = self.model.velocities, self.case.grid.angles // 2
+        finest = math.sqrt(2) * np.cos((2 * half - 2) * velocities.coordinates["theta"][:half])
+        return {
+            "speed_tail": np.repeat(self.model.speed_probe, half) / half,
+            "angle_tail": np.outer(velocities.weights, finest).ravel() / half,
+        }
 
     def _limits(self) -> tuple[float, float]:
         """The step that free streaming allows, and a longer one if collisions dominate.
@@ -99,6 +148,7 @@ class ParityRadial(RadialField):
         return max(0.9 * streaming, min(0.9 * diffusive, self.drift_limit(steepest)))
 
     def advance_rings(
-        self, state: Array, first: int, enclosed: float, is_open: bool, steps: Steps
+        self, rows: Array, columns: slice, first: int, enclosed: float, is_open: bool, steps: Steps
     ) -> float:
-        return kernels.advance(self.disc, state, first, enclosed, is_open, steps.dt, steps.number)
+        where = (rows, columns.start, columns.stop, first, enclosed, is_open)
+        return kernels.advance(self.disc, *where, steps.dt, steps.number)

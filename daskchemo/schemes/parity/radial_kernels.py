@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled, kernel
+from ..._compile import compiled, inner
 
 
 class Disc(NamedTuple):
@@ -24,8 +24,8 @@ class Disc(NamedTuple):
 
 
 class _Rings(NamedTuple):
-    inner: Array  # the inner face's size over the cell's volume
-    outer: Array
+    inside: Array  # the inner face's size over the cell's volume
+    outside: Array
     bend: Array  # 1 / r
     kept: Array  # λ, the share of f that a collision leaves
     gained: Array  # (1 - λ) ρ/σ
@@ -33,7 +33,7 @@ class _Rings(NamedTuple):
     drift: Array  # (1 - λ) ρ/σ ∂S/2
 
 
-@kernel
+@inner
 def _prepare(
     disc: Disc, rings: _Rings, density: Array, first: int, enclosed: float, dt: float
 ) -> None:
@@ -43,9 +43,9 @@ def _prepare(
         mean_speed += disc.weights[k] * disc.speeds[k] * disc.sines[-1] / (len(disc.sines) - 1)
     stiffness, ring = dt / disc.eps**2, math.pi * disc.width**2
     for i in range(len(density)):
-        inside = enclosed + ring * (first + i + 0.25) * density[i]
+        mass = enclosed + ring * (first + i + 0.25) * density[i]
         enclosed += ring * (2 * (first + i) + 1) * density[i]
-        half_gradient = -0.5 * min(inside * rings.bend[i] / (2 * math.pi), disc.steepest)
+        half_gradient = -0.5 * min(mass * rings.bend[i] / (2 * math.pi), disc.steepest)
         rate = 1 + disc.eps * mean_speed * abs(half_gradient)
         rings.kept[i] = 1 / (1 + stiffness * rate)
         rings.pull[i] = stiffness * rings.kept[i]
@@ -53,7 +53,7 @@ def _prepare(
         rings.drift[i] = rings.gained[i] * half_gradient
 
 
-@kernel
+@inner
 def _collide_even(rings: _Rings, even: Array, out: Array, equilibrium: float, bias: float) -> None:
     """R ← λR + (1 - λ)(F + ε ω |cos θ ∂S| / 2) ρ/σ."""
     kept, gained, drift = rings.kept, rings.gained, rings.drift
@@ -61,7 +61,7 @@ def _collide_even(rings: _Rings, even: Array, out: Array, equilibrium: float, bi
         out[i + 1] = kept[i] * even[i] + equilibrium * gained[i] + bias * abs(drift[i])
 
 
-@kernel
+@inner
 def _collide_odd(
     rings: _Rings, odd: Array, below: Array, even: Array, above: Array, outward: Array,
     inward: Array, low: float, high: float, speed: float, stiff: float, slowness: float,
@@ -70,64 +70,66 @@ def _collide_odd(
 
     The result leaves as the two waves R ± J/√φ, which move outward and inward.
     """
-    inner, outer, bend = rings.inner, rings.outer, rings.bend
+    inside, outside, bend = rings.inside, rings.outside, rings.bend
     kept, pull, drift, cosine = rings.kept, rings.pull, rings.drift, high - low
     for i in range(len(odd)):
         here = even[i + 1]
-        along = outer[i] * (even[i + 2] - here) + inner[i] * (here - even[i])
+        along = outside[i] * (even[i + 2] - here) + inside[i] * (here - even[i])
         turning = high * (above[i + 1] - here) + low * (here - below[i + 1])
         slope = 0.5 * (cosine * along - bend[i] * turning)
         collided = kept[i] * odd[i] + speed * cosine * drift[i] + stiff * pull[i] * slope
         outward[i + 1], inward[i + 1] = here + slowness * collided, here - slowness * collided
 
 
-@kernel
+@inner
 def _transport(
     rings: _Rings, outward: Array, from_above: Array, inward: Array, from_below: Array,
     even: Array, odd: Array, flux: Array, low: float, high: float, travel: float, wave: float,
     share: float,
 ) -> None:  # fmt: skip
     """Upwind in r and θ, written in differences so that a uniform state has none."""
-    inner, outer, bend, cosine = rings.inner, rings.outer, rings.bend, high - low
+    inside, outside, bend, cosine = rings.inside, rings.outside, rings.bend, high - low
     for i in range(len(even)):
         p, q = outward[i + 1], inward[i + 1]
         p += travel * (
-            cosine * inner[i] * (outward[i] - p) + high * bend[i] * (from_above[i + 1] - p)
+            cosine * inside[i] * (outward[i] - p) + high * bend[i] * (from_above[i + 1] - p)
         )
         q += travel * (
-            cosine * outer[i] * (inward[i + 2] - q) + low * bend[i] * (from_below[i + 1] - q)
+            cosine * outside[i] * (inward[i + 2] - q) + low * bend[i] * (from_below[i + 1] - q)
         )
         even[i], odd[i] = 0.5 * (p + q), 0.5 * wave * (p - q)
     for i in range(len(flux)):
         flux[i] += share * cosine * (outward[i] - inward[i + 1])
 
 
-@kernel
+@inner
 def _step(
-    disc: Disc, rings: _Rings, state: Array, planes: Array, flux: Array, dt: float, leak: float
-) -> None:
+    disc: Disc, rings: _Rings, rows: Array, start: int, planes: Array, flux: Array, dt: float,
+    leak: float,
+) -> None:  # fmt: skip
     """Roll through the angles of each speed, three rows at a time, so all stays in cache."""
-    speeds, half, cells = len(disc.speeds), len(disc.sines) - 1, state.shape[1]
-    phi = min(1.0, disc.eps**-2)
+    speeds, half, cells = len(disc.speeds), len(disc.sines) - 1, len(rings.bend)
+    phi, own = min(1.0, disc.eps**-2), slice(start, start + cells)
     wave, sines = math.sqrt(phi), disc.sines
     collided, outward, inward = planes[0], planes[1], planes[2]
-    flux[:] = 0.0
+    for i in range(len(flux)):
+        flux[i] = 0.0
     for k in range(speeds):
         speed = disc.speeds[k]
-        even, odd = state[1 + k * half :], state[1 + (speeds + k) * half :]
+        even, odd = rows[1 + k * half :], rows[1 + (speeds + k) * half :]
         stiff, travel = (phi * disc.eps**2 - 1) * speed, wave * speed * dt
         for lead in range(half + 2):
             if lead < half:
                 j = lead
                 row, bias = collided[j % 3], disc.eps * speed * (sines[j + 1] - sines[j])
-                _collide_even(rings, even[j], row, disc.equilibrium[k], bias)
+                _collide_even(rings, even[j][own], row, disc.equilibrium[k], bias)
                 row[0], row[cells + 1] = row[1], row[cells] * (leak if leak else 1.0)
             if lead >= 1 and lead <= half:
                 j = lead - 1
                 below, above = collided[max(j - 1, 0) % 3], collided[min(j + 1, half - 1) % 3]
                 p, q = outward[j % 3], inward[j % 3]
                 _collide_odd(
-                    rings, odd[j], below, collided[j % 3], above, p, q,
+                    rings, odd[j][own], below, collided[j % 3], above, p, q,
                     sines[j], sines[j + 1], speed, stiff, 1 / wave,
                 )  # fmt: skip
                 p[0], q[cells + 1] = q[1], leak * q[cells] if leak else p[cells]
@@ -136,35 +138,36 @@ def _step(
                 from_above = outward[(j + 1) % 3] if j + 1 < half else inward[j % 3]
                 _transport(
                     rings, outward[j % 3], from_above, inward[j % 3], inward[max(j - 1, 0) % 3],
-                    even[j], odd[j], flux, sines[j], sines[j + 1], travel, wave,
+                    even[j][own], odd[j][own], flux, sines[j], sines[j + 1], travel, wave,
                     disc.weights[k] * travel / (2 * half),
                 )  # fmt: skip
-    density = state[0]
+    density = rows[0][own]
     for i in range(cells):
-        density[i] += rings.inner[i] * flux[i] - rings.outer[i] * flux[i + 1]
+        density[i] += rings.inside[i] * flux[i] - rings.outside[i] * flux[i + 1]
 
 
 @compiled
 def advance(
-    disc: Disc, state: Array, first: int, enclosed: float, is_open: bool, dt: float, number: int
-) -> float:
-    """Advance the rings from `first` on, in place, and return the mass that left them.
+    disc: Disc, rows: Array, start: int, stop: int, first: int, enclosed: float, is_open: bool,
+    dt: float, number: int,
+) -> float:  # fmt: skip
+    """Advance the columns [start, stop), the rings from `first` on; return the mass that left.
 
     Both ends reflect, unless the outer one `is_open`. `enclosed` is the mass inside them all.
     """
-    cells = state.shape[1]
+    cells = stop - start
     table = np.empty((7, cells))
     rings = _Rings(table[0], table[1], table[2], table[3], table[4], table[5], table[6])
     for i in range(cells):
         rings.bend[i] = 1 / ((first + i + 0.5) * disc.width)
-        rings.inner[i] = (first + i) * rings.bend[i]
-        rings.outer[i] = (first + i + 1) * rings.bend[i]
+        rings.inside[i] = (first + i) * rings.bend[i]
+        rings.outside[i] = (first + i + 1) * rings.bend[i]
     planes, flux = np.empty((3, 3, cells + 2)), np.empty(cells + 1)
     last = first + cells
     leak = (last - 0.5) / (last + 0.5) if is_open else 0.0  # ∂r(r f) = 0
     outflow = 0.0
     for _ in range(number):
-        _prepare(disc, rings, state[0], first, enclosed, dt)
-        _step(disc, rings, state, planes, flux, dt, leak)
+        _prepare(disc, rings, rows[0, start:stop], first, enclosed, dt)
+        _step(disc, rings, rows, start, planes, flux, dt, leak)
         outflow += 2 * math.pi * last * disc.width * flux[cells]
     return outflow

@@ -1,0 +1,205 @@
+"""A team whose blocks live on Dask workers, and write to each other over Dask's connections.
+
+A block has a thread of its own and never waits for a task slot, so a team starts however busy
+its workers are. Each team opens its own connections, so no message can reach another attempt.
+A connection that closes or falls silent ends the team at both ends, and so everywhere.
+"""
+
+import asyncio
+import pickle
+from collections import Counter, deque
+from collections.abc import Coroutine, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+from uuid import uuid4
+
+from ..errors import RunError, WorkerLost
+from .block import follow
+from .mail import House
+
+PULSE_SECONDS = 2.0
+MISSED_PULSES = 30
+_HANDLER = "daskchemo_blocks"
+Letter = dict[str, Any]
+
+
+class Roster(NamedTuple):
+    name: str
+    attempt: str
+    homes: Sequence[str]  # the address of each block's worker
+
+
+class Branch(House):
+    """One worker's part of a team. Only `post`, `fail` and `end` run outside its event loop."""
+
+    def __init__(self, office: "Office", roster: Roster, address: str) -> None:
+        ranks = [rank for rank, home in enumerate(roster.homes) if home == address]
+        super().__init__(len(roster.homes), ranks)
+        self.office, self.roster, self.address = office, roster, address
+        self.outboxes: dict[str, asyncio.Queue[Letter]] = {}
+        self.silence: Counter[str] = Counter()  # pulses since each peer was heard
+        self.tasks: set[asyncio.Task[None]] = set()
+        self.over = False
+
+    def open(self) -> None:
+        self.office.branches[self.roster.name] = self
+        self._spawn(self._pulse())
+        for peer in {*self.roster.homes} - {self.address} if 0 in self.boxes else ():
+            self._outbox(peer)
+        if self.roster.attempt in self.office.abandoned:
+            self.end(WorkerLost("this attempt at the run was abandoned"))
+
+    def post(self, source: int, to: int, number: int, value: Any) -> None:
+        if to in self.boxes:
+            super().post(source, to, number, value)
+        else:
+            data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+            self._mail(self.roster.homes[to], {"route": (source, to, number), "data": data})
+
+    def fail(self, error: BaseException) -> None:
+        """Block 0 ends the team, lest a closed connection reach it before the cause does."""
+        if 0 in self.boxes:
+            self.end(error)
+            return
+        try:
+            pickle.loads(data := pickle.dumps(error))
+        except Exception:
+            data = pickle.dumps(RunError(f"{type(error).__name__}: {error}"))
+        self._mail(self.roster.homes[0], {"error": data})
+
+    def end(self, cause: BaseException) -> None:
+        super().end(cause)
+        self.office.soon(self._shut)
+
+    def accept(self, peer: str, comm: Any) -> asyncio.Task[None]:
+        """Serve a connection that a peer opened, and answer on it unless there is another."""
+        if peer not in self.outboxes:
+            self.outboxes[peer] = asyncio.Queue()
+            self._spawn(self._write(peer, comm), peer)
+        if 0 not in self.boxes:  # from now on, losing block 0 ends this branch
+            self._outbox(self.roster.homes[0])
+        return self._spawn(self._read(peer, comm), peer)
+
+    def _mail(self, peer: str, letter: Letter) -> None:
+        self.office.sent += len(letter.get("data", b""))
+        self.office.soon(lambda: self.over or self._outbox(peer).put_nowait(letter))
+
+    def _outbox(self, peer: str) -> asyncio.Queue[Letter]:
+        if peer not in self.outboxes:
+            self.outboxes[peer] = asyncio.Queue()
+            self._spawn(self._call(peer), peer)
+        return self.outboxes[peer]
+
+    async def _call(self, peer: str) -> None:
+        from distributed.comm import connect
+
+        comm = await connect(peer, **self.office.worker.connection_args)
+        try:
+            await comm.write({"op": "run", "function": pickle.dumps(_install)})
+            if (reply := await comm.read())["status"] != "OK":
+                raise OSError(reply.get("exception_text", "it refused the team"))
+            greeting = {"roster": tuple(self.roster), "caller": self.address, "callee": peer}
+            await comm.write({"op": _HANDLER, "reply": False, **greeting})
+            self._spawn(self._write(peer, comm), peer)
+            await self._read(peer, comm)
+        finally:
+            comm.abort()
+
+    async def _write(self, peer: str, comm: Any) -> None:
+        while True:
+            await comm.write(await self.outboxes[peer].get())
+
+    async def _read(self, peer: str, comm: Any) -> None:
+        while True:
+            letter = await comm.read()
+            self.silence[peer] = 0
+            if "route" in letter:
+                source, to, number = letter["route"]
+                self.boxes[to].put(source, number, partial(pickle.loads, letter["data"]))
+            elif "error" in letter:
+                self.end(pickle.loads(letter["error"]))
+
+    async def _pulse(self) -> None:
+        """Silence is counted in pulses, so a worker that was itself frozen blames no one."""
+        while True:
+            await asyncio.sleep(PULSE_SECONDS)
+            if self.office.worker.status.name in ("closing", "closed", "failed"):
+                self.end(WorkerLost(f"the worker at {self.address} closed"))
+            for peer, outbox in self.outboxes.items():
+                outbox.put_nowait({})
+                self.silence[peer] += 1
+                if self.silence[peer] > MISSED_PULSES:
+                    self.end(WorkerLost(f"the worker at {peer} stopped answering"))
+
+    def _spawn(self, work: Coroutine[Any, Any, None], peer: str = "") -> asyncio.Task[None]:
+        def ended(task: asyncio.Task[None]) -> None:
+            cause = "" if task.cancelled() else f" ({type(task.exception()).__name__})"
+            self.end(WorkerLost(f"lost the worker at {peer or self.address}{cause}"))
+
+        self.tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(ended)
+        return task
+
+    def _shut(self) -> None:
+        self.over = True
+        self.office.branches.pop(self.roster.name, None)
+        while self.tasks:
+            self.tasks.pop().cancel()
+        self.outboxes.clear()
+
+
+class Office:
+    """A worker's branches, and the handler through which other workers reach them."""
+
+    def __init__(self, worker: Any) -> None:
+        self.worker, self.loop = worker, worker.loop.asyncio_loop
+        self.branches: dict[str, Branch] = {}
+        self.abandoned: deque[str] = deque(maxlen=1000)
+        self.sent = 0  # bytes, to other workers
+
+    @classmethod
+    def of(cls, worker: Any) -> "Office":
+        return worker.handlers.setdefault(_HANDLER, cls(worker).answer).__self__
+
+    def soon(self, action: Any) -> None:
+        """Do something in the event loop; if that has closed, so has every team here."""
+        try:
+            self.loop.call_soon_threadsafe(action)
+        except RuntimeError:
+            for branch in self.branches.values():
+                House.end(branch, WorkerLost(f"the worker at {branch.address} closed"))
+
+    async def answer(self, comm: Any, roster: Sequence[Any], caller: str, callee: str) -> None:
+        team = Roster(*roster)
+        try:
+            if team.name not in self.branches and callee != team.homes[0]:
+                joined = Branch(self, team, callee)
+                joined.open()
+                joined.staff(follow)
+            if branch := self.branches.get(team.name):
+                await asyncio.wait([branch.accept(caller, comm)])
+        finally:
+            comm.abort()
+
+
+def lead(homes: Sequence[str], attempt: str) -> House:
+    """Start a team from a task on the first of its workers."""
+    from distributed import get_worker
+
+    office = Office.of(get_worker())
+    branch = Branch(office, Roster(uuid4().hex, attempt, tuple(homes)), homes[0])
+    office.loop.call_soon_threadsafe(branch.open)
+    return branch
+
+
+def abandon(attempt: str, dask_worker: Any) -> None:
+    """End an attempt's blocks on a worker, now and if they come later. For `Client.run`."""
+    office = Office.of(dask_worker)
+    office.abandoned.append(attempt)
+    for branch in list(office.branches.values()):
+        if branch.roster.attempt == attempt:
+            branch.end(WorkerLost("this attempt at the run was abandoned"))
+
+
+def _install(dask_worker: Any) -> None:
+    Office.of(dask_worker)
