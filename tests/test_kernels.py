@@ -8,6 +8,7 @@ from scipy import special
 
 from daskchemo.geometry import Line, Peak
 from daskchemo.geometry.graded import Grading
+from daskchemo.model.initial import Start
 from daskchemo.schemes import Steps
 from studies import numpy_statement
 
@@ -125,6 +126,6 @@ def test_noise_does_not_grow_at_the_stability_limit(eps, v_max, choice, equilibr
         geometry="radial" if radial else "line", scheme="parity1" if radial else choice[0],
     )  # fmt: skip
     scheme, _ = started(case)
-    state = scheme.start(np.random.default_rng(1).random(24), None)
+    state = scheme.start(Start(scheme.mesh, np.random.default_rng(1).random(24), None))
     scheme.advance(state, Steps(scheme.stability_limit(), 3000, 0.0))
     assert abs(state[0]).max() < 3

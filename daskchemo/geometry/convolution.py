@@ -16,7 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Array
-from .._compile import inner, kernel
+from .._compile import kernel
+from .._inner import aligned, inner
 from .._lanes import LANES, load, spread, store
 
 Quantity = Literal["potential", "gradient", "face gradient"]
@@ -47,7 +48,7 @@ def plan(quantity: Quantity, cells: int, width: float, margin: int) -> Convoluti
         depth += 1
     couplings = np.stack([_coupling(quantity, level, width) for level in range(depth)])
     spans = [pairs_over(-margin, cells + margin, level) for level in range(depth + 1)]
-    return Convolution(margin, *lay_out(spans), *_interpolations(), couplings)
+    return Convolution(margin, *lay_out(spans), *_interpolations(), aligned(couplings))
 
 
 def convolve(plan: Convolution, density: Array) -> Array:
@@ -87,7 +88,7 @@ def _interpolations() -> tuple[Array, Array]:
         for own, node in enumerate(parent):
             others = np.delete(parent, own)[:, None]
             table[own] = ((halves - others) / (node - others)).prod(axis=0)
-    return np.ascontiguousarray(tables.swapaxes(1, 2)), tables
+    return aligned(tables.swapaxes(1, 2)), aligned(tables)
 
 
 def _coupling(quantity: Quantity, level: int, width: float) -> Array:
@@ -160,7 +161,10 @@ def descend(plan: Convolution, charges: Array, values: Array) -> None:
             for side in range(0, 3 * PAIR, 2 * PAIR if level else PAIR):
                 source = at - PAIR + side
                 sums = _add_rows(sums, charges[source : source + PAIR], coupling[side:])
-            near, far = sums, _add_rows((zero, zero, zero, zero), values[parent:][:NODES], spreading)
+            near, far = (
+                sums,
+                _add_rows((zero, zero, zero, zero), values[parent:][:NODES], spreading),
+            )
             for part in range(4):
                 store(values, at + part * LANES, near[part] + far[part])
 

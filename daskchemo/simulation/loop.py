@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict
+from functools import partial
 from time import monotonic, perf_counter
 
 import numpy as np
@@ -12,14 +13,14 @@ from ..blocks import Engine, Reading
 from ..case import Case, load_case
 from ..errors import NeedsMemory, WriteError
 from ..schemes import StepFailed, build_scheme
-from ..store.checkpoint import Checkpoint
+from ..store.checkpoint import INPUT, Checkpoint
 from ..store.files import Files
 from ..store.format import UNFINISHED, read_root
 from .pace import Pace, StepTooShort
 from .record import Attributes as Attributes
 from .record import Record
 from .refinement import CellLimit, Refinement
-from .sources import initial_source, load_blocks, save_mesh, saved_source
+from .sources import initial_blocks, restored_blocks, save_blocks
 from .trust import Trust
 from .watch import growth_rate, look_at
 
@@ -71,7 +72,7 @@ class _Run:
         self.pace, self.trust, self.refinement = Pace(), Trust(), Refinement()
         self.row: dict[str, float] = {}
         self.record.begin()
-        self.blocks = load_blocks(*initial_source(files, self.case), self.engine, self.stack)
+        self.blocks = initial_blocks(self.case, Checkpoint(files, INPUT), self.engine, self.stack)
 
     def _restore(self, saved: Checkpoint) -> None:
         note = self.record.restore(saved)
@@ -79,7 +80,7 @@ class _Run:
         self.refinement = Refinement(**note["refinement"])
         self.row, self.had_stopped = note["row"], note.get("stopped", False)
         self.record.writer.contents.last_f &= self.record.kept_until is not None
-        self.blocks = load_blocks(*saved_source(self.case, saved), self.engine, self.stack)
+        self.blocks = restored_blocks(self.case, saved, self.engine, self.stack)
 
     def go(self, watch: Watcher) -> Attributes:
         committed = checkpointed = monotonic()
@@ -114,6 +115,8 @@ class _Run:
                 self._look_again()
             else:
                 self._step()
+            if self.pace.owed:  # there is nothing new to see yet
+                return
             if self.row["rho_max"] >= (settings.stop_density or math.inf):
                 self._stop(
                     "stop_density", f"max ρ passed time.stop_density = {settings.stop_density:g}"
@@ -132,10 +135,10 @@ class _Run:
 
     def _step(self) -> None:
         target = self.record.next_time(self.pace.time) if self.row else 0.0
-        if self.row:
-            self._observe(self.pace.advance(self.blocks, target, self.row["grad_s_max"]))
-        else:
+        if not self.row:
             self._observe(self.blocks.read())
+        elif reading := self.pace.advance(self.blocks, target, self.row["grad_s_max"]):
+            self._observe(reading)
         if self.pace.time == target:
             self.record.add_frame(self.look, self.blocks)
 
@@ -162,8 +165,7 @@ class _Run:
         if self.record.frame_time == self.pace.time and "blow_up_time" in self._trust():
             self.record.prepare_last_f(self.look, self.blocks)  # no step may be left to take
         self.record.writer.leave_mesh()
-        scheme = build_scheme(self.case, mesh)
-        self.blocks.remesh(scheme, self.engine.blocks_for(scheme), self.record.scratch())
+        self.blocks.remesh(build_scheme(self.case, mesh), self.record.scratch())
 
     def _stop(self, status: str, message: str) -> None:
         self.status, self.message = status, message
@@ -214,11 +216,7 @@ class _Run:
 
     def _save(self, ending: bool = False) -> Attributes:
         """Write a new checkpoint, commit it, and only then drop the one before."""
-
-        def fill(saved: Checkpoint) -> None:
-            save_mesh(saved, self.blocks.scheme.mesh)
-            self.blocks.save_state(saved.save_piece)
-
+        fill = partial(save_blocks, blocks=self.blocks)
         parts = {"pace": self.pace, "trust": self.trust, "refinement": self.refinement}
         note = {name: asdict(part) for name, part in parts.items()}  # type: ignore[call-overload]
         named = self.record.save(note | {"row": self.row, "stopped": ending}, fill, ending)

@@ -24,9 +24,7 @@ def save_start(files: Files, start: Start, name: str = INPUT) -> None:
     saved = Checkpoint(files, name)
     save_mesh(saved, start.mesh)
     if start.f is not None:
-        step = max(1, _PIECE // start.f[:1].size)
-        for first in range(0, start.mesh.shape[0], step):
-            rows = slice(first, first + step)
+        for rows in _runs(start.f):
             saved.save_piece("distribution", (rows,), start.f[rows])
     for index, chemical in enumerate(sorted(start.chemicals)):
         saved.save(f"chemical_{index}", start.chemicals[chemical])
@@ -34,14 +32,27 @@ def save_start(files: Files, start: Start, name: str = INPUT) -> None:
 
 
 def starts_from(files: Files, case: Case, initial: Any) -> bool:
-    """Whether the initial fields that the store kept, if any, are still what the case gives."""
+    """Whether the initial data that the store kept, if any, is still what the case gives."""
     saved = Checkpoint(files, INPUT)
     if not case.reads_files or not saved.has("density"):
         return True
     kept, now = _kept_start(saved, case, saved_mesh(case, saved)), initial_state(case, initial)
     pairs = [(kept.density, now.density)]
     pairs += [(values, now.chemicals[name]) for name, values in kept.chemicals.items()]
-    return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0) for a, b in pairs)
+    if not all(_alike(*pair) for pair in pairs):
+        return False
+    if kept.f is None or now.f is None:
+        return kept.f is now.f
+    return all(_alike(kept.f[rows], now.f[rows]) for rows in _runs(now.f))
+
+
+def _alike(one: Array, other: Array) -> bool:
+    return one.shape == other.shape and np.allclose(one, other, rtol=1e-9, atol=0)
+
+
+def _runs(f: Array) -> list[slice]:
+    step = max(1, _PIECE // f[:1].size)
+    return [slice(first, min(first + step, len(f))) for first in range(0, len(f), step)]
 
 
 def save_mesh(saved: Checkpoint, mesh: Mesh) -> None:
@@ -86,7 +97,7 @@ def _from_kept(saved: Checkpoint, scheme: Scheme) -> State:
 
 def _kept_start(saved: Checkpoint, case: Case, mesh: Mesh) -> Start:
     f: Any = None
-    if saved.has("distribution") or saved.has("has_f"):
+    if saved.has("distribution") or saved.has("f"):
         f = _KeptDistribution(saved, geometry_of(case).velocities(case).node_weights.shape)
     names = sorted(name for name, chemical in case.chemicals.items() if chemical.given is None)
     chemicals = {name: saved.load(f"chemical_{index}") for index, name in enumerate(names)}

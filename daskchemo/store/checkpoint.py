@@ -86,12 +86,6 @@ class Checkpoint:
         assert result is not None
         return result
 
-    def save_cells(self, stem: str, first: int, values: Array) -> None:
-        self.save_piece(stem, (slice(None), slice(first, None)), values)
-
-    def load_cells(self, stem: str, start: int, stop: int) -> Array:
-        return self.load_piece(stem, (slice(None), slice(start, stop)))
-
     def save_note(self, note: dict[str, Any]) -> None:
         """Written last, so that it lists every piece."""
         pieces = [name for name in self._names() if name != _NOTE]

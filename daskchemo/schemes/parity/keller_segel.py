@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled, kernel
+from ..._compile import compiled
 from ...geometry import convolution
 from ...geometry.convolution import Convolution, solve
 from ..base import EVERY, Flows, Steps
@@ -16,21 +16,20 @@ from .radial import RadialScheme
 from .rows import padded
 
 
-@kernel
+@compiled
 def _step_line(
     density: Array, gradient: Array, diffusivity: float, chi: float, width: float, dt: float
 ) -> None:
     """One step in place between walls; `gradient` is at each cell's left face."""
-    inflow = 0.0
+    flux = np.zeros(len(density) + 1)
     for i in range(len(density) - 1):
         a, b = conductances(chi * gradient[i + 1], diffusivity, width)
-        outflow = a * density[i] - b * density[i + 1]
-        density[i] -= dt / width * (outflow - inflow)
-        inflow = outflow
-    density[-1] += dt / width * inflow
+        flux[i + 1] = a * density[i] - b * density[i + 1]
+    for i in range(len(density)):
+        density[i] -= dt / width * (flux[i + 1] - flux[i])
 
 
-@kernel
+@compiled
 def _advance_line(
     tree: tuple[Convolution, Array, Array], density: Array, gradient: Array, diffusivity: float,
     chi: float, width: float, dt: float, number: int,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import Array
-from ..._compile import inner
+from ..._inner import inner
 from ..._lanes import LANES, lag, larger, load, smaller, store
 
 UPWIND, LAX_WENDROFF, MINMOD = range(3)
@@ -55,7 +55,10 @@ def _nonlocal_gains(
         forward += c * (load(potential, on + 1) - s) + d * (load(potential, on + 2) - s)
         backward = a * (load(potential, back + 1) - s) + b * (load(potential, back) - s)
         backward += c * (load(potential, back - 1) - s) + d * (load(potential, back - 2) - s)
-        forward, backward = smaller(larger(forward, 0.0), most), smaller(larger(backward, 0.0), most)
+        forward, backward = (
+            smaller(larger(forward, 0.0), most),
+            smaller(larger(backward, 0.0), most),
+        )
         gain = 0.5 * eps * (forward + backward)
         store(even, i, gain)
         store(odd, i, 0.5 * (forward - backward))
@@ -105,9 +108,7 @@ def _decay_less_one(x: float) -> float:
 
 
 @inner
-def fill_factors(
-    line: Line, time: float, density: Array, excess: Array, factors: Array
-) -> None:
+def fill_factors(line: Line, time: float, density: Array, excess: Array, factors: Array) -> None:
     """The factors of a collision over `time`, at the turning rate σ = 1 + excess.
 
     λ is exp(-στ/ε²) for exact collisions, and 1/(1 + στ/ε²) for backward Euler.

@@ -11,8 +11,11 @@ round-off, and that bias would otherwise add up, step after step.
 import math
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from ..._arrays import Array
-from ..._compile import inner, kernel
+from ..._compile import kernel
+from ..._inner import aligned, inner
 from ..._lanes import LANES, lag, load, prefetch, store
 from ...geometry.convolution import Convolution, solve
 from .line_collisions import (
@@ -31,7 +34,6 @@ from .line_collisions import (
     fill_gains,
 )
 from .line_transport import Speed, Stencil, centred, limited, wave_faces
-from .rows import aligned
 
 HALO = 3  # one cell for the collision's gradient, two for the limited transport
 ROOM = 2 * HALO  # before a row's first cell: its halo, and the lag of what comes out
@@ -50,7 +52,7 @@ class Scratch(NamedTuple):
     def of(cls, line: Line) -> Self:
         tables, speeds = max(1, len(line.shifts)), len(line.speeds)
         shapes = (_CHANGE + 1, _ROW), (tables, 2, _ROW), (speeds, _CARRIED * LANES)
-        return cls(*map(aligned, shapes))
+        return cls(*(aligned(np.zeros(shape)) for shape in shapes))
 
 
 @inner
@@ -91,7 +93,9 @@ def _stream(
     phi, stiffness = min(1.0, 1 / line.eps**2), time / line.eps**2
     stiff, courant = (phi * line.eps**2 - 1) * v / (2 * line.width), v * dt / line.width
     courant *= math.sqrt(phi)
-    speed = Speed(math.sqrt(phi), courant, 0.5 * courant * (1 if line.transport == UPWIND else courant))
+    speed = Speed(
+        math.sqrt(phi), courant, 0.5 * courant * (1 if line.transport == UPWIND else courant)
+    )
     before, j_before, faces_before = _resume(scratch.carried[k])
     for i in range(0, count, LANES):
         prefetch(even, rows.shape[1] + i)  # the next speed

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled, inner
+from ..._compile import compiled
+from ..._inner import inner
 
 
 class Disc(NamedTuple):

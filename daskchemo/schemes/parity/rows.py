@@ -1,6 +1,5 @@
 """The memory of a block: rows of cells, with room for a halo at each end."""
 
-import math
 import mmap
 from contextlib import suppress
 from typing import Any
@@ -23,12 +22,6 @@ def blank(rows: int, cells: int, room: int) -> Array:
     memory = mmap.mmap(-1, 8 * rows * stride, access=mmap.ACCESS_COPY)
     _advise(memory, "MADV_HUGEPAGE", 0, len(memory))
     return np.ndarray((rows, stride), float, memory)[:, room : room + cells]
-
-
-def aligned(shape: tuple[int, ...]) -> Array:
-    """Zeros that start on a cache line."""
-    spare = np.zeros(math.prod(shape) + LANES)
-    return spare[-(spare.ctypes.data // 8) % LANES :][: math.prod(shape)].reshape(shape)
 
 
 def padded(state: Array) -> Array:

@@ -56,7 +56,9 @@ def _fill(
             elif not kept[i]:
                 near, mid = row[i - gap] + row[i + gap], row[i - 3 * gap] + row[i + 3 * gap]
                 guess = (150 * near - 25 * mid + 3 * (row[i - 5 * gap] + row[i + 5 * gap])) / 256
-                if choose and not abs(guess - row[i]) <= share * (absolute + relative * abs(row[i])):
+                if choose and not abs(guess - row[i]) <= share * (
+                    absolute + relative * abs(row[i])
+                ):
                     kept[i] = True
                 else:
                     row[i] = guess
