@@ -27,3 +27,9 @@ def compiled(function: Function) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a function that allocates nothing, so its slices cost no reference counting."""
     return _compile(function, _nrt=False)
+
+
+def inner(function: Function) -> Function:
+    """Compile a kernel that only compiled code calls, which takes less time."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**_OPTIONS, **options)(function))

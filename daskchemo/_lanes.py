@@ -71,15 +71,45 @@ def _spread(typer: Any, value: Any) -> Any:
     return _lanes(value), emit
 
 
-@intrinsic
-def _total(typer: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        terms = [builder.extract_element(args[0], ir.IntType(32)(k)) for k in range(LANES)]
-        while (half := len(terms) // 2) > 0:
-            terms = [builder.fadd(terms[k], terms[half + k]) for k in range(half)]
-        return terms[0]
+def _reduction(combine: Any) -> Any:
+    @intrinsic
+    def reduce(typer: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            vector, width = args[0], LANES
+            while width := width // 2:
+                kind = ir.VectorType(ir.IntType(32), width)
+                masks = (ir.Constant(kind, list(range(at, at + width))) for at in (0, width))
+                vector = combine(
+                    builder, *(builder.shuffle_vector(vector, vector, m) for m in masks)
+                )
+            return builder.extract_element(vector, ir.IntType(32)(0))
 
-    return types.float64(value), emit
+        return types.float64(value), emit
+
+    return reduce
+
+
+@intrinsic
+def _entry(typer: Any, table: Any, index: Any, scale: Any, first: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(table)(context, builder, args[0])
+        length = builder.extract_value(array.shape, table.ndim - 1)
+        with builder.if_else(builder.icmp_signed("==", length, length.type(1))) as (one, many):
+            with one:
+                number = builder.load(builder.gep(array.data, [args[1]]))
+                factors = builder.load(_address(context, builder, scale, *args[2:]), align=8)
+                scaled = builder.fmul(_widen(context, builder, types.float64, number), factors)
+                one_ends = builder.block
+            with many:
+                offset = builder.add(builder.mul(args[1], length), args[3])
+                loaded = builder.load(_address(context, builder, table, args[0], offset), align=8)
+                many_ends = builder.block
+        result = builder.phi(_VECTOR)
+        result.add_incoming(scaled, one_ends)
+        result.add_incoming(loaded, many_ends)
+        return result
+
+    return _lanes(table, types.intp, scale, types.intp), emit
 
 
 def _chooser(comparison: str) -> Any:
@@ -142,7 +172,11 @@ _define("fdiv", operator.truediv)
 load: Any = _load  # load(array, offset): eight values of a contiguous array, by flat offset
 store: Any = _store  # store(array, offset, lanes or number)
 spread: Any = _spread  # spread(number): the number in every lane
-total: Any = _total  # total(lanes): their sum
+total: Any = _reduction(lambda builder, a, b: builder.fadd(a, b))  # total(lanes): their sum
+least: Any = _reduction(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
+# entry(table, index, scale, k): eight values from k on along the last axis, at a flat index over
+# the others. A last axis of length 1 stands for that value times `scale`.
+entry: Any = _entry
 larger: Any = _chooser(">")  # larger(a, b), lane by lane; a NaN in `a` is kept
 smaller: Any = _chooser("<")
 lag: Any = _lag  # lag(before, value, n): `value` as it was n cells earlier; n is a literal

@@ -1,5 +1,6 @@
 import itertools
 import logging
+import os
 
 import dask
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import settings
 import daskchemo
 from daskchemo.cli import main
 
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("quick")
 dask.config.set(scheduler="synchronous")  # reading small stores; runs name their own scheduler

@@ -65,6 +65,17 @@ class Cells(Mesh):
         around = self.padded(self.widths)
         return (around[:-1] + around[1:]) / 2
 
+    @cached_property
+    def openings(self) -> Array:
+        """The size of each face, or 0 if it is a wall."""
+        return self.areas if self.periodic else np.concatenate([[0.0], self.areas[1:-1], [0.0]])
+
+    def separation(self, x: Array, origin: float) -> Array:
+        """x - origin; on a ring the chord, which is as smooth across the far side."""
+        if not self.periodic:
+            return x - origin
+        return self.length / np.pi * np.sin(np.pi / self.length * (x - origin))
+
     def padded(self, values: Array) -> Array:
         """A field with one more cell at each end: the far end's, or its mirror in a wall."""
         ends = (values[-1:], values[:1]) if self.periodic else (values[:1], values[-1:])

@@ -39,6 +39,8 @@ class Grading:
         points = np.concatenate(
             [coarse, *(p.position + _CORE * p.half_width * rungs for p in peaks)]
         )
+        if self.domain.periodic:
+            points = np.concatenate([points + turns * self.domain.length for turns in (0, -1, 1)])
         points = np.unique(np.clip(points, coarse[0], coarse[-1]))
         count = np.concatenate(
             [[0], np.cumsum(self._cells_between(points[:-1], points[1:], peaks))]
@@ -64,7 +66,7 @@ class Grading:
         squares = np.full_like(x, (self.cells / self.domain.length) ** 2)
         for peak in peaks:
             squares += self._growth**-2 / (
-                (_CORE * peak.half_width) ** 2 + (x - peak.position) ** 2
+                (_CORE * peak.half_width) ** 2 + self.domain.separation(x, peak.position) ** 2
             )
         return np.sqrt(squares)
 

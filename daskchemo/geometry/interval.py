@@ -10,8 +10,9 @@ from .._arrays import Array
 from ..case import Case
 from .base import Coordinate, Peak
 from .cells import Cells
+from .directions import Directions
 from .graded import Grading
-from .peaks import find_peaks
+from .peaks import find_fronts, find_peaks
 from .remap import averages, cell_transfer
 
 
@@ -50,6 +51,38 @@ class Interval(Cells):
             "edges": Coordinate("edge", self.edges, "cell edges"),
         }
 
+    @abstractmethod
+    def potential(self, density: Array, gradient: Array) -> Array:
+        """S in the cells, from its gradient at the faces."""
+
+    @abstractmethod
+    def directions(self, case: Case) -> Directions: ...
+
+    @abstractmethod
+    def displacement(self, cosines: Array, lengths: Array) -> Array:
+        """How far along the axis a straight run takes a cell, over (…, face, length)."""
+
+    def widened(self, reach: float) -> tuple[Self, int]:
+        """With cells added to `reach` past each wall, and how many of them come first."""
+        if self.even and reach < self.edges[-1]:
+            extra = int(reach / self.widths[0]) + 2
+            before = extra if self.lower_end else 0
+            extent = self.edges[-1] + extra * self.widths[0]
+            return self.spanning(extent, self.cells + extra + before), before
+        growth = min(0.15, 12 / self.cells)
+
+        def outward(width: float) -> Array:
+            count = int(np.arcsinh(growth * reach / width) / growth) + 2
+            return width / growth * np.sinh(growth * np.arange(1, count + 1))
+
+        first = self.edges[0] - outward(self.widths[0])[::-1] if self.lower_end else np.empty(0)
+        edges = np.concatenate([first, self.edges, self.edges[-1] + outward(self.widths[-1])])
+        return self.between(edges), len(first)
+
+    def _rise(self, gradient: Array) -> Array:
+        """A field less its value in the first cell, from its gradient at the faces."""
+        return np.concatenate([[0.0], np.cumsum(gradient[1:-1] * self.gaps[1:-1])])
+
     def averages(self, function: Callable[..., Any], extra: Sequence[Array] = ()) -> Array:
         total = np.zeros((self.cells, *map(len, extra)))
         for offsets, weights in zip(*(part.T for part in self.quadrature(3)), strict=True):
@@ -65,4 +98,16 @@ class Interval(Cells):
         return np.asarray(cell_transfer(self, other, values) @ values)
 
     def peaks(self, density: Array) -> list[Peak]:
-        return find_peaks(self, density)
+        if not self.periodic:
+            return find_peaks(self, density)
+        cut = int(density.argmin())  # open the ring where no peak is
+        edges = np.concatenate([self.edges[cut:], self.edges[1 : cut + 2] + self.length])
+        opened = type(self)(edges), np.concatenate([density[cut:], density[: cut + 1]])
+        return [
+            peak._replace(position=peak.position - self.length * (peak.position > self.edges[-1]))
+            for peak in find_peaks(*opened)
+        ]
+
+    def features(self, density: Array, fronts: bool) -> list[Peak]:
+        peaks = self.peaks(density)
+        return peaks + find_fronts(self, density, peaks) if fronts else peaks

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..case import Case
+from .directions import ALONG_A_LINE, Directions
 from .interval import Interval
 from .velocities import Velocities, speed_rule
 
@@ -27,7 +28,7 @@ class Pairs(Velocities):
 
 
 class Line(Interval):
-    """The potential is S = -(1/π) log|x| ∗ ρ."""
+    """The potential is S = -(1/π) log|x| ∗ ρ; on a ring, the periodic one of ρ less its mean."""
 
     axes, dimensions, meaning, lower_end = ("x",), 1, "position", -1.0
 
@@ -53,10 +54,28 @@ class Line(Interval):
     def potential_gradient(self) -> Callable[[Array], Array]:
         from . import convolution, exponentials  # compiled, and not needed to read a store
 
+        if self.periodic and self.even:
+            distance = np.arange(self.cells) - 0.5  # from a cell's centre to another's left face
+            spectrum = np.fft.rfft(-1 / (self.cells * np.tan(np.pi * distance / self.cells)))
+            faces = np.arange(self.cells + 1) % self.cells
+            return lambda density: np.fft.irfft(spectrum * np.fft.rfft(density), self.cells)[faces]
         if not self.even:
             return exponentials.face_gradient(self)
         plan = convolution.plan("face gradient", self.cells, self.widths[0], margin=1)
         return lambda density: convolution.convolve(plan, density)[1:]
+
+    def potential(self, density: Array, gradient: Array) -> Array:
+        rise = self._rise(gradient)
+        if self.periodic:
+            return rise - self.integrate(rise) / self.length
+        x = self.edges - self.centers[0]
+        return rise - np.diff(x * np.log(np.abs(x)) - x) @ density / np.pi
+
+    def directions(self, case: Case) -> Directions:
+        return ALONG_A_LINE
+
+    def displacement(self, cosines: Array, lengths: Array) -> Array:
+        return cosines * lengths
 
 
 def split_parities(f: Array, eps: float) -> tuple[Array, Array]:

@@ -8,6 +8,8 @@ from .cells import Cells
 
 _LEAST_SHARE = 1e-3  # of the mass; a lighter bump is a ripple
 _MOST_PEAKS = 200
+# Half widths over the domain: a jump is not followed further, and equal cells do for the gentle.
+_STEEPEST_FRONT, _GENTLEST_FRONT = 1e-4, 0.1
 
 
 def find_peaks(mesh: Cells, density: Array) -> list[Peak]:
@@ -34,6 +36,32 @@ def find_peaks(mesh: Cells, density: Array) -> list[Peak]:
             cells = left + right if left and right else 2 * (left + right)
             peaks.append(Peak(position, max(min(reach), mesh.widths[top] / 2), cells))
     return peaks
+
+
+def find_fronts(mesh: Cells, density: Array, peaks: list[Peak]) -> list[Peak]:
+    """The steep stretches that are not the flank of one of `peaks`, each as a peak as steep.
+
+    A front's half width is 0.7 of the length that the whole range of ρ takes at its slope.
+    """
+    rise = np.ptp(density)
+    if not rise > _LEAST_SHARE * density.max():
+        return []
+    slopes = np.abs(np.diff(mesh.padded(density))) / mesh.gaps
+    widths = np.maximum(0.7 * rise / np.maximum(slopes, 1e-300), _STEEPEST_FRONT * mesh.length)
+    covered = widths > _GENTLEST_FRONT * mesh.length
+    fronts: list[Peak] = []
+    for found in range(_MOST_PEAKS):
+        for peak in fronts[-1:] if found else peaks:
+            covered |= (
+                np.hypot(peak.half_width, mesh.separation(mesh.edges, peak.position)) < 3 * widths
+            )
+        if covered.all():
+            break
+        face = int(np.where(covered, -1.0, slopes).argmax())
+        fronts.append(
+            Peak(float(mesh.edges[face]), float(widths[face]), widths[face] / mesh.gaps[face])
+        )
+    return fronts
 
 
 def _descent(side: Array) -> float | None:

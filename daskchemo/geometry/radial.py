@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..case import Case
+from .directions import Directions, around_a_circle
 from .interval import Interval
 from .velocities import Circles, speed_rule
 
@@ -46,3 +47,15 @@ class Radial(Interval):
             return result
 
         return gradient
+
+    def potential(self, density: Array, gradient: Array) -> Array:
+        rise, radius = self._rise(gradient), self.centers[-1]
+        return rise - rise[-1] + gradient[-1] * self.edges[-1] * np.log(radius)
+
+    def directions(self, case: Case) -> Directions:
+        return around_a_circle(case.grid.angles // 2)
+
+    def displacement(self, cosines: Array, lengths: Array) -> Array:
+        radii = self.edges[:, None]
+        gain = lengths * (2 * radii * cosines + lengths)  # in the square of the radius
+        return gain / (radii + np.sqrt(np.maximum(radii**2 + gain, 0.0)))

@@ -56,15 +56,16 @@ def _moments(mesh: Cells, cells: Any, origin: Array) -> tuple[Array, Array]:
     return offset + tilt, offset**2 + spread + 2 * offset * tilt
 
 
-def point_transfer(old: Array, new: Array) -> Any:
-    """Cubic interpolation from the points `old` to the points `new`."""
+def face_transfer(before: Cells, after: Cells) -> Any:
+    """Cubic interpolation between the left faces of the cells. The last face repeats the first."""
+    old, new = before.edges, after.edges[:-1]
     stencil = np.clip(np.searchsorted(old, new) - 2, 0, len(old) - 4)[:, None] + np.arange(4)
     nodes = old[stencil]
     weights = np.ones_like(nodes)
     for own in range(4):
         for other in {0, 1, 2, 3} - {own}:
             weights[:, own] *= (new - nodes[:, other]) / (nodes[:, own] - nodes[:, other])
-    return _sparse(weights, stencil, np.arange(len(new)), (len(new), len(old)))
+    return _sparse(weights, stencil % before.cells, np.arange(len(new)), (len(new), before.cells))
 
 
 def averages(old: Cells, values: Array, new: Cells) -> Array:

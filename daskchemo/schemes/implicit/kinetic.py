@@ -1,159 +1,163 @@
-"""What the implicit kinetic schemes share: staggered parities and the correction of ρ."""
+"""What the implicit kinetic schemes share: f split by speed, and the correction of ρ."""
 
 from abc import abstractmethod
-from typing import NamedTuple, Self
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled
-from ..._lanes import LANES, load, spread, store, total
+from ..._lanes import LANES
 from ...case import Case
 from ...geometry import Interval
-from ...geometry.remap import cell_transfer, point_transfer
-from .. import drift_diffusion
-from ..drift_diffusion import upwinding
-from ..team import ALONE, Team
-from .stepper import HEAD, ImplicitScheme
+from ...geometry.remap import cell_transfer, face_transfer
+from ...model.initial import Start
+from ..base import EVERY, Reading, Saved
+from ..team import ALONE, Piece, Team, whole
+from .collisions import Collisions, Terms
+from .moments import aligned, corrected, diffused, lowest, moment, rebalance
+from .sensing import Scene
+from .stepper import ImplicitScheme, Stage, State
+from .turning import Speeds, lane_groups
 
-
-class Grid(NamedTuple):
-    """The mesh and the speeds, the latter padded with weightless ones to fill whole lanes."""
-
-    eps: float
-    volumes: Array
-    areas: Array
-    gaps: Array
-    speeds: Array
-    weights: Array
-    equilibrium: Array
-
-
-class Turning(NamedTuple):
-    """Velocity moments of the turning kernel at each face."""
-
-    rate: Array  # σ = 1 + ⟨δS⟩
-    drift: Array  # ⟨v δS⟩ / ε, which tends to χ ∂S
-    pressure: Array  # ⟨v² (F + δS)⟩ / σ along the mesh, which tends to D
+EVEN, ODD = range(2)
 
 
 class ImplicitKinetic(ImplicitScheme):
     """The even part of f lives in cells, and the odd part at each cell's left face.
 
-    Eliminating the odd part leaves a symmetric banded system for each speed, and a compact
+    Eliminating the odd part leaves a symmetric system for each speed, and a compact
     drift–diffusion flux as ε → 0. A solve of that flux corrects ρ after each pass (diffusion
     synthetic acceleration), so the passes needed do not grow as ε → 0.
-    """
 
-    modes = 1  # even components of f at each speed; there are as many odd ones
+    A block holds f over (cell, parity, mode, speed) for some groups of eight speeds. Sums over
+    speed add the groups in order, so every division into blocks gives the same bits.
+    """
 
     def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
         super().__init__(case, mesh, team)
-        model, velocities = self.model, self.model.velocities
-        self.speeds = len(velocities.speeds)
-        self.lanes = LANES * -(-self.speeds // LANES)
-        padded = np.zeros((3, self.lanes))
-        padded[:, : self.speeds] = velocities.speeds, velocities.weights, model.equilibrium
-        self.grid = Grid(model.eps, mesh.volumes, mesh.areas, mesh.gaps, *padded)
-        self.turning = Turning(*np.ones((3, mesh.cells + 1)))
+        self.directions = mesh.directions(case)
+        self.speeds = Speeds.of(self.model, team.portion(lane_groups(self.model)))
+        self.settles_in_one_pass = case.model.tumbling is None
+        self.flux_weights = self.directions.flux_share * self.speeds.weights * self.speeds.values
+
+    @cached_property
+    def collisions(self) -> Collisions:
+        return Collisions(self.surroundings, self.directions, self.speeds, self.team)
 
     @property
-    def rows(self) -> int:
-        return HEAD + 2 * self.modes * self.lanes
+    @abstractmethod
+    def basis(self) -> Array:
+        """The modes at the stored nodes of f that move along the axis: (parity, mode, node)."""
 
     @abstractmethod
-    def solve_speeds(self, known: Array, rate: float, density: Array, result: Array) -> Array:
-        """Set `turning`, solve for f with this ρ in the source, and return the face fluxes."""
+    def solve_speeds(self, stage: Stage, terms: Terms, before: Array, f: Array) -> None:
+        """Solve for `f`, given its sources and losses. `before` is the best f so far."""
 
-    def parities(self, state: Array) -> tuple[Array, Array]:
-        """Views of the even and odd parts, as (cells, modes, speeds)."""
-        parts = state.T[:, HEAD:].reshape(-1, 2, self.modes, self.lanes)[..., : self.speeds]
-        return parts[:, 0], parts[:, 1]
+    @abstractmethod
+    def parities(self, f: Array) -> tuple[Array, Array]:
+        """The even and odd modes, over (cell, mode, speed), of this block's piece of a stored f."""
 
-    def assemble(self, density: Array, parities: tuple[Array, Array] | None) -> Array:
-        """A state from ρ and, unless f = ρF, the parts of f in the cells."""
-        state = np.zeros((self.mesh.cells, self.rows)).T
-        state[0] = density
-        even, odd = self.parities(state)
-        if parities is None:
-            even[:, 0] = np.outer(density, self.model.equilibrium)
+    @abstractmethod
+    def on_nodes(self, even: Array, odd: Array) -> Array:
+        """The reverse of `parities`."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.mesh.cells, 2, self.directions.modes, len(self.model.velocities.speeds)
+
+    @property
+    def piece(self) -> Piece:
+        return (*whole(self.shape[:-1]), self.speeds.own)
+
+    def blocks_up_to(self, wanted: int) -> int:
+        return min(wanted, lane_groups(self.model))
+
+    def shared_work(self, count: int) -> float:
+        return self.size * 3.0 / (1 if self.settles_in_one_pass else 2)
+
+    def like(self, f: Array) -> Array:
+        return aligned(f.shape)
+
+    def _blank(self) -> Array:
+        f = aligned((*self.shape[:-1], len(self.speeds.values)))
+        f[:] = 0.0
+        return f
+
+    def start(self, start: Start) -> State:
+        f, count = self._blank(), self.speeds.count
+        if start.f is None:
+            f[:, EVEN, 0] = np.outer(start.density, self.speeds.equilibrium)
         else:
-            even[:], odd[1:] = parities[0], (parities[1][:-1] + parities[1][1:]) / 2
-        return state
+            even, odd = self.parities(start.f)
+            f[:, EVEN, :, :count], f[:, ODD, :, :count] = even, (odd + np.roll(odd, 1, axis=0)) / 2
+            f[0, ODD] *= self.mesh.periodic
+        return replace(super().start(start), f=f)
 
-    def centered(self, state: Array) -> tuple[Array, Array]:
-        """Both parts of f in the cells."""
-        even, odd = self.parities(state)
-        middle = odd / 2
-        middle[:-1] += middle[1:].copy()
-        return even, middle
+    def distribution(self, state: State, rows: slice = EVERY) -> Array:
+        cells, f = np.arange(self.mesh.cells)[rows], state.f[..., : self.speeds.count]
+        odd = (f[rows, ODD] + f[(cells + 1) % len(f), ODD]) / 2  # a wall's 0 is in the first cell
+        return self.on_nodes(f[rows, EVEN], odd)
 
-    def improve(self, known: Array, rate: float, density: Array, result: Array) -> Array:
-        flux = self.solve_speeds(known, rate, density, result)
-        return _corrected(self.grid, self.turning, known, rate, density, flux)
+    def improve(self, stage: Stage, scene: Scene, f: Array, first: bool) -> Array:
+        before = stage.f if first else f
+        if first:
+            self.held = stage.fields[0]
+        terms = self.terms = self.collisions.terms(scene, stage.rate, stage.f, before, self.held)
+        self.solve_speeds(stage, terms, before, f)
+        sums = moment(f, self.speeds.weights, self.flux_weights)
+        self.held, flux = self.team.sum(*sums)
+        mesh, eps = self.mesh, self.model.eps
+        where = (mesh.volumes, mesh.openings, mesh.gaps, not self.is_papers)
+        self.diffusion = (*where, terms.losses, terms.drift, terms.pressure, terms.rates)
+        return corrected(
+            *self.diffusion, eps, stage.rate, terms.births, stage.fields[0], scene.density, flux
+        )
 
-    def accept(self, density: Array, result: Array) -> None:
-        _rebalance(self.grid, density, result)
+    def accept(self, density: Array, f: Array) -> None:
+        rebalance(f, density - self.held, self.speeds.equilibrium)
 
     def damped(self, rate: float, change: Array) -> Array:
-        return _diffuse(self.grid, self.turning, rate, rate * change)
+        return diffused(*self.diffusion, rate * change)
 
-    def remap(self, old: Self, state: Array) -> Array:
-        split, new = HEAD + self.modes * self.lanes, self.mesh
-        cells = cell_transfer(old.mesh, new, state[0]) @ state.T[:, :split]
-        faces = point_transfer(old.mesh.edges, new.edges[:-1])[:, :-1] @ state.T[:, split:]
-        return np.concatenate([cells, faces], axis=1).T
+    def read(self, state: State) -> Reading:
+        speeds, eps = self.speeds, self.model.eps
+        least, tails = lowest(state.f, self.basis, eps, speeds.count, speeds.probe, speeds.weights)
+        parts = self.team.gather((least, tails))
+        if self.team.rank:
+            return Reading(state.fields[0], least)
+        tail = np.abs(sum(group for _, groups in parts for group in groups)).max(axis=1)
+        numbers = {"speed_tail": tail[0], "angle_tail": tail[1] * (self.directions.modes > 1)}
+        return (
+            super()
+            .read(state)
+            ._replace(
+                lowest=min(least for least, _ in parts),
+                numbers=numbers | self.collisions.least_tumbling(),
+            )
+        )
 
+    def remap(self, old: Self, state: State) -> State:
+        cells: Any = cell_transfer(old.mesh, self.mesh, state.fields[0])
+        f = self._blank()
+        for parity, transfer in ((EVEN, cells), (ODD, face_transfer(old.mesh, self.mesh))):
+            moved = transfer @ state.f[:, parity].reshape(old.mesh.cells, -1)
+            f[:, parity] = moved.reshape(f[:, parity].shape)
+        return replace(self._remapped(old, state, cells), f=f)
 
-@compiled
-def face_density(grid: Grid, turning: Turning, density: Array) -> Array:
-    """ρ at the inner faces, leaning upwind only as far as an unresolved drift requires."""
-    result = np.zeros(len(density) + 1)
-    for i in range(len(density) - 1):
-        lean = upwinding(turning.drift[i + 1] * grid.gaps[i + 1] / turning.pressure[i + 1])
-        result[i + 1] = 0.5 * ((1 + lean) * density[i] + (1 - lean) * density[i + 1])
-    return result
+    def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
+        yield from super().pieces(state)
+        yield "parities", self.piece, state.f[..., : self.speeds.count]
 
-
-@compiled
-def _diffuse(grid: Grid, turning: Turning, rate: float, source: Array) -> Array:
-    drift, diffusivity = np.empty(len(grid.gaps)), np.empty(len(grid.gaps))
-    for face in range(len(drift)):
-        mobility = 1 / (grid.eps**2 * rate + turning.rate[face])
-        drift[face] = mobility * turning.drift[face]
-        diffusivity[face] = mobility * turning.pressure[face]
-    return drift_diffusion.solve(
-        grid.volumes, grid.areas, grid.gaps, drift, diffusivity, rate, source
-    )
-
-
-@compiled
-def _corrected(
-    grid: Grid, turning: Turning, known: Array, rate: float, density: Array, flux: Array
-) -> Array:
-    """Remove the guess's defect in the conservation law: part in place, the rest by diffusion."""
-    cells = len(density)
-    result, source = np.empty(cells), np.empty(cells)
-    for i in range(cells):
-        outflow = (grid.areas[i + 1] * flux[i + 1] - grid.areas[i] * flux[i]) / grid.volumes[i]
-        defect = rate * (density[i] - known[i, 0]) + outflow
-        turning_rate = 0.5 * (turning.rate[i] + turning.rate[i + 1])
-        share = defect / (grid.eps**2 * rate + turning_rate)
-        result[i], source[i] = density[i] - grid.eps**2 * share, -turning_rate * share
-    correction = _diffuse(grid, turning, rate, source)
-    for i in range(cells):
-        result[i] += correction[i]
-    return result
-
-
-@compiled
-def _rebalance(grid: Grid, density: Array, state: Array) -> None:
-    """Add the multiple of F that makes f sum to ρ."""
-    for i in range(len(density)):
-        at, held = i * state.shape[1] + HEAD, spread(0.0)
-        for k in range(0, len(grid.speeds), LANES):
-            held += load(grid.weights, k) * load(state, at + k)
-        missing = density[i] - total(held)
-        for k in range(0, len(grid.speeds), LANES):
-            store(state, at + k, load(state, at + k) + missing * load(grid.equilibrium, k))
-        state[i, 0] = density[i]
+    def restore(self, saved: Saved) -> State:
+        f = self._blank()
+        if saved.has("parities"):
+            found = saved.load_piece("parities", self.piece)
+        else:  # format 1: after ρ and its slope, rows over (parity, mode, speeds in whole lanes)
+            rows = 2 * self.directions.modes * LANES * lane_groups(self.model)
+            found = saved.load_piece("state", (slice(2, 2 + rows), slice(0, self.mesh.cells)))
+            found = found.T.reshape(*self.shape[:-1], -1)[..., self.speeds.own]
+        f[..., : self.speeds.count] = found
+        return replace(super().restore(saved), f=f)

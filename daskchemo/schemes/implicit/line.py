@@ -1,113 +1,121 @@
 """The implicit kinetic scheme on the line."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
 from ..._arrays import Array
 from ..._compile import compiled
-from ..._lanes import LANES, load, spread, store, total
-from ...case import Case
-from ...geometry import Interval
+from ..._lanes import LANES, entry, load, store
 from ...geometry.line import join_parities, split_parities
-from ...model.initial import Start
-from ..base import EVERY
-from ..team import ALONE, Team
-from .kinetic import Grid, ImplicitKinetic, Turning, face_density
-from .line_turning import LocalGains, NonlocalGains
-from .stepper import HEAD
+from .collisions import Terms
+from .kinetic import EVEN, ODD, ImplicitKinetic
+from .moments import aligned
+from .stepper import Stage
 
 
 class ImplicitLine(ImplicitKinetic):
-    """With r and j the even and odd parts of f, and a = 1/(γΔt), each stage solves
+    """f(±v) = r ± εj. Each speed is one tridiagonal solve for r, with j = 0 at the walls."""
 
-    ε² a (r - r₀) + ε² v ∂j = (F + R[δS]) ρ - σ r   in the cells,
-    ε² a (j - j₀) +    v ∂r =      J[δS]  ρ - σ j   at the faces, with j = 0 at the walls.
-    """
+    copies = 4.5
 
-    def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
-        super().__init__(case, mesh, team)
-        self.kernel = (NonlocalGains if self.model.reach else LocalGains)(
-            self.model, mesh, self.grid
+    @property
+    def basis(self) -> Array:
+        return self.directions.basis
+
+    @property
+    def f_piece(self) -> tuple[Any, ...]:
+        own, half = self.speeds.own, self.shape[-1]
+        forward = np.arange(own.start, own.stop)
+        return slice(0, self.mesh.cells), np.r_[half - 1 - forward[::-1], half + forward]
+
+    def parities(self, f: Array) -> tuple[Array, Array]:
+        own, half = self.speeds.own, self.shape[-1]
+        sides = [f[:, half - own.stop : half - own.start], f[:, half + own.start : half + own.stop]]
+        even, odd = split_parities(np.concatenate(sides, axis=1), self.model.eps)
+        return even[:, None], odd[:, None]
+
+    def on_nodes(self, even: Array, odd: Array) -> Array:
+        return join_parities(even[:, 0], odd[:, 0], self.model.eps)
+
+    @cached_property
+    def _scratch(self) -> Array:
+        return aligned((self.mesh.cells, len(self.speeds.values)))
+
+    def solve_speeds(self, stage: Stage, terms: Terms, before: Array, f: Array) -> None:
+        self._between_walls(stage, terms, 0.0, f)
+        if self.mesh.periodic:
+            self._join_the_ends(stage, terms, f)
+
+    def _between_walls(self, stage: Stage, terms: Terms, seam: float, f: Array) -> None:
+        mesh, speeds = self.mesh, self.speeds
+        _solve(
+            *terms[:8], mesh.volumes, mesh.gaps, speeds.values, speeds.equilibrium,
+            self.model.eps, stage.rate, seam, self._scratch, f,
+        )  # fmt: skip
+
+    def _join_the_ends(self, stage: Stage, terms: Terms, f: Array) -> None:
+        """Add as much of the response to j = 1 at both ends as the equation for j there asks."""
+        unit, nothing = self.like(f), np.zeros(self.mesh.cells + 1)
+        self._between_walls(
+            stage._replace(rate=0.0), terms._replace(density=nothing, at_faces=nothing), 1.0, unit
         )
-        self.gains = np.empty((mesh.cells + 1, 2, self.lanes))
-
-    def start(self, start: Start) -> Array:
-        density = start.density
-        if start.f is None:
-            return self.assemble(density, None)
-        f = start.f[:]
-        even, odd = split_parities(f, self.model.eps)
-        return self.assemble(density, (even[:, None], odd[:, None]))
-
-    def distribution(self, state: Array, rows: slice = EVERY) -> Array:
-        even, odd = self.centered(state)
-        return join_parities(even[rows, 0], odd[rows, 0], self.model.eps)
-
-    def lowest(self, state: Array) -> float:
-        return _lowest(np.ascontiguousarray(state.T), self.speeds, self.model.eps)
-
-    def solve_speeds(self, known: Array, rate: float, density: Array, result: Array) -> Array:
-        self.kernel.fill(density, self.gains, self.turning)
-        return _solve(self.grid, self.turning, self.gains, known, rate, density, result)
+        gain = terms.gains[ODD, 0, 0] * (terms.scale if terms.gains.shape[-1] == 1 else 1.0)
+        free = self.model.eps**2 * stage.rate * terms.known[0, ODD, 0] + gain * terms.at_faces[0]
+        pull = self.speeds.values / self.mesh.gaps[0]
+        jump, unit_jump = (part[0, EVEN, 0] - part[-1, EVEN, 0] for part in (f, unit))
+        unit *= (free - pull * jump) / (terms.losses[0] + pull * unit_jump)
+        f += unit
 
 
 @compiled
 def _solve(
-    grid: Grid, turning: Turning, gains: Array, known: Array, rate: float, density: Array,
-    result: Array,
-) -> Array:  # fmt: skip
-    """A tridiagonal solve for r at every speed. Uses up `gains` as scratch space.
+    known: Array, gains: Array, scale: Array, turning: Array, losses: Array, cell_losses: Array,
+    density: Array, at_faces: Array, volumes: Array, gaps: Array, speeds: Array,
+    equilibrium: Array, eps: float, rate: float, seam: float, ratios: Array, f: Array,
+) -> None:  # fmt: skip
+    """Solve the equations of `Terms`, with j = `seam` at both ends.
 
     At a face j = free - mobility·v·∂r, where `free` is the part that does not depend on r.
     """
-    cells, rows = known.shape
-    lanes, inertia, eps2 = len(grid.speeds), grid.eps**2 * rate, grid.eps**2
-    at_faces = face_density(grid, turning, density)
-    mobility = 1 / (inertia + turning.rate)
-    mobility[0] = mobility[cells] = 0.0
-    retained, inflow = np.zeros(lanes), np.zeros(lanes)
+    cells, lanes, inertia, eps2 = len(f), len(speeds), eps**2 * rate, eps**2
+    retained, inflow = np.zeros(lanes), np.empty(lanes)
+    for k in range(0, lanes, LANES):
+        store(inflow, k, eps2 * seam * load(speeds, k))
+        store(f, lanes + k, seam)
     for i in range(cells):
-        row, gain, following = i * rows + HEAD, 2 * i * lanes, min(i + 1, cells - 1) * rows + HEAD
-        volume, link = grid.volumes[i], eps2 * mobility[i + 1] / grid.gaps[i + 1]
-        diagonal = volume * (inertia + 0.5 * (turning.rate[i] + turning.rate[i + 1]))
+        row, inside = 2 * i * lanes, i + 1 < cells
+        mobility = 1 / losses[i + 1] if inside else 0.0
+        volume, link, base = (
+            volumes[i],
+            eps2 * mobility / gaps[i + 1],
+            0.5 * (turning[i] + turning[i + 1]),
+        )
+        following = row + (3 if inside else 1) * lanes
         for k in range(0, lanes, LANES):
-            speed = load(grid.speeds, k)
-            odd_gain = load(gains, gain + 3 * lanes + k) * at_faces[i + 1]
-            free = mobility[i + 1] * (inertia * load(known, following + lanes + k) + odd_gain)
-            even_gain = 0.5 * (load(gains, gain + k) + load(gains, gain + 2 * lanes + k))
+            speed = load(speeds, k)
+            odd_gain = entry(gains, cells + 2 + i, scale, k) * at_faces[i + 1]
+            free = mobility * (inertia * load(known, following + k) + odd_gain)
+            even_gain = 0.5 * eps * (entry(gains, i, scale, k) + entry(gains, i + 1, scale, k))
             source = inertia * load(known, row + k)
-            source += density[i] * (load(grid.equilibrium, k) + even_gain)
+            source += density[i] * (base * load(equilibrium, k) + even_gain)
+            if inside:
+                store(f, following + k, free)
+            else:
+                free += seam
             coupling, outflow = link * speed * speed, eps2 * speed * free
-            row_sum = diagonal + load(retained, k)
+            row_sum = volume * cell_losses[i] + load(retained, k)
             inverse = 1 / (row_sum + coupling)
             partial = (volume * source + load(inflow, k) - outflow) * inverse
             store(retained, k, coupling * row_sum * inverse)
             store(inflow, k, outflow + coupling * partial)
-            store(result, row + k, partial)
-            store(gains, gain + k, coupling * inverse)
-            store(gains, gain + lanes + k, free)
-    flux = np.zeros(cells + 1)
+            store(f, row + k, partial)
+            store(ratios, i * lanes + k, coupling * inverse)
     for i in range(cells - 2, -1, -1):
-        row, gain, carried = i * rows + HEAD, 2 * i * lanes, spread(0.0)
-        conductance = mobility[i + 1] / grid.gaps[i + 1]
+        row, conductance = 2 * i * lanes, 1 / (losses[i + 1] * gaps[i + 1])
         for k in range(0, lanes, LANES):
-            speed, right = load(grid.speeds, k), load(result, row + rows + k)
-            even = load(result, row + k) + load(gains, gain + k) * right
-            odd = load(gains, gain + lanes + k) - conductance * speed * (right - even)
-            store(result, row + k, even)
-            store(result, row + rows + lanes + k, odd)
-            carried += load(grid.weights, k) * speed * odd
-        flux[i + 1] = total(carried)
-    result[0, HEAD + lanes :] = 0.0
-    return flux
-
-
-@compiled
-def _lowest(state: Array, speeds: int, eps: float) -> float:
-    cells, odd = len(state), HEAD + (state.shape[1] - HEAD) // 2
-    least = np.full(speeds, np.inf)
-    for i in range(cells):
-        after, share = (i + 1, 1.0) if i + 1 < cells else (i, 0.0)
-        even, left, right = state[i, HEAD:], state[i, odd:], state[after, odd:]
-        for k in range(speeds):
-            least[k] = min(least[k], even[k] - 0.5 * eps * abs(left[k] + share * right[k]))
-    return float(least.min())
+            right, odd = load(f, row + 2 * lanes + k), row + 3 * lanes + k
+            even = load(f, row + k) + load(ratios, i * lanes + k) * right
+            store(f, row + k, even)
+            store(f, odd, load(f, odd) - conductance * load(speeds, k) * (right - even))

@@ -7,166 +7,181 @@ any step, at the origin included.
 """
 
 import math
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled, kernel
-from ..._lanes import LANES, load, store, total
-from ...case import Case
+from ..._compile import compiled, inner
+from ..._lanes import LANES, entry, load, spread, store
 from ...geometry import Interval
-from ...model.initial import Start
-from ..base import EVERY
-from ..team import ALONE, Team
-from .kinetic import Grid, ImplicitKinetic, Turning, face_density
-from .stepper import HEAD
+from ...geometry.directions import cosine_basis
+from ..base import Attempt
+from .collisions import Terms
+from .kinetic import ImplicitKinetic
+from .moments import aligned
+from .ring_blocks import INNER, OUTER, add_inverse_times, factorise
+from .stepper import Stage, State
 
 
 class ImplicitRadial(ImplicitKinetic):
-    """With e and o the even and odd modes, B the streaming of e, and a = 1/(γΔt):
+    """With B the streaming of the even modes, v·∇r is ωBr and v·∇j is -ωB*j in `Terms`.
 
-    ε² a (e - e₀) - ε² ω B* o = (F + ε ω |cos θ ∂S| / 2) ρ - σ e,
-    ε² a (o - o₀) +    ω B  e =        ω  cos θ ∂S  / 2  ρ - σ o.
+    The system for r is factorised once a step, nearly exactly, and each pass removes the defect
+    of the f before it.
     """
 
-    def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
-        self.modes = case.grid.angles // 2
-        super().__init__(case, mesh, team)
-        b = np.arange(self.modes)
-        self.abs_cosine = np.where(b, math.sqrt(2), 1) * 2 / np.pi * (-1.0) ** b / (1 - 4 * b**2)
-        theta, m = self.model.velocities.coordinates["theta"], np.arange(2 * self.modes)[:, None]
-        self.basis = np.where(m, math.sqrt(2), 1) * np.cos(m * theta)
-        self.streaming = _streaming(mesh, self.modes)
-        self.band = np.empty(((mesh.cells + 2) * self.modes, self.modes + 3, LANES))
-        speeds, weights = self.grid.speeds, self.grid.weights
-        self.mean_speed = weights @ speeds / np.pi  # ⟨(ω cos θ)₊⟩
-        self.third_moment = weights @ speeds**3 * 2 / (3 * np.pi)  # ⟨(ω cos θ)₊³⟩
+    copies = 8.0  # at 32 angles; the factors take more when a step crosses many cells
 
-    def start(self, start: Start) -> Array:
-        density = start.density
-        if start.f is None:
-            return self.assemble(density, None)
-        f = start.f[:]
-        modes = np.swapaxes(f @ self.basis.T, 1, 2) / len(self.basis)
-        return self.assemble(density, (modes[:, ::2], modes[:, 1::2] / self.model.eps))
+    @cached_property
+    def basis(self) -> Array:  # type: ignore[override]
+        modes = self.directions.modes
+        return cosine_basis(modes, self.model.velocities.coordinates["theta"][:modes])
 
-    def distribution(self, state: Array, rows: slice = EVERY) -> Array:
-        even, odd = (np.swapaxes(part[rows], 1, 2) for part in self.centered(state))
-        return even @ self.basis[::2] + odd @ (self.model.eps * self.basis[1::2])
+    @property
+    def f_piece(self) -> tuple[Any, ...]:
+        return slice(0, self.mesh.cells), self.speeds.own, slice(0, self.case.grid.angles)
 
-    def solve_speeds(self, known: Array, rate: float, density: Array, result: Array) -> Array:
-        model = self.model
-        gradient = model.attraction * self.face_gradient(density)
-        bias = model.eps * np.abs(gradient)
-        turning_rate = 1 + self.mean_speed * bias
-        pressure = (model.diffusivity + self.third_moment * bias) / turning_rate
-        self.turning = Turning(turning_rate, model.sensitivity * gradient, pressure)
-        tables = (self.streaming, self.abs_cosine, self.band)
-        return _solve(self.grid, self.turning, *tables, gradient, known, rate, density, result)
+    def parities(self, f: Array) -> tuple[Array, Array]:
+        f, half = np.swapaxes(f[:, self.speeds.own], 1, 2), self.directions.modes
+        outward, inward = f[:, :half], f[:, : half - 1 : -1]
+        even, odd = self.basis / (2 * half)
+        return even @ (outward + inward), odd @ (outward - inward) / self.model.eps
+
+    def on_nodes(self, even: Array, odd: Array) -> Array:
+        even = np.swapaxes(even, 1, 2) @ self.basis[0]
+        odd = np.swapaxes(odd, 1, 2) @ (self.model.eps * self.basis[1])
+        return np.concatenate([even + odd, (even - odd)[..., ::-1]], axis=2)
+
+    @cached_property
+    def _tables(self) -> tuple[Array, Array, Any]:
+        """Streaming, and room for each group's factors; only the part in use is ever touched."""
+        cells, modes, groups = (
+            self.mesh.cells,
+            self.directions.modes,
+            len(self.speeds.values) // LANES,
+        )
+        inverses = aligned((groups, cells * modes * (modes + 1) // 2, LANES))
+        return _streaming(self.mesh, modes), inverses, np.empty((groups, cells, 2), np.int64)
+
+    def attempt(self, state: State, dt: float) -> Attempt:
+        self.factorised = False
+        return super().attempt(state, dt)
+
+    def solve_speeds(self, stage: Stage, terms: Terms, before: Array, f: Array) -> None:
+        mesh, speeds, eps = self.mesh, self.speeds, self.model.eps
+        if not self.factorised:
+            self.links = eps**2 * mesh.openings * mesh.gaps / terms.losses
+            factorise(*self._tables, speeds.values, self.links, mesh.volumes * terms.cell_losses)
+            self.factorised = True
+        _improve(
+            *terms[:8], mesh.volumes, mesh.openings * mesh.gaps, speeds.values, speeds.equilibrium,
+            eps, stage.rate, *self._tables, self.links, before, f,
+        )  # fmt: skip
 
 
 def _streaming(mesh: Interval, modes: int) -> Array:
-    """B at each face: odd mode b takes even modes b and b + 1 from the rings on either side.
+    """B over (face, side, b, 0 or 1): odd mode b takes even modes b and b + 1 from either ring.
 
     These are (∂r - m/r) f_m / 2 and (∂r + m/r) f_m / 2, with f_m/r from the mean of the rings.
     """
-    table = np.zeros((mesh.cells + 1, modes, 4))
+    table = np.zeros((mesh.cells + 1, 2, modes, 2))
     slope, bend = 1 / mesh.gaps[1:-1, None], 1 / mesh.edges[1:-1, None]
     b = np.arange(modes)
     own, upper = np.where(b, 0.5, math.sqrt(0.5)), np.where(b + 1 < modes, 0.5, 0.0)
-    table[1:-1, :, 0] = own * (-slope - b * bend)
-    table[1:-1, :, 1] = upper * (-slope + (b + 1) * bend)
-    table[1:-1, :, 2] = own * (slope - b * bend)
-    table[1:-1, :, 3] = upper * (slope + (b + 1) * bend)
+    for side, sign in ((INNER, -1), (OUTER, 1)):
+        table[1:-1, side, :, 0] = own * (sign * slope - b * bend)
+        table[1:-1, side, :, 1] = upper * (sign * slope + (b + 1) * bend)
     return table
 
 
-@kernel
-def _neighbour(term: int, modes: int) -> int:
-    """How far along the unknowns each of B's four terms lies from the first."""
-    return term % 2 + modes * (term // 2)
-
-
-@kernel
-def _eliminate(band: Array, unknowns: int, modes: int) -> None:
-    """Solve a symmetric banded system by LDLᵀ. A row holds its upper band, then its right side."""
-    width = modes + 2
-    row_size, side = (width + 1) * LANES, width * LANES
-    for p in range(unknowns):
-        row = p * row_size
-        inverse, value = 1 / load(band, row), load(band, row + side)
-        store(band, row + side, value * inverse)
-        for s in range(1, width):
-            factor, below = load(band, row + s * LANES) * inverse, row + s * row_size
-            for t in range(0, (width - s) * LANES, LANES):
-                entry = load(band, below + t) - factor * load(band, row + s * LANES + t)
-                store(band, below + t, entry)
-            store(band, below + side, load(band, below + side) - factor * value)
-            store(band, row + s * LANES, factor)
-    for p in range(unknowns - 1, -1, -1):
-        row = p * row_size
-        value = load(band, row + side)
-        for s in range(width - 1, 0, -1):
-            value -= load(band, row + s * LANES) * load(band, row + s * row_size + side)
-        store(band, row + side, value)
+@inner
+def _streamed(
+    streaming: Array, face: int, side: int, b: int, even: Array, at: int, step: int
+) -> Any:
+    """One ring's part of odd mode b of B r, for r from `at` on in steps of `step`."""
+    upper = min(b + 1, streaming.shape[2] - 1)
+    own = streaming[face, side, b, 0] * load(even, at + b * step)
+    return own + streaming[face, side, b, 1] * load(even, at + upper * step)
 
 
 @compiled
-def _solve(
-    grid: Grid, turning: Turning, streaming: Array, abs_cosine: Array, band: Array,
-    gradient: Array, known: Array, rate: float, density: Array, result: Array,
-) -> Array:  # fmt: skip
-    """Solve for eight speeds at a time, and return the flux of mass through each face."""
-    cells, rows = known.shape
-    modes, lanes, inertia = len(abs_cosine), len(grid.speeds), grid.eps**2 * rate
-    row_size, side, odd_rows = (modes + 3) * LANES, (modes + 2) * LANES, modes * lanes
-    at_faces = face_density(grid, turning, density)
-    flux = np.zeros(cells + 1)
+def _improve(
+    known: Array, gains: Array, scale: Array, turning: Array, losses: Array, cell_losses: Array,
+    density: Array, at_faces: Array, volumes: Array, face_volumes: Array, speeds: Array,
+    equilibrium: Array, eps: float, rate: float, streaming: Array, inverses: Array,
+    places: Any, links: Array, before: Array, f: Array,
+) -> None:  # fmt: skip
+    """Eight speeds at a time: sweep outward with the defect, then inward with the change in r."""
+    cells, _, modes, lanes = f.shape
+    half, faces, inertia = modes * lanes, cells + 1, eps**2 * rate
+    change, defect, carried = (
+        np.empty((cells, modes, LANES)),
+        np.empty((modes, LANES)),
+        np.empty((modes, LANES)),
+    )
     for k in range(0, lanes, LANES):
-        speed, weight = load(grid.speeds, k), load(grid.weights, k)
-        for at in range(cells * modes * row_size, band.size, LANES):
-            store(band, at, 0.0)
+        speed, inverse, place = load(speeds, k), inverses[k // LANES], places[k // LANES]
+        for b in range(modes):
+            store(carried, b * LANES, 0.0)
+            store(f, half + b * lanes + k, 0.0)
         for i in range(cells):
-            volume, mass = grid.volumes[i], grid.volumes[i] * density[i]
-            diagonal = volume * (inertia + 0.5 * (turning.rate[i] + turning.rate[i + 1]))
-            bias = 0.25 * grid.eps * (abs(gradient[i]) + abs(gradient[i + 1])) * mass * speed
+            row, face, inside = 2 * i * half + k, i + 1, i + 1 < cells
+            after = row + 2 * half if inside else row
+            mobility, push = 1 / losses[face], eps**2 * face_volumes[face] * speed
+            from_inside, from_outside = spread(0.0), spread(0.0)  # what mode b - 1 hands on to b
             for b in range(modes):
-                row, own = (i * modes + b) * row_size, i * rows + HEAD + b * lanes + k
-                source = volume * inertia * load(known, own) + abs_cosine[b] * bias
+                at = b * lanes
+                odd = inertia * load(known, after + half + at)
+                odd += at_faces[face] * entry(gains, (modes + b) * faces + face, scale, k)
+                slope = _streamed(streaming, face, INNER, b, before, row, lanes)
+                slope += _streamed(streaming, face, OUTER, b, before, after, lanes)
+                odd = mobility * (odd - speed * slope)
+                if inside:
+                    store(f, after + half + at, odd)
+                gain = entry(gains, b * faces + i, scale, k) + entry(
+                    gains, b * faces + face, scale, k
+                )
+                source = inertia * load(known, row + at) + 0.5 * eps * density[i] * gain
                 if b == 0:
-                    source += mass * load(grid.equilibrium, k)
-                store(band, row, diagonal)
-                for t in range(LANES, side, LANES):
-                    store(band, row + t, 0.0)
-                store(band, row + side, source)
-            mobility = 1 / (inertia + turning.rate[i]) if i else 0.0
-            link = grid.eps**2 * grid.areas[i] * grid.gaps[i] * speed
-            for b in range(modes):  # the face before this ring: o = free - mobility·ω·B e
-                own = i * rows + HEAD + odd_rows + b * lanes + k
-                push = math.sqrt(0.125) * gradient[i] * at_faces[i] if b == 0 else 0.0
-                free = mobility * (inertia * load(known, own) + push * speed)
-                store(result, own, free)
-                for s in range(4 if i else 0):
-                    row = ((i - 1) * modes + b + _neighbour(s, modes)) * row_size
-                    term = streaming[i, b, s] * link
-                    if b + 1 == modes and s % 2:
-                        continue
-                    store(band, row + side, load(band, row + side) + term * free)
-                    for t in range(s, 4):
-                        at = row + (_neighbour(t, modes) - _neighbour(s, modes)) * LANES
-                        entry = term * speed * (mobility * streaming[i, b, t])
-                        store(band, at, load(band, at) + entry)
-        _eliminate(band, cells * modes, modes)
-        for i in range(cells):
-            mobility = 1 / (inertia + turning.rate[i])
+                    source += 0.5 * (turning[i] + turning[face]) * density[i] * load(equilibrium, k)
+                left = volumes[i] * (source - cell_losses[i] * load(before, row + at))
+                below, above = load(carried, b * LANES), push * odd
+                left += from_inside + streaming[i, OUTER, b, 0] * below
+                left += from_outside + streaming[face, INNER, b, 0] * above
+                from_inside = streaming[i, OUTER, b, 1] * below
+                from_outside = streaming[face, INNER, b, 1] * above
+                store(defect, b * LANES, left)
+                store(carried, b * LANES, above)
+                store(change, (i * modes + b) * LANES, 0.0)
+            add_inverse_times(inverse, place[i, 0], place[i, 1], defect, change, i * modes * LANES)
+            coupling = links[face] * speed * speed
             for b in range(modes):
-                own = i * rows + HEAD + b * lanes + k
-                store(result, own, load(band, (i * modes + b) * row_size + side))
-                odd = load(result, own + odd_rows)
-                for s in range(4 if i else 0):
-                    row = ((i - 1) * modes + b + _neighbour(s, modes)) * row_size
-                    odd -= mobility * streaming[i, b, s] * speed * load(band, row + side)
-                store(result, own + odd_rows, odd)
-                if b == 0:
-                    flux[i] += math.sqrt(0.5) * total(weight * speed * odd)
-    return flux
+                moved = _streamed(streaming, face, INNER, b, change, i * modes * LANES, LANES)
+                store(carried, b * LANES, load(carried, b * LANES) - coupling * moved)
+        for i in range(cells - 1, -1, -1):
+            row, face, own = 2 * i * half + k, i + 1, i * modes * LANES
+            if face < cells:
+                coupling, handed = links[face] * speed * speed, spread(0.0)
+                for b in range(modes):
+                    moved = _streamed(streaming, face, OUTER, b, change, own + modes * LANES, LANES)
+                    store(carried, b * LANES, moved)
+                    store(
+                        defect, b * LANES, handed - streaming[face, INNER, b, 0] * coupling * moved
+                    )
+                    handed = -streaming[face, INNER, b, 1] * coupling * moved
+                add_inverse_times(inverse, place[i, 0], place[i, 1], defect, change, own)
+                pull = speed / losses[face]
+                for b in range(modes):
+                    moved = load(carried, b * LANES) + _streamed(
+                        streaming, face, INNER, b, change, own, LANES
+                    )
+                    odd_at = row + 3 * half + b * lanes
+                    store(f, odd_at, load(f, odd_at) - pull * moved)
+            for b in range(modes):
+                store(
+                    f,
+                    row + b * lanes,
+                    load(before, row + b * lanes) + load(change, own + b * LANES),
+                )

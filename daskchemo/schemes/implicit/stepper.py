@@ -2,20 +2,50 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled
+from ..._compile import kernel
 from ...case import Case
+from ...case.names import POTENTIAL
 from ...geometry import Interval
-from ..base import Attempt, Flows, Reading, Scheme, StepFailed, Steps
-from ..team import ALONE, Team
+from ...geometry.remap import cell_transfer
+from ...model.initial import Start
+from ..base import Attempt, Flows, Reading, Saved, Scheme, StepFailed, Steps
+from ..team import ALONE, Piece, Team, whole
+from .anderson import accelerate
+from .chemistry import Chemistry
+from .sensing import Scene, Surroundings
+from .tolerance import allowed, allowed_ripple, tolerance_of
 
 GAMMA = 1 - math.sqrt(0.5)
-HEAD = 2  # the rows before f: ρ and ∂t ρ
 _ERROR_CONSTANT = 0.0404  # the method's local error is this times Δt³ ∂t³ρ
-_MOST_ITERATIONS = 30
+_MOST_PASSES = 30
+
+
+@dataclass
+class State:
+    """Every block has the whole of all but f."""
+
+    fields: Array  # ρ, then each chemical
+    slopes: Array  # their time derivatives at the end of the last step
+    sizes: Array  # the largest that each has been
+    time: float
+    f: Array = field(default_factory=lambda: np.empty(0))
+
+
+class Stage(NamedTuple):
+    """The problem rate·(y - known) = L(y, time) for y = (fields, f)."""
+
+    fields: Array
+    f: Array
+    rate: float
+    time: float
 
 
 class ImplicitScheme(Scheme):
@@ -23,158 +53,164 @@ class ImplicitScheme(Scheme):
 
     Y₁ = y + γΔt L(Y₁), then y ← y + (1 - γ)Δt L(Y₁) + γΔt L(y_new).
 
-    Given ρ, and so S, each stage is linear in f and decouples by speed. So a stage is a
-    fixed-point problem for ρ alone, which Anderson's method solves. States are stored cell by
-    cell (Fortran order), since the solves run along the mesh.
+    Given ρ, a stage gives the chemicals, and is then linear in f and decouples by speed. So it is
+    a fixed-point problem for ρ alone, which Anderson's method solves.
     """
 
     order = 2
     controls_step = True
-    copies = 4.0
+    mesh: Interval
+    settles_in_one_pass = True  # whether a pass depends on nothing but the guess at ρ
 
     def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
         super().__init__(case, mesh, team)
-        given = case.time.tolerance
-        self.tolerance = _automatic_tolerance(case) if given == "auto" else given
+        self.tolerance = tolerance_of(case)
+        self.is_papers = case.beyond_the_paper is None
 
-    @property
-    @abstractmethod
-    def rows(self) -> int: ...
+    @cached_property
+    def surroundings(self) -> Surroundings:
+        return Surroundings(self.model, self.mesh)
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.rows, self.mesh.cells
+    @cached_property
+    def chemistry(self) -> Chemistry:
+        return Chemistry(self.surroundings, self.tolerance)
 
     @property
     def cost(self) -> float:
         return 30 * super().cost
 
-    def lowest(self, state: Array) -> float:
-        """The least value of f."""
-        return float(self.distribution(state).min())
-
-    def read(self, state: Array) -> Reading:
-        return Reading(np.array(state[0]), self.lowest(state))
-
     @abstractmethod
-    def improve(self, known: Array, rate: float, density: Array, result: Array) -> Array:
-        """One pass at rate·(y - known) = L(y) from a guess at ρ; returns a better ρ.
+    def improve(self, stage: Stage, scene: Scene, f: Array, first: bool) -> Array:
+        """One pass from the scene of a guess at ρ; returns a better ρ, and leaves its f in `f`.
 
-        `known` and `result` are (cells, rows). The f that goes with the guess is left in
-        `result`. The ρ returned has the mass of `known`, whatever the guess.
+        Whatever the guess, the ρ returned has the mass of the known one plus what growth adds.
         """
 
     @abstractmethod
-    def accept(self, density: Array, result: Array) -> None:
-        """Make `result` a state with this ρ."""
+    def accept(self, density: Array, f: Array) -> None:
+        """Make the last pass's results a state, in place."""
 
     @abstractmethod
     def damped(self, rate: float, change: Array) -> Array:
-        """What one stage leaves of a change in ρ; it strips stiff modes from the error."""
+        """What the last stage leaves of a change in ρ; it strips stiff modes from the error."""
 
-    def attempt(self, state: Array, dt: float) -> Attempt:
-        """The state one step on, and the step's error in ρ over the tolerance."""
-        old, rate = np.ascontiguousarray(state.T), 1 / (GAMMA * dt)
-        density, slope = np.array(old[:, 0]), np.array(old[:, 1])
-        weights = 1 / (self.tolerance * (np.abs(density) + 0.01 * density.max()))
-        known = np.empty_like(old)
-        early = self._stage(old, rate, density + GAMMA * dt * slope, weights, known)
-        if not slope.any():  # the first step, with no earlier ∂t ρ to compare
-            slope = early
-        _extrapolate(old, known, (1 - GAMMA) / GAMMA)
-        guess = known[:, 0] + GAMMA * dt * (slope + (early - slope) / GAMMA)
-        new = np.empty_like(old)
-        late = self._stage(known, rate, guess, weights, new)
-        bend = (late - early) / (1 - GAMMA) - (early - slope) / GAMMA
-        error = self.damped(rate, 2 * _ERROR_CONSTANT * dt * bend)
-        return Attempt(new.T, float(np.abs(error * weights).max()))
+    def like(self, f: Array) -> Array:
+        """Room for another f."""
+        return f
 
-    def advance(self, state: Array, steps: Steps) -> Flows:
-        self.worst_error = 0.0
+    def start(self, start: Start) -> State:
+        fields = self.chemistry.start(start)
+        return State(fields, np.zeros_like(fields), np.abs(fields).max(axis=1), 0.0)
+
+    def attempt(self, state: State, dt: float) -> Attempt:
+        rate, slopes = 1 / (GAMMA * dt), state.slopes
+        room = allowed(self.tolerance, state.fields[0])
+        ripple = math.inf if self.is_papers else allowed_ripple(self.tolerance, state.fields[0])
+        weights = 1 / np.minimum(room, ripple)
+        self.chemistry.begin(state.fields, state.sizes)
+
+        first = Stage(state.fields, state.f, rate, state.time + GAMMA * dt)
+        guess = state.fields.copy()
+        guess[0] += GAMMA * dt * slopes[0]
+        middle, middle_f, made_early = self._solve(first, guess, weights)
+        early = rate * (middle - first.fields)
+        if not slopes.any():  # the first step, with no earlier slopes to compare
+            slopes = early
+
+        known = middle.copy()
+        for before, through in ((state.fields, known), (state.f, middle_f)):
+            _extrapolate(before.reshape(-1), through.reshape(-1), (1 - GAMMA) / GAMMA)
+        middle[0] = known[0] + GAMMA * dt * (slopes[0] + (early[0] - slopes[0]) / GAMMA)
+        fields, f, made_late = self._solve(
+            Stage(known, middle_f, rate, state.time + dt), middle, weights
+        )
+        late = rate * (fields - known)
+
+        bend = 2 * _ERROR_CONSTANT * dt * ((late - early) / (1 - GAMMA) - (early - slopes) / GAMMA)
+        missed = self.damped(rate, bend[0])
+        error = float(np.abs(missed / room).max())
+        sizes = state.sizes
+        if not self.is_papers:
+            error = max(
+                error, np.ptp(missed) / (2 * ripple), self.chemistry.error(bend, fields, late)
+            )
+            sizes = np.maximum(sizes, np.abs(fields).max(axis=1))
+            self.surroundings.check_rates(self.scene)
+        if not error < math.inf:
+            raise StepFailed(self.surroundings.blame(self.scene))
+        flows = {"produced": dt * ((1 - GAMMA) * made_early + GAMMA * made_late)}
+        return Attempt(State(fields, late, sizes, state.time + dt, f), error, flows)
+
+    def advance(self, state: State, steps: Steps) -> Flows:
+        self.worst_error = produced = 0.0
         for _ in range(steps.number):
-            state[:], error, _ = self.attempt(state, steps.dt)
+            after, error, flows = self.attempt(state, steps.dt)
+            vars(state).update(vars(after))
+            produced += flows["produced"]
             self.worst_error = max(self.worst_error, error * self.tolerance)
-        return {}
+        return {"produced": produced}
 
-    def _stage(
-        self, known: Array, rate: float, guess: Array, weights: Array, result: Array
-    ) -> Array:
-        history = np.empty((_MOST_ITERATIONS, 2, len(guess)))
-        for count in range(_MOST_ITERATIONS):
-            density = self.improve(known, rate, guess, result)
-            change = _accelerate(guess, density, weights, history, count)
+    def _solve(self, stage: Stage, guess: Array, weights: Array) -> tuple[Array, Array, float]:
+        """The fields and f of a stage, and the rate at which growth then adds mass."""
+        history, f = np.empty((_MOST_PASSES, 2, len(weights))), self.like(stage.f)
+        for count in range(_MOST_PASSES):
+            scene = self.scene = self.chemistry.follow(guess, stage.fields, stage.rate, stage.time)
+            density = self.improve(stage, scene, f, not count)
+            change = accelerate(guess[0], density, weights, history, count)
             if not change < math.inf:
-                break
+                raise StepFailed(self.surroundings.blame(scene))
             # One pass cannot tell a small error from a slowly converging one.
-            if change < (0.1 if count else 1e-3):
-                self.accept(density, result)
-                result[:, 1] = slope = rate * (result[:, 0] - known[:, 0])
-                return slope
+            if change < (0.1 if count else 1e-3 * self.settles_in_one_pass):
+                produced = scene.produced(density)
+                self.accept(density, f)
+                guess[0] = density
+                return guess, f, produced
         raise StepFailed("the implicit solve did not converge")
 
+    def read(self, state: State) -> Reading:
+        scene = Scene(self.surroundings, state.fields, state.time)
+        gradient = scene.gradient(POTENTIAL)
+        fields = dict(zip(self.model.chemicals, state.fields[1:], strict=True))
+        fields["grad_s"] = (gradient[:-1] + gradient[1:]) / 2
+        lowest = state.fields[0].min() * self.model.equilibrium.min()
+        return Reading(state.fields[0], float(lowest), fields)
 
-def _automatic_tolerance(case: Case) -> float:
-    """Falls as Δx³, so that Δt ∝ Δx and the time error stays below the mesh error.
+    def remap(self, old: Self, state: State) -> State:
+        return self._remapped(old, state, cell_transfer(old.mesh, self.mesh, state.fields[0]))
 
-    Where cells are wider than a run between tumbles the mesh error is far larger, so there a
-    fine mesh affords a looser one.
-    """
-    grid = case.grid
-    tolerance = 4e-6 * (400 / grid.cells) ** 3
-    if case.model.eps * case.model.v_max < grid.extent / grid.cells:
-        tolerance = max(tolerance, min(4e-6, 25 * tolerance))
-    return min(1e-4, max(1e-9, tolerance))
+    def _remapped(self, old: Self, state: State, transfer: Array) -> State:
+        """All but f, where `transfer` moves ρ. A chemical that is not negative stays so."""
+        fields = [transfer @ state.fields[0]]
+        for chemical in state.fields[1:]:
+            guide = chemical if chemical.min() >= 0 else np.ones_like(chemical)
+            fields.append(cell_transfer(old.mesh, self.mesh, guide) @ chemical)
+        slopes = np.ascontiguousarray((transfer @ state.slopes.T).T)
+        return State(np.array(fields), slopes, state.sizes, state.time)
+
+    def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
+        if not self.team.rank:
+            numbers = np.append(state.sizes, state.time)
+            for stem, values in (
+                ("fields", state.fields),
+                ("slopes", state.slopes),
+                ("numbers", numbers),
+            ):
+                yield stem, whole(values.shape), values
+
+    def restore(self, saved: Saved) -> State:
+        if not saved.has("fields"):  # format 1, whose first two rows are ρ and its slope
+            head = np.ascontiguousarray(saved.load_piece("state", whole((2, self.mesh.cells))))
+            return State(head[:1], head[1:], np.zeros(1), 0.0)
+        count = 1 + len(self.model.chemicals)
+        fields, slopes = (
+            np.ascontiguousarray(saved.load_piece(stem, whole((count, self.mesh.cells))))
+            for stem in ("fields", "slopes")
+        )
+        numbers = saved.load_piece("numbers", whole((count + 1,)))
+        return State(fields, slopes, numbers[:-1], float(numbers[-1]))
 
 
-@compiled
+@kernel
 def _extrapolate(start: Array, through: Array, factor: float) -> None:
-    a, b = start.reshape(-1), through.reshape(-1)
-    for i in range(len(a)):
-        b[i] = a[i] + factor * (b[i] - a[i])
-
-
-@compiled
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
-@compiled
-def _accelerate(guess: Array, image: Array, weights: Array, history: Array, count: int) -> float:
-    """Anderson's update of `guess` in place; returns the weighted size of what is left to do.
-
-    `history` holds orthonormal differences of residuals, the matching differences of images,
-    and in its last used row the latest residual and image.
-    """
-    cells = len(guess)
-    residual, latest = history[count, 0], history[count, 1]
-    for i in range(cells):
-        residual[i], latest[i] = (image[i] - guess[i]) * weights[i], image[i]
-    if count:
-        basis, partner = history[count - 1, 0], history[count - 1, 1]
-        for i in range(cells):
-            basis[i], partner[i] = residual[i] - basis[i], image[i] - partner[i]
-        for k in range(count - 1):
-            overlap = _dot(basis, history[k, 0])
-            for i in range(cells):
-                basis[i] -= overlap * history[k, 0, i]
-                partner[i] -= overlap * history[k, 1, i]
-        size = math.sqrt(_dot(basis, basis))
-        scale = 1 / size if size > 1e-6 * math.sqrt(_dot(residual, residual)) else 0.0
-        for i in range(cells):
-            basis[i] *= scale
-            partner[i] *= scale
-    for i in range(cells):
-        guess[i] = image[i]
-    for k in range(count):
-        overlap = _dot(residual, history[k, 0])
-        for i in range(cells):
-            guess[i] -= overlap * history[k, 1, i]
-    change = 0.0
-    for i in range(cells):
-        size = max(abs(residual[i]), abs(guess[i] - image[i]) * weights[i])
-        if not size <= change:
-            change = size if size == size else math.inf
-    return change
+    for i in range(len(start)):
+        through[i] = start[i] + factor * (through[i] - start[i])
