@@ -38,7 +38,8 @@ LOWEST := $(VENV)-lowest
 test-lowest: $(VENV)/.base
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct -e ".[s3,slurm,ssh]"
-	$(BIN)/uv pip install --quiet --python $(LOWEST) -e ".[dev]"
+	$(BIN)/uv pip freeze --quiet --python $(LOWEST) --exclude-editable > $(LOWEST)/pins.txt
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --overrides $(LOWEST)/pins.txt -e ".[dev]"
 	$(LOWEST)/bin/python deploy/trials/bounds.py s3 slurm ssh
 	$(LOWEST)/bin/pytest -n 2 --dist worksteal $(ARGS)
 

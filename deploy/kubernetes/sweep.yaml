@@ -4,7 +4,8 @@
 #     kubectl create secret generic daskchemo-s3 \
 #         --from-literal=AWS_ACCESS_KEY_ID=... --from-literal=AWS_SECRET_ACCESS_KEY=...
 #     kubectl apply -f deploy/kubernetes/sweep.yaml
-# The scheduler is reachable from inside the cluster only.
+# The scheduler is reachable from inside the cluster only. The job runs once: a member that fails
+# would fail again. If its pod is lost, delete the job and apply this again, and it continues.
 apiVersion: kubernetes.dask.org/v1
 kind: DaskJob
 metadata:
@@ -12,13 +13,15 @@ metadata:
 spec:
   job:
     spec:
-      restartPolicy: OnFailure
+      restartPolicy: Never
       containers:
         - name: job
           image: &image daskchemo:0.1.0
           envFrom: &keys
             - secretRef:
                 name: daskchemo-s3
+          env:  # the scheduler's pod may still be starting
+            - { name: DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT, value: 10m }
           args:
             - daskchemo
             - sweep

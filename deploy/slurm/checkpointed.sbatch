@@ -8,6 +8,7 @@
 #SBATCH --job-name=daskchemo
 #SBATCH --nodes=1
 #SBATCH --cpus-per-task=8
+#SBATCH --mem=16G
 #SBATCH --time=04:00:00
 #SBATCH --signal=B:TERM@120
 

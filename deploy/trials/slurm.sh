@@ -32,13 +32,25 @@ slurmctld
 slurmd
 timeout 60 bash -c 'until sinfo -h -o %t | grep -qx idle; do sleep 1; done'
 
-echo "== dask-jobqueue"
-timeout 300 python "$deploy/slurm/jobqueue_sweep.py" eps.zarr --jobs 2 --cores 1 --memory 2GB --interface lo
-[ "$(status_of eps.zarr)" = finished ]
+daskchemo sweep nonlocal-subcritical --over model.eps=0.1,0 -o warm.zarr --quiet > /dev/null
+
+echo "== dask-jobqueue, with workers that retire long before the sweep ends"
+for cells in 1800 2600 3600 5000; do  # as much work as this machine needs to reach a third job
+    rm -rf eps.zarr slurm-*.out
+    timeout 900 python "$deploy/slurm/jobqueue_sweep.py" eps.zarr --jobs 1 --cores 2 --memory 4GB \
+        --interface lo --lifetime 15 --set grid.cells=$cells
+    [ "$(status_of eps.zarr)" = finished ]
+    retired=$(cat slurm-*.out | grep -c "Closing worker gracefully.*lifetime" || true)
+    [ "$retired" -lt 4 ] || break
+done
+[ "$retired" -ge 4 ]
+echo "The sweep outlived $((retired / 2)) generations of two workers."
+rm slurm-*.out
+timeout 60 bash -c 'while squeue -h | grep -q .; do sleep 1; done'
 
 echo "== sbatch, with a walltime too short for the run"
 case=(run radial --set grid.cells=1500 --set time.end=1.5)
-submit() { sbatch --wait --cpus-per-task=1 "$@" "$deploy/slurm/checkpointed.sbatch" "${case[@]}" -o long.zarr; }
+submit() { sbatch --wait --cpus-per-task=1 --mem=2G "$@" "$deploy/slurm/checkpointed.sbatch" "${case[@]}" -o long.zarr; }
 submit --time=2 --signal=B:TERM@85 || true  # Slurm looks at the clock every 30 seconds
 cat slurm-*.out | tail -n 1
 [ "$(status_of long.zarr)" = interrupted ]
