@@ -255,3 +255,25 @@ def threshold(
     fixed = assignments("--set", settings)
     search = threshold(case, _output(output), set=fixed, progress=not quiet, **options)
     _say(report.threshold_report(search))
+
+
+@main.command()
+@click.argument("store")
+@click.option("--output", "-o", required=True, help="OUT.csv, OUT.nc, OUT.gif or OUT.mp4.")
+@click.option("--time", type=float, help="Only the frame nearest to this time.")
+@click.option(
+    "--table",
+    type=click.Choice(["fields", "diagnostics", "summary", "f"]),
+    help="What a CSV holds.  [default: fields]",
+)
+@click.option("--field", help="What a movie shows: rho, or a chemical.  [default: rho]")
+@click.option("--log/--linear", default=None, help="A movie's scale.  [default: as max ρ needs]")
+@click.option("--window", type=(float, float), metavar="LOW HIGH", help="What a movie's axes span.")
+@click.option("--fps", type=float, help="A movie's frames in a second.  [default: 10]")
+def export(store: str, output: str, **options: Any) -> None:
+    """Write a run or a sweep as a table, as NetCDF or as a movie."""
+    from ..exporting import export
+    from ..jobs.signals import interruptible
+
+    with interruptible():
+        _say(f"Wrote {export(store, output, **options)}")

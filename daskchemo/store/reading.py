@@ -49,10 +49,15 @@ def checked_group(files: Files) -> Snapshot:
     return Snapshot(files, read_root(files))
 
 
-def open_group(files: Files, path: str) -> xr.Dataset:
-    """One group of a run, or a sweep's summary, read on demand with no Dask in between."""
-    snapshot = (open_summary if path == "summary" else Snapshot)(files, read_root(files))
+def lazy_group(snapshot: Snapshot, path: str) -> xr.Dataset:
+    """One group of a commit, read on demand with no Dask in between."""
     return _dataset(snapshot.groups[path], chunked=False)
+
+
+def open_group(files: Files, path: str) -> xr.Dataset:
+    """One group of a run, or a sweep's summary, as of now."""
+    snapshot = (open_summary if path == "summary" else Snapshot)(files, read_root(files))
+    return lazy_group(snapshot, path)
 
 
 def open_tree(files: Files) -> xr.DataTree:
