@@ -15,10 +15,10 @@ Sampler = Callable[[Interval], Array]
 
 
 def from_file(path: Path, key: str, signed: bool) -> Sampler:
-    return _table(*np.array(read_table(path, key, signed)).T)
+    return table_sampler(*np.array(read_table(path, key, signed)).T)
 
 
-def _table(positions: Array, values: Array) -> Sampler:
+def table_sampler(positions: Array, values: Array) -> Sampler:
     """Exact cell averages of the straight lines through a table; zero outside it."""
 
     def sample(mesh: Interval) -> Array:
@@ -51,24 +51,32 @@ def _reach(positions: Array, mesh: Interval) -> tuple[float, float]:
 
 def from_array(array: Any, places: tuple[str, ...], axes: dict[str, Array]) -> Sampler:
     """A DataArray over the place alone, or over the velocity `axes` too."""
-    (space,) = places
-    wanted = [space] if array.ndim == 1 else [space, *axes]
+    array = sorted_onto(array, places, axes)
+    positions, columns = array[places[0]].values.astype(float), array.values
+
+    def sample(mesh: Interval) -> Array:
+        return np.apply_along_axis(lambda line: table_sampler(positions, line)(mesh), 0, columns)
+
+    return sample
+
+
+def sorted_onto(array: Any, places: tuple[str, ...], axes: dict[str, Array]) -> Any:
+    """A checked DataArray with place first and rising, and any velocities moved onto `axes`."""
+    wanted = [*places] if array.ndim == len(places) else [*places, *axes]
     if set(array.dims) != set(wanted) or not all(
         name in array.coords and array.sizes[name] > 1 and array.indexes[name].is_unique
         for name in wanted
+        if name in places or len(axes[name]) > 1
     ):
         raise InputError(
-            f"initial has the dimensions {array.dims}; use ({space},) for ρ or "
-            f"{(space, *axes)} for f, each with two or more distinct coordinates"
+            f"initial has the dimensions {array.dims}; use {places} for ρ or "
+            f"{(*places, *axes)} for f, each with two or more distinct coordinates"
         )
-    array = array.sortby(wanted).transpose(*wanted).astype(float).compute()
+    array = array.sortby([name for name in wanted if array.sizes[name] > 1])
+    array = array.transpose(*wanted).astype(float).compute()
     if not np.isfinite(array.values).all():
         raise InputError("initial holds NaN or an infinity; make it finite and not negative")
-    for name in wanted[1:]:
-        array = array.interp({name: np.clip(axes[name], *array[name].values[[0, -1]])})
-    positions, columns = array[space].values.astype(float), array.values
-
-    def sample(mesh: Interval) -> Array:
-        return np.apply_along_axis(lambda column: _table(positions, column)(mesh), 0, columns)
-
-    return sample
+    for name in wanted[len(places) :]:
+        if name in array.coords and not np.array_equal(array[name], axes[name]):
+            array = array.interp({name: np.clip(axes[name], *array[name].values[[0, -1]])})
+    return array
