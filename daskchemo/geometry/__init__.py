@@ -4,11 +4,22 @@ from ..case import Case
 from .base import Coordinate, Mesh, Peak
 from .interval import Interval
 from .line import Line
+from .plane import Plane
 from .radial import Radial
 from .velocities import Velocities
 
-__all__ = ["Coordinate", "Interval", "Line", "Mesh", "Peak", "Radial", "Velocities", "geometry_of"]
-_GEOMETRIES: dict[str, type[Mesh]] = {"line": Line, "radial": Radial}
+__all__ = [
+    "Coordinate",
+    "Interval",
+    "Line",
+    "Mesh",
+    "Peak",
+    "Plane",
+    "Radial",
+    "Velocities",
+    "geometry_of",
+]
+_GEOMETRIES: dict[str, type[Mesh]] = {"line": Line, "radial": Radial, "plane": Plane}
 
 
 def geometry_of(case: Case) -> type[Mesh]:

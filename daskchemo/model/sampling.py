@@ -11,14 +11,14 @@ from .._arrays import Array
 from ..case.values import names_a_file
 from ..errors import InputError
 from ..geometry import Mesh, geometry_of
-from . import tables
+from . import matrices, tables
 from .evaluation import Values, evaluator
 from .physics import Model
 from .terms import Term, fault
 
 Sampler = Callable[[Any], Array]  # from a mesh to the averages of a field, or of f with cells first
 # By the number of axes: the module with `from_file` and `from_array`.
-_READERS: dict[int, Any] = {1: tables}
+_READERS: dict[int, Any] = {1: tables, 2: matrices}
 
 
 def density_sampler(model: Model, given: Any) -> tuple[str, Sampler]:

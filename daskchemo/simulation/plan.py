@@ -1,17 +1,18 @@
 """What a case will cost, and the refusals that need no allocation."""
 
+import math
 from typing import NamedTuple
 
 from ..case import Case
 from ..errors import InputError
 from ..geometry import geometry_of
 from ..model import Model
-from ..schemes import build_scheme, values_per_cell
+from ..schemes import Scheme, build_scheme, values_per_cell
 
 MOST_STEPS = 1e10
 _TYPICAL_ADAPTIVE_STEPS = 100
-# Rough times, to rank members and to give a dry run its order of magnitude.
-_SECONDS_PER_VALUE = {"implicit": 2e-8, "parity1": 1e-9, "parity2": 1.5e-9}
+_SECONDS_PER_COST = 1e-9  # rough, to rank members and to give a dry run its order of magnitude
+_REFINING = 30  # how much longer a run takes that refines its mesh
 
 
 class Plan(NamedTuple):
@@ -24,58 +25,80 @@ class Plan(NamedTuple):
 
 
 def memory_needed(case: Case, cells: int) -> float:
-    """Peak bytes on a mesh of this many cells."""
+    """Peak bytes on a mesh of this many cells along each axis. It builds no mesh."""
     grid, values = case.grid, values_per_cell(case)
+    if case.time.scheme == "staggered":
+        copies = 1 if grid.refine == "none" else 2
+        fields = 36 + 8 * len(case.chemicals) + 4 * (case.beyond_the_paper is not None)
+        return 8.0 * cells**2 * (copies * values + fields)
     if case.time.scheme == "implicit":
         band = 4 * grid.angles * (grid.angles // 2 + 3) if case.radial and case.kinetic else 0
-        return 8.0 * cells * (8 * values + band + 100)
+        return 8.0 * cells * (8 * values + band + 100 + 20 * len(case.chemicals))
     senses_far = case.model.kernel == "nonlocal"
     beyond = senses_far * cells * case.model.eps * case.model.v_max / grid.extent
     return 8.0 * (cells * (3 * values + 30) + 20 * beyond)
 
 
-def plan_run(case: Case, memory: float, chunks: int | None) -> Plan:
-    """Estimate a case whose scheme is resolved, refusing one that cannot be run."""
-    grid, time, values = case.grid, case.time, values_per_cell(case)
-    needed = memory_needed(case, grid.cells)
-    if needed > memory:
-        reach = (
-            " or model.eps"
-            if needed > 2 * 8 * grid.cells * (8 * values + 100) and not case.radial
-            else ""
-        )
-        raise InputError(
-            f"grid.cells = {grid.cells} with {values} velocities needs about {needed / 1e9:.3g} GB "
-            f"of memory, and there is {memory / 1e9:.3g} GB; lower grid.cells, grid.velocities"
-            f"{reach}, or use a larger cluster"
-        )
+def plan_run(
+    case: Case, memory: float, chunks: int | None, worker_memory: float | None = None
+) -> Plan:
+    """Estimate a case whose scheme is resolved, refusing one that cannot be run.
+
+    `memory` is all that the run may have, and `worker_memory` that of one worker of a cluster.
+    """
+    time, geometry = case.time, geometry_of(case)
+    if (needed := memory_needed(case, case.grid.cells)) > memory:
+        raise InputError(_too_large(case, needed, memory, worker_memory or memory, chunks))
     Model.of(case)
-    steps = max(time.end / starting_step(case), time.frames * (2 if time.step == "auto" else 1))
+    scheme = build_scheme(case, geometry.uniform(case))
+    step = _first_step(scheme)
+    steps = max(time.end / step, time.frames * (2 if time.step == "auto" else 1))
     if steps > MOST_STEPS:
+        implicit = "" if time.scheme == "staggered" else 'time.scheme = "implicit" with '
         raise InputError(
-            f"time.end = {time.end:g} takes {steps:.1e} steps of "
-            f"{starting_step(case):.3g}, over the limit "
-            f"of {MOST_STEPS:.0e}; lower it, or use time.scheme = "
-            '"implicit" with time.step = "auto"'
+            f"time.end = {time.end:g} takes {steps:.1e} steps of {step:.3g}, over the limit of "
+            f'{MOST_STEPS:.0e}; lower it, or use {implicit}time.step = "auto"'
         )
     f_frames = {"none": 0, "last": 1, "all": time.frames + 1}[case.output.f]
-    nodes = geometry_of(case).velocities(case).node_weights.size
-    output = 8.0 * grid.cells * (2 * time.frames + 4 + f_frames * nodes) + 1e5
-    seconds = steps * grid.cells * (values + 10) * _SECONDS_PER_VALUE[time.scheme]
-    return Plan(steps, needed, output, seconds * (1 if grid.refine == "none" else 30))
+    fields = 2 * len(geometry.axes) + len(case.chemicals)
+    kept = fields * (time.frames + 2) + f_frames * scheme.model.velocities.node_weights.size
+    seconds = steps * scheme.cost * _SECONDS_PER_COST
+    seconds *= 1 if case.grid.refine == "none" else _REFINING
+    return Plan(steps, needed, 8.0 * scheme.mesh.cells * kept + 1e5, seconds)
 
 
 def starting_step(case: Case) -> float:
+    return _first_step(build_scheme(case, geometry_of(case).uniform(case)))
+
+
+def _first_step(scheme: Scheme) -> float:
+    case = scheme.case
     step = case.time.step
-    if case.time.scheme == "implicit":
-        return case.time.end / _TYPICAL_ADAPTIVE_STEPS if step == "auto" else step
-    scheme = build_scheme(case, geometry_of(case).uniform(case))
     if step == "auto":
-        return scheme.automatic_step(0.0)
+        adaptive = case.time.end / _TYPICAL_ADAPTIVE_STEPS
+        return adaptive if scheme.controls_step else min(scheme.automatic_step(0.0), 1e300)
     if step > (limit := scheme.stability_limit()) * (1 + 1e-9):
+        implicit = "" if case.time.scheme == "staggered" else ', or use time.scheme = "implicit"'
         raise InputError(
             f"time.step = {step:g} is unstable: {case.time.scheme} on {case.grid.cells} cells at "
-            f'model.eps = {case.model.eps:g} is only safe up to {limit:.4g}; lower it, use "auto", '
-            'or use time.scheme = "implicit"'
+            f'model.eps = {case.model.eps:g} is only safe up to {limit:.4g}; lower it, use "auto"'
+            f"{implicit}"
         )
-    return step
+    return float(step)
+
+
+def _too_large(case: Case, needed: float, memory: float, each: float, chunks: int | None) -> str:
+    grid, values, axes = case.grid, values_per_cell(case), len(geometry_of(case).axes)
+    keys = ["grid.cells", *["grid.velocities"] * case.kinetic]
+    if case.kinetic and geometry_of(case).dimensions == 2:
+        keys.append("grid.angles")
+    elif axes == 1 and needed > 2 * 8 * grid.cells * (8 * values + 100):
+        keys.append("model.eps")
+    workers = math.ceil(needed / max(each, 1.0))
+    more = f", and --chunks {workers} or more" if chunks and chunks < workers else ""
+    return (
+        f"grid.cells = {grid.cells}{' a side' * (axes > 1)} with {values} velocities needs about "
+        f"{needed / 1e9:.3g} GB of memory, and there is {memory / 1e9:.3g} GB; lower "
+        f"{' or '.join(keys)}, or use a larger cluster: it would take {workers} workers of "
+        f"{each / 1e9:.3g} GB{more}"
+    )
