@@ -14,8 +14,8 @@ import xarray as xr
 from distributed import Client, Security
 
 import daskchemo
-from daskchemo.store import claim
 from daskchemo.store.files import Files
+from daskchemo.store.holding import exclusive
 
 from .conftest import local_cluster
 from .helpers import (
@@ -208,7 +208,7 @@ def test_an_s3_store(client, solve, s3):
     assert_same_run(solve(small()), tree["members/0"])
     assert "made-up" not in str(tree.attrs)
     with (
-        claim.exclusive(Files.at(url, s3)),
+        exclusive(Files.at(url, s3)),
         pytest.raises(daskchemo.InputError, match="another run"),
     ):
         daskchemo.run(small(), url, overwrite=True, **options)

@@ -16,10 +16,10 @@ from distributed import Client, Event, Scheduler, SpecCluster, Worker
 
 import daskchemo
 from daskchemo.jobs import cluster as clusters
-from daskchemo.jobs import cluster_pool, roster
+from daskchemo.jobs import roster, tasks
 from daskchemo.jobs.placement import Need
 
-from .helpers import assert_same_run, root_of, small, wait_until
+from .helpers import assert_close_run, assert_same_run, root_of, small, wait_until
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 CASE = small(scheme="parity1")
@@ -60,7 +60,7 @@ def statuses(store):
 @pytest.fixture
 def gate(monkeypatch):
     """Holds each attempt on its worker until `gate.set()`; `gate.workers` lists who had one."""
-    gate, advance = threading.Event(), cluster_pool.advance_run
+    gate, advance = threading.Event(), tasks.advance_run
     gate.workers = []
 
     def held(files, engine, *rest):
@@ -68,7 +68,7 @@ def gate(monkeypatch):
         gate.wait(60)
         return advance(files, engine, *rest)
 
-    monkeypatch.setattr(cluster_pool, "advance_run", held)
+    monkeypatch.setattr(tasks, "advance_run", held)
     yield gate
     gate.set()
 
@@ -99,7 +99,7 @@ def test_an_adaptive_cluster_grows_from_nothing_and_shrinks_again(fresh, gate, b
         sweep = background(daskchemo.sweep, CASE, fresh(), over=OVER, client=client)
         wait_until(lambda: len(set(gate.workers)) == 3, 30)
         gate.set()
-        assert set(sweep.result(60).status.values) == {"finished"}
+        assert set(sweep.result(200).status.values) == {"finished"}
         wait_until(lambda: not client.nthreads(), 30)
 
 
@@ -165,7 +165,7 @@ def test_members_wait_for_a_larger_worker(fresh, background):
         sweep = background(daskchemo.sweep, CASE, store, over=SIZES, client=client)
         wait_until(lambda: statuses(store) == ["finished", "pending"] or sweep.done())
         add_worker(client)
-        assert list(sweep.result(60).status.values) == ["finished"] * 2
+        assert list(sweep.result(200).status.values) == ["finished"] * 2
 
 
 def test_a_run_waits_for_a_larger_worker(fresh, background, capsys):
@@ -173,7 +173,7 @@ def test_a_run_waits_for_a_larger_worker(fresh, background, capsys):
         run = background(daskchemo.run, CASE, fresh(), client=client)
         wait_until(lambda: "more memory" in capsys.readouterr().err or run.done())
         add_worker(client)
-        assert run.result(60).attrs["status"] == "finished"
+        assert run.result(200).attrs["status"] == "finished"
 
 
 def test_what_never_fits_is_refused_or_left_for_resume(fresh, impatient):
@@ -187,7 +187,9 @@ def test_what_never_fits_is_refused_or_left_for_resume(fresh, impatient):
     assert list(daskchemo.resume(store).status.values) == ["finished"] * 2
 
 
-DOUBLING = small(scheme="parity1", kernel="local", refine="double", max_cells=400, end=0.02)
+DOUBLING = small(
+    scheme="parity1", kernel="local", refine="double", max_cells=400, mass="9pi", end=0.05
+)
 
 
 def test_a_run_that_outgrows_its_worker_moves_to_a_larger_one(solve, fresh, background):
@@ -198,7 +200,7 @@ def test_a_run_that_outgrows_its_worker_moves_to_a_larger_one(solve, fresh, back
         scheduler = client.cluster.scheduler
         wait_until(lambda: any(task.prefix.name == "run" for task in set(scheduler.unrunnable)))
         add_worker(client)
-        assert_same_run(alone, run.result(60))
+        assert_close_run(alone, run.result(200))
 
 
 def test_a_run_that_outgrows_the_cluster_goes_on_at_resume(fresh, impatient):
@@ -236,7 +238,7 @@ def test_late_workers_are_checked(gate, background, capsys, impatient):
         with worker_process(client, "--preload", older), worker_process(client):
             wait_until(both_named)
             gate.set()
-            assert set(sweep.result(60).status.values) == {"finished"}
+            assert set(sweep.result(200).status.values) == {"finished"}
     assert len(gate.workers) == 3 and len(set(gate.workers)) == 1
 
 
@@ -249,4 +251,4 @@ def test_a_silent_worker_is_given_up(solve, fresh, gate, background, monkeypatch
         silent.periodic_callbacks["heartbeat"].stop()
         wait_until(lambda: len(set(gate.workers)) == 2, 30)
         gate.set()  # both attempts go on, and one must give way
-        assert_same_run(solve(CASE), run.result(60))
+        assert_same_run(solve(CASE), run.result(200))

@@ -15,11 +15,11 @@ from weakref import WeakSet
 from ..blocks import Engine
 from ..case import Case
 from ..errors import InputError
-from ..simulation.plan import plan_run
+from ..simulation.plan import memory_needed, plan_run
 from ..store.files import Files
 from . import machine
 from .demand import ROOM, Demand
-from .placement import Need, Worker, capacity, workers_wanted
+from .placement import Need, capacity, workers_wanted
 from .roster import Roster
 from .signals import interruptible
 
@@ -60,10 +60,6 @@ class Resources:
 
 def local_engine(chunks: int | None) -> Engine:
     return Engine(machine.cores(), machine.memory(), chunks)
-
-
-def cluster_engine(client: Any, chunks: int | None) -> Engine:
-    return Engine(1, MOST_MEMORY, chunks)
 
 
 def is_ours(client: Any) -> bool:
@@ -130,30 +126,34 @@ def check_room(cases: Sequence[Case], resources: Resources, client: Any) -> None
 
     Without a client, this machine is judged, unless the job is to run elsewhere.
     """
-    needs = [Need.of(case, resources.chunks) for case in cases]
-
-    def fits(workers: list[Worker]) -> bool:
-        room = {parts: capacity(workers, parts) for parts in {need.parts for need in needs}}
-        return any(need.memory <= room[need.parts] for need in needs)
-
     if not cases or (client is None and resources.elsewhere):
         return
-    workers = [Worker("", 1, machine.memory())]
-    if client is not None:
-        with Roster(client) as roster, Demand(client, ROOM) as demand:
-            since = monotonic()
-            while not fits(workers := roster.usable()):
-                if roster.growing or not workers:
-                    since = monotonic()
-                elif is_ours(client) or monotonic() - since > PATIENCE_SECONDS:
-                    break
-                if workers and roster.settled and not is_ours(client):
-                    if not demand.tasks:
-                        say("Waiting for workers with more memory.")
-                    demand.set(min(workers_wanted(need, workers) for need in needs))
-                roster.wait()
-    if not fits(workers):
-        plan_run(cases[0], capacity(workers, needs[0].parts), resources.chunks)
+    smallest = min(cases, key=lambda case: memory_needed(case, case.grid.cells))
+    if client is None:
+        room = machine.memory()
+    else:
+        room = _wait_for_room(client, Need.of(smallest, resources.chunks))
+    if memory_needed(smallest, smallest.grid.cells) > room:
+        plan_run(smallest, room, resources.chunks)  # which words the refusal
+
+
+def _wait_for_room(client: Any, need: Need) -> float:
+    """The memory that the cluster can give a run, once that is enough or has stopped growing."""
+    with Roster(client) as roster, Demand(client, ROOM) as demand:
+        since = monotonic()
+        while True:
+            growing, workers = roster.growing, roster.usable()
+            if (room := capacity(workers, need.parts)) >= need.memory:
+                return room
+            if growing or not workers:
+                since = monotonic()
+            elif is_ours(client) or monotonic() - since > PATIENCE_SECONDS:
+                return room
+            if workers and roster.settled and not is_ours(client):
+                if not demand.tasks:
+                    say("Waiting for workers with more memory.")
+                demand.set(min(workers_wanted(need, workers), MOST_WORKERS))
+            roster.wait()
 
 
 @contextmanager

@@ -9,25 +9,20 @@ from time import monotonic
 from typing import Any
 from uuid import uuid4
 
-from .. import blocks
-from ..blocks import Engine
+from ..blocks import Engine, abandon
 from ..errors import InputError, RunError, WorkerLost
-from ..simulation.loop import Attributes, advance_run
+from ..simulation.record import Attributes
 from ..store.files import PRIVATE, Files
-from . import cluster, roster
+from . import cluster, roster, tasks
 from .demand import ROOM, Demand
 from .placement import Need, Place, Worker, workers_wanted
 from .pools import Pool, Report
 from .roster import Roster, in_background
+from .tasks import Requeued
 
-_REPORT_SECONDS = 0.5
 _HALTING_SECONDS = 5.0  # after Ctrl-C, whoever is silent for this long is not waited for
 _QUEUED_SECONDS = 10.0  # behind another job's task, before trying an idle worker
 _VISIT = "visit-"
-
-
-class Requeued(WorkerLost):
-    """An attempt was withdrawn before it began."""
 
 
 @dataclass
@@ -35,9 +30,14 @@ class _Attempt:
     index: int
     place: Place
     task: Any = None
+    holds: list[Any] = field(default_factory=list)
     outcome: Future[Attributes] = field(default_factory=Future)
     sent: float = field(default_factory=monotonic)
     begun: bool = False
+
+    def release(self) -> None:
+        for task in (self.task, *self.holds):
+            task.release()
 
 
 @contextmanager
@@ -76,7 +76,7 @@ class _ClusterPool(Pool):
         workers = self.roster.usable()
         for key, attempt in list(self.attempts.items()):
             if attempt.outcome.done():
-                del self.attempts[key]
+                self.attempts.pop(key).release()
             elif reason := self._reason_to_abandon(attempt, workers):
                 self._abandon(key, reason)
         for fault in set(self.roster.faults.copy().values()) - self.said:
@@ -92,8 +92,12 @@ class _ClusterPool(Pool):
         engine = Engine(len(slots), place.memory, self.chunks, place.least, slots, key)
         attempt = self.attempts[key] = _Attempt(index, place)
         attempt.task = self.client.submit(
-            _advance, files, engine, may_grow, self.channel, key=key, workers=slots[:1]
+            tasks.advance, files, engine, may_grow, self.channel, key=key, workers=slots[:1]
         )
+        blocks = len(slots) if place.need.memory > place.least / 4 else place.need.paying
+        for address in set(engine.homes(blocks)) - {slots[0]}:
+            name = f"blocks-{uuid4().hex}"
+            attempt.holds.append(self.client.submit(tasks.hold, key=name, workers=[address]))
         attempt.task.add_done_callback(lambda _: self._landed(attempt))
         return attempt.outcome
 
@@ -103,12 +107,13 @@ class _ClusterPool(Pool):
         for key in self.attempts:
             self._request(self._flag(key))
 
-    def want(self, runs: int, large: Sequence[Need]) -> None:
-        workers = self.roster.usable() if runs or large else []
-        self.runs.set(min(runs, 32 + 2 * sum(worker.threads for worker in workers)))
-        counts = [max(workers_wanted(need, workers), self.chunks or 1) for need in large]
-        flying = len(self.attempts)  # those that have begun are counted already
-        self.room.set(min(max(counts, default=1) - min(1, flying or runs), cluster.MOST_WORKERS))
+    def want(self, runs: int, needs: Sequence[Need]) -> None:
+        workers = self.roster.usable() if runs or needs else []
+        most = 32 + 2 * sum(worker.threads for worker in workers)
+        self.runs.set(min(runs, most))
+        extra = sum(max(workers_wanted(need, workers), need.paying) - 1 for need in needs)
+        held = sum(len(attempt.holds) for attempt in self.attempts.values())
+        self.room.set(max(0, min(extra - held, most)))
 
     def patience(self) -> float:
         if not self.roster.present or self.roster.growing:
@@ -130,6 +135,7 @@ class _ClusterPool(Pool):
         for key, attempt in self.attempts.items():
             if not attempt.outcome.done():
                 self._abandon(key, Requeued())
+            attempt.release()
         wait(self.requests, timeout=1.0)
         self.client.unsubscribe_topic(self.channel)
 
@@ -155,7 +161,6 @@ class _ClusterPool(Pool):
                 attempt.outcome.set_exception(error)
             else:
                 attempt.outcome.set_result(attributes)
-        attempt.task.release()
 
     def _reason_to_abandon(self, attempt: _Attempt, workers: list[Worker]) -> WorkerLost | None:
         """A peer that leaves is noticed by the run itself, if it had a block there."""
@@ -182,7 +187,7 @@ class _ClusterPool(Pool):
         attempt = self.attempts[key]
         with suppress(InvalidStateError):
             attempt.outcome.set_exception(reason)
-        attempt.task.release()
+        attempt.release()
         self._request(self._flag(key))
         if len(attempt.place.slots) > 1 or self.chunks:
             for address in self.roster.present.keys() & attempt.place.slots:
@@ -198,30 +203,10 @@ class _ClusterPool(Pool):
         await Event(key, self.client).set()
 
     async def _drop_blocks(self, key: str, address: str) -> None:
-        await self.client.run(blocks.abandon, key, workers=[address], on_error="ignore")
+        await self.client.run(abandon, key, workers=[address], on_error="ignore")
 
 
 def _quietly(action: Any, *arguments: Any) -> None:
     """Cleaning up must not hide the error that ended the job."""
     with suppress(Exception):
         action(*arguments)
-
-
-def _advance(files: Files, engine: Engine, may_grow: bool, channel: str) -> Attributes:
-    """A few seconds of one run, on a worker, from the run's last checkpoint."""
-    from distributed import Event, get_worker
-
-    worker, flag, reported = get_worker(), Event(engine.attempt), monotonic()
-    worker.log_event(channel, (engine.attempt, None))
-    if flag.is_set():  # its worker has woken late, and the run may be in other hands
-        raise Requeued
-
-    def watch(fraction: float) -> bool:
-        nonlocal reported
-        if monotonic() - reported < _REPORT_SECONDS:
-            return False
-        reported = monotonic()
-        worker.log_event(channel, (engine.attempt, fraction))
-        return bool(flag.is_set())
-
-    return advance_run(files, engine, watch, may_grow)

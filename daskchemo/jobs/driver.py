@@ -17,11 +17,11 @@ from ..errors import NeedsMemory, RunError, WorkerLost, WriteError
 from ..simulation.loop import Attributes
 from ..store.files import Files
 from ..store.format import UNFINISHED, read_root
-from .cluster_pool import Requeued, cluster_pool
+from .cluster_pool import cluster_pool
 from .placement import Need, Place, Worker, capacity, find_place, unused
 from .pools import Pool, ThreadPool
 from .progress import Progress
-from .signals import catching_signals as catching_signals
+from .tasks import Requeued
 
 MOST_LOSSES = 6  # of workers in a row, with no checkpoint between them
 Recorder = Callable[[int, Attributes], None]

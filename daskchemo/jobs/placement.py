@@ -5,8 +5,14 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Self
 
+from ..blocks import Engine
 from ..case import Case
+from ..geometry import geometry_of
+from ..schemes import build_scheme
 from ..simulation.plan import memory_needed
+
+_ENOUGH = 2**20  # cells; a larger mesh is not built just to ask how it divides
+_MANY = tuple(map(str, range(128)))
 
 
 class Worker(NamedTuple):
@@ -19,18 +25,25 @@ class Worker(NamedTuple):
 class Need(NamedTuple):
     memory: float  # bytes
     parts: int  # the most threads that can share them
+    paying: int = 1  # the threads, on workers of their own, that would make it faster
 
     @classmethod
-    def of(cls, case: Case, chunks: int | None, cells: int | None = None) -> Self:
-        parts = 1 if case.time.scheme == "implicit" else chunks or 10**5
-        return cls(memory_needed(case, cells or case.grid.cells), parts)
+    def of(cls, case: Case, chunks: int | None, cells: int = 0) -> Self:
+        """On a mesh of this many cells in all, or on the first."""
+        geometry = geometry_of(case)
+        root = 1 / len(geometry.axes)
+        side = round(cells**root) or case.grid.cells
+        scheme = build_scheme(case, geometry.uniform(case, min(side, round(_ENOUGH**root))))
+        plenty = Engine(len(_MANY), math.inf, chunks, math.inf, _MANY)
+        parts = scheme.blocks_up_to(chunks or _ENOUGH)
+        return cls(memory_needed(case, side), parts, plenty.blocks_for(scheme))
 
 
 class Place(NamedTuple):
     slots: tuple[str, ...]  # a worker's address for each thread; the time loop runs on the first
     memory: float  # bytes that the run may grow to
     least: float  # bytes on the smallest of these workers
-    reserved: float  # bytes, kept from other runs
+    need: Need  # its memory is kept from other runs
 
 
 def capacity(workers: Sequence[Worker], parts: int) -> float:
@@ -52,7 +65,7 @@ def unused(workers: Iterable[Worker], places: Iterable[Place]) -> list[Worker]:
     for place in places:
         threads.update(place.slots)
         for address in place.slots:
-            memory[address] = memory.get(address, 0.0) + place.reserved / len(place.slots)
+            memory[address] = memory.get(address, 0.0) + place.need.memory / len(place.slots)
     return [
         Worker(address, own - threads[address], limit - memory.get(address, 0.0), load)
         for address, own, limit, load in workers
@@ -69,7 +82,7 @@ def find_place(need: Need, free: Sequence[Worker], threads: int, home: str = "")
     free = sorted(free, key=lambda w: (w.load - 1.5 * (w.address == home)) / w.threads)
     whole = next((worker for worker in free if worker.memory >= need.memory), None)
     if whole and min(threads, need.parts) == 1:
-        return Place((whole.address,), whole.memory, whole.memory, need.memory)
+        return Place((whole.address,), whole.memory, whole.memory, need)
     shares = _shares(free)[: need.parts]
     enough = [count for count, (share, _) in enumerate(shares, 1) if count * share >= need.memory]
     if not enough:
@@ -78,7 +91,7 @@ def find_place(need: Need, free: Sequence[Worker], threads: int, home: str = "")
     chosen = [worker for _, worker in shares[:count]]
     least = min(worker.memory for worker in chosen)
     memory = max(count * shares[count - 1][0], least)
-    return Place(tuple(worker.address for worker in chosen), memory, least, need.memory)
+    return Place(tuple(worker.address for worker in chosen), memory, least, need)
 
 
 def _shares(workers: Sequence[Worker]) -> list[tuple[float, Worker]]:

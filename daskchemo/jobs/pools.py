@@ -27,8 +27,8 @@ class Pool(ABC):
     def halt(self) -> None:
         """Have every run checkpoint and return."""
 
-    def want(self, runs: int, large: Sequence[Need]) -> None:
-        """Ask for workers for this many waiting runs, and for those that need several."""
+    def want(self, runs: int, needs: Sequence[Need]) -> None:
+        """Ask for workers for this many waiting runs, and more for those that would use several."""
         return None
 
     def patience(self) -> float:

@@ -175,7 +175,7 @@ class Roster:
 
 def _load(about: dict[str, Any]) -> int:
     counts = about["metrics"].get("task_counts", {})
-    return int(counts.get("executing", 0) + counts.get("ready", 0))
+    return int(sum(counts.get(state, 0) for state in ("executing", "ready", "long-running")))
 
 
 def _other_version(who: str, version: str) -> str:

@@ -1,0 +1,79 @@
+"""The tasks that a job sends to workers."""
+
+import asyncio
+from collections.abc import Coroutine
+from concurrent.futures import Future
+from contextlib import suppress
+from time import monotonic, sleep
+from typing import Any
+
+from ..blocks import Engine
+from ..errors import WorkerLost
+from ..simulation.loop import Attributes, advance_run
+from ..store.files import Files
+
+_REPORT_SECONDS = 0.5
+_ALIVE = ("running", "paused", "closing_gracefully")
+
+
+class Requeued(WorkerLost):
+    """An attempt was withdrawn before it began."""
+
+
+def advance(files: Files, engine: Engine, may_grow: bool, channel: str) -> Attributes:
+    """A few seconds of one run, from its last checkpoint.
+
+    It checkpoints early once the Dask event that is named after the attempt is set.
+    """
+    from distributed import get_worker
+
+    worker, name, reported = get_worker(), engine.attempt, monotonic()
+    worker.log_event(channel, (name, None))
+    if _ask(worker, _is_set(worker, name)).result():  # woken late; the run may be in other hands
+        raise Requeued
+    halted = _ask(worker, _until_set(worker, name))
+
+    def watch(fraction: float) -> bool:
+        nonlocal reported
+        if worker.status.name not in _ALIVE:
+            raise WorkerLost(f"the worker at {worker.address} closed")
+        if monotonic() - reported > _REPORT_SECONDS:
+            reported = monotonic()
+            worker.log_event(channel, (name, fraction))
+        return halted.done() and not halted.cancelled()
+
+    try:
+        return advance_run(files, engine, watch, may_grow)
+    finally:
+        with suppress(RuntimeError):  # its loop has closed
+            halted.cancel()
+
+
+def _ask(worker: Any, question: Coroutine[Any, Any, bool]) -> Future[bool]:
+    return asyncio.run_coroutine_threadsafe(question, worker.loop.asyncio_loop)
+
+
+async def _is_set(worker: Any, name: str) -> bool:
+    """Asked over the worker's own connection: `distributed.Event` would start a whole client."""
+    try:
+        return bool(await worker.scheduler.event_is_set(name=name))
+    except (OSError, RuntimeError):  # it is closing, or cut off; the job will see that
+        return False
+
+
+async def _until_set(worker: Any, name: str) -> bool:
+    while True:
+        await asyncio.sleep(_REPORT_SECONDS)
+        if await _is_set(worker, name):
+            return True
+
+
+def hold() -> None:
+    """Last until released, in no task slot. A worker with only blocks would be retired as idle."""
+    from distributed import get_worker, secede
+
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    secede()
+    while task.state in ("executing", "long-running") and worker.status.name in _ALIVE:
+        sleep(0.1)
