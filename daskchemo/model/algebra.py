@@ -107,6 +107,12 @@ def leaves(*trees: Node) -> set[Node]:
     return {n for tree in trees for n in tree.walk() if n.is_leaf and n.operation != "number"}
 
 
+def jumps(*trees: Node) -> list[Node]:
+    """The parts of some formulas that are not continuous."""
+    breaking = (*JUMPS, "floor", "ceil", "mod", "equal")
+    return [node for tree in trees for node in tree.walk() if node.operation in breaking]
+
+
 def speed_power(tree: Node) -> float | None:
     """p, if the formula at any velocity is speed^p times its value at unit speed.
 

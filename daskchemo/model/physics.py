@@ -14,7 +14,7 @@ from ..case.names import POTENTIAL
 from ..errors import InputError
 from ..geometry import Velocities, geometry_of
 from ..geometry.velocities import speed_rule, unit_rule
-from .algebra import ONE, ZERO, apply, leaves
+from .algebra import ONE, ZERO, apply, jumps, leaves
 from .chemicals import Chemical, chemicals_of
 from .terms import Term, reading, terms_of
 
@@ -112,6 +112,14 @@ class Model:
     def leaves(self) -> set[Node]:
         """All that the motion and growth of cells depend on."""
         return leaves(self.bias, self.tumbling, self.rate, self.growth)
+
+    @cached_property
+    def switches(self) -> bool:
+        """Whether the motion of cells jumps with something that they themselves change."""
+        imposed = {word for word, chemical in self.chemicals.items() if chemical.kind == "given"}
+        changing = {"rho", POTENTIAL, *self.chemicals} - imposed
+        trees = (self.bias, self.tumbling, self.rate)
+        return any(leaf.parts[0] in changing for leaf in leaves(*jumps(*trees)))
 
     @cached_property
     def uses_potential(self) -> bool:

@@ -11,6 +11,7 @@ from .watch import Look
 # Cells across a peak at half height. With fewer, max ρ is several percent off and may stall
 # where the true solution blows up. Numerical diffusion stalls a first-order scheme much sooner.
 LEAST_PEAK_CELLS = {1: 24.0, 2: 8.0}
+_LEAST_FRONT_CELLS = 5.0  # a front that is too steep is only smeared, and stalls nothing
 # The solution's pace is off by at most about (this / cells across the peak) ** order. These are
 # set so that the uncertainty covers the error of every known blow-up time in the tests.
 _MESH_ERROR = {1: 4.0, 2: 2.5}
@@ -64,7 +65,7 @@ class Trust:
 
     def _watch_resolution(self, scheme: Scheme, look: Look) -> None:
         row, least = look.row, min(LEAST_PEAK_CELLS[scheme.order], *scheme.mesh.shape)
-        steep_front = row.get("front_cells", least) < least
+        steep_front = row.get("front_cells", least) < _LEAST_FRONT_CELLS
         self.rough_start &= steep_front
         coarse = [
             key

@@ -8,9 +8,9 @@ from ..._arrays import Array
 from ...case.formula import name
 from ...errors import InputError
 from ...geometry import Interval
-from ...model.algebra import ZERO, leaves
+from ...model.algebra import ZERO, jumps, leaves
 from ...model.chemicals import Chemical, reacting_groups
-from ...model.evaluation import JUMPS, evaluator
+from ...model.evaluation import evaluator
 from ...model.initial import Start
 from ..base import StepFailed
 from .reaction_diffusion import Coupled, Single
@@ -124,13 +124,8 @@ class _Group:
             (i, j): c.slope(by.name) for i, c in enumerate(members) for j, by in enumerate(members)
         }
         self.slopes = {at: evaluator(tree) for at, tree in slopes.items() if tree != ZERO}
-        jumps = [
-            n
-            for c in members
-            for n in c.formula.walk()
-            if n.operation in (*JUMPS, "floor", "ceil", "mod", "equal")
-        ]
-        self.linear = leaves(*slopes.values(), *jumps).isdisjoint(name(c.name) for c in members)
+        bends = leaves(*slopes.values(), *jumps(*(c.formula for c in members)))
+        self.linear = bends.isdisjoint(name(c.name) for c in members)
         self.system = (Single if len(members) == 1 else Coupled)(members, mesh)
 
     def __str__(self) -> str:

@@ -31,7 +31,8 @@ class ImplicitKellerSegel(ImplicitScheme):
         return _Coefficients(self)
 
     def improve(self, stage: Stage, scene: Scene, f: Array, first: bool) -> Array:
-        mesh, (drift, diffusivity) = self.mesh, self.coefficients.at_faces(scene)
+        mesh = self.mesh
+        drift, diffusivity = self.at_faces = self.coefficients.at_faces(scene)
         self.links = drift_diffusion.links(
             mesh.openings, mesh.gaps, drift, diffusivity, not self.is_papers
         )
@@ -42,6 +43,9 @@ class ImplicitKellerSegel(ImplicitScheme):
             growth, slope = scene.growth(stage.rate)
             self.rates, source = stage.rate - slope, source + (growth - slope) * scene.density
         return drift_diffusion.solve(mesh.volumes, self.links, self.rates, source)
+
+    def motion(self) -> tuple[Array, Array]:
+        return self.at_faces
 
     def accept(self, density: Array, f: Array) -> None:
         # No linear second-order method is positive at every step. The second stage can

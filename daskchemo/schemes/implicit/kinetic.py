@@ -40,7 +40,7 @@ class ImplicitKinetic(ImplicitScheme):
         super().__init__(case, mesh, team)
         self.directions = mesh.directions(case)
         self.speeds = Speeds.of(self.model, team.portion(lane_groups(self.model)))
-        self.settles_in_one_pass = case.model.tumbling is None
+        self.settles_in_one_pass &= case.model.tumbling is None
         self.flux_weights = self.directions.flux_share * self.speeds.weights * self.speeds.values
 
     @cached_property
@@ -115,6 +115,9 @@ class ImplicitKinetic(ImplicitScheme):
         return corrected(
             *self.diffusion, eps, stage.rate, terms.births, stage.fields[0], scene.density, flux
         )
+
+    def motion(self) -> tuple[Array, Array]:
+        return self.terms.drift / self.terms.rate, self.terms.pressure / self.terms.rate
 
     def accept(self, density: Array, f: Array) -> None:
         rebalance(f, density - self.held, self.speeds.equilibrium)

@@ -21,7 +21,7 @@ from ..team import ALONE, Piece, Team, whole
 from .anderson import accelerate
 from .chemistry import Chemistry
 from .sensing import Scene, Surroundings
-from .tolerance import allowed, allowed_ripple, tolerance_of
+from .tolerance import Chatter, allowed, allowed_ripple, tolerance_of
 
 GAMMA = 1 - math.sqrt(0.5)
 _ERROR_CONSTANT = 0.0404  # the method's local error is this times Δt³ ∂t³ρ
@@ -60,11 +60,12 @@ class ImplicitScheme(Scheme):
     order = 2
     controls_step = True
     mesh: Interval
-    settles_in_one_pass = True  # whether a pass depends on nothing but the guess at ρ
 
     def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
         super().__init__(case, mesh, team)
         self.tolerance = tolerance_of(case)
+        # Whether a pass that changes nothing ends a stage, with no second to confirm it.
+        self.settles_in_one_pass = not self.model.switches
         self.is_papers = case.beyond_the_paper is None
 
     @cached_property
@@ -93,6 +94,10 @@ class ImplicitScheme(Scheme):
     @abstractmethod
     def damped(self, rate: float, change: Array) -> Array:
         """What the last stage leaves of a change in ρ; it strips stiff modes from the error."""
+
+    @abstractmethod
+    def motion(self) -> tuple[Array, Array]:
+        """The drift and the diffusivity at the faces, in the last pass."""
 
     def like(self, f: Array) -> Array:
         """Room for another f."""
@@ -129,13 +134,15 @@ class ImplicitScheme(Scheme):
         bend = 2 * _ERROR_CONSTANT * dt * ((late - early) / (1 - GAMMA) - (early - slopes) / GAMMA)
         missed = self.damped(rate, bend[0])
         error = float(np.abs(missed / room).max())
-        sizes = state.sizes
+        sizes, reacted = state.sizes, self.chemistry.error(bend, fields, late)
         if not self.is_papers:
-            error = max(
-                error, np.ptp(missed) / (2 * ripple), self.chemistry.error(bend, fields, late)
-            )
+            error = max(error, np.ptp(missed) / (2 * ripple), reacted)
             sizes = np.maximum(sizes, np.abs(fields).max(axis=1))
             self.surroundings.check_rates(self.scene)
+        if self.model.switches:
+            chatter = self.chatter
+            felt = reacted / chatter.looseness(self.tolerance)
+            error = min(error, max(chatter.size(missed, fields[0]), felt, chatter.crossed**3))
         if not error < math.inf:
             raise StepFailed(self.surroundings.blame(self.scene))
         flows = {"produced": dt * ((1 - GAMMA) * made_early + GAMMA * made_late)}
@@ -156,9 +163,17 @@ class ImplicitScheme(Scheme):
         for count in range(_MOST_PASSES):
             scene = self.scene = self.chemistry.follow(guess, stage.fields, stage.rate, stage.time)
             density = self.improve(stage, scene, f, not count)
+            residual = density - guess[0] if self.model.switches else density
             change = accelerate(guess[0], density, weights, history, count)
             if not change < math.inf:
                 raise StepFailed(self.surroundings.blame(scene))
+            if count and self.model.switches:
+                dt = 1 / (GAMMA * stage.rate)
+                chatter = self.chatter = Chatter.of(self.case, self.mesh, dt, *self.motion())
+                if chatter.crossed <= 1 and chatter.size(residual, density) < 1:
+                    change = 0.0
+                elif count > _MOST_PASSES // 4 and change >= 0.1:
+                    break
             # One pass cannot tell a small error from a slowly converging one.
             if change < (0.1 if count else 1e-3 * self.settles_in_one_pass):
                 produced = scene.produced(density)
