@@ -94,7 +94,7 @@ class Chemistry:
         raise StepFailed(f"the solve for {group} did not converge")
 
     def error(self, bends: Array, fields: Array, slopes: Array) -> float:
-        """The largest error of an evolving chemical in the last step, over what is allowed.
+        """The worst error of an evolving chemical in the last step, over what is allowed.
 
         It is damped twice, since the next step wipes out what is left of a very fast reaction.
         """
@@ -108,8 +108,13 @@ class Chemistry:
                 if was < size / 2:  # starting from nothing, it is measured by where it is heading
                     size = max(size, np.abs(slopes[row]).max() * self.around.model.case.time.end)
                 room = allowed(self.tolerance, fields[row], max(size, was, self.sizes[row]))
-                worst = max(worst, evolving * float(np.abs(miss / room).max()))
+                worst = max(worst, evolving * _norm(miss / room))
         return worst
+
+
+def _norm(errors: Array) -> float:
+    """Twice the root mean square. The largest would follow each cell that runs out, one by one."""
+    return min(float(np.abs(errors).max()), 2 * float(np.sqrt(np.square(errors).mean())))
 
 
 class _Group:

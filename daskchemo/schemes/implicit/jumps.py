@@ -10,9 +10,9 @@ import numpy as np
 
 from ..._arrays import Array
 from ..._compile import compiled, inner
-from ..._lanes import LANES, lag, larger, load, store
+from ..._lanes import LANES, lag, larger, load, smaller, store
 
-_SHARP = np.empty(0)
+_SHARP, _TINY = np.empty(0), 1e-300
 
 
 def positive_share(z: Any, periodic: bool, blur: Array | None, signed: bool) -> Any:
@@ -26,30 +26,35 @@ def positive_share(z: Any, periodic: bool, blur: Array | None, signed: bool) -> 
 
 @compiled
 def _averaged(z: Array, speeds: int, periodic: bool, blur: Array, signed: bool) -> Array:
-    result, size = np.zeros_like(z), z.shape[1]
-    for row in range(len(z)):
+    result, (rows, size) = np.empty_like(z), z.shape
+    last = size - speeds
+    before, after = (last - speeds, speeds) if periodic else (0, last)  # beyond the ends
+    for row in range(rows):
         here, out = z[row], result[row]
-        for at in range(0, size if len(blur) else 0, LANES):
-            own = load(here, at)
-            reach = (own - lag(own, own, 1)) * load(blur, at % speeds)
-            store(out, at, larger(reach, 0.0 - reach))
-        last = size - speeds
         if not last:
-            _mean(here, here, here, out, signed)
+            _mean(here, here, here, blur, out, signed)
             continue
-        before, after = (last - speeds, speeds) if periodic else (0, last)
-        _mean(here[before:], here, here[speeds:], out[:speeds], signed)
-        _mean(here, here[speeds:], here[2 * speeds :], out[speeds:last], signed)
-        _mean(here[last - speeds :], here[last:], here[after:], out[last:], signed)
+        _mean(here[before:], here, here[speeds:], blur, out[:speeds], signed)
+        _mean(here, here[speeds:], here[2 * speeds :], blur, out[speeds:last], signed)
+        _mean(here[last - speeds :], here[last:], here[after:], blur, out[last:], signed)
     return result
 
 
 @inner
-def _mean(before: Array, here: Array, after: Array, out: Array, signed: bool) -> None:
-    """`out` comes in holding how far z varies over each node's speeds, to either side."""
-    against = 1.0 if signed else 0.0
-    for i in range(len(out)):
-        left, right = 0.5 * (before[i] + here[i]), 0.5 * (here[i] + after[i])
-        above = max(max(max(left, right), here[i]) + out[i], 0.0)
-        below = max(out[i] - min(min(left, right), here[i]), 0.0)
-        out[i] = (above - against * below) / max(above + below, 1e-300) + 0.0 * here[i]
+def _mean(before: Array, here: Array, after: Array, blur: Array, out: Array, signed: bool) -> None:
+    """The share of z's range that is above 0, less the share below if `signed`."""
+    against, k = 1.0 if signed else 0.0, 0
+    if not len(blur):
+        for i in range(len(out)):
+            above = max(here[i] + 0.5 * max(max(before[i], after[i]) - here[i], 0.0), 0.0)
+            below = max(0.5 * max(here[i] - min(before[i], after[i]), 0.0) - here[i], 0.0)
+            out[i] = (above - against * below) / (above + below + _TINY) + 0.0 * here[i]
+        return
+    for at in range(0, len(out), LANES):
+        own, left, right = load(here, at), load(before, at), load(after, at)
+        reach = (own - lag(own, own, 1)) * load(blur, k)
+        reach = larger(reach, 0.0 - reach)
+        high = larger(0.5 * (own + larger(own, larger(left, right))) + reach, 0.0)
+        low = larger(reach - 0.5 * (own + smaller(own, smaller(left, right))), 0.0)
+        store(out, at, (high - against * low) / (high + low + _TINY))
+        k = k + LANES if k + LANES < len(blur) else 0

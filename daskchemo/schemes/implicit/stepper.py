@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..._allocator import keep_freed_memory
 from ..._arrays import Array
 from ..._compile import kernel
 from ...case import Case
@@ -21,7 +22,7 @@ from ..team import ALONE, Piece, Team, whole
 from .anderson import accelerate
 from .chemistry import Chemistry
 from .sensing import Scene, Surroundings
-from .tolerance import Chatter, allowed, allowed_ripple, tolerance_of
+from .tolerance import NOTHING, Chatter, allowed, allowed_ripple, tolerance_of
 
 GAMMA = 1 - math.sqrt(0.5)
 _ERROR_CONSTANT = 0.0404  # the method's local error is this times Δt³ ∂t³ρ
@@ -70,6 +71,7 @@ class ImplicitScheme(Scheme):
 
     @cached_property
     def surroundings(self) -> Surroundings:
+        keep_freed_memory()
         return Surroundings(self.model, self.mesh)
 
     @cached_property
@@ -177,6 +179,8 @@ class ImplicitScheme(Scheme):
             # One pass cannot tell a small error from a slowly converging one.
             if change < (0.1 if count else 1e-3 * self.settles_in_one_pass):
                 produced = scene.produced(density)
+                if scene.births and density.max() < 1e6 * NOTHING:
+                    density = np.full_like(density, 1e-20 * NOTHING)
                 self.accept(density, f)
                 guess[0] = density
                 return guess, f, produced

@@ -11,7 +11,7 @@ from ...geometry import Interval
 
 _TAIL = 0.01  # of a field's largest value: below this its error is measured absolutely
 _ROUND_OFF = 1e-11  # of the largest value
-_NOTHING = 1e-150
+NOTHING = 1e-120  # a population that dies out is followed no further
 _FELT = 2e-3  # of a chemical, for each unit of the cell Péclet number
 
 
@@ -35,7 +35,7 @@ def _automatic(case: Case) -> float:
 def allowed(tolerance: float, field: Array, size: float = 0.0) -> Array:
     """The error allowed in each cell, for a field that counts as at least `size` at its largest."""
     heights = np.abs(field)
-    return tolerance * (heights + (_TAIL * max(heights.max(), size) + _NOTHING))
+    return tolerance * (heights + _TAIL * max(heights.max(), size)) + NOTHING
 
 
 def allowed_ripple(tolerance: float, density: Array) -> float:
@@ -45,7 +45,7 @@ def allowed_ripple(tolerance: float, density: Array) -> float:
     lost if it were measured against ρ itself.
     """
     low, high = density.min(), density.max()
-    return float(max(3 * tolerance * (high - low), _ROUND_OFF * high, _NOTHING))
+    return float(max(3 * tolerance * (high - low), _ROUND_OFF * high, NOTHING))
 
 
 class Chatter(NamedTuple):
@@ -71,7 +71,7 @@ class Chatter(NamedTuple):
     def size(self, error: Array, density: Array) -> float:
         """Of an error in ρ, over what is excused."""
         displaced = np.abs((error * self.mesh.volumes).cumsum()) / self.mesh.volumes
-        return float(displaced.max() / (self.peclet * density.max() + _NOTHING))
+        return float(displaced.max() / (self.peclet * density.max() + NOTHING))
 
     def looseness(self, tolerance: float) -> float:
         """The factor on the tolerance of the chemicals, which feel the chatter too."""
