@@ -100,8 +100,8 @@ def test_any_blocks_find_the_field_of_the_whole_line(cells, count, margin, quant
 
     def gap(team):
         field, own = Field(plan, cells, team), team.portion(cells)
-        field.solve(1 - density[own])  # nothing of one solve may be left in the next
-        field.solve(density[own])
+        field.solve(1 - density[own], {})  # nothing of one solve may be left in the next
+        field.solve(density[own], {})
         return abs(field.around - whole[own.start : own.stop + 2 * margin]).max()
 
     assert max(together(count, gap)) < 1e-13 * abs(whole).max()

@@ -88,21 +88,21 @@ class ExplicitScheme(Scheme):
         density = np.empty(0) if team.rank else np.concatenate([restore(row) for row in rows])
         return Reading(density, -worst.pop("deficit"), numbers=worst)
 
-    def trade_halos(self, state: Array, width: int) -> None:
-        """Send each neighbour the cells beside it. `take_halos` must follow."""
-        if not self.walls[0]:
-            self.team.send(self.team.rank - 1, state[:, :width])
-        if not self.walls[1]:
-            self.team.send(self.team.rank + 1, state[:, -width:])
+    def edges(self, state: Array, width: int) -> dict[int, Array]:
+        """The cells that each neighbour needs as its halo, by its rank."""
+        rank, size = self.team.rank, self.team.size
+        sides = {rank - 1: state[:, :width], rank + 1: state[:, -width:]}
+        return {other: cells for other, cells in sides.items() if 0 <= other < size}
 
-    def take_halos(self, state: Array, width: int) -> slice:
-        """Put the neighbours' cells beside this block's, and return the columns now filled."""
+    def attach(self, state: Array, halos: dict[int, Array]) -> slice:
+        """Put the neighbours' `edges` beside this block's cells; return the columns now filled."""
         whole, low, high = memory.padded(state), self.room, self.room + self.cells
-        if not self.walls[0]:
-            whole[:, low - width : low], low = self.team.receive(self.team.rank - 1), low - width
-        if not self.walls[1]:
-            whole[:, high : high + width] = self.team.receive(self.team.rank + 1)
-            high += width
+        if (before := halos.get(self.team.rank - 1)) is not None:
+            low -= before.shape[1]
+            whole[:, low : self.room] = before
+        if (after := halos.get(self.team.rank + 1)) is not None:
+            whole[:, high : high + after.shape[1]] = after
+            high += after.shape[1]
         return slice(low, high)
 
     def remap(self, old: Self, state: Array) -> Array:

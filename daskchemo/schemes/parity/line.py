@@ -35,11 +35,7 @@ class LineScheme(ExplicitScheme):
 
     def exchange(self, state: Array) -> slice:
         """Together: update the halos and the field, and return the columns now filled."""
-        self.trade_halos(state, self.stencil)
-        columns = self.take_halos(state, self.stencil)
-        if self.model.attraction:
-            self.field.solve(state[0])
-        return columns
+        return self.attach(state, self.field.solve(state[0], self.edges(state, self.stencil)))
 
 
 class _Unfinished(NamedTuple):

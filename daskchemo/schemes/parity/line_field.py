@@ -14,6 +14,8 @@ from ..team import Piece, Team, overlap, portion, within
 from .thinning import restore, thin
 
 Places = NDArray[np.intp]
+Parcels = dict[int, Array]  # by the rank of a neighbour
+_FEW = 4  # blocks; so few send each other the largest boxes too, in one message
 _NARROW = 256  # cells; a block solves for a margin up to this wide, and is sent a wider one
 _POTENTIAL_ERROR = 3e-14  # of the largest |S| in a margin that is sent
 
@@ -25,7 +27,9 @@ class Field:
         self.team, self.margin, self.cells = team, whole.margin, cells
         self.top = len(whole.couplings) - 1
         # From this level up, a box is as long as a block, and every block keeps every box.
-        self.shared = min(self.top, (cells // team.size // NODES).bit_length())
+        self.shared = max(1, (cells // team.size // NODES).bit_length())
+        if team.size <= _FEW or self.shared > self.top:
+            self.shared = self.top + 1
         self.own = team.portion(cells)
         spans = [self._pairs(team.rank, level) for level in range(self.top + 2)]
         levels, size = convolution.lay_out(spans)
@@ -40,7 +44,7 @@ class Field:
         others = [rank for rank in range(team.size) if rank != team.rank]
         self.sends = {b: at for b in others if len(at := self._route(team.rank, b))}
         self.takes = {b: at for b in others if len(at := self._route(b, team.rank))}
-        self.largest = [self._held(rank, self.shared) for rank in range(team.size)]
+        self.large = [self._held(rank, self.shared) for rank in range(team.size)]
         self.margins = [
             (b, overlap(self._solved(team.rank), self._wanted(b)), taken)
             for b in range(team.size if self.is_sent else 0)
@@ -48,25 +52,36 @@ class Field:
             or overlap(self._solved(team.rank), self._wanted(b))
         ]
 
-    def solve(self, density: Array) -> None:
-        """Together: bring `around` up to date with every block's ρ."""
+    def solve(self, density: Array, parcels: Parcels) -> Parcels:
+        """Together: bring `around` up to date with every block's ρ.
+
+        Parcels for the neighbours go in the same messages, and theirs are returned.
+        """
         plan, charges, team = self.plan, self.charges, self.team
-        for places in (*self.takes.values(), *self.largest):
+        for places in self.takes.values():
             charges[places] = 0.0
         charges[plan.cells(self.own.start, self.own.stop)] = density
-        convolution.ascend(plan, charges, 0, self.shared)
+        convolution.ascend(plan, charges, 0, min(self.shared, self.top))
         for other, places in self.sends.items():
-            team.send(other, charges[places])
-        ours = charges[self.largest[team.rank]].copy()
-        charges[self.largest[team.rank]] = 0.0
+            team.send(other, (charges[places], parcels.get(other)))
+        received = {}
         for other, places in self.takes.items():
-            charges[places] += team.receive(other)
-        for places, theirs in zip(self.largest, team.share(ours), strict=True):
+            theirs, received[other] = team.receive(other)
             charges[places] += theirs
-        convolution.ascend(plan, charges, self.shared, self.top)
+        if self.shared <= self.top:
+            self._share_large_boxes()
         convolution.descend(plan, charges, self.values)
         if self.is_sent:
             self._trade_margins()
+        return received
+
+    def _share_large_boxes(self) -> None:
+        charges, places = self.charges, self.large
+        shares = self.team.share(charges[places[self.team.rank]].copy())
+        charges[places[0].start : places[-1].stop] = 0.0
+        for where, theirs in zip(places, shares, strict=True):
+            charges[where] += theirs
+        convolution.ascend(self.plan, charges, self.shared, self.top)
 
     def _trade_margins(self) -> None:
         """Cells that sense far ahead need S on many of their neighbours' cells. It is smooth."""

@@ -57,11 +57,13 @@ class RadialScheme(ExplicitScheme):
         for index in range(rounds):
             number = (steps.number + index) // rounds
             halo = self.stencil * number
-            self.trade_halos(state, halo)
-            columns = self.take_halos(state, halo)
+            enclosed = self._enclosed(state, halo)
+            for other, cells in (edges := self.edges(state, halo)).items():
+                team.send(other, cells)
+            columns = self.attach(state, {other: team.receive(other) for other in edges})
             first = self.own.start + columns.start - self.room
             leaks = is_open and self.walls[1]
-            where = (padded(state), columns, first, self._enclosed(state, halo), leaks)
+            where = (padded(state), columns, first, enclosed, leaks)
             outflow += leaks * self.advance_rings(*where, steps._replace(number=number))
         return {"outflow": team.gather(outflow)[-1] if is_open else 0.0}
 
