@@ -139,7 +139,7 @@ def counts(engine, **keys):
 def test_blocks_are_added_only_where_they_pay():
     threads = Engine(threads=4, memory=1e12)
     workers = Engine(4, 4e10, None, 1e10, tuple("abcd"))
-    assert [counts(threads, cells=n) for n in (4000, 2**14, 2**18)] == [1, 3, 4]
+    assert [counts(threads, cells=n) for n in (4000, 2**14, 2**18)] == [1, 2, 4]
     assert [counts(workers, cells=n) for n in (4000, 2**14, 2**18)] == [1, 1, 4]
     assert counts(workers, geometry="radial", cells=4000, velocities=32) == 4
 

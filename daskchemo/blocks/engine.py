@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from ..schemes import Scheme
 
-# The work, in about nanoseconds, that a block must do for each exchange: some four times what an
+# The work, in about nanoseconds, that a block must do for each exchange: some three times what an
 # exchange costs, as docs/performance.md measures it.
-_WORTH_A_THREAD, _WORTH_A_WORKER = 4e5, 2.5e6
+_WORTH_A_THREAD, _WORTH_A_WORKER = 5e5, 1.5e6
 _ROOMY = 0.25  # of a worker's memory; a run that needs more takes all its workers
 
 

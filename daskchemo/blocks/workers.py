@@ -106,6 +106,7 @@ class Branch(House):
             comm.abort()
 
     async def _write(self, peer: str, comm: Any) -> None:
+        comm.allow_offload = False  # letters are bytes already, and sizing them takes time
         while True:
             await comm.write(await self.outboxes[peer].get())
 

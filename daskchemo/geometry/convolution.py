@@ -15,9 +15,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._aligned import aligned
 from .._arrays import Array
-from .._compile import kernel
-from .._inner import aligned, inner
+from .._compile import inner, kernel
 from .._lanes import LANES, load, spread, store
 
 Quantity = Literal["potential", "gradient", "face gradient"]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import Array
-from ..._inner import inner
+from ..._compile import inner
 from ..._lanes import LANES, lag, larger, load, smaller, store
 
 UPWIND, LAX_WENDROFF, MINMOD = range(3)

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ..._aligned import aligned
 from ..._arrays import Array
-from ..._compile import kernel
-from ..._inner import aligned, inner
+from ..._compile import inner, kernel
 from ..._lanes import LANES, lag, load, prefetch, store
 from ...geometry.convolution import Convolution, solve
 from .line_collisions import (

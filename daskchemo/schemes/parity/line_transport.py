@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..._inner import inner
+from ..._compile import inner
 from ..._lanes import lag, larger, smaller
 
 

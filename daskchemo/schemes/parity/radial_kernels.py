@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled
-from ..._inner import inner
+from ..._compile import compiled, inner
 
 
 class Disc(NamedTuple):
