@@ -55,7 +55,7 @@ class Pace:
             self.segment = max(1, int(min(limits)))
             self.owed = _evenly(left, self.segment)
         self.owed = min(self.owed, left)
-        number = _evenly(self.owed, burst)
+        number = _evenly(self.owed, burst * min(blocks.count, blocks.engine.threads))
         reading = blocks.advance(Steps(dt, number, self.dt), look=number == self.owed)
         self.owed -= number
         self.worst_error = max(self.worst_error, scheme.worst_error)

@@ -1,6 +1,7 @@
 """Timing, and the cases that the benchmarks share."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -12,11 +13,11 @@ from typing import Any
 
 from distributed import Client
 
-import daskchemo
 from daskchemo.api import job
 from daskchemo.case import Case
 from daskchemo.jobs.cluster import Resources, connect
 from daskchemo.jobs.members import Members
+from daskchemo.store.format import read_root
 
 _PEAK = """
 def peak():
@@ -57,12 +58,18 @@ def workers(count: int) -> Iterator[Client]:
         yield client
 
 
-def solve(case: Case, **options: Any) -> dict[str, Any]:
-    """A whole run into a store on disk, as the command line does it; returns its `info`."""
+def solve(case: Case, begun: Path | None = None, **options: Any) -> dict[str, Any]:
+    """A run into a store on disk, as the command line does it; returns its root attributes.
+
+    It goes on from a copy of the store `begun`, if there is one.
+    """
     with scratch() as folder:
         store = folder / "run.zarr"
-        job(store, {"progress": False, **options}).start(Members([case], {}), None, False, False)  # type: ignore[typeddict-item]
-        return daskchemo.info(store)
+        if begun:
+            shutil.copytree(begun, store)
+        work = job(store, {"progress": False, **options})  # type: ignore[typeddict-item]
+        work.start(Members([case], {}), None, False, bool(begun))
+        return dict(read_root(work.files)["attributes"])
 
 
 def in_new_process(code: str, **environment: str) -> str:

@@ -1,11 +1,9 @@
 """One run on two cores, against the most that two cores can give: two runs of half its size."""
 
-import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
-from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,9 +17,8 @@ from studies.cases import make_case, small
 
 from .measure import best, scratch, seconds, solve, table, workers
 
-HEADER = [
-    "Run", "On", "One core, s", "Two, s", "Speed-up", "Ceiling", "Share", "kB a step",
-]  # fmt: skip
+HEADER = ["Run", "On", "One core, s", "Two, s", "Speed-up", "Ceiling", "Share", "kB a step"]
+DISC = {"geometry": "radial", "eps": 1, "velocities": 32, "angles": 32}
 
 
 class Contest(NamedTuple):
@@ -30,7 +27,7 @@ class Contest(NamedTuple):
     title: str
     whole: Case
     half: Case
-    from_density: float | None = None  # only what follows this max ρ is timed
+    levels: int = 0  # of a doubling run, how many of the last are timed; 0 for the whole run
 
 
 def stepping(steps: int, **keys: Any) -> Case:
@@ -39,32 +36,47 @@ def stepping(steps: int, **keys: Any) -> Case:
     return make_case(**keys, step=dt, end=steps * dt, frames=1)
 
 
-def halved(title: str, case: Case, key: str, from_density: float | None = None) -> Contest:
-    half = load_case(case, {f"grid.{key}": getattr(case.grid, key) // 2})
-    return Contest(title, case, half, from_density)
+def by_space(title: str, case: Case, levels: int = 0) -> Contest:
+    grid = {"cells": case.grid.cells // 2, "extent": case.grid.extent / 2}
+    if case.grid.refine == "double":
+        grid["max_cells"] = case.cell_limit // 2
+    return Contest(title, case, load_case(case, {f"grid.{k}": v for k, v in grid.items()}), levels)
 
 
-def contests() -> dict[str, Contest]:
-    disc = {"geometry": "radial", "eps": 1, "velocities": 32, "angles": 32}
-    line = {"mass": "pi", "cells": 10**6}
-    graded = disc | {"mass": 33, "cells": 1200, "refine": "graded", "end": 0.25, "frames": 1}
-    own = {"tumbling": "-tanh(along(S))", "chemicals.S.diffusivity": 1, "chemicals.S.source": "rho"}
-    doubling = {"time.frames": 1, "time.step": 1.8e-4, "time.stop_density": 6e4}
-    found = {
-        "radial": ("Radial `parity1`, 4,000 × 32 × 32", stepping(1500, **disc, mass=12, scheme="parity1", cells=4000), "cells"),
-        "parity1": ("Line `parity1`, local, 10⁶ × 64", stepping(200, **line, scheme="parity1", kernel="local"), "cells"),
-        "parity2": ("Line `parity2`, nonlocal, 10⁶ × 64", stepping(150, **line, scheme="parity2"), "cells"),
-        "graded": ("Graded implicit radial, 1,200 × 32 × 32", make_case(**graded), "velocities"),
+def by_speed(title: str, case: Case) -> Contest:
+    return Contest(title, case, load_case(case, {"grid.velocities": case.grid.velocities // 2}))
+
+
+def contests() -> list[Contest]:
+    radial = stepping(1200, **DISC, mass=12, scheme="parity1", cells=4000)
+    line = partial(stepping, mass="pi", cells=10**6)
+    graded = partial(make_case, **DISC, mass=33, cells=1200, refine="graded", frames=1)
+    doubling = load_case("local-doubling", {"grid.cells": 2**10, "grid.max_cells": 2**18})
+    own = {
+        "tumbling": "-tanh(along(S))",
+        "chemicals.S.diffusivity": 1,
+        "chemicals.S.source": "rho - S",
     }
-    return {name: halved(*entry) for name, entry in found.items()}
+    return [
+        by_space("Radial `parity1`, 4,000 × 32 × 32", radial),
+        by_space("Line `parity1`, local, 10⁶ × 64", line(160, scheme="parity1", kernel="local")),
+        by_space("Line `parity2`, nonlocal, 10⁶ × 64", line(100, scheme="parity2")),
+        by_speed("Graded implicit radial, 1,200 × 32 × 32", graded(end=0.15)),
+        by_speed("The same, with a tumbling formula and a chemical", graded(end=0.02, **own)),
+        by_space("`local-doubling`, the levels 2¹⁷ and 2¹⁸ × 64", doubling, levels=2),
+    ]
 
 
-def timer(case: Case, folder: Path, from_density: float | None) -> Callable[..., dict[str, Any]]:
-    """A function that runs a case, or what is left of it after `from_density`."""
-    if from_density is None:
-        return partial(solve, case)
-    daskchemo.run(case, folder, set={"time.stop_density": from_density}, progress=False)
-    return partial(solve, case, folder)
+@contextmanager
+def timed_part(case: Case, levels: int) -> Iterator[tuple[Callable[..., Any], int]]:
+    """A function that runs a case or its last levels, and the steps that come before those."""
+    if not levels:
+        yield partial(solve, case), 0
+        return
+    with scratch() as folder:
+        early = {"grid.max_cells": case.cell_limit >> levels}
+        begun = daskchemo.run(case, folder / "early.zarr", set=early, progress=False)
+        yield partial(solve, case, folder / "early.zarr"), begun.attrs["steps"]
 
 
 def side_by_side(*works: Callable[[], Any]) -> None:
@@ -73,23 +85,46 @@ def side_by_side(*works: Callable[[], Any]) -> None:
             future.result()
 
 
-def sent(client: Any) -> int:
-    return sum(client.run(lambda dask_worker: Office.of(dask_worker).sent).values())
+def sent(clients: Sequence[Any]) -> int:
+    """Bytes from block to block, in all."""
+    counts = [client.run(lambda dask_worker: Office.of(dask_worker).sent) for client in clients]
+    return sum(sum(count.values()) for count in counts)
 
 
-def race(contest: Contest, clients: Sequence[Any] = (), rounds: int = 2) -> list[Any]:
-    """On threads, or with `clients`: a pair of workers, and two that are each alone."""
+def race(contest: Contest, clients: Sequence[Any] = (), rounds: int = 3) -> list[Any]:
+    """On threads, or with `clients`: a pair of workers, and two that are each alone.
+
+    The run on two cores chooses its own blocks.
+    """
     pair, *singles = [{"client": client} for client in clients] or [{}] * 3
-    with scratch() as folder:
-        whole = timer(contest.whole, folder / "whole", contest.from_density)
-        half = timer(contest.half, folder / "half", contest.from_density)
-        found: list[dict[str, Any]] = []
-        before = sent(clients[0]) if clients else 0
+    brief = load_case(contest.whole, {"time.end": 1e-12, "time.step": "auto"})
+    for options in (pair, *singles):  # load the kernels
+        solve(brief, **options)
+    found, before = [], sent(clients)
+    with (
+        timed_part(contest.whole, contest.levels) as (whole, skipped),
+        timed_part(contest.half, contest.levels) as (half, _),
+    ):
         halves = partial(side_by_side, *(partial(half, chunks=1, **alone) for alone in singles))
+        two, ideal = best(lambda: found.append(whole(**pair)), halves, rounds=rounds)
         one = seconds(partial(whole, chunks=1, **singles[0]))
-        works = (lambda: found.append(whole(**pair)), halves)
-        two, ideal = best(*works, rounds=rounds)
-    steps = sum(info["steps"] - info.get("steps_before", 0) for info in found)
-    traffic = (sent(clients[0]) - before) / steps / 1e3 if clients else "–"
-    where = "processes" if clients else "threads"
-    return [contest.title, where, one, two, one / two, one / ideal, f"{ideal / two:.0%}", traffic]
+    traffic = (sent(clients) - before) / sum(info["steps"] - skipped for info in found) / 1e3
+    times = [one, two, one / two, one / ideal, f"{ideal / two:.0%}"]
+    return [contest.title, "processes" if clients else "threads", *times, traffic or "–"]
+
+
+def sweep(case: Case, count: int, **options: Any) -> None:
+    with scratch() as folder:
+        over = {"model.eps": np.linspace(1e-6, 2e-6, count)}
+        daskchemo.sweep(case, folder / "sweep.zarr", over=over, progress=False, **options)
+
+
+def report() -> str:
+    member = make_case(scheme="parity2", mass="pi", cells=1600, end=0.008, frames=1)
+    with workers(2) as pair, workers(1) as alone, workers(1) as other:
+        rows = [race(each, where) for each in contests() for where in ([pair, alone, other], [])]
+        one, two = (seconds(partial(sweep, member, 16, client=client)) for client in (alone, pair))
+        tiny = seconds(partial(sweep, small(cells=16, end=1e-6, frames=1), 1000, client=pair))
+    rows.append(["Sweep of 16 members", "processes", one, two, one / two, "–", "–", "–"])
+    note = f"1,000 tiny members on two workers take {tiny:.0f} ms each, all included."
+    return f"{table(HEADER, rows)}\n\n{note}"
