@@ -1,4 +1,6 @@
-"""Tables for kernels that work in lanes."""
+"""Arrays for kernels that work in lanes."""
+
+import math
 
 import numpy as np
 
@@ -6,9 +8,11 @@ from ._arrays import Array
 from ._lanes import LANES
 
 
-def aligned(values: Array) -> Array:
-    """A copy that starts on a cache line, so that no lane of it straddles two."""
-    spare = np.empty(values.size + LANES)
-    copy = spare[-(spare.ctypes.data // 8) % LANES :][: values.size].reshape(values.shape)
-    copy[...] = values
-    return copy
+def aligned(shape: tuple[int, ...], values: Array | float | None = None) -> Array:
+    """An array that starts on a cache line, so that no lane straddles two. Empty, or `values`."""
+    size = math.prod(shape)
+    spare = np.empty(size + LANES)
+    array = spare[-(spare.__array_interface__["data"][0] // 8) % LANES :][:size].reshape(shape)
+    if values is not None:
+        array[...] = values
+    return array

@@ -24,7 +24,8 @@ def minmod(a: Array, b: Array) -> Array:
 
 class Line:
     def __init__(self, case: Case, model: Any) -> None:
-        self.eps, self.kernel, self.second = model.eps, model.kernel, case.time.scheme == "parity2"
+        self.eps, self.second = model.eps, case.time.scheme == "parity2"
+        self.senses_far = model.reach > 0
         self.limited = self.second and case.time.transport == "minmod"
         self.cells, self.dx = case.grid.cells, 2 * case.grid.extent / case.grid.cells
         self.v, self.w = model.velocities.speeds[:, None], model.velocities.weights
@@ -33,7 +34,7 @@ class Line:
         self.margin = int(model.reach / self.dx) + 4
         self.size = fft.next_fast_len(2 * (self.cells + self.margin), real=True)
         n = np.round(fft.fftfreq(self.size, 1 / self.size))
-        if self.kernel == "nonlocal":  # S, whose differences are the midpoint rule for ∂S
+        if self.senses_far:  # S, whose differences are the midpoint rule for ∂S
             shape = sum(
                 weight * special.digamma(abs(n + shift) + 0.5)
                 for shift, weight in ((-1, 1 / 24), (0, 22 / 24), (1, 1 / 24))
@@ -41,7 +42,7 @@ class Line:
             self.spectrum = fft.rfft(-self.dx / np.pi * shape)
         else:  # ∂S
             shape = 9 / 8 * n / (n**2 - 0.25) - 1 / 8 * n / (n**2 - 2.25)
-            self.spectrum = fft.rfft(-shape / np.pi * (self.kernel == "local"))
+            self.spectrum = fft.rfft(-shape / np.pi * model.attraction)
 
     def field(self, rho: Array) -> Array:
         return fft.irfft(fft.rfft(rho, self.size) * self.spectrum, self.size)
@@ -62,7 +63,7 @@ class Line:
     def gains(self, rho: Array) -> Any:
         """R[δS] and J[δS]."""
         field = self.field(rho)
-        if self.kernel != "nonlocal":
+        if not self.senses_far:
             odd = self.v * (field[: self.cells] / 2)
             return self.eps * abs(odd), odd
         forward, backward = (np.maximum(self.rise(field, sign), 0) for sign in (1, -1))

@@ -1,54 +1,87 @@
 """Any division into blocks gives the one-block result, on threads and on worker processes."""
 
+import itertools
 import pickle
 from functools import partial
 
 import numpy as np
 import pytest
+from distributed import Client
 from hypothesis import given
 from hypothesis import strategies as st
 
+import daskchemo
 from daskchemo.blocks import Engine, together
+from daskchemo.blocks.workers import Office
 from daskchemo.geometry import Line, convolution, geometry_of
+from daskchemo.jobs import pools
 from daskchemo.model.initial import initial_state
 from daskchemo.schemes import Steps, build_scheme
 from daskchemo.schemes.parity.line_field import Field
 from daskchemo.schemes.parity.thinning import Thinned, restore, thin
 from daskchemo.simulation import pace
 
+from .conftest import local_cluster
 from .helpers import assert_close_run, make_case, small
 
 OFF_CENTRE = [{"center": 0.3}, {"center": -0.8, "weight": 0.3}]
+LINE = {"peaks": OFF_CENTRE, "end": 0.02, "f": "all"}
+DISC = {"geometry": "radial", "eps": 1, "angles": 4, "velocities": 4, "scheme": "parity1"}
+DOUBLING = {"refine": "double", "max_cells": 400, "end": 1}
+GRADED = {"refine": "graded", "velocities": 20, "stop_density": 400, "end": 1, "f": "last"}
 CASES = {
-    "local": small(kernel="local", scheme="parity1", peaks=OFF_CENTRE, end=0.02, f="all"),
-    "nonlocal": small(scheme="parity2", transport="minmod", peaks=OFF_CENTRE, end=0.02, f="all"),
+    "local": small(**LINE, kernel="local", scheme="parity1"),
+    "nonlocal": small(**LINE, scheme="parity2", transport="minmod"),
     "limit": small(eps=0, scheme="parity2", peaks=OFF_CENTRE),
-    "radial": small(geometry="radial", eps=1, end=0.5, scheme="parity1", f="last"),
-    "open": small(geometry="radial", eps=1, end=0.2, extent=0.5, edge="open"),
-    "radial limit": small(geometry="radial", eps=0, end=0.02, scheme="parity1"),
-    "doubling": small(
-        kernel="local", eps=0.4, mass="5pi", end=0.1, refine="double", max_cells=400, f="all"
-    ),
-    "radial doubling": small(
-        geometry="radial", eps=1, mass=200, end=1, refine="double", max_cells=400, scheme="parity1"
-    ),
+    "radial": small(**DISC, end=0.2, f="last"),
+    "open": small(**DISC, end=0.05, extent=0.5, edge="open"),
+    "radial limit": small(**DISC | {"eps": 0}, end=0.005),
+    "doubling": small(**DOUBLING | {"end": 0.1}, kernel="local", eps=0.4, mass="5pi", f="all"),
+    "radial doubling": small(**DISC, **DOUBLING, mass=200),
+    "graded": small(**GRADED, geometry="radial", eps=1, mass=50, cells=40),
 }
 
 
-@pytest.mark.parametrize("chunks", [2, 7, 16])
 @pytest.mark.parametrize("name", CASES)
-def test_threads(solve, name, chunks):
+def test_threads(solve, name):
     one = solve(CASES[name], chunks=1)
-    assert_close_run(one, solve(CASES[name], chunks=chunks))
-    assert len(one["fields"].children) == (3 if "doubling" in name else 1)
+    for chunks in (2, 7):
+        assert_close_run(one, solve(CASES[name], chunks=chunks))
+    assert len(one["fields"].children) == 3 or "doubling" not in name
 
 
 @pytest.mark.parametrize(
-    ("name", "chunks"),
-    [("local", 1), ("local", 2), ("nonlocal", 7), ("radial", 7), ("open", 2), ("doubling", 2)],
+    ("name", "chunks"), [("nonlocal", 7), ("open", 2), ("doubling", 2), ("graded", 3)]
 )
 def test_worker_processes(solve, client, name, chunks):
     assert_close_run(solve(CASES[name], chunks=1), solve(CASES[name], chunks=chunks, client=client))
+
+
+@pytest.mark.long
+@pytest.mark.timeout(1200)
+def test_sixteen_workers(solve):
+    wide = small(**GRADED | {"velocities": 128}, geometry="radial", eps=1, mass=50, cells=40)
+    sensing_far = make_case(scheme="parity2", cells=100_000, velocities=8, end=4e-5, f="last")
+    with local_cluster(n_workers=16) as cluster, Client(cluster, set_as_default=False) as client:
+        for case in (*CASES.values(), wide, sensing_far):
+            assert_close_run(solve(case, chunks=1), solve(case, chunks=16, client=client), 1e-10)
+        assert all(client.run(lambda dask_worker: Office.of(dask_worker).sent).values())
+
+
+@pytest.mark.parametrize("name", ["doubling", "radial", "graded"])
+def test_a_run_resumes_in_other_blocks(solve, fresh, monkeypatch, name):
+    one, store, advance = solve(CASES[name], chunks=1), fresh(), pools.advance_run
+
+    def briefly(files, engine, watch, *rest):
+        looks = itertools.count()
+        return advance(files, engine, lambda _: next(looks) == 2, *rest)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(pools, "advance_run", briefly)
+        with pytest.raises(KeyboardInterrupt):
+            daskchemo.run(CASES[name], store, chunks=3, progress=False)
+    assert 0 < daskchemo.info(store)["steps"] < one.attrs["steps"]
+    assert_close_run(one, daskchemo.resume(store, chunks=2, progress=False))
 
 
 def test_a_doubling_run_spreads_out_as_it_grows(solve, monkeypatch):

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special
+from scipy import signal, special
 
-from daskchemo.geometry import Line, Peak
+from daskchemo.geometry import Line, Peak, convolution
 from daskchemo.geometry.graded import Grading
 from daskchemo.model.initial import Start
 from daskchemo.schemes import Steps
@@ -33,7 +33,7 @@ def assert_follows(statement, scheme, state):
 @pytest.mark.parametrize("eps", [3.0, 0.1, 1e-6])
 @pytest.mark.parametrize("kernel", ["local", "nonlocal", "none"])
 @pytest.mark.parametrize(("name", "transport"), PARITY)
-@pytest.mark.parametrize("cells", [13, 518, 1100])  # no whole lane; one full tile; three
+@pytest.mark.parametrize("cells", [9, 515, 1100])  # one tile; the shortest second one; three
 def test_line_kernels_follow_the_formulas(eps, kernel, name, transport, cells):
     case = small(
         eps=eps, kernel=kernel, scheme=name, transport=transport, cells=cells, v_max=1.5,
@@ -67,6 +67,31 @@ def test_cubic_shifts_agree_with_fourier_interpolation():
     assert np.log2(gaps[0] / gaps[1]) > 3.7
 
 
+@given(cells=st.integers(6, 3000), margin=st.integers(1, 5000))
+def test_the_multipole_sum_is_the_plain_sum(cells, margin):
+    density = np.random.default_rng(cells).random(cells)
+    distance = np.arange(1 - cells - margin, cells + margin)
+    exact = signal.fftconvolve(density, -1 / (np.pi * (distance - 0.5)), "valid")
+    found = convolution.convolve(convolution.plan("face gradient", cells, 1.0, margin), density)
+    assert abs(found - exact).max() < 1e-12 * abs(exact).max()
+
+
+@pytest.mark.parametrize("geometry", ["line", "radial"])
+def test_a_reading_measures_f(geometry):
+    scheme, state = started(small(geometry=geometry, scheme="parity1", eps=1, cells=9000))
+    state[1:] = np.random.default_rng(0).normal(size=state[1:].shape)
+    reading, f = scheme.read(state), scheme.distribution(state)
+    by_speed = f.mean(axis=2) if geometry == "radial" else (f[:, 4:] + f[:, 3::-1]) / 2
+    assert reading.lowest == pytest.approx(f.min())
+    assert reading.numbers["speed_tail"] == pytest.approx(
+        abs(by_speed @ scheme.model.speed_probe).max()
+    )
+    if geometry == "radial":
+        velocities = scheme.model.velocities
+        finest = np.sqrt(2) * np.cos(6 * velocities.coordinates["theta"]) * velocities.node_weights
+        assert reading.numbers["angle_tail"] == pytest.approx(abs(np.tensordot(f, finest)).max())
+
+
 @pytest.mark.parametrize("graded", [False, True])
 def test_field_converges_to_dawsons_integral_at_second_order(graded):
     errors = []
@@ -98,10 +123,11 @@ def test_mass_is_conserved_over_many_steps(keys, steps):
     scheme, state = started(small(mass="pi", peaks=UNEVEN_PEAKS, **keys))
     dt = 1e-4 if keys["scheme"] == "implicit" else scheme.automatic_step(20.0)
     scheme.advance(state, Steps(dt, steps, 0.0))
-    assert scheme.mesh.integrate(state[0]) == pytest.approx(np.pi, rel=1e-12)
+    density = scheme.read(state).density
+    assert scheme.mesh.integrate(density) == pytest.approx(np.pi, rel=1e-12)
     weights = scheme.model.velocities.node_weights
     summed = np.tensordot(scheme.distribution(state), weights, weights.ndim)
-    np.testing.assert_allclose(summed, state[0], rtol=1e-11)
+    np.testing.assert_allclose(summed, density, rtol=1e-11)
 
 
 @pytest.mark.parametrize("scheme", ["parity1", "implicit"])
@@ -110,7 +136,7 @@ def test_uniform_radial_state_is_kept(scheme, eps):
     case = small(geometry="radial", kernel="none", eps=eps, scheme=scheme, peaks=[{"sharpness": 0}])
     stepper, state = started(case)
     stepper.advance(state, Steps(1e-6, 200, 0.0))
-    np.testing.assert_allclose(state[0], 1.0, rtol=200 * 1e-15)
+    np.testing.assert_allclose(stepper.read(state).density, 1.0, rtol=200 * 1e-15)
 
 
 @given(

@@ -48,7 +48,9 @@ def plan(quantity: Quantity, cells: int, width: float, margin: int) -> Convoluti
         depth += 1
     couplings = np.stack([_coupling(quantity, level, width) for level in range(depth)])
     spans = [pairs_over(-margin, cells + margin, level) for level in range(depth + 1)]
-    return Convolution(margin, *lay_out(spans), *_interpolations(), aligned(couplings))
+    return Convolution(
+        margin, *lay_out(spans), *_interpolations(), aligned(couplings.shape, couplings)
+    )
 
 
 def convolve(plan: Convolution, density: Array) -> Array:
@@ -88,7 +90,7 @@ def _interpolations() -> tuple[Array, Array]:
         for own, node in enumerate(parent):
             others = np.delete(parent, own)[:, None]
             table[own] = ((halves - others) / (node - others)).prod(axis=0)
-    return aligned(tables.swapaxes(1, 2)), aligned(tables)
+    return aligned((2, PAIR, NODES), tables.swapaxes(1, 2)), aligned(tables.shape, tables)
 
 
 def _coupling(quantity: Quantity, level: int, width: float) -> Array:

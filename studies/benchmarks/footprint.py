@@ -10,15 +10,6 @@ from studies.cases import make_case
 
 from .measure import best, in_new_process, scratch, seconds, table
 
-_RUN = """
-from studies.benchmarks.measure import solve
-from studies.cases import make_case
-keys, options = {keys}, {options}
-solve(make_case(**keys | dict(cells=100)), **options)
-idle = peak()
-solve(make_case(**keys), **options)
-print(peak() - idle)
-"""
 _LONG = """
 import time, psutil, daskchemo
 from daskchemo.jobs import driver
@@ -57,18 +48,6 @@ def command(*words: Any) -> None:
 def report() -> str:
     rows: list[list[Any]] = []
     line = {"kernel": "local", "scheme": "parity1", "end": 1e-8, "frames": 1}
-    for keys, values in (
-        (line | {"cells": 10**5}, 64),
-        (line | {"geometry": "radial", "cells": 8000, "velocities": 32}, 1024),
-    ):
-        for factor in (1, 10):
-            sized = keys | {"cells": factor * keys["cells"]}  # type: ignore[operator]
-            extra = float(in_new_process(_RUN.format(keys=sized, options={"chunks": 2})))
-            title = (
-                f"Peak memory above idle, {sized.get('geometry', 'line')}, "
-                f"{sized['cells']:,} cells, two threads"
-            )
-            rows.append([title, f"{extra / (8e-6 * values * sized['cells']):.2f} copies of f"])  # type: ignore[operator]
     with scratch() as folder:
         pace, growth = map(float, in_new_process(_LONG.format(store=folder / "long.zarr")).split())
         rows.append(

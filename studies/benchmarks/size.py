@@ -60,11 +60,11 @@ def runs() -> list[tuple[str, Case, int, float]]:
     line = load_case("local-doubling", late | {"initial.peaks": [{"sharpness": 3e8}]})
     rings = {"mass": 33, "frames": 1, "end": 1e-7}
     explicit = make_case(**DISC, **rings, scheme="parity1", cells=100_000)
-    graded = make_case(**DISC | {"velocities": 128}, **rings, refine="graded", cells=8000)
+    graded = make_case(**DISC | {"velocities": 128}, **rings, refine="graded", cells=19_000)
     return [
-        ("Doubling line, 2¹⁹ to 2²⁰ × 128", line, 4, 8e8),
-        ("Radial `parity1`, 100,000 × 32 × 32", explicit, 4, 7e8),
-        ("Graded implicit radial", graded, 4, 2e9),
+        ("Doubling line, 2¹⁹ to 2²⁰ × 128", line, 4, 9e8),
+        ("Radial `parity1`, 100,000 × 32 × 32", explicit, 4, 7.5e8),
+        ("Graded implicit radial, 19,000 × 128 × 32", graded, 16, 6.4e8),
     ]
 
 

@@ -11,8 +11,6 @@ round-off, and that bias would otherwise add up, step after step.
 import math
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
 from ..._aligned import aligned
 from ..._arrays import Array
 from ..._compile import inner, kernel
@@ -52,7 +50,7 @@ class Scratch(NamedTuple):
     def of(cls, line: Line) -> Self:
         tables, speeds = max(1, len(line.shifts)), len(line.speeds)
         shapes = (_CHANGE + 1, _ROW), (tables, 2, _ROW), (speeds, _CARRIED * LANES)
-        return cls(*(aligned(np.zeros(shape)) for shape in shapes))
+        return cls(*(aligned(shape, 0.0) for shape in shapes))
 
 
 @inner
