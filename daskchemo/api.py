@@ -57,6 +57,7 @@ def run(
     *,
     set: Mapping[str, Any] | None = None,
     initial: Any = None,
+    accuracy: float | None = None,
     overwrite: bool = False,
     resume: bool = False,
     **options: Unpack[Options],
@@ -65,13 +66,16 @@ def run(
 
     With no `store`, the result is kept in memory for as long as anything refers to it.
 
+    With an `accuracy`, such as 2e-3, cells, velocities and steps are chosen to meet that relative
+    error, and the attribute `error` holds the estimate of what was reached.
+
     `set` overrides keys, as in {"model.eps": 0.05}. `initial` is a function or DataArray, of ρ
     or of the whole f, and is scaled to `initial.mass`. With `resume`, a store that already
     holds this case is continued, also to a later `time.end` or past a raised `time.stop_density`
     or `grid.max_cells`. Raises RunError if the run diverges.
     """
     work = job(store, options)
-    _start(work, Members([load_case(case, set)], {}), initial, overwrite, resume)
+    _start(work, Members([load_case(case, set)], {}, accuracy), initial, overwrite, resume)
     return _finished_run(work.files)
 
 
@@ -82,6 +86,7 @@ def sweep(
     over: Mapping[str, Iterable[Any]] | None = None,
     set: Mapping[str, Any] | None = None,
     initial: Any = None,
+    accuracy: float | None = None,
     overwrite: bool = False,
     resume: bool = False,
     **options: Unpack[Options],
@@ -90,10 +95,11 @@ def sweep(
 
     A member that fails is recorded in `status` and `message`, and stops no other. With `resume`,
     a stored sweep gains the members that it lacks. With no `store`, all is kept in memory, and
-    `open(result)` gives the members.
+    `open(result)` gives the members. `accuracy` is met by each member on a grid of its own, and
+    the result has `rho_max_error` and its like.
     """
     work = job(store, options)
-    _start(work, expand(case, over, set), initial, overwrite, resume)
+    _start(work, expand(case, over, set, accuracy), initial, overwrite, resume)
     return _finished_sweep(work.files)
 
 
@@ -184,6 +190,9 @@ def _finished_sweep(files: Files) -> xr.Dataset:
     result = collect_sweep(files)
     failed = int((result.status.values == "failed").sum())
     unresolved = int((result.resolved_until.values < result.final_time.values).sum())
+    if "accuracy_met" in result and (missed := int((result.accuracy_met.values == 0).sum())):
+        message = f"{missed} member(s) did not reach the accuracy; see accuracy_met and rho_error."
+        warnings.warn(message, TrustWarning, stacklevel=3)
     if failed or unresolved:
         warnings.warn(
             f"Of {result.member.size} members, {failed} failed and {unresolved} are unresolved; "

@@ -9,14 +9,9 @@ import click
 
 from .._version import __version__
 from ..errors import DaskchemoError, InputError, RunError
-from ..store.report import printable, store_report, table
+from ..store.report import store_report, table
 from . import report
-
-Command = Callable[..., None]
-
-
-def _say(text: str, error: bool = False) -> None:
-    click.echo(printable(text), err=error)
+from .options import ACCURACY, DRY_RUN, RESUME, WHAT, WHERE, options_of, required_output, say
 
 
 class _Commands(click.Group):
@@ -24,56 +19,14 @@ class _Commands(click.Group):
         try:
             super().invoke(ctx)
         except DaskchemoError as error:
-            _say(f"Error: {error}", error=True)
+            say(f"Error: {error}", error=True)
             sys.exit(2 if isinstance(error, InputError) else 1)
         except MemoryError:
-            _say(
-                "Error: out of memory; lower grid.cells, or resume on a larger machine", error=True
-            )
+            say("Error: out of memory; lower grid.cells, or resume on a larger machine", error=True)
             sys.exit(1)
         except KeyboardInterrupt as interruption:
-            _say(str(interruption) or "interrupted", error=True)
+            say(str(interruption) or "interrupted", error=True)
             sys.exit(130)
-
-
-def _options(*options: Any) -> Callable[[Command], Command]:
-    def apply(command: Command) -> Command:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return apply
-
-
-_where = _options(
-    click.option("--chunks", type=int, help="Number of blocks.  [default: automatic]"),
-    click.option("--workers", type=int, help="Start this many local worker processes."),
-    click.option(
-        "--scheduler",
-        metavar="ADDRESS",
-        help="Use a running cluster, by address or scheduler file.",
-    ),
-    click.option("--quiet", "-q", is_flag=True, help="Show no progress."),
-)
-_what = _options(
-    click.option("--output", "-o", metavar="OUT", help="Where to write: a path or an fsspec URL."),
-    click.option(
-        "--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override a case key."
-    ),
-    click.option("--overwrite", is_flag=True, help="Replace an existing daskchemo store."),
-)
-_resume = click.option(
-    "--resume", is_flag=True, help="Continue the store, also to a later end or with more values."
-)
-_dry_run = click.option(
-    "--dry-run", is_flag=True, help="Print steps, memory and output size; run nothing."
-)
-
-
-def _output(output: str | None) -> str:
-    if output is None:
-        raise InputError("the output is missing; add -o OUT.zarr")
-    return output
 
 
 def _job(store: str, quiet: bool, **where: Any) -> Any:
@@ -92,10 +45,10 @@ def _finish(job: Any, work: Callable[[], None]) -> None:
         work()
     except RunError as error:
         if not isinstance(error, InputError):  # a damaged store is not reported as finished
-            _say(store_report(describe(job.files)))
+            say(store_report(describe(job.files)))
         raise
     found = describe(job.files)
-    _say(store_report(found))
+    say(store_report(found))
     if found["status"] == "failed":
         sys.exit(1)
 
@@ -103,9 +56,11 @@ def _finish(job: Any, work: Callable[[], None]) -> None:
 def _start(
     members: Any, output: str | None, overwrite: bool, resume: bool, dry_run: bool, **where: Any
 ) -> None:
-    job = _job(output or "." if dry_run else _output(output), **where)
+    job = _job(output or "." if dry_run else required_output(output), **where)
     if dry_run:
-        _say(report.plan_report(members.axes, *job.estimate(members)))
+        say(report.plan_report(members.axes, *job.estimate(members)))
+        if members.accuracy:
+            say("These are for the case's own grid; --accuracy will choose another as it goes.")
     else:
         _finish(job, lambda: job.start(members, None, overwrite, resume))
 
@@ -124,14 +79,14 @@ def main() -> None:
 
 @main.command()
 @click.argument("case")
-@_options(_what, _resume, _dry_run, _where)
-def run(case: str, settings: tuple[str, ...], **options: Any) -> None:
+@options_of(WHAT, ACCURACY, RESUME, DRY_RUN, WHERE)
+def run(case: str, settings: tuple[str, ...], accuracy: float | None, **options: Any) -> None:
     """Run one case into a zarr store."""
     from ..case import load_case
     from ..jobs.members import Members
     from .values import assignments
 
-    _start(Members([load_case(case, assignments("--set", settings))], {}), **options)
+    _start(Members([load_case(case, assignments("--set", settings))], {}, accuracy), **options)
 
 
 @main.command()
@@ -140,7 +95,7 @@ def run(case: str, settings: tuple[str, ...], **options: Any) -> None:
     "--over", multiple=True, metavar="KEY=VALUES",
     help="Values with commas between. lin:1:5:3 and log:1e-3:0.1:9 are ranges: first, last, count.",
 )  # fmt: skip
-@_options(_what, _resume, _dry_run, _where)
+@options_of(WHAT, ACCURACY, RESUME, DRY_RUN, WHERE)
 def sweep(
     cases: tuple[str, ...], over: tuple[str, ...], settings: tuple[str, ...], **options: Any
 ) -> None:
@@ -149,12 +104,13 @@ def sweep(
     from .values import assignments, value_list
 
     swept, fixed = assignments("--over", over, value_list), assignments("--set", settings)
-    _start(expand(cases if len(cases) > 1 else cases[0], swept, fixed), **options)
+    source = cases if len(cases) > 1 else cases[0]
+    _start(expand(source, swept, fixed, options.pop("accuracy")), **options)
 
 
 @main.command()
 @click.argument("store")
-@_where
+@WHERE
 def resume(store: str, **where: Any) -> None:
     """Do what is missing of a run or a sweep."""
     job = _job(store, **where)
@@ -172,9 +128,9 @@ def info(store: str, as_json: bool, whole: bool) -> None:
 
     files = Files.at(store)
     found = describe(files) | {"verified": verify(files, whole)}
-    _say(json.dumps(found, indent=2) if as_json else store_report(found))
+    say(json.dumps(found, indent=2) if as_json else store_report(found))
     if not (as_json or found["verified"] or found["status"] in ("pending", "running")):
-        _say("The store is too large to check for damage unasked; --verify reads it through.")
+        say("The store is too large to check for damage unasked; --verify reads it through.")
 
 
 @main.command()
@@ -186,9 +142,9 @@ def cases(name: str | None) -> None:
 
     known = builtin_cases()
     if name is None:
-        _say(table(["name", "what it shows"], [[n, read_keys(n)["title"]] for n in known]))
+        say(table(["name", "what it shows"], [[n, read_keys(n)["title"]] for n in known]))
     elif name in known:
-        _say(known[name].rstrip())
+        say(known[name].rstrip())
     else:
         raise InputError(
             f"there is no built-in case {name!r}; did you mean {nearest(name, known)}?"
@@ -211,16 +167,16 @@ def explore(store: str, save: str | None, port: int, address: str) -> None:
     from .. import explorer
 
     if save is None:
-        explorer.serve(store, address, port, lambda url: _say(f"Open {url}  (Ctrl-C stops it)"))
+        explorer.serve(store, address, port, lambda url: say(f"Open {url}  (Ctrl-C stops it)"))
     else:
         explorer.explore(store, save=save)
-        _say(f"Open {save} in a browser.")
+        say(f"Open {save} in a browser.")
 
 
 @main.command()
 @click.argument("case")
 @click.option("--levels", default=3, show_default=True, help="Runs, each with twice the cells.")
-@_options(_what, _resume, _where)
+@options_of(WHAT, RESUME, WHERE)
 def converge(
     case: str, output: str | None, settings: tuple[str, ...], quiet: bool, **options: Any
 ) -> None:
@@ -229,8 +185,8 @@ def converge(
     from .values import assignments
 
     fixed = assignments("--set", settings)
-    study = converge(case, _output(output), set=fixed, progress=not quiet, **options)
-    _say(report.convergence_report(study))
+    study = converge(case, required_output(output), set=fixed, progress=not quiet, **options)
+    say(report.convergence_report(study))
 
 
 @main.command()
@@ -244,7 +200,7 @@ def converge(
     "--width", type=float, help="Stop at a bracket this wide.  [default: 1% of the range]"
 )
 @click.option("--points", default=2, show_default=True, help="Values run side by side in a round.")
-@_options(_what, _where)
+@options_of(WHAT, WHERE)
 def threshold(
     case: str, output: str | None, settings: tuple[str, ...], quiet: bool, **options: Any
 ) -> None:
@@ -253,8 +209,8 @@ def threshold(
     from .values import assignments
 
     fixed = assignments("--set", settings)
-    search = threshold(case, _output(output), set=fixed, progress=not quiet, **options)
-    _say(report.threshold_report(search))
+    search = threshold(case, required_output(output), set=fixed, progress=not quiet, **options)
+    say(report.threshold_report(search))
 
 
 @main.command()
@@ -276,4 +232,4 @@ def export(store: str, output: str, **options: Any) -> None:
     from ..jobs.signals import interruptible
 
     with interruptible():
-        _say(f"Wrote {export(store, output, **options)}")
+        say(f"Wrote {export(store, output, **options)}")

@@ -19,6 +19,7 @@ from ..store.audit import verify_input, verify_state
 from ..store.files import PRIVATE, Files
 from ..store.format import prepare, read_root, write_root
 from ..store.sweep_writer import member, member_order, member_root, write_sweep_root
+from .cluster import Resources
 from .difference import LIMITS, difference, fingerprint
 from .filling import Pending, fill_run
 from .members import Members
@@ -26,7 +27,7 @@ from .members import Members
 _ELSEWHERE = "or choose another output"
 
 
-def amend(files: Files, members: Members, initial: Any, chunks: int | None) -> None:
+def amend(files: Files, members: Members, initial: Any, resources: Resources) -> None:
     """Make a held store match these cases, or say how they differ and change nothing."""
     root = read_root(files)["attributes"]
     if (root["kind"] == "sweep") != bool(members.axes):
@@ -36,17 +37,27 @@ def amend(files: Files, members: Members, initial: Any, chunks: int | None) -> N
         )
     if members.axes:
         finish_changes(files)
-        _amend_sweep(files, members, initial, chunks)
-    elif changes := _changes(files, root, members.cases[0], initial, chunks):
+        _amend_sweep(files, members, initial, resources)
+    elif changes := _changes(files, root, members, 0, initial, resources):
         claim.check_stands_alone(files)
         extend(files, changes)
 
 
+def _asked(run: Attributes) -> Case:
+    """The case as it was given, before any search chose its grid."""
+    return load_case(run.get("asked", run["case"]))
+
+
 def _changes(
-    files: Files, root: Attributes, wanted: Case, initial: Any, chunks: int | None
+    files: Files, root: Attributes, members: Members, place: int, initial: Any, resources: Resources
 ) -> dict[str, Any]:
-    stored = load_case(root["case"])
-    if (found := difference(stored, wanted)).conflicts:
+    stored, wanted, accuracy = _asked(root), members.cases[place], members.accuracy
+    found, before = difference(stored, wanted), root.get("accuracy")
+    if accuracy and not before:
+        found.conflicts.append(f"accuracy is not set in the store and {accuracy:g} here")
+    elif accuracy and accuracy < before:
+        found.changes["accuracy"] = accuracy
+    if found.conflicts:
         raise InputError(
             f"{files.url} holds a different case: {found}. To continue it, give the stored "
             f"value, {_ELSEWHERE}"
@@ -59,8 +70,8 @@ def _changes(
             f"{wanted.initial.file or 'its files'} gives here. To continue it, use "
             f"`daskchemo resume`, {_ELSEWHERE}"
         )
-    if found.changes.keys() - {"title"} and root["status"] != "failed":
-        if refusal := Pending.of(same_scheme, chunks).refusal:
+    if found.changes.keys() - {"title"} and not before and root["status"] != "failed":
+        if refusal := Pending.of(same_scheme, resources).refusal:
             raise refusal
         verify_state(files, root)
     return found.changes
@@ -70,12 +81,16 @@ def extend(files: Files, changes: Mapping[str, Any]) -> None:
     """Give a run a new title or raised limits, and reopen it if it had stopped at one of them."""
     root = read_root(files)
     run = root["attributes"]
-    old, new = load_case(run["case"]), load_case(run["case"], changes)
+    keys = {key: value for key, value in changes.items() if key != "accuracy"}
+    old = _asked(run)
+    new, accuracy = load_case(old, keys), changes.get("accuracy", run.get("accuracy"))
     lifted = {
         "finished": new.time.end > old.time.end,
         "stop_density": (new.time.stop_density or math.inf) > (old.time.stop_density or math.inf),
         "cell_limit": new.cell_limit > old.cell_limit or "memory_wanted" in run,
     }.get(run["status"])
+    if accuracy and run["status"] != "failed":  # the search decides again, from its stored trials
+        lifted = accuracy < run["accuracy"] or fingerprint(new) != fingerprint(old)
     if new == old and not lifted:
         return
     if new.time.end > old.time.end and run.get("final"):
@@ -84,11 +99,17 @@ def extend(files: Files, changes: Mapping[str, Any]) -> None:
         clocks.append({"end": old.time.end, "frames": old.time.frames, "until": until})
     if lifted:
         run |= {"status": "interrupted", "message": ""}
-        if "checkpoint" not in run:
+        for name in ("error", "error_time", "accuracy_met"):
+            run.pop(name, None)
+        if "checkpoint" not in run and not accuracy:
             run["kept_until"] = run["final"]["time"]
         if not files.names(PRIVATE):
             prepare(files)
-    run["case"] = new.as_dict()
+    if accuracy:
+        run |= {"accuracy": accuracy, "asked": new.as_dict()}
+        run["case"]["title"] = new.title
+    else:
+        run["case"] = new.as_dict()
     write_root(files, root)
 
 
@@ -98,26 +119,25 @@ def finish_changes(files: Files) -> None:
         extend(member(files, int(index)), changes)
 
 
-def _amend_sweep(files: Files, members: Members, initial: Any, chunks: int | None) -> None:
+def _amend_sweep(files: Files, members: Members, initial: Any, resources: Resources) -> None:
     root = read_root(files)["attributes"]
     lost = [index for index in range(root["members"]) if not member(files, index).names()]
     runs = {
         index: member_root(files, index)["attributes"]
         for index in sorted(set(range(root["members"])).difference(lost))
     }
-    stored = {index: load_case(run["case"]) for index, run in runs.items()}
-    order = _match(stored, members, root["axes"], chunks)
+    stored = {index: _asked(run) for index, run in runs.items()}
+    order = _match(stored, members, root["axes"], resources)
     for index in sorted(set(stored).difference(order.values())):
         raise _left_out(files, root, index, stored[index], members)
     changes = {
         str(index): found
         for place, index in order.items()
         if (
-            found := _changes(
-                member(files, index), runs[index], members.cases[place], initial, chunks
-            )
+            found := _changes(member(files, index), runs[index], members, place, initial, resources)
         )
     }
+    accuracy = members.accuracy or next((run.get("accuracy") for run in runs.values()), None)
     added = [place for place in range(len(members.cases)) if place not in order]
     if len(added) < len(lost):
         member_root(files, lost[0])
@@ -126,21 +146,20 @@ def _amend_sweep(files: Files, members: Members, initial: Any, chunks: int | Non
     ):
         order[place], store = index, member(files, index)
         store.remove()  # what an earlier attempt to add it may have left
-        fill_run(store, Pending.of(resolve_scheme(members.cases[place], chunks), chunks), initial)
+        fill_run(store, Pending.asked(members.cases[place], resources, accuracy), initial)
         files.settle({}, (f"members/{index}/{key}" for key in store.walk()))
     places = [order[place] for place in range(len(order))]
     same_axes = list(members.axes.items()) == list(root["axes"].items())
     if added or changes or places != member_order(root) or not same_axes:
-        first = stored.get(places[0]) or resolve_scheme(members.cases[0], chunks)
         root |= {"members": len(places), "axes": members.axes, "order": places, "changes": changes}
-        root["case"] = load_case(first, changes.get(str(places[0]))).as_dict()
+        root["case"] = resolve_scheme(members.cases[0], resources.chunks).as_dict()
         if places == sorted(places):
             del root["order"]
         write_sweep_root(files, root, "interrupted")
 
 
 def _match(
-    stored: dict[int, Case], members: Members, axes: Mapping[str, Any], chunks: int | None
+    stored: dict[int, Case], members: Members, axes: Mapping[str, Any], resources: Resources
 ) -> dict[int, int]:
     """The stored member that serves each place in the new sweep; the closest matches go first."""
     order: dict[int, int] = {}
@@ -158,8 +177,10 @@ def _match(
                     free[mark(stored[index])].remove(index)
                     break
 
-    match(fingerprint, lambda case: resolve_scheme(case, chunks))
-    match(lambda case: fingerprint(case, *limits), lambda case: resolve_scheme(case, chunks))
+    match(fingerprint, lambda case: resolve_scheme(case, resources.chunks))
+    match(
+        lambda case: fingerprint(case, *limits), lambda case: resolve_scheme(case, resources.chunks)
+    )
     match(lambda case: fingerprint(case, "time.scheme", *limits))
     if not {"file", "initial"} & axes.keys():
         match(lambda case: fingerprint(case, "time.scheme", "files", *limits))

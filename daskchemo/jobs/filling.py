@@ -1,11 +1,12 @@
 """Writing runs that have not started."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from ..case import Case
 from ..errors import InputError
 from ..model.initial import initial_state
+from ..schemes import resolve_scheme
 from ..simulation.plan import plan_run
 from ..simulation.record import Attributes
 from ..simulation.sources import save_start
@@ -14,7 +15,10 @@ from ..store.files import Files
 from ..store.format import prepare
 from ..store.run_writer import create_run
 from ..store.sweep_writer import Summary, member, write_sweep_root
-from .cluster import MOST_MEMORY
+from . import machine
+from .cluster import MOST_MEMORY, Resources
+
+GIVEN = "(given in Python)"  # stands in `initial.file` for a function or an array
 
 
 class Pending(NamedTuple):
@@ -22,19 +26,30 @@ class Pending(NamedTuple):
 
     case: Case
     refusal: InputError | None
+    attributes: Attributes  # for its root
 
     @classmethod
-    def of(cls, case: Case, chunks: int | None) -> "Pending":
+    def of(cls, case: Case, resources: Resources, attributes: Attributes | None = None) -> Self:
+        """A case somewhat too large for this machine stays pending, for a larger one."""
         try:
-            plan_run(case, MOST_MEMORY, chunks)
+            memory = MOST_MEMORY if resources.elsewhere else 10 * machine.memory()
+            plan_run(case, memory, resources.chunks)
         except InputError as error:
-            return cls(case, error.with_traceback(None))
-        return cls(case, None)
+            return cls(case, error.with_traceback(None), attributes or {})
+        return cls(case, None, attributes or {})
+
+    @classmethod
+    def asked(cls, case: Case, resources: Resources, accuracy: float | None) -> Self:
+        """With an accuracy, the search will choose the grid and the steps."""
+        resolved = resolve_scheme(case, resources.chunks)
+        if accuracy is None:
+            return cls.of(resolved, resources)
+        return cls(resolved, None, {"accuracy": accuracy, "asked": case.as_dict()})
 
 
 def fill_run(files: Files, pending: Pending, initial: Any) -> InputError | None:
     """A run that cannot start is stored as failed, and the reason is returned."""
-    case, refusal = pending
+    case, refusal, attributes = pending
     prepare(files)
     try:
         start = None if refusal else initial_state(case, initial)
@@ -43,7 +58,7 @@ def fill_run(files: Files, pending: Pending, initial: Any) -> InputError | None:
     if start and case.reads_files:
         save_start(files, start)
         Checkpoint(files, INPUT).save_note({})
-    create_run(files, case, _outcome(refusal))
+    create_run(files, case, attributes | _outcome(refusal))
     return refusal
 
 

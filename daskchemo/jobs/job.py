@@ -4,7 +4,8 @@ import math
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from ..case import Case, load_case
@@ -28,7 +29,7 @@ from .cluster import (
     local_engine,
 )
 from .driver import Driver, Recorder
-from .filling import Pending, fill_store
+from .filling import GIVEN, Pending, fill_store
 from .ledger import Ledger
 from .members import Members
 from .progress import Progress
@@ -49,36 +50,36 @@ class Job:
         """Create the store and run it. `members` with no axes is a single run."""
         chunks = self.resources.chunks
         if initial is not None:  # so that the stored case does not claim peaks it never had
-            given = {"initial.file": "(given in Python)"}
-            members = Members([load_case(case, given) for case in members.cases], members.axes)
+            given = {"initial.file": GIVEN}
+            members = replace(members, cases=[load_case(case, given) for case in members.cases])
         if overwrite and resume:
             raise InputError("overwrite and resume contradict each other; give one")
         if resume and claim.is_taken(self.files):
             read_root(self.files)  # refuses what is not ours before anything is written there
             with self._holding():
-                amend(self.files, members, initial, chunks)
-            self.resume()
+                amend(self.files, members, initial, self.resources)
+            self.resume(initial)
             return
         claim.check_target(self.files, overwrite)
-        runs = [Pending.of(resolve_scheme(case, chunks), chunks) for case in members.cases]
-        possible = [case for case, refusal in runs if not refusal]
-        if not possible:
-            raise runs[0].refusal  # type: ignore[misc]
-        check_room(possible, self.resources, None)  # before the seconds that workers take to start
+        sized = [] if members.accuracy else [resolve_scheme(c, chunks) for c in members.cases]
+        check_room(sized, self.resources, None)  # before any mesh is built, or worker started
+        runs = [Pending.asked(case, self.resources, members.accuracy) for case in members.cases]
+        if runs[0].refusal and all(run.refusal for run in runs):
+            raise runs[0].refusal
         with self._connected() as client:
             if client:
-                check_room(possible, self.resources, client)
+                check_room(sized, self.resources, client)
             claim.create(
                 self.files, overwrite, lambda new: fill_store(new, runs, members.axes, initial)
             )
-            self._drive(client)
+            self._drive(client, initial)
 
-    def resume(self) -> None:
+    def resume(self, initial: Any = None) -> None:
         """Do what is missing. Damage that does not prevent that is reported afterwards."""
         root = read_root(self.files)["attributes"]
         if root["kind"] == "sweep" or root["status"] in UNFINISHED or "memory_wanted" in root:
             with self._connected() as client:
-                self._drive(client)
+                self._drive(client, initial)
         else:
             self._raise_for(root)
         verify(self.files)
@@ -119,14 +120,22 @@ class Job:
                 "mend the access, then use `daskchemo resume`"
             ) from error
 
-    def _drive(self, client: Any) -> None:
+    def _drive(self, client: Any, initial: Any) -> None:
         with catching_signals() as stop, self._holding():
             finish_changes(self.files)
             root = read_root(self.files)["attributes"]
             stores, runs = self._runs(root)
             ledger = Ledger(self.files, root, runs)
             with ledger:
-                self._advance(stores, runs, client, stop, ledger.record)
+                advance = partial(self._advance, client=client, stop=stop)
+                if any("accuracy" in run for run in runs):
+                    from .accuracy.rounds import search_all
+
+                    memory = MOST_MEMORY if client else local_engine(None).memory
+                    limits = (initial, self.resources, memory)
+                    search_all(stores, runs, limits, advance, stop, ledger.record)
+                else:
+                    advance(stores, runs, ledger.record)
         if ledger.summary.status == "interrupted":
             further = f"; continue with: daskchemo resume {self.files.url}"
             raise Interrupted("interrupted" + ("" if self.files.memory else further))
@@ -140,7 +149,7 @@ class Job:
             stores = [member(self.files, index) for index in range(root["members"])]
             runs = [member_root(self.files, index)["attributes"] for index in range(len(stores))]
         for index, store in enumerate(stores):
-            if "memory_wanted" in runs[index]:
+            if "memory_wanted" in runs[index] and "accuracy" not in runs[index]:
                 extend(store, {})
                 runs[index] = read_root(store)["attributes"]
         return stores, runs
@@ -149,9 +158,10 @@ class Job:
         self,
         stores: Sequence[Files],
         runs: Sequence[Attributes],
+        record: Recorder,
         client: Any,
         stop: threading.Event,
-        record: Recorder,
+        remark: str = "",
     ) -> None:
         """Take the unfinished runs to their ends, the dearest first."""
         chunks = self.resources.chunks
@@ -162,7 +172,7 @@ class Job:
         }
         if not (order := sorted(costs, key=lambda index: -costs[index])):
             return
-        name = self.files.url.rpartition("/")[2]
+        name = self.files.url.rpartition("/")[2] + remark
         with Progress([costs[index] for index in order], name, self.progress) as bar:
             driver = Driver([stores[i] for i in order], bar, stop, lambda n, a: record(order[n], a))
             if client:

@@ -5,12 +5,14 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice, product
+from numbers import Real
 from typing import Any
 
 from ..case import Case, CaseLike, load_case, read_keys
 from ..errors import InputError
 
 MOST_MEMBERS = 100_000
+_CHOSEN_KEYS = {"grid.cells", "grid.velocities", "grid.angles", "time.step", "time.tolerance"}
 _RESULT_NAMES = {
     *("member", "status", "message", "final_time", "rho", "rho_max_history"),
     *("time", "sample_time", "x", "y", "r"),
@@ -23,12 +25,23 @@ class Members:
 
     cases: list[Case]
     axes: dict[str, list[Any]]
+    accuracy: float | None = None  # the relative error that each must meet
+
+    def __post_init__(self) -> None:
+        accuracy = self.accuracy
+        if accuracy is not None and not (isinstance(accuracy, Real) and 0 < accuracy < 1):
+            raise InputError(
+                f"accuracy = {accuracy!r} is not valid: use a relative error above 0 and below 1, "
+                "such as 2e-3"
+            )
+        object.__setattr__(self, "accuracy", accuracy and float(accuracy))
 
 
 def expand(
     source: CaseLike | Sequence[CaseLike],
     over: Mapping[str, Iterable[Any]] | None,
     overrides: Mapping[str, Any] | None,
+    accuracy: float | None = None,
 ) -> Members:
     listed = isinstance(source, list | tuple)
     sources: Any = source if listed else [source]
@@ -40,6 +53,8 @@ def expand(
         )
     if both := set(swept) & set(overrides or {}):
         raise InputError(f"{both.pop()} is both set and swept; keep one")
+    if accuracy is not None and (chosen := sorted(_CHOSEN_KEYS.intersection(swept))):
+        raise InputError(f"{chosen[0]} is swept, but accuracy = {accuracy} chooses it; keep one")
     count = len(bases) * math.prod(len(values) for values in swept.values())
     if count > MOST_MEMBERS:
         raise InputError(
@@ -57,7 +72,7 @@ def expand(
         axes[_dimension(key, list(swept), taken)] = _labels(
             key, cases[: stride * len(values) : stride]
         )
-    return Members(cases, axes)
+    return Members(cases, axes, accuracy)
 
 
 def _values(key: str, values: Any) -> list[Any]:

@@ -84,7 +84,13 @@ class Files:
         return self._place.walk(self.path(key))
 
     def copy_to(self, other: "Files", keys: Iterable[str]) -> None:
+        """Between folders it links, which is safe because no file is ever changed in place."""
         for key in keys:
+            if self.local and other.local:
+                with suppress(OSError):
+                    os.makedirs(os.path.dirname(other.path(key)), exist_ok=True)
+                    os.link(self.path(key), other.path(key))
+                    continue
             with self.reading(key) as source, other.writing(key) as target:
                 shutil.copyfileobj(source, target, 2**22)
 

@@ -54,23 +54,50 @@ def _run_lines(run: Mapping[str, Any]) -> list[str]:
             "mass": f"M = {mass:.6g}{against}"
             + (f", and {final['mass']:.6g} at the end" if produced else ""),
             "mass drift": f"{run['mass_drift']:.1e}",
-            "max ρ": f"{final['rho_max']:.6g}",
+            "max ρ": with_error(run, "rho_max"),
             "resolved": "throughout"
             if run["resolved"]
             else f"only until t = {run['resolved_until']:.6g}",
         }
         if case["grid"]["edge"] == "open":
             lines["outflow"] = f"{final['outflow']:.6g}"
+    if final and "error" in run:
+        lines |= _error_lines(run)
     if "blow_up_time" in run:
-        lines["blow-up"] = (
-            f"t = {run['blow_up_time']:.6g} ± {run['blow_up_uncertainty']:.2g}, extrapolated"
-        )
+        lines["blow-up"] = f"t = {_blow_up(run)}, extrapolated"
     if "blow_up_place" in run:
         place = run["blow_up_place"]
         place = f"({', '.join(map(number, place))})" if isinstance(place, list) else number(place)
         lines["place"] = place
     warnings = [f"Warning: {warning}" for warning in run.get("warnings", [])]
     return [f"{name:<11}{text}" for name, text in lines.items()] + warnings
+
+
+def with_error(run: Mapping[str, Any], name: str) -> str:
+    """A final value, with its ± if the error was estimated at that time."""
+    final = run.get("final", {})
+    if "error" not in run or run["error_time"] != final["time"]:
+        return number(final.get(name))
+    return f"{final[name]:.6g} ± {run['error'][name] * final[name]:.2g}"
+
+
+def _error_lines(run: Mapping[str, Any]) -> dict[str, str]:
+    error, grid = run["error"], run["case"]["grid"]
+    shares = ", ".join(f"{name} {error[name]:.0%}" for name in ("space", "velocity", "time"))
+    angles = f" × {grid['angles']} angles" if run["case"]["model"]["geometry"] != "line" else ""
+    return {
+        "∫|x|²ρ": with_error(run, "second_moment"),
+        "accuracy": f"{run['accuracy']:g} {'met' if run['accuracy_met'] else 'NOT met'}, with "
+        f"{grid['cells']} cells{'' if grid['refine'] == 'none' else ' at first'} and "
+        f"{grid['velocities']} velocities{angles}, after {len(run['trials'])} trials",
+        "error": f"at t = {run['error_time']:.6g}: max ρ {error['rho_max']:.1e}, ρ in L¹ "
+        f"{error['rho']:.1e}, ∫|x|²ρ {error['second_moment']:.1e}; from {shares}",
+    }
+
+
+def _blow_up(run: Mapping[str, Any]) -> str | None:
+    time = run.get("blow_up_time")
+    return time and f"{time:.6g} ± {run['blow_up_uncertainty']:.2g}"
 
 
 def _model_lines(case: Mapping[str, Any]) -> dict[str, str]:
@@ -106,9 +133,9 @@ def _sweep_lines(sweep: Mapping[str, Any]) -> list[str]:
     rows = [
         [
             run["member"], *_named(axes, labels, run), run["status"],
-            run.get("final", {}).get("time"), run.get("final", {}).get("rho_max"),
+            run.get("final", {}).get("time"), with_error(run, "rho_max"),
             "throughout" if run.get("resolved") else run.get("resolved_until"),
-            run.get("blow_up_time"), len(run.get("warnings", [])) or None,
+            _blow_up(run), len(run.get("warnings", [])) or None,
         ]
         for labels, run in zip(product(*axes.values()), runs, strict=True)
     ]  # fmt: skip
@@ -121,6 +148,9 @@ def _sweep_lines(sweep: Mapping[str, Any]) -> list[str]:
     ]
     if unresolved := sum(run.get("resolved") is False for run in runs):
         lines.append(f"Warning: {unresolved} member(s) are unresolved after the time shown.")
+    if missed := [str(run["member"]) for run in runs if run.get("accuracy_met") is False]:
+        named = _shortened(", ".join(missed), 60)
+        lines.append(f"Warning: the accuracy was not reached by member(s) {named}.")
     if any(run.get("warnings") for run in runs):
         lines.append("`daskchemo info STORE/members/N` shows a member's warnings and mends.")
     return lines + failures[:_MOST_ROWS]

@@ -22,6 +22,7 @@ NUMBERS = {
     "mass_drift": "largest relative error in mass",
     "steps": "time steps taken",
 }
+_ERRORS = ("rho_max", "rho", "second_moment", "blow_up_time")
 TEXTS = {"status": "how the run stands", "message": "why it stopped"}
 
 
@@ -78,8 +79,11 @@ class Summary:
         self.texts = {name: np.full(self.member.shape, "", object) for name in TEXTS}
 
     def record(self, index: int, attributes: Mapping[str, Any]) -> None:
-        errors = {f"{name}_error": value for name, value in attributes.get("error", {}).items()}
-        own = {**attributes.get("final", {}), **errors}
+        own = dict(attributes.get("final", {}))
+        if "accuracy" in attributes:
+            errors = attributes.get("error", {})
+            own |= {f"{name}_error": errors.get(name, np.nan) for name in _ERRORS}
+            own |= dict.fromkeys(("accuracy_met", "error_time"), np.nan)
         for name in own.keys() - self.numbers.keys():
             self.numbers[name] = np.full(self.member.shape, np.nan)
         known, place = {**own, **attributes}, self.places[index]

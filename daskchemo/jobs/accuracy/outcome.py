@@ -1,0 +1,141 @@
+"""What a trial run gave, and how far apart two of them are."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Array
+from ...case import load_case
+from ...geometry import Mesh, geometry_of
+from ...schemes import values_per_cell
+from ...simulation.blow_up import extrapolate
+from ...store.snapshot import Snapshot
+from ..compare import distance
+from .setting import Setting, build
+
+FIELDS = ("rho_max", "rho", "second_moment")
+BLOW_UP = "blow_up_time"
+HIGHEST = "highest"  # the largest cell average, where rho_max is the summit between cells
+Errors = dict[str, float]  # relative, by quantity
+_IMPLICIT_COST = 15  # of a value and a step, against an explicit scheme's
+
+
+class State(NamedTuple):
+    mesh: Mesh
+    density: Array
+    summit: float  # max ρ between the cells' centres
+
+    @property
+    def sampling(self) -> Errors:
+        """What is lost by giving one average for each cell, even if that were exact."""
+        bends = 0.0
+        for axis in range(self.density.ndim):
+            bend = np.abs(np.diff(self.density, 2, axis)) / 24
+            ends = [(1, 1) if other == axis else (0, 0) for other in range(self.density.ndim)]
+            bends += self.mesh.integrate(np.pad(bend, ends, "edge"))
+        return {
+            "rho_max": 1 - float(self.density.max()) / self.summit,
+            "rho": bends / self.mesh.integrate(self.density),
+        }
+
+
+class Outcome:
+    def __init__(self, setting: Setting, run: Snapshot) -> None:
+        self.setting, self.run, self.attrs = setting, run, run.attrs
+        self.case, self.status = load_case(run.attrs["case"]), run.attrs["status"]
+        self.steps: int = run.attrs.get("steps", 0)
+        self.blow_up_time: float | None = run.attrs.get(BLOW_UP)
+        self._state: tuple[float, State] | None = None
+
+    @property
+    def failed(self) -> bool:
+        return self.status == "failed"
+
+    @property
+    def ending(self) -> str:
+        """Runs can be compared if they end alike."""
+        if self.status in ("finished", "failed"):
+            return str(self.status)
+        return "blown up" if self.blow_up_time else "stopped"
+
+    @cached_property
+    def controlled(self) -> bool:
+        """Whether its steps follow a tolerance, or else the cells."""
+        return bool(build(self.case).controls_step) and self.case.time.step == "auto"
+
+    @cached_property
+    def frames(self) -> dict[float, tuple[str, int]]:
+        groups = [path for path in self.run.groups if path.startswith("fields/")]
+        times = ((path, self.run[f"{path}/time"][:].tolist()) for path in groups)
+        return {time: (path, row) for path, own in times for row, time in enumerate(own)}
+
+    @cached_property
+    def work(self) -> float:
+        """Updates of one value by an explicit scheme; a core does about 1e9 in a second."""
+        cells = self.diagnostic("cells").mean() if self.steps else 0.0
+        cost = _IMPLICIT_COST if self.setting.scheme == "implicit" else 1
+        return float(self.steps * cells * (values_per_cell(self.case) + 10) * cost)
+
+    def diagnostic(self, name: str) -> Array:
+        return self.run[f"diagnostics/{name}"][:]
+
+    def state(self, time: float) -> State:
+        if self._state is None or self._state[0] != time:
+            (path, row), geometry = self.frames[time], geometry_of(self.case)
+            edges = {name: self.run[f"{path}/{name}"][:] for name in geometry.edge_names}
+            density = self.run[f"{path}/rho"][row]
+            summit = _summit(density, list(edges.values()))
+            self._state = time, State(geometry.stored(self.case, edges), density, summit)
+        return self._state[1]
+
+    @cached_property
+    def fit_spread(self) -> float:
+        """The relative doubt in the blow-up time that no grid removes, only a higher stop."""
+        rise: list[list[float]] = []
+        for time, height in zip(self.diagnostic("time"), self.diagnostic("rho_max"), strict=True):
+            if not rise or height < max(0.8 * rise[-1][1], rise[0][1]):
+                rise = [[time, height]]
+            elif height > 1.05 * rise[-1][1]:
+                rise.append([time, height])
+        fit = extrapolate(rise)
+        return fit.spread / fit.time if fit else 0.0
+
+
+def shared_times(runs: list[Outcome]) -> list[float]:
+    return sorted(set(runs[0].frames).intersection(*(run.frames for run in runs)))
+
+
+def gaps(one: Outcome, other: Outcome, time: float) -> Errors:
+    """Relative differences at a time, over the values of `other`, the better run."""
+    if one.ending != other.ending or one.failed:
+        return dict.fromkeys((*FIELDS, HIGHEST, BLOW_UP), 1.0)
+    ours, theirs = one.state(time), other.state(time)
+    moments = [state.mesh.second_moment(state.density) for state in (ours, theirs)]
+    coarse, fine = sorted((ours, theirs), key=lambda state: state.mesh.cells)
+    found = {
+        "rho_max": abs(ours.summit / theirs.summit - 1),
+        HIGHEST: abs(float(ours.density.max() / theirs.density.max()) - 1),
+        "rho": distance(coarse[:2], fine[:2]),
+        "second_moment": abs(moments[0] / moments[1] - 1),
+    }
+    if one.blow_up_time and other.blow_up_time:
+        found[BLOW_UP] = abs(one.blow_up_time / other.blow_up_time - 1)
+    return found
+
+
+def _summit(density: Array, edges: list[Array]) -> float:
+    """The top, over the highest cell, of the parabolas with the averages of three cells.
+
+    The largest average depends on where the peak lies in its cell, and so converges erratically.
+    """
+    top = np.unravel_index(density.argmax(), density.shape)
+    height = float(density[top])
+    for axis, own in enumerate(edges):
+        first = int(np.clip(top[axis] - 1, 0, density.shape[axis] - 3))
+        near = density[(*top[:axis], slice(first, first + 3), *top[axis + 1 :])]
+        cuts = (own[first : first + 4] - own[top[axis]]) / (own[top[axis] + 1] - own[top[axis]])
+        means = [np.diff(cuts ** (n + 1)) / np.diff(cuts) / (n + 1) for n in (2, 1, 0)]
+        parabola = np.linalg.solve(np.transpose(means), near)
+        height += float(np.polyval(parabola, np.linspace(0, 1, 17)).max() - density[top])
+    return height

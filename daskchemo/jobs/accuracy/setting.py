@@ -1,0 +1,134 @@
+"""The numerical keys that a search chooses, and where it starts."""
+
+import math
+from typing import Any, NamedTuple
+
+from ...case import Case, load_case
+from ...errors import InputError
+from ...geometry import geometry_of
+from ...model.initial import initial_state
+from ...schemes import build_scheme, resolve_scheme
+from ..compare import distance
+
+LEAST_TOLERANCE = 1e-11
+# By the number of axes: the first mesh, and the most equal cells that initial data may call for.
+_FIRST_CELLS, _MOST_FIRST_CELLS = {1: 32, 2: 16}, {1: 2048, 2: 128}
+_PEAK_CELLS = 2.5  # on the first mesh
+
+
+class Setting(NamedTuple):
+    cells: int
+    velocities: int
+    angles: int
+    tolerance: float
+    scheme: str
+    refine: str
+    step: float | None = None  # the longest, for a scheme without error control
+    halved: bool = False  # whether the longest step that frames allow is halved
+
+    @property
+    def name(self) -> str:
+        return "-".join(f"{part:.3g}" if isinstance(part, float) else str(part) for part in self)
+
+    def applied_to(self, asked: Case) -> Case:
+        keys: dict[str, Any] = {
+            "grid.cells": self.cells,
+            "grid.velocities": self.velocities,
+            "grid.angles": self.angles,
+            "grid.refine": self.refine,
+            "grid.max_cells": self._cell_limit(asked),
+            "time.scheme": self.scheme,
+            "time.tolerance": self.tolerance,
+            "time.step": "auto",
+            "time.frames": min(100_000, asked.time.frames * (1 + self.halved)),
+        }
+        case = load_case(asked, keys)
+        if self.step and self.step < build(case).automatic_step(0.0):
+            return load_case(case, {"time.step": self.step})
+        return case
+
+    def _cell_limit(self, asked: Case) -> int | None:
+        """A mesh that refines keeps its room to do so."""
+        grid = asked.grid
+        if self.refine == "none":
+            return grid.max_cells and max(grid.max_cells, self.cells)
+        if grid.refine == "none":
+            return None
+        if self.refine == "double":
+            return grid.max_cells and max(self.cells, grid.max_cells * self.cells // grid.cells)
+        return max(asked.cell_limit, asked.cell_limit * self.cells // grid.cells)
+
+
+def build(case: Case) -> Any:
+    return build_scheme(case, geometry_of(case).uniform(case))
+
+
+def axes_of(case: Case) -> int:
+    return len(geometry_of(case).axes)
+
+
+def rounded(count: float, multiple: int) -> int:
+    return multiple * math.ceil(count / multiple - 1e-9)
+
+
+def velocity_keys(case: Case) -> dict[str, int]:
+    """The counts of velocity nodes that can change the answer, each with its multiple."""
+    model, on_line = case.model, geometry_of(case).dimensions == 1
+    exact = model.equilibrium == "uniform" and case.grid.nodes == "gauss"
+    if not case.kinetic and exact and model.bias is None and model.tumbling is None:
+        return {}
+    speeds = {} if model.speeds else {"velocities": 2 if on_line else 1}
+    return speeds | ({} if on_line else {"angles": 4})
+
+
+def graded(setting: Setting, asked: Case) -> Setting | None:
+    """The first setting on a mesh that follows peaks, if this case can have one."""
+    try:
+        case = load_case(asked, {"grid.refine": "graded", "time.scheme": "auto"})
+    except InputError:
+        return None
+    scheme, cells = resolve_scheme(case, None).time.scheme, 2 * _FIRST_CELLS[axes_of(asked)]
+    return setting._replace(cells=cells, refine="graded", scheme=scheme, step=None)
+
+
+def first_setting(asked: Case, accuracy: float, chunks: int | None, initial: Any) -> Setting:
+    """A coarse start, whatever the case's own grid, on which the initial data can be seen."""
+    fine, on_line = accuracy < 5e-3, geometry_of(asked).dimensions == 1
+    setting = Setting(
+        cells=_FIRST_CELLS[axes_of(asked)] * (1 if asked.grid.refine == "none" else 2),
+        velocities=(16 if fine else 8) if on_line else (4 if fine else 3),
+        angles=asked.grid.angles if on_line else (24 if fine else 12),
+        tolerance=float(f"{min(1e-3, max(LEAST_TOLERANCE, 0.1 * accuracy**1.5)):.2g}"),
+        scheme=asked.time.scheme,
+        refine=asked.grid.refine,
+    )
+    if asked.model.equilibrium != "uniform":  # a narrow F could fall between few speeds
+        setting = setting._replace(velocities=max(setting.velocities, 32 if on_line else 8))
+    setting = setting._replace(scheme=resolve_scheme(setting.applied_to(asked), chunks).time.scheme)
+    if setting.refine == "graded":
+        return setting
+    most = _MOST_FIRST_CELLS[axes_of(asked)]
+    seen = min(max(asked.grid.cells, 4 * setting.cells), 4 * most)
+    view = initial_state(setting._replace(cells=seen).applied_to(asked), initial)
+    sharpest = max((peak.sharpness for peak in asked.initial.peaks or ()), default=0.0)
+    while setting.cells <= most:
+        if _shows(setting.applied_to(asked), initial, view, sharpest):
+            return setting
+        setting = setting._replace(cells=2 * setting.cells)
+    other = graded(setting, asked)
+    return other if other and other.scheme == setting.scheme else setting
+
+
+def _shows(case: Case, initial: Any, view: Any, sharpest: float) -> bool:
+    """Whether a case's mesh shows the initial data much as a finer `view` of them does."""
+    try:
+        start = initial_state(case, initial)
+    except InputError:
+        return False
+    mesh, density = start.mesh, start.density
+    if mesh.narrowest * _PEAK_CELLS * math.sqrt(sharpest) > 2 * math.sqrt(math.log(2)):
+        return False
+    if mesh.cells >= view.mesh.cells:
+        return True
+    gap = distance((mesh, density), (view.mesh, view.density))
+    return gap < 0.05 and density.max() > 0.8 * view.density.max()
