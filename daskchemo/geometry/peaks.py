@@ -80,9 +80,16 @@ def _descent(side: Array) -> float | None:
 
 
 def _summit(mesh: Cells, density: Array, top: int) -> float:
-    """The top of the parabola through the three highest cells, or the wall beside them."""
-    if top in (0, mesh.cells - 1):
-        return float(mesh.edges[0 if top == 0 else -1])
-    before, here, after = density[top - 1 : top + 2]
-    rise, fall = (here - before) / mesh.gaps[top], (here - after) / mesh.gaps[top + 1]
-    return float(mesh.edges[top] + mesh.widths[top] * rise / (rise + fall))
+    """The middle of the stretch above 90% of the height, or the wall that this stretch touches.
+
+    The highest cell of a flat top is a matter of chance. A mesh built off centre pushes the peak
+    along, and a narrow one that moves needs very short steps.
+    """
+    level, ends = 0.9 * density[top], []
+    for step, wall in ((-1, 0), (1, -1)):
+        side, centers = density[top::step], mesh.centers[top::step]
+        end = int((side < level).argmax())
+        if not end:
+            return float(mesh.edges[wall])
+        ends.append(np.interp(level, side[[end, end - 1]], centers[[end, end - 1]]))
+    return float(ends[0] + ends[1]) / 2

@@ -58,16 +58,16 @@ def links(openings: Array, gaps: Array, drift: Array, diffusivity: Array, exact:
 
 
 @inner
-def _eliminate(volumes: Array, links: Array, rates: Array, inverse: Array, masses: Array) -> None:
-    """Turn `masses` into the solution between walls."""
+def _eliminate(volumes: Array, links: Array, rates: Array, inverse: Array, values: Array) -> None:
+    """Turn the source in `values` into the solution between walls."""
     cells, retained, passed = len(volumes), 0.0, 0.0
     for i in range(cells):
         column_sum = rates[i] * volumes[i] + links[1, i] * retained
         inverse[i] = 1 / (column_sum + (links[0, i + 1] if i + 1 < cells else 0.0))
         retained = column_sum * inverse[i]
-        passed = masses[i] = (masses[i] + links[0, i] * passed) * inverse[i]
+        passed = values[i] = (volumes[i] * values[i] + links[0, i] * passed) * inverse[i]
     for i in range(cells - 2, -1, -1):
-        passed = masses[i] = masses[i] + links[1, i + 1] * inverse[i] * passed
+        passed = values[i] = values[i] + links[1, i + 1] * inverse[i] * passed
 
 
 @compiled
@@ -78,14 +78,12 @@ def solve(volumes: Array, links: Array, rates: Array, source: Array) -> Array:
     non-negative source gives a non-negative ρ, however long the step.
     """
     cells = len(volumes)
-    inverse, result = np.empty(cells), np.empty(cells)
-    for i in range(cells):
-        result[i] = volumes[i] * source[i]
+    inverse, result = np.empty(cells), source.copy()
     _eliminate(volumes, links, rates, inverse, result)
     rightward, leftward = links[0, 0], links[1, 0]
     if rightward or leftward:
         unit = np.zeros(cells)  # the response to a unit flux across the ends
-        unit[0], unit[-1] = 1.0, -1.0
+        unit[0], unit[-1] = 1 / volumes[0], -1 / volumes[-1]
         _eliminate(volumes, links, rates, inverse, unit)
         flux = rightward * result[-1] - leftward * result[0]
         flux /= 1 - rightward * unit[-1] + leftward * unit[0]

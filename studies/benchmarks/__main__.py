@@ -6,7 +6,7 @@ import click
 
 from ..pages import rewrite
 
-PARTS = ["accuracy", "kernels", "schemes", "peers", "scaling", "footprint"]
+PARTS = ["accuracy", "kernels", "schemes", "peers", "scaling", "size", "forecast", "footprint"]
 
 
 @click.command()

@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._aligned import aligned
 from ..._arrays import Array
 from ..._compile import compiled
 from ...geometry.directions import Directions
 from ...model.algebra import ZERO, apply
 from ...model.evaluation import evaluator
 from ..team import Team
-from .moments import aligned, face_density
+from .moments import face_density
 from .sensing import FaceValues, Nodes, Scene, Surroundings
 from .tumbling import extremes, lagged_source, products
 from .turning import Speeds, Table

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..._aligned import aligned
 from ..._arrays import Array
 from ..._lanes import LANES
 from ...case import Case
@@ -17,7 +18,7 @@ from ...model.initial import Start
 from ..base import EVERY, Reading, Saved
 from ..team import ALONE, Piece, Team, whole
 from .collisions import Collisions, Terms
-from .moments import aligned, corrected, diffused, lowest, moment, rebalance
+from .moments import corrected, diffused, lowest, moment, rebalance
 from .sensing import Scene
 from .stepper import ImplicitScheme, Stage, State
 from .turning import Speeds, lane_groups
@@ -76,7 +77,11 @@ class ImplicitKinetic(ImplicitScheme):
         return min(wanted, lane_groups(self.model))
 
     def shared_work(self, count: int) -> float:
-        return self.size * 3.0 / (1 if self.settles_in_one_pass else 2)
+        return (
+            self.size
+            * (10.0 if self.directions.modes > 1 else 3.0)
+            / (1 if self.settles_in_one_pass else 2)
+        )
 
     def like(self, f: Array) -> Array:
         return aligned(f.shape)
@@ -157,10 +162,11 @@ class ImplicitKinetic(ImplicitScheme):
     def restore(self, saved: Saved) -> State:
         f = self._blank()
         if saved.has("parities"):
-            found = saved.load_piece("parities", self.piece)
+            saved.load_piece("parities", self.piece, out=f[..., : self.speeds.count])
         else:  # format 1: after ρ and its slope, rows over (parity, mode, speeds in whole lanes)
             rows = 2 * self.directions.modes * LANES * lane_groups(self.model)
             found = saved.load_piece("state", (slice(2, 2 + rows), slice(0, self.mesh.cells)))
-            found = found.T.reshape(*self.shape[:-1], -1)[..., self.speeds.own]
-        f[..., : self.speeds.count] = found
+            f[..., : self.speeds.count] = found.T.reshape(*self.shape[:-1], -1)[
+                ..., self.speeds.own
+            ]
         return replace(super().restore(saved), f=f)

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._aligned import aligned
 from ..._arrays import Array
 from ..._compile import compiled
 from ..._lanes import LANES, entry, load, store
 from ...geometry.line import join_parities, split_parities
 from .collisions import Terms
 from .kinetic import EVEN, ODD, ImplicitKinetic
-from .moments import aligned
 from .stepper import Stage
 
 

@@ -1,21 +1,11 @@
 """Sums of f over velocity, and the drift–diffusion correction of ρ that they give."""
 
-import math
-
 import numpy as np
 
 from ..._arrays import Array
 from ..._compile import compiled, kernel
 from ..._lanes import LANES, larger, load, smaller, spread, store, total
 from ..drift_diffusion import leanings, links, solve
-
-
-def aligned(shape: tuple[int, ...]) -> Array:
-    """An empty array that starts on a cache line."""
-    size = math.prod(shape)
-    spare = np.empty(size + LANES)
-    skip = -(spare.__array_interface__["data"][0] // 8) % LANES
-    return spare[skip : skip + size].reshape(shape)
 
 
 @compiled

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._aligned import aligned
 from ..._arrays import Array
 from ..._compile import compiled, inner
 from ..._lanes import LANES, entry, load, spread, store
@@ -20,7 +21,6 @@ from ...geometry.directions import cosine_basis
 from ..base import Attempt
 from .collisions import Terms
 from .kinetic import ImplicitKinetic
-from .moments import aligned
 from .ring_blocks import INNER, OUTER, add_inverse_times, factorise
 from .stepper import Stage, State
 
