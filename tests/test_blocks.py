@@ -122,7 +122,7 @@ def test_a_segment_may_be_taken_in_bursts(solve, monkeypatch, name):
 
 @given(
     cells=st.integers(100, 30_000),
-    count=st.integers(1, 9),
+    count=st.integers(1, 16),
     margin=st.sampled_from([1, 3, 40, 300, 5000]),
     quantity=st.sampled_from(["potential", "gradient", "face gradient"]),
 )

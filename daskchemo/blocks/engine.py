@@ -7,6 +7,7 @@ from ..schemes import Scheme
 # The work, in about nanoseconds, that a block must do for each exchange: some three times what an
 # exchange costs, as docs/performance.md measures it.
 _WORTH_A_THREAD, _WORTH_A_WORKER = 5e5, 1.5e6
+_MOST_ON_A_THREAD = 32  # blocks; the answer is the same with more, and only slower
 _ROOMY = 0.25  # of a worker's memory; a run that needs more takes all its workers
 
 
@@ -25,7 +26,7 @@ class Engine:
 
     def blocks_for(self, scheme: Scheme) -> int:
         if self.chunks is not None:
-            return scheme.blocks_up_to(self.chunks)
+            return scheme.blocks_up_to(min(self.chunks, _MOST_ON_A_THREAD * self.threads))
         count, apart = scheme.blocks_up_to(self.threads), len(set(self.workers)) > 1
         if self.worker_memory and 8 * scheme.size * scheme.copies > _ROOMY * self.worker_memory:
             return count

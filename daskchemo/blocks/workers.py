@@ -82,7 +82,7 @@ class Branch(House):
 
     def _mail(self, peer: str, letter: Letter) -> None:
         self.office.sent += len(letter.get("data", b""))
-        self.office.soon(lambda: self.over or self._outbox(peer).put_nowait(letter))
+        self.office.soon(lambda: None if self.over else self._outbox(peer).put_nowait(letter))
 
     def _outbox(self, peer: str) -> asyncio.Queue[Letter]:
         if peer not in self.outboxes:

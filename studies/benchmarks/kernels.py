@@ -39,8 +39,8 @@ def measure(model: str, name: str, cells: int) -> list[object]:
     works = [lambda: scheme.advance(state, Steps(dt, number, dt)), floor_pass, field_solve]
     if explicit and scheme.size < 5e6:
         plain = (numpy_statement.Line if on_line else numpy_statement.Radial)(case, scheme.model)
-        parts = plain.split(state)
-        works.append(lambda: [plain.step(*parts, dt, dt) for _ in range(5)])
+        even, odd = plain.split(state)
+        works.append(lambda: [plain.step(even, odd, dt, dt) for _ in range(5)])
     times = best(*works, rounds=9 if scheme.size < 5e6 else 3)
     step, floor, field = (time / number for time in times[:3])
     ratio = times[3] / 5 / step if len(times) > 3 else "–"

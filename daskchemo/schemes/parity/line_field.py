@@ -4,6 +4,8 @@ A block sums its own cells, and learns of the rest through the charges of a few 
 level of the multipole tree. What travels grows with the logarithm of the number of cells.
 """
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -41,10 +43,10 @@ class Field:
         self.around = self.values[self.plan.cells(wanted.start, wanted.stop)]
         if self.is_sent:
             self.around = np.empty(wanted.stop - wanted.start)
-        others = [rank for rank in range(team.size) if rank != team.rank]
+        reach = ((PAIR << self.shared) + _NARROW) // (cells // team.size) + 1  # in blocks
+        others = [rank for rank in range(team.size) if 0 < abs(rank - team.rank) <= reach]
         self.sends = {b: at for b in others if len(at := self._route(team.rank, b))}
         self.takes = {b: at for b in others if len(at := self._route(b, team.rank))}
-        self.large = [self._held(rank, self.shared) for rank in range(team.size)]
         self.margins = [
             (b, overlap(self._solved(team.rank), self._wanted(b)), taken)
             for b in range(team.size if self.is_sent else 0)
@@ -76,12 +78,17 @@ class Field:
         return received
 
     def _share_large_boxes(self) -> None:
-        charges, places = self.charges, self.large
-        shares = self.team.share(charges[places[self.team.rank]].copy())
-        charges[places[0].start : places[-1].stop] = 0.0
-        for where, theirs in zip(places, shares, strict=True):
-            charges[where] += theirs
-        convolution.ascend(self.plan, charges, self.shared, self.top)
+        """Block 0 adds up the charges at the shared level, and tells them to all."""
+        team, level = self.team, self.charges[self.plan.levels[self.shared, BASE] :]
+        own = self._nodes(team.rank, self.shared)
+        parts = np.frombuffer(b"".join(team.gather(level[own.start : own.stop].tobytes())))
+        total = team.broadcast(None if team.rank else np.bincount(self._large_nodes, parts))
+        level[: len(total)] = total
+        convolution.ascend(self.plan, self.charges, self.shared, self.top)
+
+    @cached_property
+    def _large_nodes(self) -> Places:
+        return np.concatenate([self._nodes(rank, self.shared) for rank in range(self.team.size)])
 
     def _trade_margins(self) -> None:
         """Cells that sense far ahead need S on many of their neighbours' cells. It is smooth."""
@@ -123,10 +130,6 @@ class Field:
         if level == 0:
             return range(own.start, own.stop)
         return range(own.start // size * NODES, -(-own.stop // size) * NODES)
-
-    def _held(self, rank: int, level: int) -> slice:
-        nodes, base = self._nodes(rank, level), int(self.plan.levels[level, BASE])
-        return slice(base + nodes.start, base + nodes.stop)
 
     def _route(self, source: int, to: int) -> Places:
         """Where this block keeps the charges, below the shared level, that one sends another."""
