@@ -1,58 +1,28 @@
 """The served and the saved page, in headless Chromium."""
 
-import shutil
+import asyncio
 import signal
 import subprocess
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from bokeh.util.token import generate_jwt_token
+from playwright.sync_api import expect
+from tornado.httpclient import HTTPClientError, HTTPRequest
+from tornado.websocket import websocket_connect
 
 import daskchemo
+from daskchemo.explorer.run_page import RunPage
+from daskchemo.explorer.sweep_page import SweepPage
+from daskchemo.views.reader import RunReader
+from daskchemo.views.sweep_reader import SweepReader
 
+from .browsing import browser as browser
+from .browsing import changed, open_tab, saved, served, shown
+from .browsing import page as page
 from .helpers import COMMAND, root_of, small, wait_until
 
 TITLE = '<img src=x onerror="alert(1)"></script><b>$$x$$</b>'
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-background-networking",
-    "--disable-component-update",
-]
-PLOT = """() => {
-  const figure = [...Bokeh.documents[0].all_models].find(m => m.type == "Figure")
-  return figure && {title: figure.title.text, top: figure.y_range.end, left: figure.x_range.start,
-    points: figure.renderers[0].data_source.get_length()}
-}"""
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if path is None:
-        pytest.skip("no Chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
-
-
-@pytest.fixture
-def page(browser):
-    """A laptop's window. The test fails on any console error, or any request to another host."""
-    window, faults = browser.new_page(viewport={"width": 1280, "height": 720}), []
-    window.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    window.on("pageerror", lambda error: faults.append(str(error)))
-
-    def block(route):
-        faults.append(route.request.url)
-        route.abort()
-
-    window.route(lambda url: not url.startswith(("http://127.0.0.1:", "file:")), block)
-    yield window
-    window.close()
-    assert faults == []
 
 
 @pytest.fixture(scope="module")
@@ -75,34 +45,6 @@ def stores(tmp_path_factory):
     return folder
 
 
-@contextmanager
-def served(store):
-    words, log = [*COMMAND, "explore", store], store.with_suffix(".log")
-    with (
-        log.open("w") as errors,
-        subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors, text=True) as server,
-    ):
-        try:
-            yield server.stdout.readline().split()[1]
-        finally:
-            server.kill()
-    assert "Traceback" not in log.read_text()
-
-
-@contextmanager
-def saved(store):
-    yield daskchemo.explore(store, save=store.with_suffix(".html")).as_uri()
-
-
-def shown(page):
-    page.wait_for_selector("canvas", timeout=30_000)
-    return wait_until(lambda: page.evaluate(PLOT))
-
-
-def changed(page, before, name="title"):
-    return wait_until(lambda: (now := shown(page))[name] != before[name] and now, 30)
-
-
 @pytest.mark.parametrize("opened", [served, saved])
 @pytest.mark.parametrize("kind", ["run", "sweep"])
 def test_the_slider_moves_the_plot_and_every_tab_draws(page, stores, opened, kind):
@@ -110,24 +52,30 @@ def test_the_slider_moves_the_plot_and_every_tab_draws(page, stores, opened, kin
         page.goto(url)
         before = shown(page)
         expect(page.get_by_role("heading", name=TITLE, exact=True)).to_be_visible()
-        page.locator(".noUi-handle").first.press("Home")
+        assert before["width"] > 1000
+        assert before["height"] > 400
+        page.locator(".noUi-handle").press("Home")
         after = changed(page, before, "top")
         assert after["title"] == "t = 0"
         assert kind == "sweep" or before["top"] > 1000 * after["top"]
+        expect(page.get_by_text("t = 0", exact=True)).to_be_visible()
+        page.get_by_role("button", name="Play").click()
+        wait_until(lambda: shown(page)["title"] == before["title"], 30)
         tabs = (
             ["max ρ", "Outcome", "Members"]
             if kind == "sweep"
             else ["Space–time", "max ρ", "Mass error", "Velocities", "Rescaled"]
         )
         for tab in [*tabs, "Case"]:
-            page.get_by_text(tab, exact=True).first.click()
+            open_tab(page, tab)
             page.wait_for_timeout(400)
             size = page.evaluate(
                 "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
             )
             assert size[0] <= 1280
             assert size[1] <= 720
-        expect(page.get_by_text("model.kernel")).to_be_visible()
+        expect(page.get_by_text("output.f")).to_be_in_viewport()
+        expect(page.locator(".noUi-handle")).to_be_hidden()
 
 
 def test_zooming_fetches_detail(page, fresh):
@@ -142,8 +90,11 @@ def test_zooming_fetches_detail(page, fresh):
         after = changed(page, before, "points")
         assert after["points"] > before["points"]
         assert after["left"] > before["left"]
+        page.mouse.move(600, 400)
+        expect(page.locator(".bk-tooltip-content")).to_contain_text("density ρ")
 
 
+@pytest.mark.long
 def test_a_run_in_progress_shows_new_frames(page, fresh):
     store = fresh()
     words = [
@@ -169,3 +120,73 @@ def test_a_run_in_progress_shows_new_frames(page, fresh):
     finally:
         run.kill()
         run.wait()
+
+
+def test_a_tunnel_gets_through_and_no_other_origin_does(stores):
+    async def status(url, origin, host):
+        request = HTTPRequest(f"ws{url[4:]}ws", headers={"Origin": origin, "Host": host})
+        try:
+            (
+                await websocket_connect(request, subprotocols=["bokeh", generate_jwt_token("a")])
+            ).close()
+        except HTTPClientError as error:
+            return error.code
+        return 101
+
+    with served(stores / "run.zarr") as url, ThreadPoolExecutor(1) as thread:
+        for origin, host, expected in (
+            ("http://localhost:9123", "localhost:9123", 101),
+            ("http://[::1]:9123", "[::1]:9123", 101),
+            ("http://localhost:9124", "localhost:9123", 403),
+            ("http://other.test", "localhost:9123", 403),
+            ("http://other.test:9123", "other.test:9123", 403),
+            ("null", "localhost:9123", 403),
+        ):
+            assert thread.submit(asyncio.run, status(url, origin, host)).result() == expected, (
+                origin
+            )
+
+
+def what_is_drawn(live):
+    """Enough of the open tab to tell whether a control changed it."""
+    found = []
+    for pane in live.body:
+        view = pane.object[()]
+        found.append(view.opts.get(backend="bokeh").kwargs | {"hooks": None})
+        for part in view.traverse(lambda part: part, [lambda part: not part._deep_indexable]):
+            found.append((part.label, len(part), [str(part.range(d)) for d in part.dimensions()]))
+    return found
+
+
+def assert_every_control_works(live):
+    for name, tab in live.tabs.items():
+        live.buttons.value = name
+        for control in list(live.controls) if tab.plots else []:
+            kind, before = type(control).__name__, what_is_drawn(live)
+            if kind in ("Button", "StaticText", "HTML"):
+                continue
+            old = control.value
+            if kind == "Select":
+                control.value = next(value for value in control.values if value != old)
+            else:
+                control.value = {"IntSlider": 1, "Checkbox": not old, "FloatInput": 0.3}[kind]
+            assert what_is_drawn(live) != before, (name, kind, control.label)
+            control.value = old
+
+
+def test_a_control_works_or_is_not_shown(stores):
+    assert_every_control_works(SweepPage(SweepReader.of(stores / "sweep.zarr")))
+    assert_every_control_works(RunPage(RunReader.of(stores / "run.zarr")))
+    only_last = daskchemo.run(small(geometry="radial", extent=3, f="last"), progress=False)
+    assert_every_control_works(RunPage(RunReader.of(only_last)))
+
+
+def test_a_damaged_frame_is_reported_on_the_page(fresh):
+    daskchemo.run(small(), store := fresh(), progress=False)
+    (store / "fields/0/rho/c.1.0").unlink()
+    live = RunPage(RunReader.of(store))
+    live.layout.get_root()
+    live.clock.slider.value = 1
+    assert ("c.1.0" in live.fault.object, live.body.visible) == (True, False)
+    live.clock.slider.value = 0
+    assert (live.fault.visible, live.body.visible) == (False, True)

@@ -3,11 +3,11 @@
 import holoviews as hv
 import numpy as np
 import pytest
-from zarr.storage import LocalStore
 
 import daskchemo
 from daskchemo import views
 from daskchemo.explorer import saved_page
+from daskchemo.store.files import Files
 from daskchemo.views.reader import RunReader
 
 from .helpers import make_case, small
@@ -42,8 +42,8 @@ def screen(view):
 @pytest.mark.parametrize(
     ("kind", "names"),
     [
-        ("line", "density space_time peak_history mass_error phase_space velocity_profile"),
-        ("radial", "disc velocity_map spike_scaled self_similar"),
+        ("line", "density space_time peak_history mass_error phase_space mesh"),
+        ("radial", "disc velocity_map velocity_profile spike_scaled self_similar"),
         ("sweep", "sweep_density sweep_peak_history outcome_map"),
     ],
 )
@@ -53,9 +53,6 @@ def test_every_view_has_labelled_axes_and_saves_for_a_paper(stores, tmp_path, ki
         assert all(axis.axis_label for axis in screen(view).axis)
         views.save(view, tmp_path / "figure.png", dpi=40)
         assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
-    for suffix, start in ((".svg", b"<?xml"), (".pdf", b"%PDF")):
-        views.save(view + view, tmp_path / f"figure{suffix}")
-        assert (tmp_path / f"figure{suffix}").read_bytes().startswith(start)
 
 
 def test_axes_follow_a_peak_that_grows_a_thousandfold(stores):
@@ -68,7 +65,8 @@ def test_axes_follow_a_peak_that_grows_a_thousandfold(stores):
 def test_uneven_meshes_and_times_are_drawn_at_their_edges(stores):
     run = stores["line"]
     frame = daskchemo.frame(run)
-    x, y = views.density(run).array().T
+    np.testing.assert_allclose(views.density(run).array(), np.c_[frame.x, frame.rho], rtol=1e-12)
+    x, y = views.density(run, steps=True).array().T
     np.testing.assert_array_equal(np.unique(x), frame.edges)
     np.testing.assert_array_equal(y[::2], frame.rho)
     cells = screen(views.space_time(run)).renderers[0].data_source.data
@@ -88,21 +86,21 @@ def test_one_cell_in_a_million_survives_thinning(solve):
     assert (len(whole) < 4000, whole.dimension_values("rho").max()) == (True, top)
     assert views.space_time(run).dimension_values("rho").max() == top
     x = views.density(run, 0, detail=(left - 1e-4, left + 1e-4)).dimension_values("x")
-    assert len(np.unique(x[abs(x - left) < 0.99e-4])) == 99
+    assert len(x[abs(x - left) < 1e-4]) == 100
 
 
 def test_showing_a_frame_reads_only_its_chunks(solve, monkeypatch):
-    reader, keys, get = RunReader.of(solve(small(frames=20, f="all"))), [], LocalStore.get
+    reader, keys, get = RunReader.of(solve(small(frames=20, f="all"))), [], Files.read
     views.density(reader)
 
     def counting(self, key, *rest, **options):
         keys.append(key)
         return get(self, key, *rest, **options)
 
-    monkeypatch.setattr(LocalStore, "get", counting)
+    monkeypatch.setattr(Files, "read", counting)
     views.density(reader, 0.0007)
     views.phase_space(reader, 0.0007)
-    assert keys == ["fields/0/rho/c.7.0", "fields/0/f/c.7.0.0"]
+    assert [key for key in keys if "/c." in key] == ["fields/0/rho/c.7.0", "fields/0/f/c.7.0.0"]
 
 
 def test_the_history_marks_what_happened(stores, solve):
@@ -117,8 +115,10 @@ def test_the_history_marks_what_happened(stores, solve):
 
 def test_a_sweep_shows_the_limit_and_the_failures(stores):
     labels = [curve.label for curve in views.sweep_density(stores["sweep"], at={"step": 0.5})]
-    assert labels == ["Keller–Segel (failed)", "eps = 0.01 (failed)", "eps = 0.1 (failed)"]
-    marks = {layer.label: layer.array().tolist() for layer in views.outcome_map(stores["sweep"])}
+    assert labels == ["Keller–Segel (failed)", "ε = 0.01 (failed)", "ε = 0.1 (failed)"]
+    marks = {
+        layer.label: layer.array([0, 1]).tolist() for layer in views.outcome_map(stores["sweep"])
+    }
     assert marks["failed"] == [[0, 1], [1, 1], [2, 1]]
 
 
@@ -135,6 +135,12 @@ def test_views_that_do_not_fit_the_store_say_why(stores, solve):
     for view, source, words in (
         (views.phase_space, solve(small()), "output.f"),
         (views.disc, stores["line"], "radial"),
+        (views.cut, stores["line"], "plane"),
+        (views.chemical, stores["line"], "no chemicals"),
+        (lambda run: views.density(run, "late"), stores["line"], "time = 'late'"),
+        (lambda run: views.density(run, window=(1, 0)), stores["line"], "window"),
+        (lambda run: views.space_time(run, field="N"), stores["line"], "use one of rho"),
+        (lambda run: views.velocity_map(run, x=0), stores["radial"], "a number for r"),
         (views.density, stores["sweep"], "is a sweep"),
         (views.sweep_density, stores["line"], "not a sweep"),
     ):

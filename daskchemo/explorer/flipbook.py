@@ -7,6 +7,8 @@ import holoviews as hv
 import numpy as np
 from bokeh import models
 
+from .clock import PLAY_MILLISECONDS
+
 _TURN = """
 let page = 0
 for (const control of controls) {
@@ -16,9 +18,14 @@ for (const control of controls) {
 for (const [model, property, values] of changes) model[property] = values[page]
 """
 _PLAY = """
-clearInterval(button.timer)
-if (button.active)
-  button.timer = setInterval(() => { slider.value = (slider.value + 1) % (slider.end + 1) }, 200)
+const stop = () => { clearInterval(button.timer); button.timer = null; button.label = "Play" }
+if (button.timer) return stop()
+if (slider.value == slider.end) slider.value = 0
+button.label = "Pause"
+button.timer = setInterval(() => {
+  slider.value = Math.min(slider.value + 1, slider.end)
+  if (slider.value == slider.end) stop()
+}, period)
 """
 Change = tuple[Any, str, list[Any]]
 
@@ -42,13 +49,13 @@ def flipbook(pages: Sequence[Callable[[], Any]], opening: int) -> tuple[Any, lis
         plot.update((page,))
         for model, name, values in changes:
             value = getattr(model, name)
-            values.append(
-                {key: list(c) if isinstance(c, list) else np.array(c) for key, c in value.items()}
-                if name == "data"
-                else value
-            )
+            values.append({key: _copy(c) for key, c in value.items()} if name == "data" else value)
     plot.update((opening,))
     return figure, changes
+
+
+def _copy(column: Any) -> Any:
+    return list(column) if isinstance(column, list) else np.array(column)
 
 
 def connect(controls: list[Any], changes: list[Change]) -> None:
@@ -59,8 +66,7 @@ def connect(controls: list[Any], changes: list[Change]) -> None:
 
 
 def play_button(slider: Any) -> Any:
-    button = models.Toggle(label="Play", width=70, align="center")
-    button.js_on_change(
-        "active", models.CustomJS(args={"button": button, "slider": slider}, code=_PLAY)
-    )
+    button = models.Button(label="Play", width=70, align="center")
+    arguments = {"button": button, "slider": slider, "period": PLAY_MILLISECONDS}
+    button.js_on_click(models.CustomJS(args=arguments, code=_PLAY))
     return button

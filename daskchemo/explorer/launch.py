@@ -1,26 +1,27 @@
 """Opening a store as a page."""
 
 import os
-import socket
-import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
-import holoviews as hv
 import panel as pn
 
-from ..errors import InputError
+from .._output import target, whole
+from ..errors import DaskchemoError
+from ..jobs.progress import in_notebook
 from ..store.files import Files
 from ..store.format import read_root
-from ..store.reading import files_of
-from ..views.reader import RunReader, SweepReader
+from ..views import notebook
+from ..views.reader import RunReader, store_of
+from ..views.sweep_reader import SweepReader
 from . import saved_page
 from .run_page import RunPage
+from .server import listen
 from .sweep_page import SweepPage
 
 _REFRESH_MILLISECONDS = 1000
+_NOTEBOOK_HEIGHT = 640
 
 
 def explore(
@@ -29,42 +30,32 @@ def explore(
     save: str | os.PathLike[str] | None = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> Any:
-    """A live page of a run or a sweep, which a notebook displays; or, with `save`, an HTML file."""
-    files = Files.at(store, storage_options) if storage_options else files_of(store)
+    """A live page of a run or a sweep, which a notebook displays; or, with `save`, an HTML file.
+
+    Args:
+        store: A store's path, or what `open`, `run` or `sweep` returned.
+        save: Write one page that works offline to this path, and return the path.
+        storage_options: For fsspec, when the store is a URL.
+    """
+    files = Files.at(store, storage_options) if storage_options else store_of(store)
     if save is not None:
-        return _save(_reader(files), Path(save))
-    notebook = "ipykernel" in sys.modules
-    if notebook:
-        hv.extension("bokeh", logo=False, inline=True)
-    return _page(files, live=notebook)
+        path, reader = target(save, (".html", ".htm"), "a page"), _reader(files)
+        with whole(path) as draft:
+            shown = RunReader.of(reader) if isinstance(reader, RunReader) else reader
+            draft.write_text(saved_page.render(shown), encoding="utf-8")
+        return path
+    if not in_notebook():
+        return _page(files, live=False)
+    notebook.scripts.load()
+    layout = _page(files, live=True)
+    layout.param.update(sizing_mode="stretch_width", height=_NOTEBOOK_HEIGHT)
+    return layout
 
 
 def serve(store: str, address: str, port: int, announce: Callable[[str], None]) -> None:
     files = Files.at(store)
     _reader(files)
-    try:
-        with socket.create_server((address, port)) as probe:
-            port = probe.getsockname()[1]
-    except OSError as error:
-        raise InputError(
-            f"cannot listen on {address}:{port}: {error.strerror}; "
-            "choose another --port or --address"
-        ) from None
-    names = {address, "localhost", "127.0.0.1", socket.gethostname()}
-    server = pn.serve(
-        lambda: _page(files, live=True),
-        address=address,
-        port=port,
-        websocket_origin=[f"{name}:{port}" for name in names],
-        title="daskchemo",
-        show=False,
-        start=False,
-        verbose=False,
-    )
-    server.start()
-    announce(f"http://{address}:{port}/")
-    with suppress(KeyboardInterrupt):
-        server.io_loop.start()
+    listen(lambda: _page(files, live=True), address, port, announce)
 
 
 def _reader(files: Files) -> RunReader | SweepReader:
@@ -79,22 +70,10 @@ def _page(files: Files, live: bool) -> Any:
     page = RunPage(reader) if isinstance(reader, RunReader) else SweepPage(reader)
 
     def refresh() -> None:
-        with suppress(InputError):  # the store is being replaced
+        with suppress(DaskchemoError):  # the store is being replaced
             if not page.refresh():
                 timer.stop()
 
     if live and page.refresh():
         timer = pn.state.add_periodic_callback(refresh, period=_REFRESH_MILLISECONDS)
     return page.layout
-
-
-def _save(reader: RunReader | SweepReader, path: Path) -> Path:
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"cannot save a page as {path}; end the name in .html")
-    markup = saved_page.render(RunReader.of(reader) if isinstance(reader, RunReader) else reader)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(markup, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; check its folder") from None
-    return path

@@ -1,112 +1,56 @@
 """The live page of one run."""
 
-from collections.abc import Callable
 from typing import Any
 
-import holoviews as hv
 import panel as pn
 
-from .. import views
-from ..store.format import UNFINISHED
 from ..views.reader import RunReader
-from ..views.thinning import Span
-from . import text
-from .widgets import WIDE, Clock, LazyTabs, html, plot
+from .contents import Choice, Tab, run_tabs
+from .page import Page, html
 
 _FOLLOW, _WHOLE, _KEEP = "follow the peak", "whole domain", "keep my zoom"
 
 
-class RunPage:
+class RunPage(Page):
     def __init__(self, reader: RunReader) -> None:
-        self.reader, self.clock = reader, Clock(reader.times)
-        self.heading = html(text.heading(reader.info, reader.files.url))
-        self.log = pn.widgets.Checkbox(name="log scale", align="center")
-        self.span = pn.widgets.Select(name="axis", options=[_FOLLOW, _WHOLE, _KEEP], width=140)
-        self.tabs = LazyTabs(self._builders(), rebuild_on=[self.log])
-        controls = pn.Row(*self.clock.widgets, self.log, self.span, **WIDE)
-        self.layout = pn.Column(self.heading, controls, self.tabs.layout, **WIDE)
-
-    def refresh(self) -> bool:
-        """Show new frames; returns whether more may come."""
-        had = (bool(len(self.reader.times)), self.reader.has_f)
-        if self.reader.refresh():
-            self.heading.object = text.heading(self.reader.info, self.reader.files.url)
-            self.clock.extend(self.reader.times)
-            if had != (bool(len(self.reader.times)), self.reader.has_f):
-                self.tabs.replace(self._builders())
-            elif self.tabs.current in ("Space–time", "max ρ", "Mass error"):
-                self.tabs.rebuild()
-        return self.reader.info["status"] in UNFINISHED
-
-    def _builders(self) -> dict[str, Callable[[], Any]]:
-        run, case = self.reader, self.reader.case
-        tabs: dict[str, Callable[[], Any]] = {}
-        if len(run.times):
-            tabs["Density"] = self._density
-            if case.radial:
-                tabs["Disc"] = lambda: self._moving(
-                    lambda t: views.disc(
-                        run, t, log=self.log.value, radius=(self._window() or (0, None))[1]
-                    )
-                )
-            tabs["Space–time"] = lambda: plot(views.space_time(run))
-            tabs["max ρ"] = lambda: plot(views.peak_history(run))
-            tabs["Mass error"] = lambda: plot(views.mass_error(run))
-            tabs["Velocities"] = self._velocities
-            tabs["Rescaled"] = self._rescaled
-        return tabs | {"Case": lambda: html(text.case_table(run.info))}
-
-    def _window(self, zoom: Span | None = None) -> Span | None:
-        if self.span.value == _FOLLOW:
-            return None
-        extent = self.reader.case.grid.extent
-        whole = (0.0 if self.reader.case.radial else -extent, extent)
-        return zoom if self.span.value == _KEEP and zoom else whole
-
-    def _moving(self, view: Callable[[float], Any], *more: Any) -> Any:
-        """A plot that is updated in place as the frame or the given widgets change."""
-        bound = pn.bind(lambda *_: view(self.clock.time), self.clock.slider, self.span, *more)
-        return plot(hv.DynamicMap(bound))
-
-    def _density(self) -> Any:
-        def view(x_range: Span | None, frame: int, span: str) -> Any:
-            time, window = self.clock.time, self._window(x_range)
-            return views.density(
-                self.reader, time, log=self.log.value, window=window, detail=x_range
-            )
-
-        streams = [
-            hv.streams.RangeX(),
-            hv.streams.Params(self.clock.slider, ["value"], rename={"value": "frame"}),
-            hv.streams.Params(self.span, ["value"], rename={"value": "span"}),
+        self.span = pn.widgets.Select(label="axes", options=[_FOLLOW, _WHOLE], width=140)
+        step = reader.case.grid.extent / 100
+        self.place = [
+            pn.widgets.FloatInput(label=axis, value=None, placeholder="auto", step=step, width=100)
+            for axis in reader.axes
         ]
-        return plot(hv.DynamicMap(view, streams=streams))
+        self.angle = pn.widgets.FloatInput(label="angle in degrees", value=0, step=15, width=110)
+        self.moving_place = False
+        for widget in (self.span, self.angle, *self.place):
+            widget.param.watch(lambda _: self.moving_place or self.redraw(), "value")
+        super().__init__(reader)
 
-    def _velocities(self) -> Any:
-        run = self.reader
-        if not run.has_f:
-            return html('This store does not hold f. Run the case with output.f = "last" or "all".')
-        axis = "r" if run.case.radial else "x"
-        place = pn.widgets.FloatInput(
-            name=f"{axis} (empty: automatic)",
-            value=None,
-            step=run.case.grid.extent / 100,
-            width=170,
-        )
-        if run.case.radial:
-            return pn.Row(
-                place,
-                self._moving(lambda t: views.velocity_map(run, t, r=place.value), place),
-                **WIDE,
-            )
-        return pn.Row(
-            self._moving(lambda t: views.phase_space(run, t, window=self._window())),
-            self._moving(lambda t: views.velocity_profile(run, t, x=place.value), place),
-            place,
-            **WIDE,
-        )
+    def contents(self) -> dict[str, Tab]:
+        return run_tabs(self.reader)
 
-    def _rescaled(self) -> Any:
-        run = self.reader
-        spike = [self._moving(lambda t: views.spike_scaled(run, t))] if run.case.kinetic else []
-        return pn.Row(*spike, self._moving(lambda t: views.self_similar(run, t)), **WIDE)
+    def own_controls(self) -> list[Any]:
+        tab = self.tab
+        keeps = tab.obeys("time") and any(plot.zooms for plot in tab.plots)
+        self.span.options = [_FOLLOW, _WHOLE, *[_KEEP] * keeps]
+        hint = html("Click the map to choose a place.", sizing_mode=None, align="center")
+        return [
+            *[self.span] * tab.obeys("span"),
+            *self.place * tab.obeys("place"),
+            *[self.angle] * tab.obeys("angle"),
+            *[hint] * any(plot.clicks for plot in tab.plots),
+        ]
+
+    def choose(self, choice: Choice, zoom: Any) -> Choice:
+        run, window = self.reader, None
+        if self.tab.obeys("span") and self.span.value != _FOLLOW:
+            whole = [tuple(edges[[0, -1]]) for edges in run.edges(-1)]
+            window = zoom[: len(whole)] if self.span.value == _KEEP and zoom else whole
+        place = tuple(widget.value for widget in self.place)
+        return choice._replace(window=window, place=place, angle=self.angle.value or 0.0)
+
+    def clicked(self, x: float, y: float) -> None:
+        self.moving_place = True
+        for widget, value in zip(self.place, (x, y), strict=False):
+            widget.value = float(f"{value:.8g}")
+        self.moving_place = False
+        self.redraw()

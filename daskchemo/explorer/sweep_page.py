@@ -1,78 +1,74 @@
 """The live page of a sweep."""
 
-from collections.abc import Callable
 from typing import Any
 
-import holoviews as hv
 import panel as pn
 
-from .. import views
-from ..store.format import UNFINISHED
-from ..views.reader import SweepReader
-from ..views.style import plain
-from . import text
+from ..views.labels import plain, symbol
+from ..views.sweep_reader import SweepReader
+from .contents import Choice, Tab, sweep_tabs
+from .page import Page
 from .run_page import RunPage
-from .widgets import WIDE, Clock, LazyTabs, html, plot
 
 _ONE = "One member"
 
 
-class SweepPage:
+class SweepPage(Page):
     def __init__(self, reader: SweepReader) -> None:
-        self.reader, self.clock = reader, Clock(reader.times)
         self.member: RunPage | None = None
-        self.heading = html(text.heading(reader.info, reader.files.url))
-        self.by = pn.widgets.Select(name="colour by", options=list(reader.axes), width=120)
-        self.log = pn.widgets.Checkbox(name="log scale", align="center")
+        keys = {symbol(key): key for key in reader.axes}
+        self.by = pn.widgets.Select(label="compare by", options=keys, width=120)
         self.selectors = {
-            key: pn.widgets.Select(name=key, options=_options(values), width=140)
-            for key, values in reader.axes.items()
+            key: pn.widgets.Select(label=symbol(key), options=_options(reader, key), width=140)
+            for key in reader.axes
         }
-        builders: dict[str, Callable[[], Any]] = {
-            "Density": self._density,
-            "max ρ": lambda: plot(views.sweep_peak_history(reader, by=self.by.value, at=self._at)),
-        }
-        if len(reader.axes) > 1:
-            builders["Outcome"] = lambda: plot(
-                views.outcome_map(reader, self.by.value, at=self._at)
-            )
-        builders |= {
-            "Members": lambda: html(text.member_table(reader.info)),
-            _ONE: self._one,
-            "Case": lambda: html(text.case_table(reader.info)),
-        }
-        self.tabs = LazyTabs(builders, rebuild_on=[self.by, self.log, *self.selectors.values()])
-        controls = pn.FlexBox(self.by, *self.selectors.values(), **WIDE)
-        self.layout = pn.Column(self.heading, controls, self.tabs.layout, **WIDE)
+        for widget in (self.by, *self.selectors.values()):
+            widget.param.watch(lambda _: self.rebuild(), "value")
+        super().__init__(reader)
+
+    def contents(self) -> dict[str, Tab]:
+        *tabs, case = sweep_tabs(self.reader).items()
+        return dict([*tabs, (_ONE, Tab(controls="at")), case])
+
+    def own_controls(self) -> list[Any]:
+        if not self.tab.obeys("at"):
+            return []
+        free = dict(self.selectors)
+        if self.tab.obeys("by"):
+            del free[self.by.value]
+        if self.buttons.value == "Outcome":  # its other axis
+            del free[next(iter(free))]
+        by = [self.by] * (self.tab.obeys("by") and len(self.selectors) > 1)
+        return [*by, *(selector for selector in free.values() if len(selector.options) > 1)]
+
+    def choose(self, choice: Choice, zoom: Any) -> Choice:
+        return choice._replace(by=self.by.value, at=self._at)
+
+    def panes(self) -> list[Any]:
+        if self.member:
+            self.member.clock.pause()
+        if self.buttons.value != _ONE:
+            self.member = None
+            return super().panes()
+        self.member = RunPage(self.reader.run(int(self.reader.along([], self._at))))
+        return [self.member.layout]
 
     def refresh(self) -> bool:
-        if self.reader.refresh():
-            self.heading.object = text.heading(self.reader.info, self.reader.files.url)
-            self.clock.extend(self.reader.times)
-            if self.tabs.current != _ONE:
-                self.tabs.rebuild()
-        if self.member and self.tabs.current == _ONE:
+        if self.member:
             self.member.refresh()
-        return self.reader.info["status"] in UNFINISHED
+        return super().refresh()
+
+    def update(self, controls_changed: bool) -> None:
+        if not self.member:
+            self.rebuild()
 
     @property
     def _at(self) -> dict[str, Any]:
         return {key: selector.value for key, selector in self.selectors.items()}
 
-    def _density(self) -> Any:
-        def view(frame: int) -> Any:
-            options = {"by": self.by.value, "at": self._at, "log": self.log.value}
-            return views.sweep_density(self.reader, self.clock.time, **options)
 
-        controls = pn.Row(*self.clock.widgets, self.log, **WIDE)
-        return pn.Column(controls, plot(hv.DynamicMap(pn.bind(view, self.clock.slider))), **WIDE)
-
-    def _one(self) -> Any:
-        self.member = RunPage(self.reader.run(int(self.reader.along([], self._at))))
-        return self.member.layout
-
-
-def _options(values: list[Any]) -> dict[str, Any]:
+def _options(sweep: SweepReader, key: str) -> dict[str, Any]:
     """Each value under a label of its own, even where the short ones coincide."""
-    short = {plain(value): value for value in values}
-    return short if len(short) == len(values) else {str(value): value for value in values}
+    pairs = list(zip(sweep.names[key], sweep.axes[key], strict=True))
+    short = {plain(name): value for name, value in pairs}
+    return short if len(short) == len(pairs) else {str(name): value for name, value in pairs}

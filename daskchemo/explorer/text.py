@@ -5,14 +5,21 @@ from html import escape
 from itertools import product
 from typing import Any
 
-from ..views.style import plain
-from ..views.sweeps import outcome
+from ..views.labels import flat, plain, symbol
+from ..views.outcomes import outcome
+from ..views.sweep_reader import SweepReader
 
 _MOST_ROWS = 1000
 
 
 def name_of(info: Mapping[str, Any], url: str) -> str:
-    return str(info["case"]["title"] or url.rpartition("/")[2])
+    listed = "case" in info.get("axes", ())  # the title is then only that of the first case
+    name = url.rpartition("/")[2] if "/" in url else f"A {info['kind']} {url}"
+    return str(name if listed else info["case"]["title"] or name)
+
+
+def alert(message: str) -> str:
+    return f'<div style="color: #9c4400">{escape(message)}</div>'
 
 
 def heading(info: Mapping[str, Any], url: str) -> str:
@@ -21,11 +28,14 @@ def heading(info: Mapping[str, Any], url: str) -> str:
     model, facts = case["model"], [f"status: {info['status']}"]
     if info["kind"] == "sweep":
         failed = sum(run["status"] == "failed" for run in info["runs"])
-        facts.append(f"{info['members']} members over {', '.join(info['axes'])}")
+        facts.append(f"{info['members']} members over {', '.join(map(symbol, info['axes']))}")
         alerts = [f"{failed} of the members failed; see the Members tab."] if failed else []
     else:
-        facts += [model["geometry"], f"{model['kernel']} kernel", f"ε = {model['eps']:g}"]
-        facts += [f"M = {case['initial']['mass']:.5g}", case["time"]["scheme"]]
+        facts += [model["geometry"], f"ε = {model['eps']:g}"]
+        facts += [f"{model['kernel']} kernel"] * (model["kernel"] != "none")
+        if mass := case["initial"].get("mass"):
+            facts.append(f"M = {mass:.5g}")
+        facts.append(case["time"]["scheme"])
         if final:
             facts.append(f"t = {final['time']:.7g} on {final['cells']} cells")
         if "blow_up_time" in info:
@@ -36,31 +46,34 @@ def heading(info: Mapping[str, Any], url: str) -> str:
     return (
         '<div style="font: 14px sans-serif; overflow-wrap: anywhere">'
         f'<h2 style="margin: 0 0 4px">{escape(name_of(info, url))}</h2>{escape(" · ".join(facts))}'
-        + "".join(f'<div style="color: #9c4400">{escape(alert)}</div>' for alert in alerts)
+        + "".join(map(alert, alerts))
         + "</div>"
     )
 
 
 def case_table(info: Mapping[str, Any]) -> str:
-    sections = {name: keys for name, keys in info["case"].items() if isinstance(keys, dict)}
-    rows = [
-        (f"{name}.{key}", str(value)[:300])
-        for name, keys in sections.items()
-        for key, value in keys.items()
-    ]
-    return _table(["key", "value" if info["kind"] == "run" else "value in the first member"], rows)
+    """Every key, in as many columns as the window holds."""
+    row = (
+        '<div style="display: flex; gap: 10px; break-inside: avoid; padding: 2px 0">'
+        '<b style="flex: 0 0 200px">{}</b><span>{}</span></div>'
+    )
+    rows = [row.format(escape(key), escape(str(value))) for key, value in flat(info["case"])]
+    note = "<p>The case of the first member.</p>" * (info["kind"] == "sweep")
+    look = "font: 13px sans-serif; columns: 380px; column-gap: 30px; overflow-wrap: anywhere"
+    return f'{note}<div style="{look}">{"".join(rows)}</div>'
 
 
-def member_table(info: Mapping[str, Any]) -> str:
-    members = zip(product(*info["axes"].values()), info["runs"], strict=True)
+def member_table(sweep: SweepReader) -> str:
+    members = zip(product(*sweep.names.values()), sweep.info["runs"], strict=True)
     rows = [
         [
-            n, *labels, outcome(run), run.get("final", {}).get("rho_max", ""),
+            run["member"], *labels, outcome(run), run.get("final", {}).get("rho_max", ""),
             run.get("resolved_until", ""), run.get("blow_up_time", ""), run["message"],
         ]
-        for n, (labels, run) in enumerate(members)
+        for labels, run in members
     ]  # fmt: skip
-    header = ["member", *info["axes"], "outcome", "max ρ", "resolved until", "blow-up", "message"]
+    header = ["member", *map(symbol, sweep.axes), "outcome", "max ρ", "resolved until"]
+    header += ["blow-up", "message"]
     note = ""
     if len(rows) > _MOST_ROWS:
         rows.sort(key=lambda row: row[-5] != "failed")
@@ -78,5 +91,4 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
         )
 
     body = line(header, "th") + "".join(line(row, "td") for row in rows)
-    frame = "font: 13px sans-serif; text-align: left; max-height: 400px; overflow: auto"
-    return f'<div style="{frame}"><table style="font: inherit">{body}</table></div>'
+    return f'<table style="font: 13px sans-serif; text-align: left">{body}</table>'

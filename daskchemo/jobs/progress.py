@@ -1,12 +1,17 @@
-"""One progress display for a run or a whole sweep: a bar on a terminal, plain lines in a log."""
+"""One progress display for a run or a whole sweep: a bar on a screen, plain lines in a log."""
 
 import sys
 import threading
 from collections.abc import Sequence
+from html import escape
 from time import monotonic
 from typing import Any, Self
 
-_LINE_SECONDS = 10.0
+_LINE_SECONDS, _NOTEBOOK_SECONDS = 10.0, 0.25
+
+
+def in_notebook() -> bool:
+    return "ipykernel" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
 
 class Progress:
@@ -17,11 +22,16 @@ class Progress:
         self.done, self.finished = 0.0, 0
         self.lock = threading.Lock()
         self.bar: Any = None
-        self.started = self.printed = monotonic()
+        self.cell: Any = None  # a notebook's output, which is rewritten
+        self.opened = self.started = self.printed = monotonic()
         self.head_start = 0.0
 
     def __enter__(self) -> Self:
-        if self.shown and (sys.stderr.isatty() or "ipykernel" in sys.modules):
+        if self.shown and in_notebook():
+            from IPython.display import display
+
+            self.cell = display(self._output("starting"), raw=True, display_id=True)
+        elif self.shown and sys.stderr.isatty():
             from rich import progress
             from rich.console import Console
 
@@ -43,6 +53,11 @@ class Progress:
     def __exit__(self, *error: object) -> None:
         if self.bar:
             self.bar.stop()
+        elif self.cell:
+            words = f"{'stopped' if error[0] else 'done'} after {monotonic() - self.opened:.1f} s"
+            with self.lock:
+                self.cell.update(self._output(words), raw=True)
+                self.cell, self.shown = None, False
 
     def update(self, index: int, fraction: float, over: bool = False) -> None:
         with self.lock:
@@ -55,11 +70,26 @@ class Progress:
             self.finished += over
             if self.bar:
                 self.bar.update(self.task, completed=self.done, description=self._describe())
-            elif self.shown and monotonic() - self.printed > _LINE_SECONDS:
+                return
+            pause = _NOTEBOOK_SECONDS if self.cell else _LINE_SECONDS
+            if self.shown and monotonic() - self.printed > pause:
                 self.printed = monotonic()
                 pace = (self.printed - self.started) / max(self.done - self.head_start, 1e-9)
-                left = f"about {pace * max(0.0, 1 - self.done):.0f} s left"
-                print(f"{self._describe()}: {self.done:.0%}, {left}", file=sys.stderr, flush=True)
+                words = f"{self.done:.0%}"
+                if self.done > self.head_start:
+                    words += f", about {pace * max(0.0, 1 - self.done):.0f} s left"
+                if self.cell:
+                    self.cell.update(self._output(words), raw=True)
+                else:
+                    print(f"{self._describe()}: {words}", file=sys.stderr, flush=True)
+
+    def _output(self, words: str) -> dict[str, str]:
+        """Plain HTML, which needs no widgets."""
+        text = f"{self._describe()}: {words}"
+        bar = f'<progress value="{self.done:.3f}" max="1"></progress>'
+        # The class keeps a notebook from reading dollar signs as mathematics.
+        markup = f'<div class="tex2jax_ignore mathjax_ignore">{bar} {escape(text)}</div>'
+        return {"text/plain": text, "text/html": markup}
 
     def _describe(self) -> str:
         many = len(self.shares) > 1

@@ -4,16 +4,25 @@
 `time` picks the nearest stored frame, and the last one if left out.
 """
 
-from .histories import mass_error, peak_history
-from .maps import disc, phase_space, space_time, velocity_map
-from .profiles import density, self_similar, spike_scaled, velocity_profile
-from .style import save
-from .sweeps import outcome_map, sweep_density, sweep_peak_history
+from .fields import chemical, density, mesh
+from .histories import mass_error, mass_history, peak_history
+from .maps import disc, space_time
+from .outcomes import outcome_map
+from .paper import save
+from .plane import flux
+from .profiles import cut, self_similar, spike_scaled
+from .sweeps import sweep_density, sweep_maps, sweep_peak_history
+from .velocities import phase_space, velocity_map, velocity_profile
 
 __all__ = [
+    "chemical",
+    "cut",
     "density",
     "disc",
+    "flux",
     "mass_error",
+    "mass_history",
+    "mesh",
     "outcome_map",
     "peak_history",
     "phase_space",
@@ -22,6 +31,7 @@ __all__ = [
     "space_time",
     "spike_scaled",
     "sweep_density",
+    "sweep_maps",
     "sweep_peak_history",
     "velocity_map",
     "velocity_profile",

@@ -5,48 +5,68 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
+from .._arrays import Array
+from .labels import plain, setting
+from .overlays import traced
 from .reader import RunReader
-from .style import BLACK, ORANGE, VERMILION, both, framed, line
+from .style import BLACK, ORANGE, VERMILION, framed, line, styled
 from .thinning import extremes, spaced
 
 TIME, PEAK = ("t", "time t"), ("rho_max", "max ρ")
 _MOST_MARKS = 60
 
 
-def peak_history(run: Any, *, log: bool = True) -> Any:
+def peak_history(run: Any, *, log: bool = True, label: str | None = None) -> Any:
     """max ρ over time, with mesh changes, the unresolved stretch and the blow-up estimate."""
     reader = RunReader.of(run)
     time, peak, cells = reader.diagnostics("time", "rho_max", "cells")
-    info, kept = reader.info, extremes(peak, 0, len(peak))
+    info, facts, kept = reader.info, reader.facts(), extremes(peak, 0, len(peak))
     trusted = int(np.searchsorted(time, info["resolved_until"], "right"))
     early, late = (
-        np.union1d(part, [trusted - 1]) for part in np.split(kept, [np.searchsorted(kept, trusted)])
+        np.union1d(part, [max(0, trusted - 1)])
+        for part in np.split(kept, [np.searchsorted(kept, trusted)])
     )
-    layers = [line(hv.Curve((time[early], peak[early]), TIME, PEAK, label="resolved"))]
+    main = hv.Curve((time[early], peak[early]), TIME, PEAK, **traced(facts, "resolved"))
+    layers = [line(main if label is None else main.relabel(label))]
     if not info["resolved"]:
-        layers.append(
-            line(
-                hv.Curve((time[late], peak[late]), TIME, PEAK, label="unresolved"),
-                VERMILION,
-                "dotted",
-            )
-        )
+        rest = hv.Curve((time[late], peak[late]), TIME, PEAK, label="unresolved", group="Mark")
+        layers.append(line(rest, VERMILION, "dotted"))
     if len(changes := np.flatnonzero(np.diff(cells))):
         changes = changes[spaced(len(changes), _MOST_MARKS)]
         marks = hv.Scatter((time[changes], peak[changes]), TIME, PEAK, label="mesh changed")
-        layers.append(both(marks, {"size": 6}, {"s": 14}, color=ORANGE))
+        layers.append(styled(marks, size=5, color=ORANGE))
     if "blow_up_time" in info:
-        label = f"blow-up {info['blow_up_time']:.5g} ± {info['blow_up_uncertainty']:.1g}"
+        words = f"blow-up {info['blow_up_time']:.5g} ± {info['blow_up_uncertainty']:.1g}"
         upright = ([info["blow_up_time"]] * 2, [peak.min(), peak.max()])
-        layers.append(line(hv.Curve(upright, TIME, PEAK, label=label), BLACK, "dashed"))
+        mark = hv.Curve(upright, TIME, PEAK, group="Mark", **traced(facts, words, "", f": {words}"))
+        layers.append(line(mark, BLACK, "dashed"))
     return framed(hv.Overlay(layers), "", logy=log, padding=0.03)
 
 
-def mass_error(run: Any) -> Any:
-    """The relative error in mass, counting what left through an open edge."""
+def mass_history(run: Any) -> Any:
+    """The mass in the domain over time."""
     reader = RunReader.of(run)
-    time, mass, outflow = reader.diagnostics("time", "mass", "outflow")
-    error = (mass + outflow) / reader.case.initial.mass - 1
-    kept, size = extremes(error, 0, len(error)), 1.2 * max(float(np.abs(error).max()), 1e-16)
+    time, mass = reader.diagnostics("time", "mass")
+    return _series(reader, time, mass, hv.Dimension("mass", soft_range=(0, None)))
+
+
+def mass_error(run: Any) -> Any:
+    """The mass that is not accounted for, over the largest mass so far.
+
+    It is mass + outflow − produced − the first mass, so neither growth nor an open edge counts.
+    """
+    reader = RunReader.of(run)
+    time, mass, outflow, produced = reader.diagnostics("time", "mass", "outflow", "produced")
+    error = (mass + outflow - produced - mass[0]) / np.maximum.accumulate(mass)
+    size = 1.2 * max(float(np.abs(error).max()), 1e-16)
     axis = hv.Dimension(("error", "relative error in mass"), range=(-size, size))
-    return framed(line(hv.Curve((time[kept], error[kept]), TIME, axis)), "", yformatter="%.1e")
+    return _series(reader, time, error, axis, yformatter="%.1e")
+
+
+def _series(reader: RunReader, time: Array, values: Array, axis: Any, **options: Any) -> Any:
+    kept = extremes(values, 0, len(values))
+    name = ", ".join(
+        filter(None, [plain(reader.case.title), setting("eps", reader.case.model.eps)])
+    )
+    element = hv.Curve((time[kept], values[kept]), TIME, axis, **traced(reader.facts(), name))
+    return framed(line(element), "", **options)

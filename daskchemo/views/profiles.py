@@ -8,94 +8,162 @@ import numpy as np
 from .._arrays import Array
 from ..analysis.rescaling import spike_length, spreading_length
 from ..errors import InputError
-from .reader import RunReader
+from .labels import field_label, plain, setting
+from .overlays import traced
+from .reader import Frame, RunReader
 from .style import framed, line
-from .thinning import Span, cells_in, peak_window, staircase
+from .thinning import Span, cell_at, centres, heights, peak_window, spans, trace
 
-LOG_DECADES = 8
-
-
-def stamp(reader: RunReader, time: float) -> str:
-    unresolved = not reader.info["resolved"] and time > reader.info["resolved_until"]
-    return f"t = {time:.7g}" + (", UNRESOLVED" if unresolved else "")
+Point = tuple[float, float]
 
 
-def heights(values: Array, log: bool) -> tuple[Array, Span]:
-    """Values that can be drawn, and the range of their axis."""
-    top = float(values.max())
-    if not log:
-        return values, (min(0.0, 1.05 * float(values.min())), 1.05 * top)
-    floor = top * 10.0**-LOG_DECADES
-    return np.maximum(values, floor / 10), (max(floor, float(values.min()) / 2), 2 * top)
+def curve(
+    reader: RunReader,
+    time: float,
+    points: tuple[Array, Array],
+    axes: tuple[Any, Any],
+    *,
+    log: bool = False,
+    title: str = "",
+    label: str | None = None,
+    **facts: Any,
+) -> Any:
+    """A labelled curve of one frame. `facts` may tell it from others of the same frame."""
+    x, (y, limits) = points[0], heights(points[1], log)
+    reach: Any = {"range": (limits[0], 2 * limits[1])} if log else {"soft_range": (0, None)}
+    title = title + reader.stamp(time)
+    name = [plain(reader.case.title), setting("eps", reader.case.model.eps), title]
+    note = ", UNRESOLVED" if reader.unresolved(time) else ""
+    words = traced(reader.facts(t=time, **facts), ", ".join(filter(None, name)), title, note)
+    element = hv.Curve((x, y), axes[0], hv.Dimension(axes[1], **reach), **words)
+    element = element.relabel(label) if label is not None else element
+    return framed(line(element), title, logy=log, padding=(0, 0.05))
 
 
-def density(
+def profile(
+    reader: RunReader,
+    frame: Frame,
+    field: str,
+    window: Span | None,
+    detail: Span | None,
+    steps: bool,
+    **options: Any,
+) -> Any:
+    """A field on the line or along the radius."""
+    (edges,) = frame.edges
+    if window is not None:
+        (window,) = spans(window, 1)
+    elif field == "rho":
+        (window,) = peak_window(frame.edges, frame.values, options["log"])
+    else:
+        window = (float(edges[0]), float(edges[-1]))
+    points = trace(edges, frame.values, window, detail, steps=steps)
+    axes = hv.Dimension(reader.axes[0], range=window), (field, field_label(field))
+    return curve(reader, frame.time, points, axes, field=field, **options)
+
+
+def peak_of(frame: Frame) -> tuple[float, ...]:
+    """The centre of the cell with the largest value."""
+    cell = np.unravel_index(frame.values.argmax(), frame.values.shape)
+    return tuple(float(e[n] + e[n + 1]) / 2 for e, n in zip(frame.edges, cell, strict=True))
+
+
+def section(density: Frame, field: Frame) -> Frame:
+    """A field over one axis: itself, or in the plane its row along x through the peak of ρ."""
+    if len(field.edges) == 1:
+        return field
+    row = cell_at(field.edges[1], peak_of(density)[1])
+    return Frame(field.time, field.edges[:1], field.values[:, row])
+
+
+def cut(
     run: Any,
     time: float | None = None,
     *,
+    start: Point | None = None,
+    end: Point | None = None,
+    field: str = "rho",
     log: bool = False,
-    window: Span | None = None,
-    detail: Span | None = None,
+    label: str | None = None,
 ) -> Any:
-    """ρ over space. The axis spans `window`, or follows the peak; `detail` is a zoomed stretch."""
+    """A field of a plane run along a straight line, interpolated in each cell that it crosses.
+
+    Args:
+        start: The (x, y) at which the line begins. With no `start` and `end`, it runs along x
+            through the peak of ρ.
+        end: The (x, y) at which it stops.
+        field: `"rho"`, or the name of a chemical.
+    """
+    from scipy.interpolate import interpn
+
     reader = RunReader.of(run)
-    frame = reader.frame(time)
-    window = window or peak_window(frame.mesh, frame.density, log)
-    x, y = staircase(frame.mesh, frame.density, window, detail)
-    y, limits = heights(y, log)
-    axes = (
-        hv.Dimension(frame.mesh.axis, range=window),
-        hv.Dimension(("rho", "density ρ"), range=limits),
-    )
-    return framed(line(hv.Curve((x, y), *axes)), stamp(reader, frame.time), logy=log)
+    if not reader.planar:
+        raise InputError("cut is for runs in the plane; use density or chemical")
+    frame = reader.frame(time, field)
+    if start is None and end is None:
+        height = peak_of(reader.frame(time))[1]
+        start, end = (frame.edges[0][0], height), (frame.edges[0][-1], height)
+    ends = _ends(start, end, frame)
+    step = ends[1] - ends[0]
+    crossings = [(e - a) / d for e, a, d in zip(frame.edges, ends[0], step, strict=True) if d]
+    shares = np.unique(np.clip(np.concatenate([[0, 1], *crossings]), 0, 1))
+    shares = centres(shares)[np.diff(shares) > 1e-12]
+    places, grid = ends[0] + shares[:, None] * step, [centres(e) for e in frame.edges]
+    inside = np.clip(places, [g[0] for g in grid], [g[-1] for g in grid])
+    if step.all():
+        along, axis = shares * np.hypot(*step), ("distance", "distance along the cut")
+        where = "({:.4g}, {:.4g}) to ({:.4g}, {:.4g})".format(*ends.ravel())
+    else:
+        moving = int(step[0] == 0)
+        along, axis = places[:, moving], (reader.axes[moving],) * 2
+        where = f"{reader.axes[1 - moving]} = {ends[0, 1 - moving]:.4g}"
+    points, axes = (along, interpn(grid, frame.values, inside)), (axis, (field, field_label(field)))
+    options: Any = {"log": log, "title": f"{where}, ", "label": label}
+    return curve(reader, frame.time, points, axes, field=field, cut=where, **options)
+
+
+def _ends(start: Any, end: Any, frame: Frame) -> Array:
+    try:
+        ends = np.array([start, end], float).reshape(2, 2)
+    except (TypeError, ValueError):
+        ends = np.zeros((2, 2))
+    extent = frame.edges[0][-1]
+    if not (np.abs(ends) <= extent * (1 + 1e-9)).all() or (ends[0] == ends[1]).all():
+        raise InputError(
+            f"start = {start!r} and end = {end!r} make no cut; give two different points "
+            f"(x, y), from {-extent:g} to {extent:g}"
+        )
+    return ends
 
 
 def spike_scaled(run: Any, time: float | None = None) -> Any:
-    """ερ(εy), in which the nonlocal model's stationary spikes collapse onto one curve."""
+    """ερ(εy), in which the nonlocal model's stationary spikes collapse onto one curve.
+
+    It is ε²ρ(εy) in two dimensions. In the plane, y runs along x from the peak.
+    """
     reader = RunReader.of(run)
     return _rescaled(reader, time, spike_length(reader.case.model.eps), "ε", "")
 
 
 def self_similar(run: Any, time: float | None = None) -> Any:
-    """Rρ(Ry) with R = √(1 + 2t), in which a spreading solution settles down."""
+    """Rρ(Ry) with R = √(1 + 2t), in which a spreading solution settles down.
+
+    It is R²ρ(Ry) in two dimensions. In the plane, y runs along x from the peak.
+    """
     reader = RunReader.of(run)
     length = spreading_length(reader.frame(time).time)
-    return _rescaled(reader, time, length, "R", f", τ = log R = {np.log(length):.4g}")
+    return _rescaled(reader, time, length, "R", f"τ = log R = {np.log(length):.4g}, ")
 
 
 def _rescaled(reader: RunReader, time: float | None, length: float, symbol: str, note: str) -> Any:
-    frame = reader.frame(time)
-    mesh, window = frame.mesh, peak_window(frame.mesh, frame.density)
-    x, y = staircase(mesh, frame.density, window)
-    y, limits = heights(y * length**mesh.dimensions, log=False)
-    span = (window[0] / length, window[1] / length)
-    curve = hv.Curve(
-        (x / length, y),
-        hv.Dimension(("y", f"y = {mesh.axis} / {symbol}"), range=span),
-        hv.Dimension(
-            ("scaled", f"{symbol}{'²' if mesh.dimensions == 2 else ''} ρ({symbol} y)"), range=limits
-        ),
+    frame, power = reader.frame(time), reader.geometry.dimensions
+    frame = section(frame, frame)
+    origin, place = (peak_of(frame)[0], "(x − peak)") if reader.planar else (0, reader.axes[0])
+    edges = (frame.edges[0] - origin) / length
+    (window,) = peak_window([edges], frame.values)
+    axes = (
+        hv.Dimension(("y", f"y = {place} / {symbol}"), range=window),
+        ("scaled", f"{symbol}{'²' if power == 2 else ''} ρ({symbol} y)"),
     )
-    return framed(line(curve), stamp(reader, frame.time) + note)
-
-
-def f_at(reader: RunReader, time: float | None, position: float | None) -> tuple[Array, str]:
-    """f/ρ in the cell at a position, or at the peak, and a title for it."""
-    frame = reader.frame(reader.f_time(time))
-    mesh = frame.mesh
-    cell = (
-        int(frame.density.argmax()) if position is None else cells_in(mesh, (position, position))[0]
-    )
-    title = f"{mesh.axis} = {mesh.centers[cell]:.5g}, {stamp(reader, frame.time)}"
-    return reader.f(frame.time, cell) / (frame.density[cell] or 1.0), title
-
-
-def velocity_profile(run: Any, time: float | None = None, *, x: float | None = None) -> Any:
-    """f/ρ over v, at a position on the line or else at the peak."""
-    reader = RunReader.of(run)
-    if reader.case.radial:
-        raise InputError("velocity_profile is for the line; use velocity_map for a radial run")
-    shape, title = f_at(reader, time, x)
-    axis = hv.Dimension(("share", "f / ρ"), range=heights(shape, log=False)[1])
-    curve = hv.Curve((reader.velocities.coordinates["v"], shape), ("v", "velocity v"), axis)
-    return framed(line(curve), title)
+    points = trace(edges, frame.values * length**power, window)
+    return curve(reader, frame.time, points, axes, title=note)

@@ -1,25 +1,45 @@
-"""Reading as little of a store as a plot needs."""
+"""Reading as little of a run as a plot needs."""
 
+import math
+from numbers import Real
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import zarr
+import xarray as xr
 
 from .._arrays import Array
 from ..case import load_case
 from ..errors import InputError
-from ..geometry import Interval, geometry_of
+from ..geometry import geometry_of
 from ..store.files import Files
-from ..store.format import read_root
 from ..store.info import describe, stored_shapes
-from ..store.reading import files_of
-from ..store.sweep_writer import member
+from ..store.reading import checked_group, files_of
+from .labels import flat
 
 
 class Frame(NamedTuple):
+    """One field at one time."""
+
     time: float
-    mesh: Interval
-    density: Array
+    edges: list[Array]  # of the cells, along each axis
+    values: Array
+
+
+def store_of(source: Any) -> Files:
+    """The store behind a path or a result, or behind one member of an opened sweep."""
+    if isinstance(source, xr.DataTree) and source.parent and source.attrs.get("kind") == "run":
+        return files_of(source.root) / source.path.lstrip("/")
+    return files_of(source)
+
+
+def nearest(times: Array, time: Any) -> int:
+    """The index of the nearest time, or of the last."""
+    if time is None:
+        return len(times) - 1
+    value = np.asarray(time).item() if np.size(time) == 1 else None
+    if not isinstance(value, Real) or math.isnan(value):
+        raise InputError(f"time = {time!r} is not valid; give a number, or None for the last frame")
+    return int(np.abs(times - np.clip(float(value), times[0], times[-1])).argmin())
 
 
 class RunReader:
@@ -28,13 +48,11 @@ class RunReader:
     def __init__(self, files: Files) -> None:
         self.files = files
         self.info: dict[str, Any] = {}
-        self._mesh: tuple[int, Interval] | None = None
-        self._frame: tuple[int, Frame] | None = None
         self.refresh()
 
     @classmethod
     def of(cls, run: Any) -> Self:
-        reader = run if isinstance(run, cls) else cls(files_of(run))
+        reader = run if isinstance(run, cls) else cls(store_of(run))
         if not len(reader.times):
             raise InputError(
                 f"{reader.files.url} has no frames to show: it is {reader.info['status']}"
@@ -50,109 +68,80 @@ class RunReader:
             raise InputError(
                 f"{self.files.url} is a sweep; pass one of its runs, as in STORE/members/0"
             )
-        shapes = stored_shapes(read_root(self.files))
-        options = dict(self.files.options) or None
-        self.root: Any = zarr.open_group(
-            self.files.url, mode="r", zarr_format=3, storage_options=options
-        )
-        self.places = [
-            (group, row) for group, (frames, _) in enumerate(shapes) for row in range(frames)
-        ]
-        times = [
-            self.root[f"fields/{group}/time"][:frames] for group, (frames, _) in enumerate(shapes)
-        ]
+        self.root = checked_group(self.files)
+        counts = [shape[0] for shape in stored_shapes(self.root.root)]
+        self.places = [(group, row) for group, count in enumerate(counts) for row in range(count)]
+        times = [self.root[f"fields/{group}/time"][:count] for group, count in enumerate(counts)]
         self.times: Array = np.concatenate([np.empty(0), *times])
         self.info, self.case = info, load_case(info["case"])
-        self.velocities = geometry_of(self.case).velocities(self.case)
+        self.geometry = geometry_of(self.case)
+        self.velocities = self.geometry.velocities(self.case)
+        self.chemicals = list(info["case"].get("chemicals", ()))
+        self._edges: dict[int, list[Array]] = {}
+        self._frames: dict[str, Frame] = {}
         return True
 
-    def index(self, time: float | None) -> int:
-        return len(self.times) - 1 if time is None else int(np.abs(self.times - time).argmin())
-
-    def mesh(self, index: int) -> Interval:
-        group = self.places[index][0]
-        if self._mesh is None or self._mesh[0] != group:
-            edges = {"edges": self.root[f"fields/{group}/edges"][:]}
-            mesh: Any = geometry_of(self.case).stored(self.case, edges)
-            self._mesh = group, mesh
-        return self._mesh[1]
-
-    def frame(self, time: float | None) -> Frame:
-        index = self.index(time)
-        if self._frame is None or self._frame[0] != index:
-            group, row = self.places[index]
-            density = self.root[f"fields/{group}/rho"][row]
-            self._frame = index, Frame(float(self.times[index]), self.mesh(index), density)
-        return self._frame[1]
+    @property
+    def axes(self) -> tuple[str, ...]:
+        return self.geometry.axes
 
     @property
-    def has_f(self) -> bool:
-        return bool(self.places) and f"fields/{self.places[-1][0]}/f" in self.root
+    def planar(self) -> bool:
+        return len(self.axes) == 2
+
+    def facts(self, **more: Any) -> dict[str, Any]:
+        """What may tell this run from another."""
+        store = f"memory://{id(self.files.memory)}" if self.files.memory else self.files.url
+        return dict(flat(self.info["case"])) | {"store": store} | more
+
+    def unresolved(self, time: float) -> bool:
+        return not self.info["resolved"] and time > self.info["resolved_until"]
+
+    def stamp(self, time: float) -> str:
+        return f"t = {time:.7g}" + (", UNRESOLVED" if self.unresolved(time) else "")
+
+    def edges(self, index: int) -> list[Array]:
+        group = self.places[index][0]
+        if group not in self._edges:
+            names = self.geometry.edge_names
+            self._edges = {group: [self.root[f"fields/{group}/{name}"][:] for name in names]}
+        return self._edges[group]
+
+    def frame(self, time: float | None, field: str = "rho") -> Frame:
+        index = nearest(self.times, time)
+        time, (group, row) = float(self.times[index]), self.places[index]
+        if field not in self._frames or self._frames[field].time != time:
+            known = ["rho", *self.chemicals, "grad_s", *["flux_x", "flux_y"] * self.planar]
+            if field not in known or not self.holds(field):
+                raise InputError(
+                    f"this run has no field {field!r}; "
+                    f"use one of {', '.join(filter(self.holds, known))}"
+                )
+            values = self.root[f"fields/{group}/{field}"][row]
+            self._frames[field] = Frame(time, self.edges(index), values)
+        return self._frames[field]
+
+    def holds(self, field: str) -> bool:
+        return bool(self.places) and f"fields/{self.places[-1][0]}/{field}" in self.root
 
     def f_time(self, time: float | None) -> float:
         """The nearest time at which f is stored."""
-        if not self.has_f:
+        if not self.holds("f"):
             raise InputError(
                 f'{self.files.url} does not hold f; run the case with output.f = "last" or "all"'
             )
-        return float(self.times[self.index(time if self.case.output.f == "all" else None)])
+        return float(self.times[nearest(self.times, time if self.case.output.f == "all" else None)])
 
-    def f(self, time: float, cells: slice | int) -> Array:
-        group, row = self.places[self.index(time)]
-        where = (row, cells) if self.case.output.f == "all" else cells
+    def f(self, time: float, *cells: slice | int) -> Array:
+        group, row = self.places[nearest(self.times, time)]
+        where = (row, *cells) if self.case.output.f == "all" else cells
         return np.asarray(self.root[f"fields/{group}/f"][where])
 
     def diagnostics(self, *names: str) -> list[Array]:
-        return [self.root[f"diagnostics/{name}"][:] for name in names]
-
-
-class SweepReader:
-    def __init__(self, files: Files) -> None:
-        self.files = files
-        self.info: dict[str, Any] = {}
-        self._readers: dict[int, RunReader] = {}
-        self.refresh()
-
-    @classmethod
-    def of(cls, sweep: Any) -> Self:
-        return sweep if isinstance(sweep, cls) else cls(files_of(sweep))
-
-    def refresh(self) -> bool:
-        info = describe(self.files)
-        if info["kind"] != "sweep":
-            raise InputError(f"{self.files.url} holds one run, not a sweep; use the views of a run")
-        changed, self.info = info != self.info, info
-        self.axes: dict[str, list[Any]] = info["axes"]
-        shape = [len(values) for values in self.axes.values()]
-        self.members = np.arange(info["members"]).reshape(shape)
-        if changed:
-            self._readers = {}
-        return changed
-
-    def run(self, index: int) -> RunReader:
-        if index not in self._readers:
-            if len(self._readers) > 100:
-                self._readers.clear()
-            self._readers[index] = RunReader(member(self.files, index))
-        return self._readers[index]
-
-    def along(self, keys: list[str], at: dict[str, Any] | None) -> Any:
-        """The members over `keys`, with every other key at its value in `at`, or its first."""
-        for key in [*keys, *(at or {})]:
-            if key not in self.axes:
-                raise InputError(f"{key!r} is not swept here; use one of {', '.join(self.axes)}")
-        where: list[Any] = []
-        for key, values in self.axes.items():
-            value = (at or {}).get(key, values[0])
-            if value not in values:
-                raise InputError(f"{key} = {value!r} is not in this sweep; use one of {values}")
-            where.append(slice(None) if key in keys else values.index(value))
-        found = self.members[tuple(where)]
-        return found if keys == [key for key in self.axes if key in keys] else found.T
-
-    @property
-    def times(self) -> Array:
-        clock = self.info["case"]["time"]
-        ends = [clock["end"], *self.axes.get("end", [])]
-        ends += [run["final"]["time"] for run in self.info["runs"] if run.get("final")]
-        return np.linspace(0, max(ends), clock["frames"] + 1)
+        """Series over time. One that the store lacks, such as `produced`, is 0."""
+        return [
+            self.root[path][:]
+            if path in self.root
+            else np.zeros(self.root["diagnostics/time"].shape)
+            for path in (f"diagnostics/{name}" for name in names)
+        ]

@@ -1,14 +1,45 @@
 """Fewer points to draw, with every spike kept."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays import Array
-from ..geometry import Interval
+from ..errors import InputError
 
 Span = tuple[float, float]
 Indices = NDArray[np.intp]
+LOG_DECADES = 8
 _BINS = 400
+
+
+def centres(edges: Array) -> Array:
+    return (edges[:-1] + edges[1:]) / 2
+
+
+def spans(window: Any, count: int) -> list[Span]:
+    """A user's window as one (low, high) for each axis. A single pair serves them all."""
+    try:
+        pairs = np.broadcast_to(np.array(window, float), (count, 2))
+    except (TypeError, ValueError):
+        pairs = np.zeros((1, 2))
+    if not (np.isfinite(pairs).all() and (pairs[:, 0] < pairs[:, 1]).all()):
+        example = "(-1, 1)" if count == 1 else "((-1, 1), (0, 2)) for x and y"
+        raise InputError(f"window = {window!r} is not valid; give low and high, as in {example}")
+    return [(float(low), float(high)) for low, high in pairs]
+
+
+def heights(values: Array, log: bool) -> tuple[Array, Span]:
+    """Values that can be drawn, and the range that holds them."""
+    low, top = float(values.min()), float(values.max())
+    if not log:
+        return values, (min(0.0, low), top if top > min(0.0, low) else top + 1)
+    if top <= 0:
+        raise InputError("this field is nowhere above 0, so it has no log scale; use log=False")
+    floor = top * 10.0**-LOG_DECADES
+    return np.maximum(values, floor / 10), (max(floor, low / 2), top)
 
 
 def extremes(values: Array, start: int, stop: int) -> Indices:
@@ -22,24 +53,58 @@ def extremes(values: Array, start: int, stop: int) -> Indices:
     return np.unique(np.minimum(found, stop - 1))
 
 
-def cells_in(mesh: Interval, span: Span) -> tuple[int, int]:
-    start = int(np.clip(np.searchsorted(mesh.edges, span[0]) - 1, 0, mesh.cells - 1))
-    return start, int(np.clip(np.searchsorted(mesh.edges, span[1]), start + 1, mesh.cells))
+def cell_at(edges: Array, place: Any) -> Any:
+    return np.clip(np.searchsorted(edges, place, "right") - 1, 0, len(edges) - 2)
 
 
-def staircase(mesh: Interval, values: Array, *detail: Span | None) -> tuple[Array, Array]:
-    """Cells as flat steps between their true edges: the whole mesh, and more within `detail`."""
-    ranges = [(0, mesh.cells), *(cells_in(mesh, span) for span in detail if span)]
+def cells_in(edges: Array, span: Span) -> tuple[int, int]:
+    start = int(cell_at(edges, span[0]))
+    return start, int(np.clip(np.searchsorted(edges, span[1]), start + 1, len(edges) - 1))
+
+
+def trace(
+    edges: Array, values: Array, *detail: Span | None, steps: bool = False
+) -> tuple[Array, Array]:
+    """A curve over the whole mesh, with more points within `detail`.
+
+    It joins the cells' centres, or with `steps` is flat between their edges.
+    """
+    ranges = [(0, len(values)), *(cells_in(edges, span) for span in detail if span)]
     cells = np.unique(np.concatenate([extremes(values, *limits) for limits in ranges]))
-    return np.c_[mesh.edges[cells], mesh.edges[cells + 1]].ravel(), np.repeat(values[cells], 2)
+    sides = np.c_[edges[cells], edges[cells + 1]]
+    if steps:
+        return sides.ravel(), np.repeat(values[cells], 2)
+    return sides.mean(axis=1), values[cells]
 
 
-def peak_window(mesh: Interval, density: Array, log: bool = False) -> Span:
-    """The stretch where the density shows on linear or log axes, with a margin."""
-    tall = np.flatnonzero(density >= density.max() / (1e5 if log else 50))
-    low, high = mesh.edges[tall[0]], mesh.edges[tall[-1] + 1]
-    margin = max(0.6 * (high - low), 10 * mesh.widths[tall[0]])
-    return float(max(mesh.edges[0], low - margin)), float(min(mesh.edges[-1], high + margin))
+def peak_window(edges: Sequence[Array], density: Array, log: bool = False) -> list[Span]:
+    """Where the density shows on a linear or a log scale, with a margin.
+
+    In the plane this is a square, and the whole domain unless that would hide the peak.
+    """
+    tall, found = density >= density.max() / (1e5 if log else 50), []
+    for axis, along in enumerate(edges):
+        cells = np.flatnonzero(tall.any(axis=tuple(set(range(tall.ndim)) - {axis})))
+        first, last = (cells[0], cells[-1]) if len(cells) else (0, len(along) - 2)
+        low, high = along[first], along[last + 1]
+        margin = max(0.6 * (high - low), 10 * (along[first + 1] - low))
+        found.append((low - margin, high + margin))
+    return fitted(edges, found)
+
+
+def fitted(edges: Sequence[Array], window: Sequence[Span]) -> list[Span]:
+    """A window cut to the domain, and in the plane made square."""
+    whole = [(float(along[0]), float(along[-1])) for along in edges]
+    if len(edges) == 1:
+        return [(max(whole[0][0], float(window[0][0])), min(whole[0][1], float(window[0][1])))]
+    side = float(np.ptp(window, axis=1).max())
+    if side > np.ptp(whole, axis=1).min() / 2:
+        return whole
+    lows = [
+        float(np.clip((sum(span) - side) / 2, first, last - side))
+        for span, (first, last) in zip(window, whole, strict=True)
+    ]
+    return [(low, low + side) for low in lows]
 
 
 def spaced(count: int, most: int) -> Indices:
@@ -47,8 +112,34 @@ def spaced(count: int, most: int) -> Indices:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.intp))
 
 
-def tallest(mesh: Interval, values: Array, edges: Array) -> Array:
-    """The largest value among the cells that each column between `edges` touches."""
-    firsts = np.clip(np.searchsorted(mesh.edges, edges[:-1], "right") - 1, 0, mesh.cells - 1)
-    lasts = np.clip(np.searchsorted(mesh.edges, edges[1:]) - 1, 0, mesh.cells - 1)
-    return np.maximum(np.maximum.reduceat(values[: lasts[-1] + 1], firsts), values[lasts])
+def visible(edges: Array, pixels: int) -> Array:
+    """The edges that are left when cells thinner than a pixel, which would not show, merge."""
+    pixel = np.round((edges - edges[0]) / np.ptp(edges) * pixels)
+    return np.r_[edges[np.unique(pixel, return_index=True)[1]][:-1], edges[-1]]
+
+
+def tallest(edges: Sequence[Array], values: Array, bins: Sequence[Array]) -> Array:
+    """The largest value among the cells that each bin touches, given the edges of both."""
+    for axis in reversed(range(values.ndim)):
+        along, hair = edges[axis], 1e-6 * np.diff(bins[axis])
+        firsts = cell_at(along, bins[axis][:-1] + hair)
+        lasts = cell_at(along, bins[axis][1:] - hair)
+        part = values[(slice(None),) * axis + (slice(firsts[0], lasts[-1] + 1),)]
+        inner = np.maximum.reduceat(part, firsts - firsts[0], axis)
+        values = np.maximum(inner, values.take(lasts, axis))
+    return values
+
+
+def raster(
+    edges: Sequence[Array], values: Array, window: Sequence[Span], pixels: int
+) -> tuple[list[Array], Array]:
+    """Equal bins over a window, and their values. They are the cells if those are equal and few."""
+    bins = []
+    for along, span in zip(edges, window, strict=True):
+        start, stop = cells_in(along, span)
+        own, widths = along[start : stop + 1], np.diff(along[start : stop + 1])
+        if np.ptp(widths) > 1e-6 * widths[0] or not 1 < len(widths) <= pixels:
+            low, high = np.clip(span, own[0], own[-1])
+            own = np.linspace(*((low, high) if low < high else own[[0, -1]]), pixels + 1)
+        bins.append(own)
+    return bins, tallest(edges, values, bins)

@@ -1,0 +1,100 @@
+"""The words on a plot."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+_SYMBOLS = {"eps": "ε", "mass": "M", "v_max": "top speed"}
+_GREEK = dict(
+    zip(
+        "alpha beta gamma delta kappa lambda mu nu sigma tau chi".split(),  # noqa: SIM905
+        "αβγδκλμνστχ",
+        strict=True,
+    )
+)
+_FIELDS = {"rho": "density ρ", "grad_s": "gradient of S", "flux_x": "flux in x"}
+_FIELDS |= {"flux_y": "flux in y"}
+INERT = "\u2060"  # of no width; the character after it is to be printed as it is
+_LONGEST = 60
+
+
+def symbol(key: str) -> str:
+    """A key of a case as a paper would print it."""
+    section, _, name = key.rpartition(".")
+    if section.startswith("chemicals."):
+        return f"{name} of {section.partition('.')[2]}"
+    return _SYMBOLS.get(name) or _GREEK.get(name, name)
+
+
+def field_label(name: str) -> str:
+    return _FIELDS.get(name, f"chemical {name}")
+
+
+def plain(value: Any) -> str:
+    """A value from a store as a short text, in which nothing starts mathematics."""
+    text = " ".join((f"{value:.6g}" if isinstance(value, float) else str(value)).split())
+    text = "".join(filter(str.isprintable, text))
+    if len(text) > _LONGEST:
+        text = f"{text[: _LONGEST - 21]}…{text[-20:]}"
+    if text.count("$") > 1:
+        text = text.replace("$", f"{INERT}$")
+    for opening in ("\\(", "\\["):
+        text = text.replace(opening, f"\\{INERT}{opening[1]}")
+    return f"\u200b{text}" if text.startswith("_") else text  # Matplotlib hides such labels
+
+
+def for_matplotlib(text: str) -> str:
+    """Text from a store stays as it is. In other text, $…$ and $$…$$ are mathematics if valid."""
+    from matplotlib.mathtext import MathTextParser
+
+    if INERT not in text and text.count("$") > 1:
+        try:
+            MathTextParser("path").parse(math := text.replace("$$", "$"))
+        except ValueError:
+            pass
+        else:
+            return math
+    return text.replace(INERT, "").replace("\\$", "$").replace("$", "\\$")
+
+
+def setting(key: str, value: Any) -> str:
+    if key in ("title", "store", "case"):
+        return plain(value)
+    limit = symbol(key) == "ε" and value == 0
+    return "Keller–Segel" if limit else f"{symbol(key)} = {plain(value)}"
+
+
+def flat(case: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every key of a case by its full name, with its value."""
+    for name, value in case.items():
+        if isinstance(value, Mapping):
+            yield from flat(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def contrast(facts: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A name for each of several runs or frames, from the fewest keys that tell them apart."""
+    keys = dict.fromkeys(["field", "title", "model.eps", *(key for one in facts for key in one)])
+    names: list[tuple[str, ...]] = [()] * len(facts)
+    for key in sorted(keys, key=lambda key: {"t": 1, "store": 2}.get(key, 0)):
+        parts = [_part(key, one.get(key, "")) for one in facts]
+        longer = [(*name, part) for name, part in zip(names, parts, strict=True)]
+        if len(set(longer)) > len(set(names)) or (key == "t" and len(set(parts)) > 1):
+            names = longer
+    return [", ".join(filter(None, name)) or f"run {n}" for n, name in enumerate(names, 1)]
+
+
+def _part(key: str, value: Any) -> str:
+    if value == "" or (key == "store" and "://" in value and not value.endswith(".zarr")):
+        return ""
+    if key == "store":
+        return plain(value.rpartition("/")[2].removesuffix(".zarr"))
+    return field_label(value) if key == "field" else setting(key, value)
+
+
+def member_names(titles: Sequence[str]) -> list[str]:
+    """A list of cases by their titles. One with no title of its own shows its number."""
+    return [
+        (f"{title} ({n})" if titles.count(title) > 1 else title) if title else f"case {n}"
+        for n, title in enumerate(titles)
+    ]

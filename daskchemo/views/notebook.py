@@ -1,0 +1,53 @@
+"""Showing plots in a notebook, with no extension to load first and no network."""
+
+import sys
+from typing import Any
+
+import holoviews as hv
+
+from ..jobs.progress import in_notebook
+from .overlays import tidied
+
+
+class _Scripts:
+    """The plotting scripts live in the output of one cell, and are lost when it runs again."""
+
+    def __init__(self) -> None:
+        self.loaded, self.cell = False, None
+
+    def load(self) -> None:
+        if self.loaded:
+            return
+        import panel
+
+        shell, backend = sys.modules["IPython"].get_ipython(), hv.Store.current_backend
+        panel.config.inline = True
+        hv.extension("bokeh", logo=False, inline=True)
+        hv.Store.set_current_backend(backend)
+        self.loaded = True
+        self.cell = shell.parent_header.get("metadata", {}).get("cellId")
+        shell.events.register("pre_run_cell", self._forget)
+        prepare()
+
+    def _forget(self, cell: Any) -> None:
+        if self.cell and cell.cell_id == self.cell:
+            self.loaded = False
+
+
+scripts = _Scripts()
+
+
+def prepare() -> None:
+    """From here on, a view that a cell ends with is shown as a plot."""
+    if in_notebook():
+        hv.Store.set_display_hook("html+js", hv.core.LabelledData, _show)
+
+
+def _show(view: Any) -> Any:
+    from holoviews.ipython.display_hooks import pprint_display
+
+    if not isinstance(view, hv.core.Dimensioned):
+        return None
+    scripts.load()
+    is_still = not view.traverse(specs=[hv.HoloMap])
+    return pprint_display(tidied(view) if is_still else view)

@@ -1,0 +1,118 @@
+"""Maps over x and y. Cells too small to show are merged by their largest value."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError
+from .reader import Frame, RunReader
+from .style import BLACK, coloured, framed, styled
+from .thinning import (
+    Span,
+    cell_at,
+    cells_in,
+    centres,
+    heights,
+    peak_window,
+    raster,
+    spans,
+    tallest,
+    visible,
+)
+
+_PIXELS, _QUADS, _ARROWS, _LINES = 512, 400, 20, 130
+
+
+def window_of(reader: RunReader, time: float | None, window: Any, log: bool = False) -> list[Span]:
+    """The given window, or one around the peaks of ρ."""
+    if window is not None:
+        return spans(window, 2)
+    frame = reader.frame(time)
+    return peak_window(frame.edges, frame.values, log)
+
+
+def _axes(window: list[Span]) -> list[Any]:
+    return [hv.Dimension(name, range=span) for name, span in zip("xy", window, strict=True)]
+
+
+def _shape(window: list[Span]) -> float:
+    return float(np.ptp(window[1]) / np.ptp(window[0]))
+
+
+def _within(frame: Frame, window: list[Span]) -> list[Array]:
+    """The edges of the cells that reach into a window."""
+    ranges = [cells_in(edges, span) for edges, span in zip(frame.edges, window, strict=True)]
+    return [
+        edges[start : stop + 1] for edges, (start, stop) in zip(frame.edges, ranges, strict=True)
+    ]
+
+
+def field_map(
+    reader: RunReader,
+    frame: Frame,
+    quantity: tuple[str, str],
+    window: list[Span],
+    log: bool,
+    pixels: int | None,
+    from_zero: bool = True,
+) -> Any:
+    """A field between the true edges of its cells, or with `pixels` as an image of that size."""
+    if pixels is None and reader.case.grid.refine == "graded":
+        bins = [visible(edges, _QUADS) for edges in _within(frame, window)]
+        values, limits = heights(tallest(frame.edges, frame.values, bins), log)
+        element = hv.QuadMesh((*bins, values.T), _axes(window), [quantity])
+    else:
+        bins, values = raster(frame.edges, frame.values, window, pixels or _PIXELS)
+        values, limits = heights(values, log)
+        image = values.T[::-1].astype(np.float32 if pixels and limits[1] < 1e30 else float)
+        bounds = (bins[0][0], bins[1][0], bins[0][-1], bins[1][-1])
+        element = hv.Image(image, _axes(window), [quantity], bounds=bounds)
+    if not (from_zero or log) and np.ptp(values) > 1e-6 * np.abs(values).max():
+        limits = (float(values.min()), float(values.max()))
+    return coloured(element, reader.stamp(frame.time), _shape(window), logz=log, clim=limits)
+
+
+def flux(
+    run: Any, time: float | None = None, *, window: Any = None, pixels: int | None = None
+) -> Any:
+    """The flux of cells in the plane, J = ∫ v f dv / ε: its size in colour, under its arrows."""
+    reader = RunReader.of(run)
+    if not reader.planar:
+        raise InputError("flux is for runs in the plane; use phase_space or velocity_map")
+    window = window_of(reader, time, window)
+    across, up = reader.frame(time, "flux_x"), reader.frame(time, "flux_y")
+    size = across._replace(values=np.hypot(across.values, up.values))
+    colours = field_map(reader, size, ("flux", "size of the flux"), window, False, pixels)
+    places = [
+        centres(np.linspace(*np.clip(span, edges[0], edges[-1]), _ARROWS + 1))
+        for span, edges in zip(window, size.edges, strict=True)
+    ]
+    cells = np.ix_(*map(cell_at, size.edges, places))
+    vectors = (across.values[cells] + 1j * up.values[cells]).ravel()
+    vectors *= 0.95 * np.ptp(window, axis=1).min() / _ARROWS / (np.abs(vectors).max() or 1.0)
+    tips = (places[0][:, None] + 1j * places[1]).ravel() + vectors / 2
+    barb = 0.35 * np.exp(0.45j)
+    strokes = [tips - vectors, tips, tips - barb * vectors, tips, tips - barb.conjugate() * vectors]
+    arrows = _strokes(np.array(strokes).T, window, "white", 1.0)
+    return framed(hv.Overlay([colours, arrows]), reader.stamp(size.time), _shape(window))
+
+
+def grid_lines(reader: RunReader, time: float | None, window: Any) -> Any:
+    """The edges of the cells. Where they would blur into one, only every k-th is drawn."""
+    frame, window = reader.frame(time), window_of(reader, time, window)
+    x, y = _within(frame, window)
+    every = -(-max(len(x), len(y)) // _LINES)
+    uprights = x[::every, None] + 1j * y[[0, -1]]
+    levels = x[[0, -1]] + 1j * y[::every, None]
+    title = "{} × {} cells, ".format(*frame.values.shape) + f"1 line in {every}, " * (every > 1)
+    lines = _strokes(np.r_[uprights, levels], window, BLACK, 0.4)
+    return framed(lines, title + reader.stamp(frame.time), _shape(window))
+
+
+def _strokes(points: Any, window: list[Span], colour: str, width: float) -> Any:
+    """One stroke for each row of points x + iy."""
+    joined = np.c_[points, np.full(len(points), complex(np.nan, np.nan))].ravel()
+    path = hv.Curve((joined.real, joined.imag), *_axes(window), group="Strokes")
+    return styled(path, color=colour, line_width=width, framewise=True, show_legend=False)

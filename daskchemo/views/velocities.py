@@ -1,0 +1,122 @@
+"""The distribution f over velocities."""
+
+import math
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+
+from .._arrays import Array
+from ..errors import InputError
+from .profiles import curve, peak_of
+from .reader import RunReader
+from .style import coloured
+from .thinning import Span, cell_at, cells_in, centres, peak_window, spaced, spans
+
+_COLUMNS, _CELLS_PER_READ = 120, 2**14
+
+
+def phase_space(run: Any, time: float | None = None, *, window: Span | None = None) -> Any:
+    """f(x, v) on the line, over `window` or around the peak."""
+    reader = RunReader.of(run)
+    if reader.geometry.dimensions > 1:
+        raise InputError("phase_space is for the line; use velocity_map for a radial or plane run")
+    time, (edges,), density = reader.frame(reader.f_time(time))
+    (window,) = peak_window([edges], density) if window is None else spans(window, 1)
+    start, stop = cells_in(edges, window)
+    cuts = start + spaced(stop - start + 1, _COLUMNS + 1)
+    columns, per_read = [], max(1, _CELLS_PER_READ // int(np.diff(cuts).max()))
+    for first in range(0, len(cuts) - 1, per_read):
+        part = cuts[first : first + per_read + 1]
+        f = reader.f(time, slice(part[0], part[-1]))
+        columns.append(np.maximum.reduceat(f, part[:-1] - part[0]))
+    bands = _bands(reader.velocities.speeds)
+    data = (edges[cuts], np.r_[-bands[:0:-1], bands], np.concatenate(columns).T)
+    return coloured(hv.QuadMesh(data, ["x", ("v", "velocity v")], "f"), reader.stamp(time))
+
+
+def velocity_profile(
+    run: Any,
+    time: float | None = None,
+    *,
+    x: float | None = None,
+    y: float | None = None,
+    r: float | None = None,
+) -> Any:
+    """How the cells at one place move: f/ρ over v on the line, and otherwise over directions.
+
+    Over directions, f is summed over speeds, so the curve encloses an area of 1 in a whole
+    turn. The place is the peak on the line, and elsewhere the peak's side at half height.
+    """
+    reader = RunReader.of(run)
+    time, share, where = _share_at(reader, time, {"x": x, "y": y, "r": r})
+    nodes = reader.velocities.coordinates
+    if "v" in nodes:
+        points, axes = (nodes["v"], share), (("v", "velocity v"), ("share", "f / ρ"))
+    else:
+        points = nodes["theta"], reader.velocities.weights @ share / (2 * np.pi)
+        axes = _direction(reader), ("share", "share of the cells in a radian")
+    return curve(reader, time, points, axes, title=f"{where}, ", place=where)
+
+
+def velocity_map(
+    run: Any,
+    time: float | None = None,
+    *,
+    r: float | None = None,
+    x: float | None = None,
+    y: float | None = None,
+) -> Any:
+    """f(ω, θ)/ρ at a radius, or at a point of the plane; by default at the peak's half height.
+
+    θ = 0 points outward in a radial run, and along x in the plane.
+    """
+    reader = RunReader.of(run)
+    if reader.geometry.dimensions == 1:
+        raise InputError("velocity_map is for radial and plane runs; use phase_space on the line")
+    time, share, where = _share_at(reader, time, {"x": x, "y": y, "r": r})
+    theta = reader.velocities.coordinates["theta"]
+    half = (theta[1] - theta[0]) / 2
+    data = (np.r_[theta - half, theta[-1] + half], _bands(reader.velocities.speeds), share)
+    cells = hv.QuadMesh(data, [_direction(reader), ("omega", "speed ω")], ("share", "f / ρ"))
+    return coloured(cells, f"{where}, {reader.stamp(time)}")
+
+
+def _direction(reader: RunReader) -> tuple[str, str]:
+    return "theta", "angle θ from " + ("the x axis" if reader.planar else "outward")
+
+
+def _bands(speeds: Array) -> Array:
+    """Edges from 0 upward, with each speed between two of them."""
+    inner = np.r_[0, centres(speeds)]
+    return np.r_[inner, 2 * speeds[-1] - inner[-1]]
+
+
+def usual_place(reader: RunReader, time: float | None) -> tuple[float, ...]:
+    """The peak, or in two dimensions its side: at the top f cannot depend on direction."""
+    frame = reader.frame(time)
+    place = peak_of(frame)
+    if reader.geometry.dimensions == 1:
+        return place
+    first, *others = map(cell_at, frame.edges, place)
+    row = frame.values[(slice(first, None), *others)]
+    last = first + max(0, int(np.argmax(np.r_[row, -np.inf] < row[0] / 2)) - 1)
+    return (float(centres(frame.edges[0])[last]), *place[1:])
+
+
+def _share_at(
+    reader: RunReader, time: float | None, given: dict[str, Any]
+) -> tuple[float, Array, str]:
+    """The time, f/ρ in the cell at a place, and the words for that place."""
+    for name, value in given.items():
+        if value is not None and (name not in reader.axes or not math.isfinite(value)):
+            raise InputError(
+                f"{name} = {value!r} is no place in this run; "
+                f"give a number for {' and '.join(reader.axes)}"
+            )
+    time, edges, density = reader.frame(reader.f_time(time))
+    cell, words = [], []
+    for name, along, usual in zip(reader.axes, edges, usual_place(reader, time), strict=True):
+        cell.append(int(cell_at(along, usual if given[name] is None else given[name])))
+        words.append(f"{name} = {along[cell[-1] : cell[-1] + 2].mean():.4g}")
+    return time, reader.f(time, *cell) / (density[tuple(cell)] or 1.0), ", ".join(words)
