@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .case import builtin_cases as cases
     from .case import load_case
     from .explorer import explore
+    from .exporting import export
 
 __all__ = [
     "DaskchemoError",
@@ -30,6 +31,7 @@ __all__ = [
     "converge",
     "density",
     "explore",
+    "export",
     "frame",
     "info",
     "load_case",
@@ -45,6 +47,7 @@ _HOMES = {
     "cases": "case",
     "converge": "analysis.convergence",
     "explore": "explorer",
+    "export": "exporting",
     "load_case": "case",
     "self_similar": "analysis.rescaling",
     "spike_scaled": "analysis.rescaling",
