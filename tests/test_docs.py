@@ -16,7 +16,10 @@ EXAMPLE = re.compile(r"^```(python|sh)\n(.*?)^```", re.S | re.M)
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda page: page.name
+    "page",
+    # The tutorial's blocks share one namespace, so test_notebook.py runs it in a kernel.
+    [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8")) and p.stem != "tutorial"],
+    ids=lambda page: page.name,
 )
 def test_examples_run(page, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
