@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import daskchemo
 from daskchemo import InputError
-from daskchemo.case import read_table
+from daskchemo.case import parse_value, read_table
 from daskchemo.case.messages import KEYS
 
 from .helpers import final_density, last, small
@@ -29,7 +29,7 @@ TABLE = "x,density\n-0.5,0\n0.0,2.5\n0.5,0\n"
         ("model.eps=1e-30", "use 0 for the limit"),
         ("model.eps=0,1", "decimal point"),
         ("model.kernel=locl", "'nonlocal', 'local' or 'none'"),
-        ("model.geometry=radial", '"nonlocal" exists only on the line'),
+        ("model.geometry=radial", '"parity2" exists only on the line'),
         ("model.equilibrium=[[0,0],[1,0]]", "zero at every velocity"),
         ("model.equilibrium=[[0,1],[0.5,1]]", "short of model.v_max"),
         ("initial.mass=4tau", "multiple of pi"),
@@ -110,6 +110,8 @@ def test_broken_toml_is_explained(tmp_path, text, expected):
         b"# by hand\n  0.5   0\n -0.5   0\n  0   2.5e0\n",
         b"sep=;\nrho;x\n0;-0,5\n2,5;0\n0;0,5\n",
         TABLE.replace("-", "−").encode(),
+        b'x,density,note\n-0.5,0\n0.0,2.5,"the peak, about 2,5"\n0.5,0,3\n',
+        b"-0,5;0;left\n0;2,5;\n0,5;0;right\n",
     ],
 )
 def test_tables_as_spreadsheets_save_them(tmp_path, data):
@@ -125,7 +127,8 @@ def test_tables_as_spreadsheets_save_them(tmp_path, data):
         (TABLE.replace("2.5", ""), "line 3.*1 value"),
         (TABLE.replace("-0.5,0", "-0.5,n/a"), "line 2.*not two numbers"),
         (TABLE.replace("-0.5", "(0.5)"), "line 2.*not two numbers"),
-        (TABLE.replace("\n", ",note\n"), "line 2.*3 value"),
+        ("i,x,density\n0,-0.5,0\n1,0,2\n", "line 2.*3 value"),
+        ("x,density,note\n-0.5,,4\n0,1,5\n1,1,5\n", "line 2.*not two numbers"),
         (TABLE.replace("0.0", "#DIV/0!"), "line 3.*not two numbers"),
         (TABLE.replace(".", ","), "semicolon"),
         (TABLE + "0.5,1\n", "two values"),
@@ -217,10 +220,55 @@ def test_changed_initial_data_are_not_resumed(fresh):
         daskchemo.run(small(), store, initial=lambda x: 1 - x**4, resume=True)
 
 
-def test_a_legacy_code_page_is_refused_only_where_it_matters(tmp_path):
-    path, plain = tmp_path / "case.toml", CASE.replace("ε", "densité")
-    path.write_bytes(plain.encode("cp1252"))
-    assert daskchemo.load_case(path).model.eps == 0.1
-    path.write_bytes(f'title = "densité"\n{plain}'.encode("cp1252"))
-    with pytest.raises(InputError, match="save it as UTF-8"):
-        daskchemo.load_case(path)
+def test_a_case_as_people_type_it(tmp_path):
+    typed = """title = "densité"
+        model = { geometry = "LINE", kernel = " Local", eps = "0.1" }
+        initial = { mass = "4PI", peaks = [{ center = "0" }] }
+        grid.cells = "400"
+        time = { end = "1e-3", step = "Auto" }
+        output.f = "false"
+    """
+    (tmp_path / "case.toml").write_bytes(typed.encode("cp1252"))
+    clean = {"model": {"eps": 0.1, "kernel": "local"}, "initial": {"mass": "4pi"}}
+    clean |= {"title": "densité", "time": {"end": 0.001}}
+    assert daskchemo.load_case(tmp_path / "case.toml") == daskchemo.load_case(clean)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[" + "a." * 3000 + "b]",
+        "a." * 40000 + "b = 1",
+        '"a".' * 40000 + "b = 1",
+        "a = " + "[" * 9999,
+    ],
+    ids=range(4),
+)
+def test_deep_nesting_is_refused_before_it_is_parsed(tmp_path, monkeypatch, text):
+    monkeypatch.setattr("tomllib.loads", lambda _: pytest.fail("parsed"))
+    (tmp_path / "case.toml").write_text(
+        f"# a.b.c.d.e.f.g.h.i.j.k\ntitle = '[[[[[[[[[[.........'\n{text}"
+    )
+    with pytest.raises(InputError, match=r"line 3.*nested over the limit"):
+        daskchemo.load_case(tmp_path / "case.toml")
+    assert parse_value("{" + text + "}") == "{" + text + "}"
+
+
+def test_a_dict_that_holds_itself_is_refused():
+    case = {"model": {}}
+    case["model"]["eps"] = case
+    with pytest.raises(InputError, match="nested over the limit"):
+        daskchemo.load_case(case)
+
+
+def test_a_runs_own_f_starts_another(solve):
+    keys = {"eps": 0.5, "kernel": "local", "mass": 6, "end": 0.05, "cells": 200}
+    frame = daskchemo.frame(solve(small(**keys, f="last"))).compute()
+    frame.f[0, 0] = -1.8e-5
+    unbroken = last(solve(small(**keys | {"end": 0.1})), "rho_max")
+    for initial in (frame, frame.f):
+        assert last(solve(small(**keys), initial=initial), "rho_max") == pytest.approx(
+            unbroken, rel=5e-3
+        )
+    with pytest.raises(InputError, match="frame with no f"):
+        solve(small(**keys), initial=frame.drop_vars("f"))

@@ -23,7 +23,9 @@ class Cells(Mesh):
     @classmethod
     def spanning(cls, extent: float, cells: int, periodic: bool = False) -> Self:
         steps = (1 - cls.lower_end) * np.arange(cells + 1.0) + cls.lower_end * cells
-        return cls(extent * steps / cells, True, periodic)
+        edges = extent * steps / cells
+        edges[[0, -1]] = cls.lower_end * extent, extent
+        return cls(edges, True, periodic)
 
     @property
     @abstractmethod

@@ -19,7 +19,7 @@ def cell_transfer(old: Cells, new: Cells, density: Array) -> Any:
         new.edges, old.edges[(old.edges > new.edges[0]) & (old.edges < new.edges[-1])]
     )
     pieces = old.between(cuts)
-    source = np.searchsorted(old.edges, cuts[:-1], side="right") - 1
+    source = np.clip(np.searchsorted(old.edges, cuts[:-1], side="right") - 1, 0, old.cells - 1)
     target = np.searchsorted(new.edges, cuts[:-1], side="right") - 1
     stencil = np.clip(source - 1, 0, old.cells - 3)[:, None] + np.arange(3)
     own = (stencil == source[:, None]).astype(float)

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 from ..case import Case
 from ..geometry import Mesh
+from ..model import Model
 from .plan import memory_needed
 from .watch import Look
+
+_PLENTY = 48.0  # cells across a peak or a front; a mesh with half as many doubles
 
 
 class CellLimit(Exception):
@@ -22,6 +25,10 @@ class Refinement:
 
     def next_mesh(self, case: Case, mesh: Mesh, look: Look, memory: float) -> Mesh | None:
         peaks, steepest = look.peaks, look.row["grad_s_max"]
+        if "front_cells" in look.row and not Model.of(case).uses_potential:
+            across = min(look.row["peak_cells"], look.row["front_cells"], _PLENTY)
+            steepest = mesh.shape[0] / across
+            self.reference = min(self.reference or steepest, steepest)
         if case.grid.refine == "double":
             return self._doubled(case, mesh, steepest, memory)
         if case.grid.refine == "none" or mesh.grading(case).suits(mesh, peaks):
@@ -35,7 +42,10 @@ class Refinement:
         return graded
 
     def _doubled(self, case: Case, mesh: Mesh, steepest: float, memory: float) -> Mesh | None:
-        """The paper's rule: double the cells whenever max |∇S| has doubled."""
+        """The paper's rule: double the cells whenever max |∇S| has doubled.
+
+        With no potential S, the inverse width of the narrowest peak or front takes its place.
+        """
         self.reference = self.reference or steepest
         if steepest < 2 * self.reference:
             return None

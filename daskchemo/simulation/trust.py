@@ -1,12 +1,13 @@
 """Watching a run for the signs that its numbers should not be published."""
 
+import logging
 import math
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..schemes import Scheme
 from .blow_up import extrapolate
-from .watch import Look
+from .watch import EXTINCT, Look
 
 # Cells across a peak at half height. With fewer, max ρ is several percent off and may stall
 # where the true solution blows up. Numerical diffusion stalls a first-order scheme much sooner.
@@ -21,6 +22,7 @@ _TAILS = {"speed_tail": ("grid.velocities", 0.1), "angle_tail": ("grid.angles", 
 _NOTICED = 1e-2  # a relative change in an answer
 _NEGATIVE = 1e-5  # of the largest ρF
 _COARSE_STEP = 1e-3
+_WINDOW, _MANY_STEPS = 500, 2e5
 
 
 @dataclass
@@ -43,12 +45,19 @@ class Trust:
     time_error: float = 0.0  # its integral: how early or late the solution may be
     half_width: float = 0.0  # of the narrowest peak
     place: Any = None  # of that peak
+    looks: int = 0
+    window: list[float] = field(default_factory=lambda: [0.0, 0.0])  # time and max ρ at its start
+    slow: str | None = None  # why the run will take very long
 
     def observe(self, scheme: Scheme, look: Look) -> None:
         row, time, height = look.row, look.row["time"], look.row["rho_max"]
         mass = self.first_mass = self.first_mass or scheme.case.initial.mass or row["mass"]
         missing = row["mass"] + row["outflow"] - row.get("produced", 0.0) - mass
         self.mass_drift = max(self.mass_drift, abs(missing) / max(mass, row["mass"]))
+        self._watch_pace(scheme, time, height)
+        if height < EXTINCT:
+            self.resolved_until = time if self.resolved else self.resolved_until
+            return
         self._watch_resolution(scheme, look)
         self._watch_walls(scheme, look)
         floor = -_NEGATIVE * height * scheme.model.equilibrium.max()
@@ -99,6 +108,24 @@ class Trust:
         self.wall_effect += passed * self.wall_push
         if max(self.wall_effect / row["second_moment"], at_wall / 2 / row["rho_max"]) > _NOTICED:
             self.wall_time = row["time"]
+
+    def _watch_pace(self, scheme: Scheme, time: float, height: float) -> None:
+        """Every so many steps, project how many are left; a run nearing a blow-up is no crawl."""
+        self.looks += 1
+        if self.looks % _WINDOW or not scheme.controls_step:
+            return
+        (then, before), self.window = self.window, [time, height]
+        left = _WINDOW * (scheme.case.time.end - time) / max(time - then, 1e-300)
+        was_slow, self.slow = self.slow, None
+        if left > _MANY_STEPS and height < 8 * before:
+            self.slow = (
+                f"At t = {time:.6g} the steps are about {(time - then) / _WINDOW:.1e} long, so at "
+                f"this pace {left:.0e} more are needed. The solution changes that quickly, as when "
+                "a narrow peak travels or a model oscillates. To finish sooner, lower time.end or "
+                "grid.cells, or raise time.tolerance or model.eps."
+            )
+            if not was_slow:
+                logging.getLogger("daskchemo").warning("Warning: %s", self.slow)
 
     def _follow_climb(self, time: float, height: float, rate_error: float) -> None:
         self.time_error += (time - self.time) * rate_error
@@ -158,7 +185,8 @@ class Trust:
         return [f"Unresolved after t = {time:.6g}: {causes[key]}" for key, time in since.items()]
 
     def _warnings(self, scheme: Scheme, step_error: float) -> list[str]:
-        case, warnings = scheme.case, []
+        case = scheme.case
+        warnings = [self.slow] if self.slow and self.time < case.time.end else []
         if self.wall_time is not None:
             edge = "open edge" if case.grid.edge == "open" else "wall"
             warnings.append(

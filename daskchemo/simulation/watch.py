@@ -11,6 +11,7 @@ from ..geometry import Peak
 from ..schemes import Reading, Scheme, StepFailed
 
 Row = dict[str, float]
+EXTINCT = 1e-100  # a density below this is no longer followed
 _RIPPLE = 1e-3  # of a field's size; a smaller rise is not a front
 _LIKE_A_PEAK = 1.43  # a Gaussian's width at half height, over its height by its steepest slope
 
@@ -29,7 +30,7 @@ def look_at(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
     if not (math.isfinite(size) and math.isfinite(reading.lowest)):
         raise StepFailed("the density is no longer finite")
     mass, height = mesh.integrate(density), float(density.max())
-    if size > 1e3 * mass:
+    if size > max(1e3 * mass, EXTINCT):
         raise StepFailed("the density oscillates, with large negative values")
     fields = {"rho": density, **reading.fields}
     if "grad_s" not in fields:

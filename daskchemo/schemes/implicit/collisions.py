@@ -41,7 +41,7 @@ class Terms(NamedTuple):
 class Collisions:
     """The tumbling a couples directions and speeds, so it acts on the f of the pass before.
 
-    Half its range is added to both sides, which makes that converge while 1 + εa > 0.
+    Only its departure from the middle of its range does, which converges while 1 + εa > 0.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class Collisions:
     ) -> None:
         model, mesh = around.model, around.mesh
         self.around, self.directions, self.speeds, self.team = around, directions, speeds, team
-        self.exact = model.case.beyond_the_paper is not None
+        self.exact = bool(model.chemicals)
         shared = (around, directions, speeds)
         self.bias = Table(apply("*", model.rate, model.bias), *shared, weighted=False)
         self.tumbling = None
@@ -68,19 +68,26 @@ class Collisions:
         if turning is None:
             turning = self.ones * np.ravel(self.rate_formula(FaceValues(scene, self.still)))
         gains, moments = self.bias.modes(self.bias.at_nodes(scene))
-        sums = self._added(self.bias, moments)
+        sums = moments[0] if self.bias.separable else self.team.sum(*moments)
         losses, pressure, cell_losses = _losses(turning, sums, eps, eps**2 * rate, model.spread)
         drift = sums[1]
         if self.tumbling:
             table = self.tumbling.at_nodes(scene)
-            drift = drift - self._added(self.tumbling, self.tumbling.modes(table)[1])[1]
+            pull, low, high = self._survey(self.tumbling, table)
+            drift, middle, self.least = drift - pull, (low + high) / 2, 1 + eps * low / turning
+            losses = losses + eps * middle
+            cell_losses = (losses[:-1] + losses[1:]) / 2
         at_faces = face_density(density, drift, pressure, mesh.gaps, self.exact, mesh.periodic)
         if self.tumbling:
-            shift = self._lag(
-                self.tumbling, table, turning, rate, known, before, held, density, at_faces
-            )
-            known, losses = self.known, losses + eps * shift
-            cell_losses = (losses[:-1] + losses[1:]) / 2
+            around = mesh.padded(held)
+            product, groups = products(
+                table, self.tumbling.scale, middle, self.directions.basis, self.directions.weights,
+                before, at_faces - (around[:-1] + around[1:]) / 2, self.speeds.equilibrium,
+                self.speeds.weights, eps, mesh.periodic,
+            )  # fmt: skip
+            sources = (product, self.team.sum(*groups), middle, density, self.speeds.equilibrium)
+            lagged_source(known, *sources, eps, eps**2 * rate, self.known)
+            known = self.known
         rates, births = self.zeros + rate, self.zeros
         if self.around.grows:
             growth, slope = scene.growth(rate)
@@ -102,29 +109,13 @@ class Collisions:
         place = f"least_tumbling_{mesh.axis}"
         return {"least_tumbling": float(self.least[face]), place: float(mesh.edges[face])}
 
-    def _added(self, table: Table, moments: Array) -> Any:
-        return moments[0] if table.separable else self.team.sum(*moments)
-
-    def _lag(
-        self, tumbling: Table, table: Array, turning: Array, rate: float, known: Array,
-        before: Array, held: Array, density: Array, at_faces: Array,
-    ) -> Array:  # fmt: skip
-        """Put the known f plus the tumbling's source in `self.known`; returns the shift in λa."""
-        mesh, eps, speeds = self.around.mesh, self.around.model.eps, self.speeds
-        around = mesh.padded(held)
-        missing = at_faces - (around[:-1] + around[1:]) / 2
-        modes = (self.directions.basis, self.directions.weights)
-        product, sums = products(
-            table, tumbling.scale, *modes, before, missing, speeds.equilibrium, speeds.weights,
-            eps, mesh.periodic,
-        )  # fmt: skip
-        parts = self.team.share((sums, extremes(table, tumbling.scale)))
-        gained: Any = sum(group for groups, _ in parts for group in groups)
+    def _survey(self, tumbling: Table, table: Array) -> tuple[Any, Array, Array]:
+        """⟨v λa F⟩, and the least and greatest λa, over all the team's speeds."""
+        pulls = tumbling.modes(table)[1][:, 1]
+        parts = self.team.share((pulls, extremes(table, tumbling.scale)))
         low, minus_high = np.min([ends for _, ends in parts], axis=0)
-        shift, self.least = np.maximum((low - minus_high) / 2, 0.0), 1 + eps * low / turning
-        sources = (product, gained, shift, density - held, speeds.equilibrium)
-        lagged_source(known, before, *sources, eps, eps**2 * rate, self.known)
-        return shift
+        counted = parts[:1] if tumbling.separable else parts
+        return sum(group for groups, _ in counted for group in groups), low, -minus_high
 
 
 @compiled

@@ -34,7 +34,7 @@ class ImplicitKellerSegel(ImplicitScheme):
         mesh = self.mesh
         drift, diffusivity = self.at_faces = self.coefficients.at_faces(scene)
         self.links = drift_diffusion.links(
-            mesh.openings, mesh.gaps, drift, diffusivity, not self.is_papers
+            mesh.openings, mesh.gaps, drift, diffusivity, self.exact_flux
         )
         if first:
             self.rates, self.source = np.full(mesh.cells, stage.rate), stage.rate * stage.fields[0]

@@ -115,7 +115,7 @@ class ImplicitKinetic(ImplicitScheme):
         sums = moment(f, self.speeds.weights, self.flux_weights)
         self.held, flux = self.team.sum(*sums)
         mesh, eps = self.mesh, self.model.eps
-        where = (mesh.volumes, mesh.openings, mesh.gaps, not self.is_papers)
+        where = (mesh.volumes, mesh.openings, mesh.gaps, self.exact_flux)
         self.diffusion = (*where, terms.losses, terms.drift, terms.pressure, terms.rates)
         return corrected(
             *self.diffusion, eps, stage.rate, terms.births, stage.fields[0], scene.density, flux
@@ -137,7 +137,7 @@ class ImplicitKinetic(ImplicitScheme):
         if self.team.rank:
             return Reading(state.fields[0], least)
         tail = np.abs(sum(group for _, groups in parts for group in groups)).max(axis=1)
-        numbers = {"speed_tail": tail[0], "angle_tail": tail[1] * (self.directions.modes > 1)}
+        numbers = {"speed_tail": tail[0], "angle_tail": tail[1] * self._omitted_modes}
         return (
             super()
             .read(state)
@@ -146,6 +146,14 @@ class ImplicitKinetic(ImplicitScheme):
                 numbers=numbers | self.collisions.least_tumbling(),
             )
         )
+
+    @property
+    def _omitted_modes(self) -> float:
+        """Their effect on ρ, over that of the last one kept, on the scale of `speed_tail`.
+
+        A turning rate has a kink, so its modes fall only as 1/m² and the omitted ones add up.
+        """
+        return (self.directions.modes > 1) * (20.0 if self.model.attraction else 2.0)
 
     def remap(self, old: Self, state: State) -> State:
         cells: Any = cell_transfer(old.mesh, self.mesh, state.fields[0])

@@ -68,6 +68,7 @@ class ImplicitScheme(Scheme):
         # Whether a pass that changes nothing ends a stage, with no second to confirm it.
         self.settles_in_one_pass = not self.model.switches
         self.is_papers = case.beyond_the_paper is None
+        self.exact_flux = bool(case.chemicals)  # see `drift_diffusion.leanings`
 
     @cached_property
     def surroundings(self) -> Surroundings:
@@ -179,7 +180,7 @@ class ImplicitScheme(Scheme):
             # One pass cannot tell a small error from a slowly converging one.
             if change < (0.1 if count else 1e-3 * self.settles_in_one_pass):
                 produced = scene.produced(density)
-                if scene.births and density.max() < 1e6 * NOTHING:
+                if scene.births and density.max() < 1e-3 * NOTHING:
                     density = np.full_like(density, 1e-20 * NOTHING)
                 self.accept(density, f)
                 guess[0] = density

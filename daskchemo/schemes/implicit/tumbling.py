@@ -9,10 +9,10 @@ from ..._lanes import LANES, entry, larger, least, load, smaller, spread, store,
 
 @compiled
 def products(
-    table: Array, scale: Array, basis: Array, node_weights: Array, f: Array, missing: Array,
-    equilibrium: Array, weights: Array, eps: float, periodic: bool,
+    table: Array, scale: Array, middle: Array, basis: Array, node_weights: Array, f: Array,
+    missing: Array, equilibrium: Array, weights: Array, eps: float, periodic: bool,
 ) -> tuple[Array, Array]:  # fmt: skip
-    """The even and odd modes of `table`·(f + missing·F) at the faces, and their sums over speed."""
+    """The modes of (table - middle)·(f + missing·F) at the faces, and their sums over speed."""
     cells, _, modes, speeds = f.shape
     nodes, faces, row = basis.shape[2], cells + 1, 2 * modes * speeds
     result, sums = np.empty((faces, 2, modes, speeds)), np.empty((speeds // LANES, faces))
@@ -31,8 +31,9 @@ def products(
                 for b in range(modes):
                     even += basis[0, b, j] * load(here, b * LANES)
                     odd += basis[1, b, j] * load(here, (modes + b) * LANES)
-                forward = entry(table, j * faces + face, scale, k) * (even + odd)
-                backward = entry(table, (nodes + j) * faces + face, scale, k) * (even - odd)
+                forward = entry(table, j * faces + face, scale, k) - middle[face]
+                backward = entry(table, (nodes + j) * faces + face, scale, k) - middle[face]
+                forward, backward = forward * (even + odd), backward * (even - odd)
                 store(times, j * LANES, 0.5 * node_weights[j] * (forward + backward))
                 store(times, (nodes + j) * LANES, 0.5 * node_weights[j] * (forward - backward))
             for b in range(modes):
@@ -63,19 +64,18 @@ def extremes(table: Array, scale: Array) -> Array:
 
 @kernel
 def lagged_source(
-    known: Array, f: Array, product: Array, gained: Array, shift: Array, missing: Array,
-    equilibrium: Array, eps: float, inertia: float, result: Array,
+    known: Array, product: Array, gained: Array, middle: Array, density: Array, equilibrium: Array,
+    eps: float, inertia: float, result: Array,
 ) -> None:  # fmt: skip
-    """known + [the term at f, plus ε·shift·f] / inertia, with the odd part over ε as in f."""
-    cells, _, modes, speeds = f.shape
+    """known + [the term, but for its loss at the `middle` rate] / inertia."""
+    cells, _, modes, speeds = known.shape
     half, inverse = modes * speeds, 1 / inertia
     for i in range(cells):
-        row, own = 2 * i * half, 0.5 * (shift[i] + shift[i + 1])
-        isotropic = 0.5 * (gained[i] + gained[i + 1]) + own * missing[i]
+        row = 2 * i * half
+        isotropic = 0.5 * (gained[i] + gained[i + 1] + (middle[i] + middle[i + 1]) * density[i])
         for at in range(row, row + half, LANES):
-            even = own * load(f, at) - 0.5 * (load(product, at) + load(product, at + 2 * half))
+            even = -0.5 * (load(product, at) + load(product, at + 2 * half))
             if at - row < speeds:
                 even += isotropic * load(equilibrium, at - row)
-            odd = eps * shift[i] * load(f, at + half) - load(product, at + half)
             store(result, at, load(known, at) + eps * inverse * even)
-            store(result, at + half, load(known, at + half) + inverse * odd)
+            store(result, at + half, load(known, at + half) - inverse * load(product, at + half))
