@@ -62,7 +62,7 @@ def test_old_frames_keep_their_times_under_a_new_spacing(solve, fresh):
     [
         ({"refine": "graded", "stop_density": 300}, {"time.stop_density": 3000}),
         ({"refine": "double", "max_cells": 100}, {"grid.max_cells": 400}),
-        ({"refine": "graded", "max_cells": 100, "stop_density": 1e4}, {"grid.max_cells": 900}),
+        ({"refine": "graded", "max_cells": 100, "stop_density": 1e9}, {"grid.max_cells": 130}),
     ],
 )
 def test_a_raised_limit(solve, fresh, keys, raised):

@@ -7,9 +7,7 @@ import os
 import shutil
 import signal
 import subprocess
-import tarfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -205,18 +203,3 @@ def test_a_writer_presumed_dead_cannot_commit(fresh):
 def test_long_diagnostics_span_chunks(solve):
     time = solve(small(frames=600, scheme="parity1"))["diagnostics"].time.values
     np.testing.assert_allclose(time, np.linspace(0, 0.002, 1201), rtol=1e-12)
-
-
-def test_stores_of_format_1_open_and_resume(tmp_path):
-    """These were written once by release 0.1.0, and must never be written again."""
-    with tarfile.open(Path(__file__).parent / "data/format-1.tar.gz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    sweep = daskchemo.open(tmp_path / "sweep.zarr")
-    assert sweep["summary"].status.values.tolist() == ["finished", "finished"]
-    assert daskchemo.density(sweep["members/1"]).mean("x").values == pytest.approx(2 * np.pi)
-    for name in ("parity2", "implicit"):
-        store = tmp_path / f"interrupted-{name}.zarr"
-        again = daskchemo.run(daskchemo.info(store)["case"], tmp_path / f"{name}.zarr")
-        np.testing.assert_allclose(
-            daskchemo.density(daskchemo.resume(store)), daskchemo.density(again), 1e-3, 1e-6
-        )

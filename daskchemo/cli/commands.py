@@ -1,7 +1,10 @@
 """The commands and their options."""
 
+import atexit
+import gc
 import json
 import sys
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -13,8 +16,19 @@ from ..store.report import store_report, table
 from . import report
 from .options import ACCURACY, DRY_RUN, RESUME, WHAT, WHERE, options_of, required_output, say
 
+_START_SECONDS = 1.5
+
 
 class _Commands(click.Group):
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        """As a program. Imports and the exit make no garbage, so none is looked for then."""
+        gc.disable()
+        timer = threading.Timer(_START_SECONDS, gc.enable)
+        timer.daemon = True
+        timer.start()
+        atexit.register(gc.freeze)
+        return super().__call__(*arguments, **options)
+
     def invoke(self, ctx: click.Context) -> None:
         try:
             super().invoke(ctx)
