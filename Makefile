@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-long test-lowest lint package docs gallery studies open-questions bench
-.PHONY: slurm ssh manifest
+.PHONY: slurm ssh hosts soak manifest
 
 # uv does the installing when it can, being many times faster; pip is the fallback.
 define install
@@ -72,6 +72,12 @@ slurm: $(VENV)/.slurm
 
 ssh: $(VENV)/.ssh
 	PATH="$(abspath $(BIN)):$$PATH" bash deploy/trials/ssh.sh
+
+hosts: $(VENV)/.dev
+	PATH="$(abspath $(BIN)):$$PATH" bash deploy/trials/hosts.sh
+
+soak: $(VENV)/.base
+	$(BIN)/python deploy/trials/soak.py $(ARGS)
 
 manifest: $(VENV)/.deploy
 	$(BIN)/python deploy/trials/manifest.py

@@ -19,7 +19,7 @@ from ..simulation.plan import memory_needed, plan_run
 from ..store.files import Files
 from . import machine
 from .demand import ROOM, Demand
-from .placement import Need, capacity, workers_wanted
+from .placement import Need, Worker, capacity, workers_wanted
 from .roster import Roster
 from .signals import interruptible
 
@@ -130,25 +130,27 @@ def check_room(cases: Sequence[Case], resources: Resources, client: Any) -> None
         return
     smallest = min(cases, key=lambda case: memory_needed(case, case.grid.cells))
     if client is None:
-        room = machine.memory()
+        room, largest = machine.memory(), None
     else:
-        room = _wait_for_room(client, Need.of(smallest, resources.chunks))
+        need = Need.of(smallest, resources.chunks)
+        workers = _wait_for_room(client, need)
+        room, largest = capacity(workers, need.parts), capacity(workers, 1)
     if memory_needed(smallest, smallest.grid.cells) > room:
-        plan_run(smallest, room, resources.chunks)  # which words the refusal
+        plan_run(smallest, room, resources.chunks, largest)  # which words the refusal
 
 
-def _wait_for_room(client: Any, need: Need) -> float:
-    """The memory that the cluster can give a run, once that is enough or has stopped growing."""
+def _wait_for_room(client: Any, need: Need) -> list[Worker]:
+    """The workers, once they can hold a run or no more are to be expected."""
     with Roster(client) as roster, Demand(client, ROOM) as demand:
         since = monotonic()
         while True:
             growing, workers = roster.growing, roster.usable()
-            if (room := capacity(workers, need.parts)) >= need.memory:
-                return room
+            if capacity(workers, need.parts) >= need.memory:
+                return workers
             if growing or not workers:
                 since = monotonic()
             elif is_ours(client) or monotonic() - since > PATIENCE_SECONDS:
-                return room
+                return workers
             if workers and roster.settled and not is_ours(client):
                 if not demand.tasks:
                     say("Waiting for workers with more memory.")
