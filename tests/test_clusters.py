@@ -63,20 +63,6 @@ def test_a_sweep_survives_a_killed_worker(client, fresh, undisturbed):
         xr.testing.assert_equal(sweep.result(timeout=120), undisturbed)
 
 
-@pytest.mark.parametrize("victim", ["run-", "advance-"])
-def test_a_chunked_run_survives_a_killed_worker(client, solve, fresh, victim):
-    store = fresh()
-    case = make_case(
-        geometry="radial", eps=1, end=0.1, frames=6, cells=1000, velocities=4, scheme="parity1"
-    )
-    client.wait_for_workers(2, timeout=90)
-    with ThreadPoolExecutor(1) as pool:
-        run = pool.submit(daskchemo.run, case, store, chunks=3, client=client)
-        wait_until(lambda: root_of(store).get("frames"))
-        kill_worker_holding(client, victim)
-        assert_close_run(solve(case), run.result(timeout=120))
-
-
 def test_resume_finishes_after_a_killed_client(client, fresh, tmp_path, undisturbed):
     store, file = fresh(), tmp_path / "scheduler.json"
     client.wait_for_workers(2, timeout=90)

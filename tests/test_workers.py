@@ -156,7 +156,7 @@ def test_a_lost_scheduler_stops_a_job(fresh, gate, background):
 
 
 SIZES = {"grid.cells": [100, 400]}
-SMALL = int(Need.of(CASE, None, 250).memory)
+SMALL = 4 * int(Need.of(CASE, None, 250).memory)  # of so low a limit, runs get a quarter
 
 
 def test_members_wait_for_a_larger_worker(fresh, background):

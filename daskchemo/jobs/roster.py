@@ -21,6 +21,7 @@ from .placement import Worker
 
 SILENCE_SECONDS = 30.0  # a worker or a scheduler that says nothing for this long is given up
 _POLL_SECONDS, _RECHECK_SECONDS = 0.25, 10.0
+_KILLED_AT, _LIBRARIES = 0.95, 2.3e8  # of its limit, by Dask; bytes that a worker takes itself
 Note = tuple[Files, str]  # a file that a worker can read only if it sees the store
 
 
@@ -169,7 +170,8 @@ class Roster:
                 "them its keys"
             )
         else:
-            self.memory[address] = min(memory, self.present[address]["memory_limit"] or memory)
+            limit = self.present[address]["memory_limit"] or memory
+            self.memory[address] = min(memory, max(_KILLED_AT * limit - _LIBRARIES, limit / 4))
             self.faults.pop(address, None)
 
 

@@ -29,7 +29,8 @@ JOBS = {
     "radial": "run radial --set grid.cells=1200 --set grid.velocities=16 --set grid.angles=16 "
     "--set time.end=0.5",
     "doubling": "run local-doubling --set grid.cells=1000 --set grid.max_cells=32000",
-    "graded": "run radial-blow-up --set time.stop_density=1e6",
+    "graded": "run radial-blow-up --set grid.cells=250 --set grid.velocities=24 "
+    "--set time.stop_density=1e6",
     "sweep": "sweep nonlocal-subcritical --set grid.cells=800 --over model.eps=log:1e-3:1e-2:6",
 }
 FAULTS = ("kill", "freeze", "retire", "add", "ctrl-c", "terminate")
