@@ -30,13 +30,13 @@ class _Attempt:
     index: int
     place: Place
     task: Any = None
-    holds: list[Any] = field(default_factory=list)
+    holds: dict[str, Any] = field(default_factory=dict)  # on the other workers with blocks
     outcome: Future[Attributes] = field(default_factory=Future)
     sent: float = field(default_factory=monotonic)
     begun: bool = False
 
     def release(self) -> None:
-        for task in (self.task, *self.holds):
+        for task in (self.task, *self.holds.values()):
             task.release()
 
 
@@ -97,7 +97,7 @@ class _ClusterPool(Pool):
         blocks = len(slots) if place.need.memory > place.least / 4 else place.need.paying
         for address in set(engine.homes(blocks)) - {slots[0]}:
             name = f"blocks-{uuid4().hex}"
-            attempt.holds.append(self.client.submit(tasks.hold, key=name, workers=[address]))
+            attempt.holds[address] = self.client.submit(tasks.hold, key=name, workers=[address])
         attempt.task.add_done_callback(lambda _: self._landed(attempt))
         return attempt.outcome
 
@@ -157,16 +157,18 @@ class _ClusterPool(Pool):
                 attributes = await self.client.gather(attempt.task, asynchronous=True)
             except (KilledWorker, CancelledError, OSError) as error:
                 attempt.outcome.set_exception(WorkerLost(f"its task was lost ({error})"))
+            except WorkerLost as error:
+                await self.roster.refreshed()  # or the next attempt would be given that worker too
+                attempt.outcome.set_exception(error)
             except Exception as error:
                 attempt.outcome.set_exception(error)
             else:
                 attempt.outcome.set_result(attributes)
 
     def _reason_to_abandon(self, attempt: _Attempt, workers: list[Worker]) -> WorkerLost | None:
-        """A peer that leaves is noticed by the run itself, if it had a block there."""
         home, *_ = slots = attempt.place.slots
-        if home not in self.roster.present:
-            return WorkerLost(f"the worker at {home} left") if attempt.begun else Requeued()
+        for address in {home, *attempt.holds} - self.roster.present.keys():
+            return WorkerLost(f"the worker at {address} left") if attempt.begun else Requeued()
         limit = _HALTING_SECONDS if self.halted else roster.SILENCE_SECONDS
         for address in self.roster.present.keys() & slots:
             if self.roster.silence(address) >= limit:

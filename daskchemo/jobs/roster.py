@@ -102,6 +102,13 @@ class Roster:
         self.news.wait(_POLL_SECONDS)
         self.news.clear()
 
+    async def refreshed(self) -> None:
+        await asyncio.sleep(2 * self._pause)
+
+    @property
+    def _pause(self) -> float:
+        return _POLL_SECONDS + len(self.present) / 200
+
     async def _watch(self) -> None:
         try:
             while True:
@@ -109,7 +116,7 @@ class Roster:
                     if not self.answered:
                         await self._check_scheduler()
                     self._update((await self.client.scheduler.identity(n_workers=-1))["workers"])
-                await asyncio.sleep(_POLL_SECONDS + len(self.present) / 200)
+                await asyncio.sleep(self._pause)
         finally:
             for check in self.checks.values():
                 check.cancel()
