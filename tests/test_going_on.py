@@ -62,7 +62,6 @@ def test_old_frames_keep_their_times_under_a_new_spacing(solve, fresh):
     [
         ({"refine": "graded", "stop_density": 300}, {"time.stop_density": 3000}),
         ({"refine": "double", "max_cells": 100}, {"grid.max_cells": 400}),
-        ({"refine": "graded", "max_cells": 100, "stop_density": 1e9}, {"grid.max_cells": 130}),
     ],
 )
 def test_a_raised_limit(solve, fresh, keys, raised):
@@ -76,6 +75,14 @@ def test_a_raised_limit(solve, fresh, keys, raised):
     assert stopped in times
     assert (np.diff(times) > 0).all()
     assert len(list(store.glob("fields/*/f"))) == 1
+
+
+@pytest.mark.long
+def test_a_graded_run_goes_on_under_a_raised_cell_limit(fresh):
+    case, store = small(**BLOW_UP, refine="graded", max_cells=100, stop_density=1e9), fresh()
+    assert daskchemo.run(case, store).attrs["status"] == "cell_limit"
+    further = daskchemo.run(case, store, set={"grid.max_cells": 130}, resume=True)
+    assert (further.attrs["status"], further.attrs["final"]["cells"]) == ("stop_density", 130)
 
 
 def test_a_run_that_lacked_memory_goes_on_where_there_is_more(solve, fresh, monkeypatch):

@@ -45,14 +45,14 @@ def amend(files: Files, members: Members, initial: Any, resources: Resources) ->
 
 def _asked(run: Attributes) -> Case:
     """The case as it was given, before any search chose its grid."""
-    return load_case(run.get("asked", run["case"]))
+    return load_case(run.get("asked") or run["case"])
 
 
 def _changes(
     files: Files, root: Attributes, members: Members, place: int, initial: Any, resources: Resources
 ) -> dict[str, Any]:
     stored, wanted, accuracy = _asked(root), members.cases[place], members.accuracy
-    found, before = difference(stored, wanted), root.get("accuracy")
+    found, before = difference(stored, wanted), root.get("accuracy", 0.0)
     if accuracy and not before:
         found.conflicts.append(f"accuracy is not set in the store and {accuracy:g} here")
     elif accuracy and accuracy < before:

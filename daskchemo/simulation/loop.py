@@ -179,9 +179,11 @@ class _Run:
                 "time_limit", f"the blow-up is closer than round-off in the time, at {where}"
             )
             return
-        if self.case.time.step != "auto":
+        if any(key in str(failure) for key in self.blocks.scheme.model.terms):
+            mend = "Mend that formula, and run the case again"
+        elif self.case.time.step != "auto":
             mend = 'Lower time.step, or use "auto"'
-        elif self.case.time.scheme == "implicit":
+        elif self.blocks.scheme.controls_step:
             mend = "Raise grid.cells or time.tolerance"
         else:
             mend = (

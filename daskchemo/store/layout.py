@@ -1,7 +1,7 @@
 """Which arrays a run has, with their shapes and chunks."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from .._arrays import Array
@@ -119,7 +119,7 @@ class Contents:
     def noted(cls, note: dict[str, Any], root: zarr.Node) -> Self:
         """As a checkpoint left it. Format 1 noted only counts, so the root tells the rest."""
         if "groups" in note:
-            return cls(**note | {"groups": [Group(**group) for group in note["groups"]]})
+            return replace(cls(**note), groups=[Group(**group) for group in note["groups"]])
         contents = cls.listed(root)
         contents.rows, contents.on_stored_mesh = note["rows"], note["on_stored_mesh"]
         del contents.groups[len(note["frames"]) :]

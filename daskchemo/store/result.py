@@ -14,7 +14,7 @@ class Result(xr.DataTree):
 
     __slots__ = ()
 
-    def __repr__(self) -> str:
+    def __repr__(self) -> str:  # type: ignore[override]
         summary = self._summary()
         return super().__repr__() if summary is None else summary
 
@@ -30,7 +30,7 @@ class Result(xr.DataTree):
         """None for a part of a store, or for a tree computed from one."""
         if "files" not in self.encoding or "kind" not in self.attrs:
             return None
-        files, found = self.encoding["files"], dict(self.attrs)
+        files, found = self.encoding["files"], {str(k): v for k, v in self.attrs.items()}
         try:
             if found["kind"] == "sweep":
                 found, groups = describe(files), ["summary; members/0, …"]

@@ -1,7 +1,7 @@
 """What a trial run gave, and how far apart two of them are."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -129,7 +129,7 @@ def _summit(density: Array, edges: list[Array]) -> float:
 
     The largest average depends on where the peak lies in its cell, and so converges erratically.
     """
-    top = np.unravel_index(density.argmax(), density.shape)
+    top: Any = np.unravel_index(density.argmax(), density.shape)
     height = float(density[top])
     for axis, own in enumerate(edges):
         first = int(np.clip(top[axis] - 1, 0, density.shape[axis] - 3))

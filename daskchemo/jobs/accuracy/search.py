@@ -63,7 +63,7 @@ class Search:
         if now.worst(now.total(now.time)) <= self.accuracy:
             return not self._heed_the_watch()
         ratio, limit = self._ratio_needed(), MOST_WORK
-        if now.worst(gaps(*now.ladder[1:], now.time)) > 0.1:
+        if now.worst(gaps(now.ladder[1], now.top, now.time)) > 0.1:
             ratio, limit = 2.0, MOST_BLIND_WORK
         elif now.top.work > TOKEN_WORK and ratio > _LONGEST_JUMP:
             # A low order seen so far may yet rise to the scheme's own.
@@ -174,7 +174,7 @@ class Search:
     def _doubled(self, kind: str, base: Outcome) -> Setting:
         setting = base.setting
         if kind != "time":
-            return setting._replace(**{kind: 2 * getattr(setting, kind)})
+            return setting.with_count(kind, 2 * getattr(setting, kind))
         if base.controlled:
             return setting._replace(
                 tolerance=max(LEAST_TOLERANCE, setting.tolerance / 8), halved=True
@@ -192,9 +192,9 @@ class Search:
         if kind != "time":
             count = rounded(factor * getattr(setting, kind), velocity_keys(self.asked)[kind])
             self._check_reach(
-                self._on(probe.base.setting.cells)._replace(**{kind: 2 * count}), MOST_WORK
+                self._on(probe.base.setting.cells).with_count(kind, 2 * count), MOST_WORK
             )
-            setting = setting._replace(**{kind: count})
+            setting = setting.with_count(kind, count)
         elif probe.finer.setting.step and not probe.base.controlled:
             setting = setting._replace(step=float(f"{2 * probe.finer.setting.step / factor:.3g}"))
         elif setting.tolerance > 8 * LEAST_TOLERANCE:
@@ -217,8 +217,8 @@ class Search:
                 if key == "cells":
                     self._climb(2.0, MOST_BLIND_WORK)
                 else:
-                    finer = top.setting._replace(
-                        **{key: rounded(2 * getattr(top.setting, key), multiple)}
+                    finer = top.setting.with_count(
+                        key, rounded(2 * getattr(top.setting, key), multiple)
                     )
                     self._check_reach(finer, MOST_BLIND_WORK)
                     self.setting, self.probes = (

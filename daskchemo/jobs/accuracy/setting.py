@@ -30,6 +30,9 @@ class Setting(NamedTuple):
     def name(self) -> str:
         return "-".join(f"{part:.3g}" if isinstance(part, float) else str(part) for part in self)
 
+    def with_count(self, key: str, count: int) -> "Setting":
+        return self._replace(**{key: count})  # type: ignore[arg-type]
+
     def applied_to(self, asked: Case) -> Case:
         keys: dict[str, Any] = {
             "grid.cells": self.cells,
