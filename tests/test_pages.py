@@ -90,7 +90,7 @@ def test_zooming_fetches_detail(page, fresh):
         after = changed(page, before, "points")
         assert after["points"] > before["points"]
         assert after["left"] > before["left"]
-        page.mouse.move(600, 400)
+        page.mouse.move(600, 420, steps=5)
         expect(page.locator(".bk-tooltip-content")).to_contain_text("density ρ")
 
 
@@ -126,11 +126,10 @@ def test_a_tunnel_gets_through_and_no_other_origin_does(stores):
     async def status(url, origin, host):
         request = HTTPRequest(f"ws{url[4:]}ws", headers={"Origin": origin, "Host": host})
         try:
-            (
-                await websocket_connect(request, subprotocols=["bokeh", generate_jwt_token("a")])
-            ).close()
+            link = await websocket_connect(request, subprotocols=["bokeh", generate_jwt_token("a")])
         except HTTPClientError as error:
             return error.code
+        link.close()
         return 101
 
     with served(stores / "run.zarr") as url, ThreadPoolExecutor(1) as thread:
@@ -142,9 +141,8 @@ def test_a_tunnel_gets_through_and_no_other_origin_does(stores):
             ("http://other.test:9123", "other.test:9123", 403),
             ("null", "localhost:9123", 403),
         ):
-            assert thread.submit(asyncio.run, status(url, origin, host)).result() == expected, (
-                origin
-            )
+            answer = thread.submit(asyncio.run, status(url, origin, host))
+            assert answer.result() == expected, origin
 
 
 def what_is_drawn(live):

@@ -101,7 +101,8 @@ def _chemicals(run: RunReader) -> dict[str, Tab]:
     def draw(name: str, choice: Choice) -> Any:
         return views.chemical(run, name, choice.time, **_reach(run, choice))
 
-    rows = [run.chemicals[first : first + 3] for first in range(0, len(run.chemicals), 3)]
+    most = 2 if run.planar else 3
+    rows = [run.chemicals[first : first + most] for first in range(0, len(run.chemicals), most)]
     return {
         "Chemicals" + f" {', '.join(names)}" * (len(rows) > 1): Tab(
             [Plot(partial(draw, name), zooms=True) for name in names], "time"
@@ -159,10 +160,10 @@ def _velocities(run: RunReader) -> Tab:
     if run.axes == ("x",):
         whole = Plot(lambda c: views.phase_space(run, c.time, window=c.window), clicks=True)
         return Tab([whole, profile], f"{controls} span")
-    plots = [Plot(partial(at_place, views.velocity_map)), profile]
+    directions = Plot(partial(at_place, views.velocity_map))
     if run.planar:
-        return Tab([Plot(where, clicks=True), *plots], f"{controls} span")
-    return Tab(plots, controls)
+        return Tab([Plot(where, clicks=True), directions], f"{controls} span")
+    return Tab([directions, profile], controls)
 
 
 def sweep_tabs(sweep: SweepReader) -> dict[str, Tab]:

@@ -8,6 +8,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import panel as pn
+from tornado.web import HTTPError
 
 from ..errors import InputError
 
@@ -61,5 +62,12 @@ def _through_tunnels(handler: Any, names: set[str]) -> Any:
     class Handler(handler):
         def check_origin(self, origin: str) -> bool:
             return is_own_origin(origin, self.request.host, names) or super().check_origin(origin)
+
+        def prepare(self) -> Any:
+            # Tornado 6.6 asks nothing of a page that calls its own host, whatever the name.
+            origin = self.request.headers.get("Origin")
+            if origin and not self.check_origin(origin):
+                raise HTTPError(403)
+            return super().prepare()
 
     return Handler

@@ -28,7 +28,7 @@ def filling(view: Any) -> Any:
     for part in [view, *view.values()[:1]] if isinstance(view, hv.Overlay) else [view]:
         options = {key: value for key, value in given(part, "bokeh").items() if key not in _SIZES}
         part.id = None  # an option cannot be unset alone
-        part.opts(**options, responsive=True, backend="bokeh")
+        part.opts(**options, responsive=True, fontsize={"title": "10pt"}, backend="bokeh")
     return view.opts(hooks=[polish, _follow_ranges, *[_keep_square] * square], backend="bokeh")
 
 

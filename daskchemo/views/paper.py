@@ -21,7 +21,7 @@ from .translation import Options, given, on_paper
 
 _SETTINGS: Any = {"pdf.fonttype": 42, "axes.titlesize": "medium", "legend.frameon": False}
 _SETTINGS |= {"axes.formatter.limits": (-3, 5), "axes.formatter.use_mathtext": True}
-_PER_INCH = 100
+_PER_INCH, _LONGEST_TITLE = 100, 28
 _PANEL = (4.4, 3.2)  # inches, in a layout
 _AROUND_A_MAP = (1.5, 0.8)
 
@@ -64,7 +64,7 @@ def drawn(view: Any) -> Any:
         axes = figure.add_subplot(rows, columns, n + 1)
         sizes[n] = _draw(panel, axes, _PANEL if len(panels) > 1 else None)
         if len(panels) > 1:
-            axes.set_title(ascii_uppercase[n % 26], loc="left", weight="bold")
+            _letter(axes, ascii_uppercase[n % 26])
     grid = sizes.reshape(rows, columns, 2)
     figure.set_size_inches(grid[..., 0].max(axis=0).sum(), grid[..., 1].max(axis=1).sum())
     if several and (title := on_paper(view).get("title")):
@@ -72,6 +72,14 @@ def drawn(view: Any) -> Any:
     for cells in figure.findobj(QuadMesh):  # as vectors they are large, and show seams
         cells.set_rasterized(True)
     return figure
+
+
+def _letter(axes: Any, letter: str) -> None:
+    """Name a panel, and break a title that is too long for one."""
+    axes.annotate(letter, (0, 1), (-34, 8), "axes fraction", "offset points", weight="bold")
+    title = axes.get_title()
+    if len(title) > _LONGEST_TITLE and "$" not in title and ", t = " in title:
+        axes.title.set_text(title.replace(", t = ", "\nt = "))
 
 
 def _last(frames: Any) -> Any:

@@ -71,13 +71,17 @@ def field_map(
         element = hv.Image(image, _axes(window), [quantity], bounds=bounds)
     if not (from_zero or log) and np.ptp(values) > 1e-6 * np.abs(values).max():
         limits = (float(values.min()), float(values.max()))
-    return coloured(element, reader.stamp(frame.time), _shape(window), logz=log, clim=limits)
+    title = f"{quantity[0]}, " * (quantity[0] in reader.chemicals) + reader.stamp(frame.time)
+    return coloured(element, title, _shape(window), logz=log, clim=limits)
 
 
 def flux(
     run: Any, time: float | None = None, *, window: Any = None, pixels: int | None = None
 ) -> Any:
-    """The flux of cells in the plane, J = ∫ v f dv / ε: its size in colour, under its arrows."""
+    """The flux of cells in the plane, J = ∫ v f dv / ε: its size in colour, under its arrows.
+
+    An arrow's length goes as the square root of that size.
+    """
     reader = RunReader.of(run)
     if not reader.planar:
         raise InputError("flux is for runs in the plane; use phase_space or velocity_map")
@@ -91,7 +95,9 @@ def flux(
     ]
     cells = np.ix_(*map(cell_at, size.edges, places))
     vectors = (across.values[cells] + 1j * up.values[cells]).ravel()
-    vectors *= 0.95 * np.ptp(window, axis=1).min() / _ARROWS / (np.abs(vectors).max() or 1.0)
+    share = np.abs(vectors) / (np.abs(vectors).max() or 1.0)
+    lengths = np.where(share > 0.01, np.sqrt(share), np.nan) * np.ptp(window, axis=1).min()
+    vectors = np.exp(1j * np.angle(vectors)) * lengths / _ARROWS
     tips = (places[0][:, None] + 1j * places[1]).ravel() + vectors / 2
     barb = 0.35 * np.exp(0.45j)
     strokes = [tips - vectors, tips, tips - barb * vectors, tips, tips - barb.conjugate() * vectors]

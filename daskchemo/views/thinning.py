@@ -87,7 +87,7 @@ def peak_window(edges: Sequence[Array], density: Array, log: bool = False) -> li
         cells = np.flatnonzero(tall.any(axis=tuple(set(range(tall.ndim)) - {axis})))
         first, last = (cells[0], cells[-1]) if len(cells) else (0, len(along) - 2)
         low, high = along[first], along[last + 1]
-        margin = max(0.6 * (high - low), 10 * (along[first + 1] - low))
+        margin = max((0.6 if len(edges) == 1 else 0.25) * (high - low), 10 * (along[first + 1] - low))
         found.append((low - margin, high + margin))
     return fitted(edges, found)
 
@@ -98,7 +98,7 @@ def fitted(edges: Sequence[Array], window: Sequence[Span]) -> list[Span]:
     if len(edges) == 1:
         return [(max(whole[0][0], float(window[0][0])), min(whole[0][1], float(window[0][1])))]
     side = float(np.ptp(window, axis=1).max())
-    if side > np.ptp(whole, axis=1).min() / 2:
+    if side > np.ptp(whole, axis=1).min() * 0.7:
         return whole
     lows = [
         float(np.clip((sum(span) - side) / 2, first, last - side))
