@@ -27,6 +27,8 @@ class _Scripts:
         self.loaded = True
         self.cell = shell.parent_header.get("metadata", {}).get("cellId")
         shell.events.register("pre_run_cell", self._forget)
+        if _inline_styles not in (hooks := panel.viewable.Viewable._preprocessing_hooks):
+            hooks.append(_inline_styles)
         prepare()
 
     def _forget(self, cell: Any) -> None:
@@ -37,10 +39,19 @@ class _Scripts:
 scripts = _Scripts()
 
 
+def _inline_styles(layout: Any, root: Any) -> None:
+    """Panel gives the parts that join a page later their stylesheets from a CDN."""
+    from bokeh.models import UIElement
+    from panel.io.notebook import patch_inline_stylesheets
+
+    for model in root.select({"type": UIElement}):
+        patch_inline_stylesheets(model)
+
+
 def prepare() -> None:
     """From here on, a view that a cell ends with is shown as a plot."""
     if in_notebook():
-        hv.Store.set_display_hook("html+js", hv.core.LabelledData, _show)
+        hv.Store.set_display_hook("html+js", hv.core.dimension.LabelledData, _show)
 
 
 def _show(view: Any) -> Any:

@@ -87,7 +87,9 @@ def peak_window(edges: Sequence[Array], density: Array, log: bool = False) -> li
         cells = np.flatnonzero(tall.any(axis=tuple(set(range(tall.ndim)) - {axis})))
         first, last = (cells[0], cells[-1]) if len(cells) else (0, len(along) - 2)
         low, high = along[first], along[last + 1]
-        margin = max((0.6 if len(edges) == 1 else 0.25) * (high - low), 10 * (along[first + 1] - low))
+        margin = max(
+            (0.6 if len(edges) == 1 else 0.25) * (high - low), 10 * (along[first + 1] - low)
+        )
         found.append((low - margin, high + margin))
     return fitted(edges, found)
 
