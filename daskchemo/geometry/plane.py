@@ -14,7 +14,6 @@ from ..case import Case
 from .base import Coordinate, Mesh, Peak
 from .graded import Grading
 from .line import Line
-from .plane_peaks import find_fronts, find_summits
 from .remap import cell_transfer
 from .velocities import Circles, speed_rule
 
@@ -103,9 +102,13 @@ class Plane(Mesh):
         return self.x.second_moment(over_y) + self.y.second_moment(over_x)
 
     def peaks(self, density: Array) -> list[Peak]:
+        from .plane_peaks import find_summits  # compiled, and not needed to read a store
+
         return find_summits(self.x, self.y, density, self.integrate(density))
 
     def features(self, density: Array, fronts: bool) -> list[Peak]:
+        from .plane_peaks import find_fronts
+
         return self.peaks(density) + (find_fronts(self.x, self.y, density) if fronts else [])
 
     def at_walls(self, values: Array) -> float:

@@ -1,8 +1,12 @@
 """Where a density in the plane peaks, and how wide each peak is along the two axes."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from .._arrays import Array
+from .._compile import compiled
 from .base import Peak
 from .line import Line
 
@@ -14,7 +18,10 @@ _CLEAR_DIP = 0.9  # of a top's height, on the way to a taller one
 def find_summits(x: Line, y: Line, density: Array, mass: float) -> list[Peak]:
     """The tallest maxima that fall to half their height, each as wide as its narrower cut."""
     peaks = []
-    for i, j in _tops(density, _LEAST_SHARE * mass / (x.length * y.length), x.periodic):
+    density = np.require(density, float, ["C", "W"])
+    tops = _tops(density, _LEAST_SHARE * mass / (x.length * y.length), x.periodic)
+    for top in tops[np.argsort(-density.flat[tops], kind="stable")[:_MOST_TOPS]].tolist():
+        i, j = divmod(top, y.cells)
         across, up = _cut(x, density[:, j], i), _cut(y, density[i], j)
         if across is None or up is None or across.cells == up.cells == np.inf:
             continue
@@ -37,47 +44,58 @@ def find_fronts(x: Line, y: Line, density: Array) -> list[Peak]:
     return found
 
 
-def _tops(density: Array, least: float, periodic: bool) -> list[tuple[int, int]]:
-    """The cells above their eight neighbours, tallest first. Of equal cells the first counts."""
-    crest = density > least
-    crest[:, 1:] &= density[:, 1:] > density[:, :-1]
-    crest[:, :-1] &= density[:, :-1] >= density[:, 1:]
-    i, j = np.nonzero(crest)
-    for di, dj in ((-1, 0), (1, 0), (-1, -1), (1, 1), (-1, 1), (1, -1), (0, -1), (0, 1)):
-        where = np.ravel_multi_index(
-            (i + di, j + dj), density.shape, "wrap" if periodic else "clip"
-        )
-        here, there = density[i, j], density.flat[where]
-        first = where >= np.ravel_multi_index((i, j), density.shape)
-        kept = (here > there) | ((here == there) & first)
-        i, j = i[kept], j[kept]
-    order = np.argsort(-density[i, j], kind="stable")[:_MOST_TOPS]
-    return list(zip(i[order].tolist(), j[order].tolist(), strict=True))
+@compiled
+def _tops(density: Array, least: float, periodic: bool) -> Any:
+    """The flat indices of the cells above their eight neighbours; of equal ones, the first."""
+    rows, columns = density.shape
+    found, count = np.empty((rows + 1) // 2 * ((columns + 1) // 2), np.int64), 0
+    for i in range(rows):
+        row = density[i]
+        for j in range(columns):
+            here = row[j]
+            if not here > least or here < row[min(j + 1, columns - 1)] or here < row[max(j - 1, 0)]:
+                continue
+            top = True
+            for near in range(9):
+                a, b = i + near // 3 - 1, j + near % 3 - 1
+                if periodic or (0 <= a < rows and 0 <= b < columns):
+                    a, b = a % rows, b % columns
+                    earlier = a * columns + b < i * columns + j
+                    top &= here > density[a, b] or (here == density[a, b] and not earlier)
+            if top:
+                found[count], count = i * columns + j, count + 1
+    return found[:count]
 
 
 def _cut(side: Line, values: Array, top: int) -> Peak | None:
     """A cut through a top, of endless cells if it never halves. None on a taller one's flank."""
-    height, count = values[top], side.cells
-    before, after = values[(top - 1) % count], values[(top + 1) % count]
-    if side.periodic or 0 < top < count - 1:
-        rise, fall = (height - before) / side.gaps[top], (height - after) / side.gaps[top + 1]
-        position = side.edges[top] + side.widths[top] * (rise / (rise + fall) if rise else 0.0)
-    else:
-        position = side.edges[-1 if top else 0]
-    reaches, cells = [], []
+    found = Peak(*_measure(side.edges, side.gaps, np.ascontiguousarray(values), top, side.periodic))
+    return None if math.isnan(found.cells) else found
+
+
+@compiled
+def _measure(
+    edges: Array, gaps: Array, values: Array, top: int, periodic: bool
+) -> tuple[float, float, float]:
+    height, count, width = values[top], len(values), edges[top + 1] - edges[top]
+    position = edges[-1 if top else 0]
+    if periodic or 0 < top < count - 1:  # the top of the parabola through three cells
+        rise = (height - values[top - 1]) / gaps[top]
+        fall = (height - values[(top + 1) % count]) / gaps[top + 1]
+        position = edges[top] + width * (rise / (rise + fall) if rise else 0.0)
+    half_width, cells, sides = edges[-1] - edges[0], 0.0, 0
     for step in (-1, 1):
-        length = count if side.periodic else (top + 1 if step < 0 else count - top)
-        path = (top + step * np.arange(length)) % count
-        slope = values[path]
-        end = int(((slope < height / 2) | (slope > height)).argmax())
-        if slope[end] > height and slope[:end].min() > _CLEAR_DIP * height:
-            return None
-        if slope[end] < height / 2:
-            beyond = (height / 2 - slope[end]) / (slope[end - 1] - slope[end])
-            gaps = side.gaps[path[:end] + (step > 0)]
-            cells.append(end - beyond)
-            reaches.append(gaps.sum() - beyond * gaps[-1] + step * (side.centers[top] - position))
-    if not cells:
-        return Peak(float(position), side.length, np.inf)
-    half_width = max(min(reaches), side.widths[top] / 2)
-    return Peak(float(position), float(half_width), 2 * float(np.mean(cells)))
+        reach, lowest, here = step * (edges[top] + width / 2 - position), height, top
+        for passed in range(count - 1 if periodic else (top if step < 0 else count - 1 - top)):
+            there, gap = (here + step) % count, gaps[here + (step > 0)]
+            if values[there] > height:
+                if lowest > _CLEAR_DIP * height:
+                    return position, half_width, np.nan
+                break
+            if values[there] < height / 2:
+                share = (values[here] - height / 2) / (values[here] - values[there])
+                half_width = min(half_width, max(reach + share * gap, width / 2))
+                cells, sides = cells + passed + share, sides + 1
+                break
+            reach, lowest, here = reach + gap, min(lowest, values[there]), there
+    return position, half_width, 2 * cells / sides if sides else np.inf

@@ -36,7 +36,7 @@ def memory_needed(case: Case, cells: int) -> float:
         return 8.0 * cells * (8 * values + band + 100 + 20 * len(case.chemicals))
     senses_far = case.model.kernel == "nonlocal"
     beyond = senses_far * cells * case.model.eps * case.model.v_max / grid.extent
-    return 8.0 * (cells * (3 * values + 30) + 20 * beyond)
+    return 8.0 * (cells * (1.3 * values + 20) + 10 * beyond)
 
 
 def plan_run(

@@ -69,15 +69,16 @@ class Staggered(Scheme):
         """Together: ⟨v f⟩/ε at the centres of the own cells."""
 
     def attempt(self, state: State, dt: float) -> Attempt:
-        new, error, produced = self._step(state, dt, 1.0)
-        return Attempt(new, error, {"produced": produced})
+        tolerance = self.stepper.tolerance(state.now.fields["rho"])
+        new, error, produced = self._step(state, dt, tolerance)
+        return Attempt(new, error / tolerance, {"produced": produced})
 
     def advance(self, state: State, steps: Steps) -> Flows:
         total, self.worst_error = 0.0, 0.0
         for _ in range(steps.number):
             new, error, produced = self._step(state, steps.dt, np.inf)
             state.now, state.motion, total = new.now, new.motion, total + produced
-            self.worst_error = max(self.worst_error, error * self.stepper.tolerance)
+            self.worst_error = max(self.worst_error, error)
         return {"produced": total}
 
     def reading(self, state: State, lowest: float, numbers: dict[str, float]) -> Reading:

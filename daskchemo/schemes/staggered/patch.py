@@ -100,7 +100,8 @@ class Patch:
 
     def largest(self, *numbers: Any) -> Array:
         """Together: each number's greatest value in any block. NaN counts as the greatest."""
-        return np.max(self.team.share([float(number) for number in numbers]), axis=0)
+        own = np.array(numbers, float)
+        return own if self.team.size == 1 else np.max(self.team.share(own), axis=0)
 
     def everywhere(self, field: Array) -> Array:
         """Together: the whole of a field, in every block."""
@@ -115,6 +116,8 @@ class Patch:
     ) -> Array:
         """Together: this block's part of an array in another layout; maybe `values` itself."""
         team, shape = self.team, shape or self.mesh.shape
+        if team.size == 1:
+            return values
         held, wanted = (
             [self._box(kind, b, shape) for b in range(team.size)] for kind in (old, new)
         )

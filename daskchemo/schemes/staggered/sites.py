@@ -1,6 +1,7 @@
 """Formulas at the centres, faces and corners of some rows of cells, for every velocity."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ from .senses import Senses
 
 # A site is also the parity of f that lives there: bit 1 is odd in vx, and bit 2 is odd in vy.
 CENTER, ACROSS_X, ACROSS_Y, CORNER = range(4)
-_TILE = 2**16  # values in a table
+_power_of = lru_cache(maxsize=64)(speed_power)
+_TILE = 2**18  # values in a table
 
 
 class Table(NamedTuple):
@@ -77,7 +79,7 @@ class Sites(Values):
         return found
 
     def table(self, tree: Node) -> Table:
-        speeds, power = self.senses.speeds, speed_power(tree)
+        speeds, power = self.senses.speeds, _power_of(tree)
         wanted = speeds if power is None or len(speeds) == 1 else np.ones((1, 1, 1))
         if wanted is not self.speeds and tree != ZERO:
             self.clear()
@@ -156,13 +158,14 @@ class Sites(Values):
 
     def _kept(self, found: Array) -> Array:
         found = found[..., self.kept, :] if found.shape[-2] > 1 else found
+        if found.shape[-2:] == self.shape:
+            return found
         return np.broadcast_to(found, (*found.shape[:-2], *self.shape))
 
     def _along(self, padded: Array, noise: float = 0.0) -> Array:
         cos, sin = self.senses.directions
-        unit = cos * self.gradient(padded, 0, noise)
-        unit += sin * self.gradient(padded, 1, noise)
-        return unit if self.speeds.size == 1 and self.speeds.item() == 1 else self.speeds * unit
+        slopes = (np.ascontiguousarray(self.gradient(padded, axis, noise)) for axis in (0, 1))
+        return _dot((self.speeds * cos)[..., 0, 0], (self.speeds * sin)[..., 0, 0], *slopes)
 
     def _around(self, padded: Array) -> Array:
         return padded[self.rows.start : self.rows.stop + 2]
@@ -171,6 +174,18 @@ class Sites(Values):
         if axis:
             return (around[:, 1:-2] + around[:, 2:-1]) / 2 if self.odd[1] else around[:, 1:-1]
         return (around[:-2] + around[1:-1]) / 2 if self.odd[0] else around[1:-1]
+
+
+@compiled
+def _dot(vx: Array, vy: Array, along_x: Array, along_y: Array) -> Array:
+    found = np.empty(vx.shape + along_x.shape)
+    x, y = along_x.ravel(), along_y.ravel()
+    for d in range(vx.shape[0]):
+        for k in range(vx.shape[1]):
+            out, cos, sin = found[d, k].ravel(), vx[d, k], vy[d, k]
+            for j in range(len(out)):
+                out[j] = cos * x[j] + sin * y[j]
+    return found
 
 
 @compiled

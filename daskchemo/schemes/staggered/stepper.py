@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from ..._arrays import Array
 from ...case.formula import name
@@ -13,9 +14,9 @@ from ...model.algebra import ZERO, derivative, leaves
 from .chemistry import Chemistry, Fields
 from .transport import Transport
 
-_TOLERANCE = 40.0  # over the cube of grid.cells, so that time and space errors fall together
-_LOOSEST, _TIGHTEST = 3e-4, 1e-8
+_BY_CELLS, _BY_BEND, _TOLERANCES = 40.0, 3e-3, (1e-8, 3e-4)
 _FAINTEST = 1e-7  # of ρ: a fainter ripple is measured as if it were this strong
+_LEAST_SHARE = 1e-3  # of a value, to which a step that would pass 0 takes it instead
 _SHORTEST = 1e-9  # of a kinetic step
 
 
@@ -27,12 +28,12 @@ class Moment(NamedTuple):
 
 class Step(NamedTuple):
     moment: Moment
-    error: float  # over the tolerance
+    error: float  # relative
     produced: float  # the mass that growth made
 
 
 class Stepper:
-    """A first-order step moves ρ, grows it, and then steps the chemicals, each in a stable way.
+    """A first-order step moves and grows ρ, and then steps the chemicals, each in a stable way.
 
     Twice the result of two half steps, less that of a whole one, is of second order. The gap
     between the two measures the error. Every method is called by all blocks together.
@@ -40,9 +41,7 @@ class Stepper:
 
     def __init__(self, chemistry: Chemistry) -> None:
         self.chemistry, self.patch, self.model = chemistry, chemistry.patch, chemistry.model
-        case, self.growth = self.model.case, self.model.growth
-        automatic = min(_LOOSEST, max(_TIGHTEST, _TOLERANCE / case.grid.cells**3))
-        self.tolerance = automatic if case.time.tolerance == "auto" else case.time.tolerance
+        self.growth = self.model.growth
         self.crowding = derivative(self.growth, name("rho"))
         self.evolving = [chemical.name for chemical in chemistry.evolving]
         at_once = {name(POTENTIAL), *map(name, self.model.chemicals)} - set(
@@ -57,27 +56,28 @@ class Stepper:
     ) -> Step:  # fmt: skip
         """With no `transport_at`, one transport serves the whole step. The result is unsettled."""
         middle = now.time + dt / 2
-        coarse, made_once, causes = self._euler(now.fields, now.time, dt, transport)
-        half, made_first, _ = self._euler(now.fields, now.time, dt / 2, transport)
+        coarse, along_x = self._euler(now.fields, now.time, dt, transport)
+        half, _ = self._euler(now.fields, now.time, dt / 2, transport)
         if transport_at or self._sources_wait:
             half = self.chemistry.settled(half, middle)
         later = transport_at(half, middle) if transport_at else transport
-        fine, made_second, _ = self._euler(half, middle, dt / 2, later)
+        fine, _ = self._euler(half, middle, dt / 2, later)
         fields, sizes, errors = dict(fine), dict(now.sizes), []
         for word in ("rho", *self.evolving):
             gap = fine[word] - coarse[word]
             fields[word] = fine[word] + gap
             if word == "rho":
-                errors.append(self._density_error(now.fields[word], fine[word], gap, causes))
+                errors.append(self._density_error(now.fields[word], fine[word], gap, along_x))
             else:
                 error, sizes[word] = self._chemical_error(now, word, fine[word], gap, dt)
                 errors.append(error)
             if word != "rho" or transport.positive:
-                self._keep_positive(fields[word], fine[word], word == "rho")
+                floor = _LEAST_SHARE * np.abs(np.minimum(fine[word], now.fields[word]))
+                self._keep_above(fields[word], floor, word == "rho" or fine[word] >= 0)
         produced = 0.0
         if self.growth != ZERO:
-            produced = self.patch.team.sum(2 * (made_first + made_second) - made_once)
-        error = float(np.max(errors)) / self.tolerance
+            produced = self.patch.team.sum(self.patch.own_integral(fields["rho"] - now.fields["rho"]))
+        error = float(np.max(errors))
         return Step(
             Moment(fields, now.time + dt, sizes), error if error >= 0 else math.inf, produced
         )
@@ -88,16 +88,16 @@ class Stepper:
         if self.growth == ZERO and not self.evolving:
             fields = now.fields | {"rho": transport.moved(now.fields["rho"], dt)[0]}
             return now._replace(fields=self.chemistry.settled(fields, end), time=end), 0.0
-        left, earlier = dt, faults.first
+        left, earlier, tolerance = dt, faults.first, self.tolerance(now.fields["rho"])
         while left:
             length = left / math.ceil(left / length * (1 - 1e-9))
             faults.first = earlier
             step = self.step(now, length, transport)
-            if step.error <= 1 or length < _SHORTEST * dt:
+            if step.error <= tolerance or length < _SHORTEST * dt:
                 left = left - length if length < left and step.error < math.inf else 0.0
                 now = self.settled(step.moment._replace(time=end - left))
                 produced, earlier = produced + step.produced, faults.first
-            length *= min(5.0, max(0.05, 0.85 * max(step.error, 1e-9) ** (-1 / 3)))
+            length *= min(5.0, max(0.05, 0.85 * max(step.error / tolerance, 1e-9) ** (-1 / 3)))
         return now, produced
 
     def settled(self, moment: Moment) -> Moment:
@@ -105,26 +105,40 @@ class Stepper:
 
     def _euler(
         self, fields: Fields, time: float, dt: float, transport: Transport
-    ) -> tuple[Fields, float, list[Any]]:
-        """The fields, the mass made in this block, and the changes of ρ by single causes."""
-        density, along_x = transport.moved(fields["rho"], dt)
-        fields, made, causes = fields | {"rho": density}, 0.0, [along_x, 0.0]
-        if self.growth != ZERO:
-            rate = self.chemistry.evaluate(self.growth, fields, time)
-            if self.crowding != ZERO:  # implicit in what holds growth back
-                slope = self.chemistry.evaluate(self.crowding, fields, time, checked=False)
-                rate = rate / (1 + dt * np.fmax(-slope * density, 0))
-            gain = density * np.expm1(dt * rate)
-            fields["rho"], made = density + gain, self.patch.own_integral(gain)
-            causes[1] = gain
-        return self.chemistry.stepped(fields, time + dt, dt), made, causes
+    ) -> tuple[Fields, Any]:
+        """The fields, and the change of ρ by one direction of its flux."""
+        density, chemistry = fields["rho"], self.chemistry
+        if self.growth == ZERO:
+            density, along_x = transport.moved(density, dt)
+        else:
+            rate, along_x = chemistry.evaluate(self.growth, fields, time), 0.0
+            change = transport.change(density, rate * density, dt)
+            if self.crowding != ZERO:  # so that a stiff limit to growth is stable
+                slope = chemistry.evaluate(self.crowding, fields, time, checked=False)
+                rate = rate + np.nan_to_num(slope * density, posinf=0, neginf=0)
+            density = density + exprel(dt * rate) * change
+        return chemistry.stepped(fields | {"rho": density}, time + dt, dt), along_x
 
-    def _density_error(self, old: Array, new: Array, gap: Array, causes: list[Any]) -> float:
+    def tolerance(self, density: Array) -> float:
+        """The automatic one falls as Δx³, so that time and space errors fall together.
+
+        It is looser while the bend of ρ from cell to cell shows that the mesh's error is large.
+        """
+        settings = self.model.case
+        if settings.time.tolerance != "auto":
+            return float(settings.time.tolerance)
+        wide = self.patch.widened(density)
+        bend = max(np.abs(np.diff(wide, 2, axis)).max() for axis in (0, 1))
+        bend, high, low = self.patch.largest(bend, density.max(), -density.min())
+        rough = _BY_BEND * (bend / (high + low + _FAINTEST * high)) ** 1.5
+        return float(np.clip(np.fmax(rough, _BY_CELLS / settings.grid.cells**3), *_TOLERANCES))
+
+    def _density_error(self, old: Array, new: Array, gap: Array, along_x: Any) -> float:
         """Of ρ, and of its variation alone, from a trace of which a pattern may grow.
 
         The gap over the change is the step over the time scale, whatever sets that scale.
         """
-        arrays = new, gap, new - old, *causes
+        arrays = new, gap, new - old, along_x
         own = [(np.max(x, initial=-np.inf), -np.min(x, initial=np.inf)) for x in arrays]
         ends = self.patch.largest(*np.ravel(own)).reshape(-1, 2)
         if not np.isfinite(ends).all():
@@ -147,12 +161,10 @@ class Stepper:
         squares = self.patch.team.sum(float(np.square(gap / (scale + 1e-300)).sum()))
         return float(3 * (9 * squares / self.patch.mesh.cells) ** 0.75), float(size)
 
-    def _keep_positive(self, field: Array, fine: Array, always: bool) -> None:
+    def _keep_above(self, field: Array, floor: Array, where: Any) -> None:
         """Fill the dips below 0 that extrapolation has dug, at the cost of the whole field."""
-        dug = np.minimum(field, 0)
-        if not always:
-            dug *= fine >= 0
-        if taken := self.patch.integral(dug):
-            field -= dug
+        dips = (field < 0) & where
+        if added := self.patch.integral(np.where(dips, floor - field, 0)):
+            np.copyto(field, floor, where=dips)
             above = np.maximum(field, 0)
-            field += above * max(-1.0, taken / (self.patch.integral(above) + 1e-300))
+            field -= above * min(1.0, added / (self.patch.integral(above) + 1e-300))

@@ -13,10 +13,15 @@ _AXES = (0, 1)
 
 
 class Transport(Protocol):
+    """Every method is called by all blocks together."""
+
     positive: bool  # whether ρ is to be kept from falling below 0
 
     def moved(self, density: Array, dt: float) -> tuple[Array, Any]:
-        """Together: ρ after a step, and the change that one direction alone makes to it."""
+        """ρ after a step, and the change that one direction alone makes to it."""
+
+    def change(self, density: Array, source: Array, dt: float) -> Array:
+        """That of ρ in a step with a source. It is exactly 0 where source and flux balance."""
 
 
 class GivenFlux:
@@ -26,7 +31,12 @@ class GivenFlux:
         self.divergence = divergence
 
     def moved(self, density: Array, dt: float) -> tuple[Array, Any]:
-        return density - dt * self.divergence, 0.0
+        moved = self.divergence * -dt
+        moved += density
+        return moved, 0.0
+
+    def change(self, density: Array, source: Array, dt: float) -> Array:
+        return dt * (source - self.divergence)
 
 
 class DriftDiffusion:
@@ -64,24 +74,33 @@ class DriftDiffusion:
         """Together: at the centres of the own cells."""
         faces = [self._flux(density, axis) for axis in _AXES]
         x, y = ((flux[:-1] + flux[1:]) / 2 for flux in faces)
-        return self.patch.moved(x, 0, "blocks"), self.patch.moved(y.T, 1, "blocks")
+        return self._blocks(x, 0), self._blocks(y, 1)
 
     def moved(self, density: Array, dt: float) -> tuple[Array, Any]:
+        return self._both_orders(density, dt, self.extra)
+
+    def change(self, density: Array, source: Array, dt: float) -> Array:
+        for axis, side in enumerate(self.sides):
+            loss = np.diff(self._flux(density, axis), axis=0) / side.widths[:, None]
+            source = source - self._blocks(loss + self.extra[axis] if self.extra else loss, axis)
+        return self._both_orders(dt * source, dt, [])[0]
+
+    def _both_orders(self, values: Array, dt: float, sinks: list[Array]) -> tuple[Array, Array]:
         patch = self.patch
-        start = patch.moved(density, "blocks", 0)
-        by_x = self._solved(start, 0, dt)
-        by_y = self._solved(patch.moved(density, "blocks", 1), 1, dt)
-        x_first = patch.moved(self._solved(patch.moved(by_x, 0, 1), 1, dt), 1, "blocks")
-        y_first = patch.moved(self._solved(patch.moved(by_y, 1, 0), 0, dt), 0, "blocks")
+        start = patch.moved(values, "blocks", 0)
+        by_x = self._solved(start, 0, dt, sinks)
+        by_y = self._solved(patch.moved(values, "blocks", 1), 1, dt, sinks)
+        x_first = patch.moved(self._solved(patch.moved(by_x, 0, 1), 1, dt, sinks), 1, "blocks")
+        y_first = patch.moved(self._solved(patch.moved(by_y, 1, 0), 0, dt, sinks), 0, "blocks")
         y_first += x_first
         y_first /= 2
         return y_first, by_x - start
 
-    def _solved(self, density: Array, axis: int, dt: float) -> Array:
+    def _solved(self, values: Array, axis: int, dt: float, sinks: list[Array]) -> Array:
         side = self.sides[axis]
-        source = np.multiply(density.T if axis else density, 1 / dt, order="C")
-        if self.extra:
-            source -= self.extra[axis]
+        source = np.multiply(values.T if axis else values, 1 / dt, order="C")
+        if sinks:
+            source -= sinks[axis]
         rates = np.full(source.shape[1], 1 / dt)
         rightward, leftward = self.conductances[axis]
         lines.solve(side.widths, rates, rightward, leftward, source, side.periodic)
@@ -100,3 +119,8 @@ class DriftDiffusion:
         if axis:
             return np.ascontiguousarray(self.patch.moved(values, "blocks", 1).T)
         return np.ascontiguousarray(self.patch.moved(values, "blocks", 0))
+
+    def _blocks(self, values: Array, axis: int) -> Array:
+        if axis:
+            return self.patch.moved(values.T, 1, "blocks")
+        return self.patch.moved(values, 0, "blocks")
