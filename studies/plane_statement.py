@@ -9,11 +9,18 @@ import numpy as np
 
 from daskchemo._arrays import Array
 
+Site = tuple[Array, Array, Array]  # ρ and ∇S
+
 
 def between(values: Array, axis: int) -> Array:
     """The mean of each two neighbours."""
     ahead = np.moveaxis(values, axis, 0)
     return np.moveaxis((ahead[:-1] + ahead[1:]) / 2, 0, axis)
+
+
+def rounded(z: Array, reach: Array) -> Array:
+    square = (z / (reach + 1e-300)) ** 2
+    return np.where(square < 1, reach * (3 + square * (18 - 5 * square)) / 16, abs(z))
 
 
 class Plane:
@@ -28,6 +35,7 @@ class Plane:
         self.equilibrium = np.tile(model.equilibrium, len(theta)).reshape(-1, 1, 1)
         self.eps, self.width, self.diffusivity = model.eps, scheme.mesh.narrowest, model.diffusivity
         self.sensitivity, self.chemistry = model.sensitivity, scheme.chemistry
+        self.arc = min(np.pi / 2 / len(theta), 0.8)
         self.a = self.equilibrium * density
         self.b, self.c, self.d = (
             np.zeros((len(self.weights), cells + x, cells + y)) for x, y in ((1, 0), (0, 1), (1, 1))
@@ -35,40 +43,50 @@ class Plane:
         self._sense(density)
 
     def step(self, dt: float, before: float) -> None:
-        """The faces go from half the step `before` to half of this one, and then the rest follow."""
+        """The faces go from half the step `before` to half of this one, and the rest follow."""
         self.move_faces((before + dt) / 2)
         flux_x, flux_y = self._mean(self.vx * self.b), self._mean(self.vy * self.c)
         outflow = (np.diff(flux_x, axis=0) + np.diff(flux_y, axis=1)) / self.width / self.eps
         push_a = self._push(self.b, self.c)
         push_d = self._push(self.c[:, :, 1:-1], self.b[:, 1:-1])
-        self._half_step(dt / 2, push_a, push_d)
+        early = self._at_centers(), self._at_corners()
         self._sense(self.density - dt * outflow)
-        self._half_step(dt / 2, push_a, push_d)
+        self.a = self._two_halves(self.a, dt, early[0], self._at_centers(), push_a, 1)
         self.a += self.equilibrium * (self.density - self._mean(self.a))
+        inner = self.d[:, 1:-1, 1:-1]
+        inner[...] = self._two_halves(inner, dt, early[1], self._at_corners(), push_d, -1)
 
     def move_faces(self, span: float) -> None:
         gx, gy = self.gx[1:-1], between(between(self.gy, 1), 0)
-        source = self.vx * gx / 2 * self._leaning(gx, 0)
-        push = self._push(self.a, self.d[:, 1:-1])
-        self.b[:, 1:-1] = self._relaxed(self.b[:, 1:-1], span, gx, gy, source, push)
+        kept, weight = self._relaxed(span, gx, gy)
+        source = self.vx * gx / 2 * self._leaning(gx, 0) - self._push(self.a, self.d[:, 1:-1])
+        self.b[:, 1:-1] = kept * self.b[:, 1:-1] + weight * source
         gx, gy = between(between(self.gx, 0), 1), self.gy[:, 1:-1]
-        source = self.vy * gy / 2 * self._leaning(gy, 1)
-        push = self._push(self.d[:, :, 1:-1], self.a)
-        self.c[:, :, 1:-1] = self._relaxed(self.c[:, :, 1:-1], span, gx, gy, source, push)
+        kept, weight = self._relaxed(span, gx, gy)
+        source = self.vy * gy / 2 * self._leaning(gy, 1) - self._push(self.d[:, :, 1:-1], self.a)
+        self.c[:, :, 1:-1] = kept * self.c[:, :, 1:-1] + weight * source
 
-    def _half_step(self, span: float, push_a: Array, push_d: Array) -> None:
-        gx, gy = between(self.gx, 0), between(self.gy, 1)
-        source = np.maximum(abs(self.vx * gx), abs(self.vy * gy)) / 2 * self.density
-        self.a = self._relaxed(self.a, span, gx, gy, source, push_a)
-        gx, gy = between(self.gx[1:-1], 1), between(self.gy[:, 1:-1], 0)
-        odd = (abs(self.vx * gx + self.vy * gy) - abs(self.vx * gx - self.vy * gy)) / 4
-        source, inner = odd * between(between(self.density, 0), 1), self.d[:, 1:-1, 1:-1]
-        self.d[:, 1:-1, 1:-1] = self._relaxed(inner, span, gx, gy, source, push_d)
+    def _at_centers(self) -> Site:
+        return self.density, between(self.gx, 0), between(self.gy, 1)
 
-    def _relaxed(self, u: Array, span: float, gx: Array, gy: Array, b: Array, push: Array) -> Array:
-        sigma = 1 + self.eps * self._mean(np.maximum(abs(self.vx * gx), abs(self.vy * gy)) / 2)
+    def _at_corners(self) -> Site:
+        density = between(between(self.density, 0), 1)
+        return density, between(self.gx[1:-1], 1), between(self.gy[:, 1:-1], 0)
+
+    def _two_halves(
+        self, u: Array, dt: float, early: Site, late: Site, push: Array, sign: int
+    ) -> Array:
+        (first_kept, first), (kept, second) = (self._relaxed(dt / 2, *s[1:]) for s in (early, late))
+        gx, gy = (kept * first * early[0] * early[k] + second * late[0] * late[k] for k in (1, 2))
+        reach = self.arc * np.hypot(self.vx, self.vy) * np.hypot(gx, gy)
+        x, y = self.vx * gx, self.vy * gy
+        bias = (rounded(x + y, reach) + sign * rounded(x - y, reach)) / 4
+        return kept * first_kept * u + bias - (kept * first + second) * push
+
+    def _relaxed(self, span: float, gx: Array, gy: Array) -> tuple[Array, Array]:
+        sigma = 1 + self.eps * self._mean(np.hypot(self.vx, self.vy)) / np.pi * np.hypot(gx, gy)
         kept = np.exp(-sigma * span / self.eps**2)
-        return kept * u + (1 - kept) * self.eps / sigma * (b - push)
+        return kept, (1 - kept) * self.eps / sigma
 
     def _push(self, along_x: Array, along_y: Array) -> Array:
         return (

@@ -74,7 +74,8 @@ def test_the_nonlocal_reference_on_a_coarse_grid():
 @pytest.mark.parametrize("eps", [1, 0.1, 1e-3, 1e-6, 0])
 def test_second_order_at_every_eps(eps):
     end = 0.1 if eps == 1 else 0.02
-    runs = [run(two_peaks(eps=eps, cells=n, end=end, frames=1, **FEW)) for n in (40, 80, 160)]
+    keys = {"eps": eps, "end": end, "frames": 1, "velocities": 2, "angles": 12, "extent": 1.2}
+    runs = [run(two_peaks(cells=cells, **keys)) for cells in (48, 96, 192)]
     coarse, middle, fine = map(final_density, runs)
     gaps = abs(coarse - halved(middle)).mean(), abs(middle - halved(fine)).mean()
     assert np.log2(gaps[0] / gaps[1]) == pytest.approx(2, abs=0.15)
@@ -106,8 +107,8 @@ def test_both_ways_of_stepping_agree_where_they_meet():
 
 def test_the_fused_and_tabled_sweeps_are_the_numpy_statement():
     keys = {"cells": 21, "extent": 0.6, "velocities": 3, "angles": 12}
-    tabled = two_peaks(**keys, bias="max(along(S), 0*x) + 1e-300*x")
-    for case in (two_peaks(**keys), tabled):
+    tabled = two_peaks(**keys, bias="max(0, along(S))")
+    for case, tolerance in ((two_peaks(**keys), 1e-9), (tabled, 2e-3)):  # it sums ⟨b⟩ over nodes
         scheme, state = started(case)
         plain = plane_statement.Plane(started(two_peaks(**keys))[0], state.now.fields["rho"])
         scheme.advance(state, Steps(0.004, 5, 0.0))
@@ -116,7 +117,7 @@ def test_the_fused_and_tabled_sweeps_are_the_numpy_statement():
         plain.move_faces(0.002)
         for part, expected in enumerate((plain.a, plain.b, plain.c, plain.d)):
             found = state.f[:21, part, ..., :21].reshape(21, -1, 21).swapaxes(0, 1)
-            assert abs(found - expected[:, :21, :21]).max() < 1e-7 * abs(expected).max()
+            assert abs(found - expected[:, :21, :21]).max() < tolerance * abs(expected).max()
 
 
 @pytest.mark.parametrize("refine", ["none", "graded"])
@@ -183,7 +184,7 @@ def test_a_run_goes_on_from_its_checkpoint_in_other_blocks(fresh, eps):
 
 
 def test_f_sums_to_rho_and_the_flux_and_starts_a_run_again():
-    keys = {"cells": 48, "velocities": 2, "angles": 12, "f": "last"}
+    keys = {"cells": 96, "velocities": 2, "angles": 12, "f": "last"}
     frame = daskchemo.frame(run(two_peaks(**keys, end=0.05)))
     weights = Plane.velocities(two_peaks(**keys)).node_weights
     np.testing.assert_allclose((frame.f * weights).sum(["omega", "theta"]), frame.rho, atol=1e-12)

@@ -128,7 +128,7 @@ def test_a_round_start_follows_the_radial_run(name):
     keys = {"mass": None, "end": 0.1, "extent": 2, "velocities": 3, "kernel": "none"} | MODELS[name]
     radial = make_case(geometry="radial", density="10*exp(-4*r^2)", cells=128, angles=16, **keys)
     flat = make_case(
-        geometry="plane", density="10*exp(-4*(x^2 + y^2))", cells=48, angles=16, **keys
+        geometry="plane", density="10*exp(-4*(x^2 + y^2))", cells=64, angles=16, **keys
     )
     profile, frame = (daskchemo.frame(run(case)) for case in (radial, flat))
     radius = np.hypot(frame.x, frame.y)

@@ -160,7 +160,7 @@ class Staggered(Scheme):
         if word is None:
             return np.zeros_like(now.fields["rho"])
         senses = Senses(self.chemistry, now.fields, now.time, {Node("along", (word,))})
-        x, y = (centered(senses.face_slopes(word, axis), axis)[self.patch.own] for axis in (0, 1))
+        x, y = map(centered, self.patch.own_faces(*senses.face_slopes(word)), (0, 1))
         return np.sqrt(x * x + y * y)
 
     @property

@@ -17,7 +17,6 @@ from ...model.terms import fault
 from .elliptic import FreeSpace, Helmholtz
 from .patch import Patch
 from .reactions import react, slope_of, solved, source_at_zero
-from .senses import pad
 
 Fields = dict[str, Array]  # "rho" and each chemical, in a block's own cells
 _ROUND_OFF = 1e-13  # of a field's size
@@ -171,8 +170,7 @@ class Chemistry:
         return np.maximum(field, 0) if 0 < depth < _ROUND_OFF * height else field
 
     def _laplacian(self, field: Array) -> Array:
-        padded, (x, y) = pad(self.patch.widened(field), False), self.patch.spans
-        slopes = np.diff(padded[:, 1:-1], axis=0) / x.gaps[:, None], np.diff(padded[1:-1]) / y.gaps
+        slopes = self.patch.face_slopes(self.patch.widened(field), False)
         return self.patch.divergence(*self.patch.own_faces(*slopes))
 
     def _with_given(self, fields: Fields, time: float) -> Fields:

@@ -30,7 +30,6 @@ from .velocities import Quadrant
 _SHORT_RUN = 0.15  # of the narrowest cell
 _FORGOTTEN = 30.0  # tumbles, after which f no longer depends on how it began
 _FOREVER = 1e30  # times ε²
-_ANGLE_TAIL = 1.0  # makes the finest pattern over directions 0.1 ρ when ρ is about 1% off
 
 
 class StaggeredKinetic(Staggered):
@@ -140,7 +139,7 @@ class StaggeredKinetic(Staggered):
     def read(self, state: State) -> Reading:
         lowest, speeds, angles = self.parts.extremes(state.f, self.model.speed_probe)
         depth, speeds, angles = self.patch.largest(-lowest, speeds, angles).tolist()
-        numbers = {"speed_tail": speeds, "angle_tail": _ANGLE_TAIL * angles}
+        numbers = {"speed_tail": speeds, "angle_tail": angles}
         names = "least_tumbling", "least_tumbling_x", "least_tumbling_y"
         return self.reading(state, -depth, numbers | dict(zip(names, self._tumbling, strict=True)))
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._aligned import aligned
 from ..._arrays import Array
 from ..._compile import compiled
 from ..._lanes import LANES
@@ -32,9 +33,7 @@ class Parts:
         """All zero, aligned to whole lanes, and with room to read one value before the first."""
         rows, columns = self.patch.held
         shape = rows + 1, *self.nodes, (columns // LANES + 1) * LANES
-        room = np.zeros(math.prod(shape) + 2 * LANES)
-        first = LANES + -room.ctypes.data // room.itemsize % LANES
-        return room[first : first + math.prod(shape)].reshape(shape)
+        return aligned((LANES + math.prod(shape),), 0.0)[LANES:].reshape(shape)
 
     def isotropic(self, density: Array) -> Array:
         f = self.empty()

@@ -8,6 +8,7 @@ import numpy as np
 from ..._arrays import Array
 from ...geometry import Line, Plane
 from ..team import Piece, Team, overlap, portion, shape_of, whole, within
+from . import differences
 
 LEAST_SIDE = 8  # cells; a block must cover its neighbour's halo
 # How a field is divided among the blocks: in rectangles, in whole lines along x, or along y.
@@ -72,7 +73,7 @@ class Patch:
         """Together: a field of the own cells, on all that are held."""
         if field.shape == self.held:
             return np.ascontiguousarray(field)
-        wide = np.zeros(self.held)
+        wide = np.empty(self.held)
         wide[self.own] = field
         self.refresh(wide)
         return wide
@@ -83,10 +84,16 @@ class Patch:
 
     def divergence(self, across_x: Array, across_y: Array) -> Array:
         """Of a flux through the own cells' faces."""
-        total = np.diff(across_x, axis=0)
-        total /= self.widths[0][:, None]
-        total += np.diff(across_y, axis=1) / self.widths[1]
-        return total
+        return differences.divergence(across_x, across_y, *self.widths)
+
+    def face_slopes(self, held: Array, goes_on: bool, scale: float = 1.0) -> tuple[Array, Array]:
+        """A held field's derivative at every face across x, and across y."""
+        return differences.face_slopes(held, *(scale / span.gaps for span in self.spans), goes_on)
+
+    @property
+    def inverses(self) -> list[Array]:
+        """Along each axis: 1/width of each held cell, and in a second row 1/gap before it."""
+        return [1 / np.stack([span.widths, span.gaps[:-1]]) for span in self.spans]
 
     def own_integral(self, field: Array) -> float:
         return float(self.widths[0] @ np.einsum("ij,j->i", field, self.widths[1]))

@@ -1,6 +1,7 @@
 """What cells can sense at one moment: each field over the cells that a block holds."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,11 +17,7 @@ _ROUND_OFF = 1e-14  # of a chemical's size: what a solve for its diffusion may l
 
 
 class Senses:
-    """Building one is done together, and gathers all that the `leaves` need from other blocks.
-
-    Its arrays are padded with one more cell all round: a mirror image, or for a field that goes on
-    beyond the walls, the parabola through the last three cells.
-    """
+    """Building one is done together, and gathers all that the `leaves` need from other blocks."""
 
     def __init__(
         self, chemistry: "Chemistry", fields: "Fields", time: float, leaves: set[Node],
@@ -31,24 +28,32 @@ class Senses:
         angles = self.model.velocities.coordinates["theta"][:, None, None, None]
         self.directions = np.cos(angles), np.sin(angles)
         self.speeds = self.model.velocities.speeds[:, None, None]
+        self._fields, self._goes_on = fields, chemistry.goes_on
         self._arrays: dict[tuple[str, str], Array] = {}
         self._noise: dict[str, float] = {}
-        for operation, (word,) in sorted(leaves):
-            if word not in fields:
-                continue
+        for operation, (word,) in sorted(leaf for leaf in leaves if leaf.parts[0] in fields):
             if operation == "dt":
-                self._keep("rate", word, lambda w: self._padded(chemistry.rate_of(w, fields, time)))
+                rate = self.patch.widened(np.array(chemistry.rate_of(word, fields, time)))
+                self._arrays["rate", word] = pad(rate, False)
                 continue
-            self._keep("value", word, lambda w: self._padded(fields[w], chemistry.goes_on(w)))
+            self.held(word)
             if operation in ("ahead", "behind") and far is not None:
-                self._keep("whole", word, lambda w: far.whole(w, fields))  # type: ignore[union-attr]
+                self._kept("whole", word, partial(far.whole, word, fields))
             if operation == "along" and averages_jumps and chemistry.diffuses(word):
                 self._noise[word] = _ROUND_OFF * self.patch.largest(np.abs(fields[word]).max())[0]
 
+    def held(self, word: str) -> Array:
+        """Together, unless the field is among the leaves."""
+        return self._kept("held", word, lambda: self.patch.widened(self._fields[word]))
+
     def padded(self, word: str) -> Array:
-        return self._arrays["value", word]
+        """With one more cell all round: a mirror image, or the parabola through the last three."""
+        return self._kept(
+            "padded", word, lambda: pad(self._arrays["held", word], self._goes_on(word))
+        )
 
     def rate_of(self, word: str) -> Array:
+        """∂t of a field, padded."""
         return self._arrays["rate", word]
 
     def whole(self, word: str) -> Array:
@@ -57,25 +62,19 @@ class Senses:
     def noise(self, word: str) -> float:
         return self._noise.get(word, 0.0)
 
-    def face_slopes(self, word: str, axis: int) -> Array:
-        """A field's derivative along an axis, at every face across it."""
-        padded, gaps = self.padded(word), self.patch.spans[axis].gaps
-        steps = np.diff(padded[1:-1], axis=1) if axis else np.diff(padded[:, 1:-1], axis=0)
-        steps *= 1 / gaps if axis else 1 / gaps[:, None]
-        return steps
+    def face_slopes(self, word: str, scale: float = 1.0) -> tuple[Array, Array]:
+        return self.patch.face_slopes(self.held(word), self._goes_on(word), scale)
 
     def slope(self, word: str, axis: int) -> Array:
-        """The same at the centres, padded."""
-        key = f"slope {axis}"
-        self._keep(key, word, lambda w: pad(centered(self.face_slopes(w, axis), axis), True))
-        return self._arrays[key, word]
+        """A field's derivative along an axis at the centres, padded."""
+        return self._kept(
+            f"slope {axis}", word, lambda: pad(centered(self.face_slopes(word)[axis], axis), True)
+        )
 
-    def _padded(self, field: Array, goes_on: bool = False) -> Array:
-        return pad(self.patch.widened(field), goes_on)
-
-    def _keep(self, kind: str, word: str, make: Callable[[str], Array]) -> None:
+    def _kept(self, kind: str, word: str, make: Callable[[], Array]) -> Array:
         if (kind, word) not in self._arrays:
-            self._arrays[kind, word] = make(word)
+            self._arrays[kind, word] = make()
+        return self._arrays[kind, word]
 
 
 def centered(faces: Array, axis: int) -> Array:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled
 from ...case.formula import Node
 from ...model.algebra import ZERO, speed_power
 from ...model.evaluation import JUMPS, Values, evaluator
 from ...model.terms import fault
+from .pointwise import dot, mean_sign, rounded_ramp
 from .senses import Senses
 
 # A site is also the parity of f that lives there: bit 1 is odd in vx, and bit 2 is odd in vy.
@@ -89,6 +89,19 @@ class Sites(Values):
         factors = np.ones(len(speeds)) if wanted is speeds else speeds.ravel() ** (power or 0.0)
         return Table(np.require(found, requirements=["C", "W"]), factors)
 
+    def bias(self, tree: Node, rounding: float) -> Table:
+        """The same, with the kink of each term max(z, 0) rounded over neighbouring directions."""
+        first, last = tree.parts[0], tree.parts[-1]
+        if tree.operation == "max" and ZERO in (first, last):
+            values, factors = self.table(last if first == ZERO else first)
+            return Table(rounded_ramp(values, rounding), factors)
+        if tree.operation == "+":
+            (a, a_factors), (b, b_factors) = (self.bias(part, rounding) for part in tree.parts)
+            if np.array_equal(a_factors, b_factors):
+                return Table(a + b, a_factors)
+            return Table(a * a_factors[:, None, None] + b * b_factors[:, None, None], a_factors**0)
+        return self.table(tree)
+
     def check(self, *found: Any) -> None:
         """Note which formula is at fault, if some results are not finite."""
         if not all(np.isfinite(np.sum(values)) for values in found):
@@ -150,7 +163,7 @@ class Sites(Values):
     def _averaged(self, z: Any, scale: float, sharp: Callable[[Any], Any]) -> Any:
         if np.ndim(z) == 0:
             return sharp(z)
-        found = _mean_sign(np.ascontiguousarray(z).reshape((1,) * (4 - z.ndim) + z.shape), scale)
+        found = mean_sign(np.ascontiguousarray(z).reshape((1,) * (4 - z.ndim) + z.shape), scale)
         return found.reshape(z.shape)
 
     def _evaluated(self, tree: Node) -> Any:
@@ -165,7 +178,7 @@ class Sites(Values):
     def _along(self, padded: Array, noise: float = 0.0) -> Array:
         cos, sin = self.senses.directions
         slopes = (np.ascontiguousarray(self.gradient(padded, axis, noise)) for axis in (0, 1))
-        return _dot((self.speeds * cos)[..., 0, 0], (self.speeds * sin)[..., 0, 0], *slopes)
+        return dot((self.speeds * cos)[..., 0, 0], (self.speeds * sin)[..., 0, 0], *slopes)
 
     def _around(self, padded: Array) -> Array:
         return padded[self.rows.start : self.rows.stop + 2]
@@ -174,44 +187,3 @@ class Sites(Values):
         if axis:
             return (around[:, 1:-2] + around[:, 2:-1]) / 2 if self.odd[1] else around[:, 1:-1]
         return (around[:-2] + around[1:-1]) / 2 if self.odd[0] else around[1:-1]
-
-
-@compiled
-def _dot(vx: Array, vy: Array, along_x: Array, along_y: Array) -> Array:
-    found = np.empty(vx.shape + along_x.shape)
-    x, y = along_x.ravel(), along_y.ravel()
-    for d in range(vx.shape[0]):
-        for k in range(vx.shape[1]):
-            out, cos, sin = found[d, k].ravel(), vx[d, k], vy[d, k]
-            for j in range(len(out)):
-                out[j] = cos * x[j] + sin * y[j]
-    return found
-
-
-@compiled
-def _mean_sign(z: Array, scale: float) -> Array:
-    """The mean of sign z over a cell and an arc of directions, taking z to be linear there.
-
-    With a `scale` of one half, it is the share in which z > 0.
-    """
-    directions, speeds, rows, columns = z.shape
-    found, ranges = np.empty_like(z), np.empty(columns)
-    for d in range(directions):
-        for k in range(speeds):
-            for i in range(rows):
-                here, out = z[d, k, i], found[d, k, i]
-                left, right = z[d, k, max(i - 1, 0)], z[d, k, min(i + 1, rows - 1)]
-                back, on = z[(d - 1) % directions, k, i], z[(d + 1) % directions, k, i]
-                below, above, inner = here[:-2], here[2:], ranges[1:]
-                for j in range(columns - 2):
-                    inner[j] = above[j] - below[j]
-                ranges[0] = here[min(1, columns - 1)] - here[0]
-                ranges[-1] = here[-1] - here[max(columns - 2, 0)]
-                for j in range(columns):
-                    steps = abs(ranges[j]), abs(right[j] - left[j]), abs(on[j] - back[j])
-                    reach = max(max(steps[0], steps[1]), steps[2]) / 4
-                    flat = 0.0 if scale == 1 else -1.0  # 0 is not above 0
-                    ratio = here[j] / max(reach, abs(here[j]))
-                    ratio = flat if here[j] == 0 and reach == 0 else ratio
-                    out[j] = scale * ratio + (1 - scale)
-    return found

@@ -14,7 +14,7 @@ from ...model.algebra import ZERO, derivative, leaves
 from .chemistry import Chemistry, Fields
 from .transport import Transport
 
-_BY_CELLS, _BY_BEND, _TOLERANCES = 40.0, 3e-3, (1e-8, 3e-4)
+_BY_CELLS, _BY_BEND, _SMOOTH, _TOLERANCES = 40.0, 1e-2, 2e-5, (1e-8, 1e-3)
 _FAINTEST = 1e-7  # of ρ: a fainter ripple is measured as if it were this strong
 _LEAST_SHARE = 1e-3  # of a value, to which a step that would pass 0 takes it instead
 _SHORTEST = 1e-9  # of a kinetic step
@@ -76,7 +76,9 @@ class Stepper:
                 self._keep_above(fields[word], floor, word == "rho" or fine[word] >= 0)
         produced = 0.0
         if self.growth != ZERO:
-            produced = self.patch.team.sum(self.patch.own_integral(fields["rho"] - now.fields["rho"]))
+            produced = self.patch.team.sum(
+                self.patch.own_integral(fields["rho"] - now.fields["rho"])
+            )
         error = float(np.max(errors))
         return Step(
             Moment(fields, now.time + dt, sizes), error if error >= 0 else math.inf, produced
@@ -131,7 +133,8 @@ class Stepper:
         bend = max(np.abs(np.diff(wide, 2, axis)).max() for axis in (0, 1))
         bend, high, low = self.patch.largest(bend, density.max(), -density.min())
         rough = _BY_BEND * (bend / (high + low + _FAINTEST * high)) ** 1.5
-        return float(np.clip(np.fmax(rough, _BY_CELLS / settings.grid.cells**3), *_TOLERANCES))
+        smooth = min(_SMOOTH, _BY_CELLS / settings.grid.cells**3)
+        return float(np.clip(np.fmax(rough, smooth), *_TOLERANCES))
 
     def _density_error(self, old: Array, new: Array, gap: Array, along_x: Any) -> float:
         """Of ρ, and of its variation alone, from a trace of which a pattern may grow.

@@ -40,7 +40,7 @@ class _Setting(NamedTuple):
     weights: Array
     equilibrium: Array
     images: Any
-    over_x: Array  # 1/width of each cell, and in a second row 1/gap before it
+    over_x: Array
     over_y: Array
 
 
@@ -55,9 +55,8 @@ class Tabled:
         self.far = Far(model, self.patch) if model.reach > self.patch.mesh.narrowest / 2 else None
         by_speed = any(speed_power(tree) is None for tree in (model.bias, model.tumbling))
         self.nodes = 4 * q.count * (len(q.speeds) if by_speed else 1)
-        over = (1 / np.stack([span.widths, span.gaps[:-1]]) for span in self.patch.spans)
         nodes = q.cos, q.sin, q.speeds, q.weights, q.equilibrium, q.images
-        self.setting = _Setting(model.eps, *nodes, *over)
+        self.setting = _Setting(model.eps, *nodes, *self.patch.inverses)
 
     def sweep(self, f: Array, now: Moment, behind: float, ahead: float) -> Motion:
         """Each stage follows one tile behind the last, so a tile's tables are made only once."""
@@ -97,7 +96,7 @@ class Tabled:
     def _rates(self, senses: Senses, site: int, tile: slice, drift: Any, rates: Any) -> _Rates:
         model, q, sites = self.model, self.quadrant, Sites(senses, site, tile)
         rate, growth = sites.filled(model.rate), sites.filled(model.growth)
-        bias, tumbling = sites.table(model.bias), sites.table(model.tumbling)
+        bias, tumbling = sites.bias(model.bias, q.rounding), sites.table(model.tumbling)
         mean_bias, peclet = bias.moment(q.everywhere), np.zeros(sites.shape)
         if site in (ACROSS_X, ACROSS_Y):
             axis = site >> 1

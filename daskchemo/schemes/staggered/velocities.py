@@ -18,6 +18,7 @@ class Quadrant:
         half = 2 * self.count
         self.images = np.stack([first, half - 1 - first, 2 * half - 1 - first, half + first])
         self.cos, self.sin = np.cos(theta[first]), np.sin(theta[first])
+        self.rounding = min(2 * np.pi / len(theta), 0.8)  # the arc over which a kink is rounded
         self.speeds, self.equilibrium = velocities.speeds, model.equilibrium
         self.weights = velocities.weights / self.count  # of a node and its images together
         # Over every direction and speed: the weights of ⟨·⟩, and those of ⟨vx ·⟩ and ⟨vy ·⟩.
