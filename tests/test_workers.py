@@ -1,60 +1,23 @@
-"""Workers that come and go. Most live in this process, where they cost nothing to start."""
+"""Workers that come and go."""
 
-import logging
 import os
 import signal
 import subprocess
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from uuid import uuid4
 
-import dask
 import pytest
-from distributed import Client, Event, Scheduler, SpecCluster, Worker
+from distributed import Event
 
 import daskchemo
-from daskchemo.jobs import cluster as clusters
 from daskchemo.jobs import roster, tasks
-from daskchemo.jobs.placement import Need
 
-from .helpers import assert_close_run, assert_same_run, root_of, small, wait_until
-
-LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
-CASE = small(scheme="parity1")
-OVER = {"model.eps": [0.1, 0.2, 0.3]}
-
-
-def worker(memory=None):
-    return {"cls": Worker, "options": LOOPBACK | {"nthreads": 1, "memory_limit": memory}}
-
-
-@contextmanager
-def cluster_of(*memories):
-    """Their memory limits are for us to read: Dask would hold them against this whole process."""
-    unwatched = {
-        f"distributed.worker.memory.{name}": False for name in ("pause", "spill", "target")
-    }
-    with (
-        dask.config.set(unwatched),
-        SpecCluster(
-            {f"first-{n}": worker(memory) for n, memory in enumerate(memories)},
-            {"cls": Scheduler, "options": LOOPBACK},
-            worker(),
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
-
-
-def add_worker(client):
-    client.cluster.scale(len(client.cluster.worker_spec) + 1)
-
-
-def statuses(store):
-    return [run["status"] for run in root_of(store).get("runs", [])]
+from .helpers import assert_same_run, wait_until
+from .near_cluster import CASE, OVER, cluster_of, statuses
+from .near_cluster import background as background
+from .near_cluster import impatient as impatient
 
 
 @pytest.fixture
@@ -73,18 +36,6 @@ def gate(monkeypatch):
     gate.set()
 
 
-@pytest.fixture
-def background():
-    pool = ThreadPoolExecutor(1)
-    yield pool.submit
-    pool.shutdown(wait=False)
-
-
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(clusters, "PATIENCE_SECONDS", 0.3)
-
-
 def signal_when(condition, number):
     def send():
         wait_until(condition)
@@ -94,7 +45,7 @@ def signal_when(condition, number):
 
 
 def test_an_adaptive_cluster_grows_from_nothing_and_shrinks_again(fresh, gate, background):
-    with dask.config.set({"distributed.adaptive.target-duration": "0.2s"}), cluster_of() as client:
+    with cluster_of() as client:
         client.cluster.adapt(minimum=0, maximum=3, interval="50ms", target_duration="0.2s")
         sweep = background(daskchemo.sweep, CASE, fresh(), over=OVER, client=client)
         wait_until(lambda: len(set(gate.workers)) == 3, 30)
@@ -155,62 +106,6 @@ def test_a_lost_scheduler_stops_a_job(fresh, gate, background):
         gate.set()
 
 
-SIZES = {"grid.cells": [100, 400]}
-SMALL = 4 * int(Need.of(CASE, None, 250).memory)  # of so low a limit, runs get a quarter
-
-
-def test_members_wait_for_a_larger_worker(fresh, background):
-    store = fresh()
-    with cluster_of(SMALL) as client:
-        sweep = background(daskchemo.sweep, CASE, store, over=SIZES, client=client)
-        wait_until(lambda: statuses(store) == ["finished", "pending"] or sweep.done())
-        add_worker(client)
-        assert list(sweep.result(200).status.values) == ["finished"] * 2
-
-
-def test_a_run_waits_for_a_larger_worker(fresh, background, capsys):
-    with cluster_of(SMALL // 10) as client:
-        run = background(daskchemo.run, CASE, fresh(), client=client)
-        wait_until(lambda: "more memory" in capsys.readouterr().err or run.done())
-        add_worker(client)
-        assert run.result(200).attrs["status"] == "finished"
-
-
-def test_what_never_fits_is_refused_or_left_for_resume(fresh, impatient):
-    store = fresh()
-    with cluster_of(SMALL) as client:
-        with pytest.raises(daskchemo.InputError, match=r"grid\.cells = 400.*GB of memory"):
-            daskchemo.run(CASE, store, set={"grid.cells": 400}, client=client)
-        result = daskchemo.sweep(CASE, store, over=SIZES, client=client)
-    assert list(result.status.values) == ["finished", "failed"]
-    assert "daskchemo resume" in str(result.message.values[1])
-    assert list(daskchemo.resume(store).status.values) == ["finished"] * 2
-
-
-DOUBLING = small(
-    scheme="parity1", kernel="local", refine="double", max_cells=400, mass="9pi", end=0.05
-)
-
-
-def test_a_run_that_outgrows_its_worker_moves_to_a_larger_one(solve, fresh, background):
-    store, alone = fresh(), solve(DOUBLING)
-    assert alone.attrs["final"]["cells"] == 400
-    with cluster_of(SMALL) as client:
-        run = background(daskchemo.run, DOUBLING, store, client=client)
-        scheduler = client.cluster.scheduler
-        wait_until(lambda: any(task.prefix.name == "run" for task in set(scheduler.unrunnable)))
-        add_worker(client)
-        assert_close_run(alone, run.result(200))
-
-
-def test_a_run_that_outgrows_the_cluster_goes_on_at_resume(fresh, impatient):
-    store = fresh()
-    with cluster_of(SMALL) as client:
-        run = daskchemo.run(DOUBLING, store, client=client)
-    assert (run.attrs["status"], run.attrs["final"]["cells"]) == ("cell_limit", 200)
-    assert daskchemo.resume(store).attrs["final"]["cells"] == 400
-
-
 @contextmanager
 def worker_process(client, *preload):
     words = [client.scheduler.address, "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny"]
@@ -240,6 +135,20 @@ def test_late_workers_are_checked(gate, background, capsys, impatient):
             gate.set()
             assert set(sweep.result(200).status.values) == {"finished"}
     assert len(gate.workers) == 3 and len(set(gate.workers)) == 1
+
+
+def test_a_job_with_only_unfit_workers_left_stops(gate, background, impatient):
+    store = f"memory://{uuid4().hex}/out.zarr"
+    with cluster_of(None) as client:
+        run = background(daskchemo.run, CASE, store, client=client)
+        wait_until(lambda: gate.workers)
+        with worker_process(client):
+            client.wait_for_workers(2)
+            scheduler = client.cluster.scheduler
+            client.sync(scheduler.remove_worker, gate.workers[0], stimulus_id="test", close=False)
+            with pytest.raises(daskchemo.InputError, match=r"cannot see.*daskchemo resume"):
+                run.result(100)
+        gate.set()
 
 
 def test_a_silent_worker_is_given_up(solve, fresh, gate, background, monkeypatch):

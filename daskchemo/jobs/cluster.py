@@ -83,6 +83,8 @@ def connect(resources: Resources) -> Iterator[Any]:
         if resources.elsewhere:
             if client.status != "running":
                 raise InputError("the client is closed; pass one that is connected")
+            # An adaptive cluster would give up its first worker while the store is being made.
+            stack.enter_context(Demand(client, "daskchemo_job")).set(1)
             _check_workers(Roster(client))
         yield client
 
@@ -108,16 +110,17 @@ def check_store_is_shared(client: Any, files: Files) -> None:
 
 def _check_workers(roster: Roster) -> None:
     """Wait for a first worker, and refuse the cluster if anyone in it is unfit."""
-    with roster, Demand(roster.client, ROOM) as demand:
+    said = False
+    with roster:
         while True:
             settled, workers = roster.settled, roster.usable()
             if fault := roster.first_fault():
                 raise InputError(fault)
             if settled and workers:
                 return
-            if settled and not demand.tasks:
+            if settled and not said:
                 say("Waiting for the cluster's first worker.")
-                demand.set(1)
+                said = True
             roster.wait()
 
 

@@ -64,6 +64,7 @@ class _ClusterPool(Pool):
         self.attempts: dict[str, _Attempt] = {}
         self.requests: list[Future[Any]] = []
         self.runs, self.room = Demand(client, "run"), Demand(client, ROOM)
+        self.offered: list[Worker] = []
         self.said: set[str] = set()
         self.ready = self.halted = False
         self.channel = f"daskchemo-{uuid4().hex}"
@@ -79,13 +80,12 @@ class _ClusterPool(Pool):
                 self.attempts.pop(key).release()
             elif reason := self._reason_to_abandon(attempt, workers):
                 self._abandon(key, reason)
-        for fault in set(self.roster.faults.copy().values()) - self.said:
-            self.said.add(fault)
-            cluster.say(f"Warning: {fault}. It is given no work.")
-        if self.ready and not self.roster.present and "" not in self.said:
-            self.said.add("")
-            cluster.say("The cluster has no workers; waiting for one. Ctrl-C loses nothing.")
-        return workers if self.ready else []
+        for fault in self.roster.faults.copy().values():
+            self._say_once(f"Warning: {fault}. It is given no work.")
+        if self.ready and not self.roster.present and not cluster.is_ours(self.client):
+            self._say_once("The cluster has no workers; waiting for one. Ctrl-C loses nothing.")
+        self.offered = workers if self.ready else []
+        return self.offered
 
     def start(self, index: int, files: Files, place: Place, may_grow: bool) -> Future[Attributes]:
         key, slots = f"run-{uuid4().hex}", place.slots
@@ -108,7 +108,9 @@ class _ClusterPool(Pool):
             self._request(self._flag(key))
 
     def want(self, runs: int, needs: Sequence[Need]) -> None:
-        workers = self.roster.usable() if runs or needs else []
+        workers = self.offered
+        if runs and workers and not (self.attempts or cluster.is_ours(self.client)):
+            self._say_once("Waiting for workers with more memory.")
         most = 32 + 2 * sum(worker.threads for worker in workers)
         self.runs.set(min(runs, most))
         extra = sum(max(workers_wanted(need, workers), need.paying) - 1 for need in needs)
@@ -138,6 +140,11 @@ class _ClusterPool(Pool):
             attempt.release()
         wait(self.requests, timeout=1.0)
         self.client.unsubscribe_topic(self.channel)
+
+    def _say_once(self, text: str) -> None:
+        if text not in self.said:
+            self.said.add(text)
+            cluster.say(text)
 
     def _hear(self, key: str, fraction: float | None) -> None:
         if attempt := self.attempts.get(key):

@@ -17,6 +17,7 @@ from .._fingerprint import fingerprint
 from ..errors import RunError
 from ..store.files import Files
 from .demand import ROOM
+from .inspection import inspector, other_version
 from .placement import Worker
 
 SILENCE_SECONDS = 30.0  # a worker or a scheduler that says nothing for this long is given up
@@ -49,6 +50,8 @@ class Roster:
         self.checks: dict[str, asyncio.Task[None]] = {}
         self.polled = self.read = monotonic()
         self.answered, self.unanswered = False, 0.0
+        self.names: set[Any] = set()  # of all that have been present
+        self.on_order = False
         self.news = threading.Event()
 
     def __enter__(self) -> Self:
@@ -93,9 +96,7 @@ class Roster:
     @property
     def growing(self) -> bool:
         """Whether more workers are known to be on their way."""
-        cluster = self.client.cluster
-        asked_for = len(cluster.plan) if hasattr(cluster, "worker_spec") else 0
-        return asked_for > len(self.present) or not self.settled
+        return self.on_order or not self.settled
 
     def wait(self) -> None:
         """Return when something may have changed."""
@@ -134,19 +135,21 @@ class Roster:
             self.checks.pop(address).cancel()
             self.memory.pop(address, None)
             self.faults.pop(address, None)
+        self.names |= {about["name"] for about in workers.values()}
+        self.on_order = _asked_for(self.client.cluster, self.names, workers) > len(workers)
         self.present, self.polled = workers, now
         self.answered, self.unanswered = True, 0.0
         self.news.set()
 
     async def _check_scheduler(self) -> None:
         try:
-            version, *_ = await self.client.run_on_scheduler(_inspector(), "", None, ROOM)
+            version, *_ = await self.client.run_on_scheduler(inspector(), "", None, ROOM)
         except OSError:
             raise
         except Exception as error:
             version = f"a Python that fails with {error!r}"
         if version != fingerprint():
-            self.faults["scheduler"] = _other_version("the scheduler", version)
+            self.faults["scheduler"] = other_version("the scheduler", version)
 
     async def _check_worker(self, address: str) -> None:
         """Ask until it passes: a file system can be mounted late, and a request can fail."""
@@ -154,14 +157,14 @@ class Roster:
         while address not in self.memory:
             try:
                 answers = await self.client.run(
-                    _inspector(), fingerprint(), note, None, workers=[address]
+                    inspector(), fingerprint(), note, None, workers=[address]
                 )
                 self._judge(address, *answers[address])
             except OSError:  # it is leaving
                 await asyncio.sleep(_POLL_SECONDS)
                 continue
             except Exception as error:
-                self.faults[address] = _other_version(
+                self.faults[address] = other_version(
                     f"the worker at {address}", f"a Python that fails with {error!r}"
                 )
             self.news.set()
@@ -169,7 +172,7 @@ class Roster:
 
     def _judge(self, address: str, version: str, memory: float, sees_store: bool) -> None:
         if version != fingerprint():
-            self.faults[address] = _other_version(f"the worker at {address}", version)
+            self.faults[address] = other_version(f"the worker at {address}", version)
         elif not sees_store:
             self.faults[address] = (
                 f"the worker at {address} cannot see {self.store}; put the store on a file system "
@@ -182,44 +185,21 @@ class Roster:
             self.faults.pop(address, None)
 
 
+def _asked_for(cluster: Any, seen: set[Any], present: dict[str, Any]) -> int:
+    """The workers that a cluster object has or awaits. It still lists those that are gone."""
+    from distributed import Nanny, SpecCluster
+
+    if not isinstance(cluster, SpecCluster):
+        return 0
+    gone = seen - {about["name"] for about in present.values()}
+    for name, worker in list(cluster.workers.items()):
+        if worker.status.name in ("closing", "closed", "failed"):
+            gone.add(name)
+        elif isinstance(worker, Nanny):  # it starts its worker again
+            gone.discard(name)
+    return len(cluster.requested - gone)
+
+
 def _load(about: dict[str, Any]) -> int:
     counts = about["metrics"].get("task_counts", {})
     return int(sum(counts.get(state, 0) for state in ("executing", "ready", "long-running")))
-
-
-def _other_version(who: str, version: str) -> str:
-    return (
-        f"{who} has {version}, but this client has {fingerprint()}; install the same daskchemo "
-        "on the scheduler and on every worker"
-    )
-
-
-def _inspector() -> Any:
-    """A nested function travels as its code, and so reaches a machine that lacks daskchemo."""
-
-    async def inspect(expected: str, note: bytes | None, room: str | None) -> Any:
-        import asyncio
-        import pickle
-        from importlib import import_module
-
-        import dask
-
-        def look() -> tuple[str, float, bool]:
-            try:
-                version = import_module("daskchemo._fingerprint").fingerprint()
-            except ImportError:
-                version = "no daskchemo"
-            if version != expected:
-                return version, 0.0, False
-            try:
-                files, key = pickle.loads(note) if note else (None, "")
-                sees_store = files is None or files.read(key) is not None
-            except Exception:
-                sees_store = False
-            return version, import_module("daskchemo.jobs.machine").memory(), sees_store
-
-        if room:  # Dask asks for a thread for each waiting task only if it takes them to be long
-            dask.config.set({f"distributed.scheduler.default-task-durations.{room}": "1h"})
-        return await asyncio.to_thread(look)
-
-    return inspect

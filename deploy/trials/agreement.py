@@ -18,10 +18,10 @@ def difference(store: Any, reference: Any) -> float:
     assert {node.path for node in ours.subtree} == {node.path for node in theirs.subtree}
     for node in theirs.subtree:
         for name in ("status", "steps"):
-            found, expected = (one.attrs.get(name) for one in (ours[node.path], node))
-            assert found == expected, f"{node.path} has {name} {found}, and not {expected}"
-        for name in node.data_vars if "/fields/" in node.path else ():
-            found, expected = ours[node.path][name].values, node[name].values
+            own, other = (one.attrs.get(name) for one in (ours[node.path], node))
+            assert own == other, f"{node.path} has {name} {own}, and not {other}"
+        for name in map(str, node.data_vars) if "/fields/" in node.path else ():
+            found, expected = np.asarray(ours[node.path][name]), np.asarray(node[name])
             assert found.shape == expected.shape, f"{node.path}/{name} has another shape"
             gap = float(np.abs(found - expected).max() / np.abs(expected).max())
             assert gap <= TOLERANCE, f"{node.path}/{name} differs by {gap:.1e}"
