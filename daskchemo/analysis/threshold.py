@@ -21,7 +21,7 @@ from ..store.format import read_root
 from ..store.info import describe
 
 BLOWS_UP, SURVIVES, UNDECIDED = "blows up", "survives", "undecided"
-_GROWTH = {1: 1e4, 2: 1e6}  # of max ρ, after which a run stops; by the dimensions of space
+_GROWTH, _RADIAL_GROWTH = 1e4, 1e6  # of max ρ, after which a run stops
 _MOST_ROUNDS = 30
 
 
@@ -120,7 +120,7 @@ def _stop_density(case: Case, initial: Any) -> float:
     if case.kinetic:  # the peak must also pass the width ε, at which it may stall
         mass = case.initial.mass or start.mesh.integrate(start.density)
         peak = max(peak, 0.1 * mass / case.model.eps**dimensions)
-    return _GROWTH[dimensions] * peak
+    return (_RADIAL_GROWTH if dimensions > len(start.mesh.axes) else _GROWTH) * peak
 
 
 def _verdict(run: Mapping[str, Any], horizon: float) -> str:

@@ -172,7 +172,7 @@ class Job:
         }
         if not (order := sorted(costs, key=lambda index: -costs[index])):
             return
-        name = self.files.url.rpartition("/")[2] + remark
+        name = ("run" if self.files.memory else self.files.url.rpartition("/")[2]) + remark
         with Progress([costs[index] for index in order], name, self.progress) as bar:
             driver = Driver([stores[i] for i in order], bar, stop, lambda n, a: record(order[n], a))
             if client:

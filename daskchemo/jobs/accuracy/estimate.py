@@ -2,27 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from .outcome import BLOW_UP, FIELDS, HIGHEST, Errors, Outcome, gaps, shared_times
+from .outcome import BLOW_UP, FIELDS, HIGHEST, NEAR_PEAK, Errors, Outcome, gaps, shared_times
+from .probes import Probe
 
 _SAFETY = 1.25  # on Richardson's estimate, as in Roache's grid convergence index
-_PROBE_FACTOR = 1.5  # doubling a count removes 3/4 of a second-order error; the rest is margin
 _CUSP_ORDER, _LEAST_ORDER, _STALLED_ORDER = 1.4, 0.8, 0.3
-
-
-class Probe(NamedTuple):
-    """Two runs on one mesh, the second with twice the velocities, angles or steps."""
-
-    base: Outcome
-    finer: Outcome
-
-    def errors(self, time: float) -> Errors:
-        times = [own for own in shared_times(list(self)) if own <= time]
-        found = gaps(self.base, self.finer, times[-1] if times else 0.0)
-        return {name: _PROBE_FACTOR * gap for name, gap in found.items()}
 
 
 @dataclass
@@ -63,23 +50,29 @@ class Estimate:
         before, last = gaps(coarse, middle, time), gaps(middle, top, time)
         cells = np.array([run.setting.cells for run in self.ladder], float)
         seen = {name: _order(cells, before.get(name, 0.0), last[name]) for name in last}
-        lead = self.aims[-1] if self.aims == (BLOW_UP,) else "rho"
+        lead = BLOW_UP if self.aims == (BLOW_UP,) else "rho"
         stalled = seen[lead] < 0.5 and last[lead] > 0.2 * self.accuracy
-        sampling = {} if top.failed else top.state(time).sampling
+        # One number's order is erratic on coarse meshes; that of ρ as a whole is not.
+        least = max(_LEAST_ORDER, 0.75 * min(seen["rho"], self.order))
+        quickest = np.diff(cells ** -(self.order + 1.0))
         errors, orders = {}, {}
         for name, gap in last.items():
-            order = min(seen[name], self.order)
-            if name in ("rho_max", HIGHEST) and top.case.kinetic:  # a cusp may not show yet
-                order = min(order, _CUSP_ORDER)
-            order = _STALLED_ORDER if stalled else max(_LEAST_ORDER, order)
+            most = _CUSP_ORDER if name == HIGHEST and top.case.kinetic else 2
+            order = max(
+                _LEAST_ORDER if name == BLOW_UP else least, min(seen[name], self.order, most)
+            )
+            orders[name] = _STALLED_ORDER if stalled else order
             # A last difference far below the one before is a chance cancellation.
-            quickest = cells ** -(self.order + 1.0)
-            gap = max(gap, before.get(name, 0) * np.diff(quickest)[1] / np.diff(quickest)[0])
-            error = _SAFETY * float(gap) / ((cells[2] / cells[1]) ** order - 1)
-            own = sampling.get(name, 0.0)
-            errors[name] = math.hypot(error, own) if name == "rho" else error + own
-            orders[name] = order
-        errors["rho_max"] = max(errors["rho_max"], errors.pop(HIGHEST))
+            gap = max(gap, float(before.get(name, 0) * quickest[1] / quickest[0]))
+            errors[name] = _SAFETY * gap / float((cells[2] / cells[1]) ** orders[name] - 1)
+        highest, near_peak = errors.pop(HIGHEST), errors.pop(NEAR_PEAK)
+        if not top.failed:
+            state = top.state(time)
+            hidden = state.hidden_height(top.case.kinetic)
+            errors["rho_max"] = max(errors["rho_max"], near_peak) + hidden
+            errors["rho"] = math.hypot(errors["rho"], state.hidden_shape)
+            if state.density.ndim == 1:  # where cells are cheap, a second opinion is too
+                errors["rho_max"] = max(errors["rho_max"], highest)
         return errors, orders
 
     def parts(self, time: float) -> dict[str, Errors]:

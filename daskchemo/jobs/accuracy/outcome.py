@@ -11,13 +11,15 @@ from ...geometry import Mesh, geometry_of
 from ...schemes import values_per_cell
 from ...simulation.blow_up import extrapolate
 from ...store.snapshot import Snapshot
-from ..compare import distance
+from ..compare import on_coarser
 from .setting import Setting, build
 
 FIELDS = ("rho_max", "rho", "second_moment")
 BLOW_UP = "blow_up_time"
 HIGHEST = "highest"  # the largest cell average, where rho_max is the summit between cells
+NEAR_PEAK = "near peak"  # the cells within 3% of that
 Errors = dict[str, float]  # relative, by quantity
+_CUSP_SHARE = 0.05  # of a kink; the differences between meshes show the rest
 _IMPLICIT_COST = 15  # of a value and a step, against an explicit scheme's
 
 
@@ -26,18 +28,28 @@ class State(NamedTuple):
     density: Array
     summit: float  # max ρ between the cells' centres
 
+    def hidden_height(self, may_have_cusp: bool) -> float:
+        """How far the peak may stand above the highest cell's average, over its height.
+
+        A cusp shows as a bend at the peak that its neighbours two cells away do not share.
+        """
+        top: Any = np.unravel_index(self.density.argmax(), self.density.shape)
+        kink = 0.0
+        for axis in range(self.density.ndim if may_have_cusp else 0):
+            line = self.density[(*top[:axis], slice(None), *top[axis + 1 :])]
+            bends = -np.diff(np.pad(line, 3, "symmetric")[top[axis] : top[axis] + 7], 2)
+            kink += max(0.0, bends[1:4].sum() - 1.5 * np.maximum(bends[::4], 0).sum())
+        return float(self.summit - self.density.max() + _CUSP_SHARE * kink) / self.summit
+
     @property
-    def sampling(self) -> Errors:
-        """What is lost by giving one average for each cell, even if that were exact."""
+    def hidden_shape(self) -> float:
+        """The relative L¹ distance between the cells' averages and the values at their centres."""
         bends = 0.0
         for axis in range(self.density.ndim):
             bend = np.abs(np.diff(self.density, 2, axis)) / 24
             ends = [(1, 1) if other == axis else (0, 0) for other in range(self.density.ndim)]
             bends += self.mesh.integrate(np.pad(bend, ends, "edge"))
-        return {
-            "rho_max": 1 - float(self.density.max()) / self.summit,
-            "rho": bends / self.mesh.integrate(self.density),
-        }
+        return bends / self.mesh.integrate(self.density)
 
 
 class Outcome:
@@ -109,14 +121,17 @@ def shared_times(runs: list[Outcome]) -> list[float]:
 def gaps(one: Outcome, other: Outcome, time: float) -> Errors:
     """Relative differences at a time, over the values of `other`, the better run."""
     if one.ending != other.ending or one.failed:
-        return dict.fromkeys((*FIELDS, HIGHEST, BLOW_UP), 1.0)
+        return dict.fromkeys((*FIELDS, HIGHEST, NEAR_PEAK, BLOW_UP), 1.0)
     ours, theirs = one.state(time), other.state(time)
     moments = [state.mesh.second_moment(state.density) for state in (ours, theirs)]
     coarse, fine = sorted((ours, theirs), key=lambda state: state.mesh.cells)
+    moved = on_coarser(coarse.mesh, fine[:2])
+    apart = np.abs(moved - coarse.density)
     found = {
         "rho_max": abs(ours.summit / theirs.summit - 1),
         HIGHEST: abs(float(ours.density.max() / theirs.density.max()) - 1),
-        "rho": distance(coarse[:2], fine[:2]),
+        NEAR_PEAK: float(apart[moved >= 0.97 * moved.max()].max()) / fine.summit,
+        "rho": coarse.mesh.integrate(apart) / coarse.mesh.integrate(moved),
         "second_moment": abs(moments[0] / moments[1] - 1),
     }
     if one.blow_up_time and other.blow_up_time:

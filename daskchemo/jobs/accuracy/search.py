@@ -9,15 +9,16 @@ from collections.abc import Generator
 from typing import Any
 
 from ...case import Case
-from .estimate import Estimate, Probe
+from .estimate import Estimate
 from .outcome import Outcome, gaps, shared_times
+from .probes import Probe, doubled, share, tightened
 from .reach import MOST_BLIND_WORK, MOST_WORK, TOKEN_WORK, OutOfReach, Reach
-from .setting import LEAST_TOLERANCE, Setting, axes_of, build, graded, rounded, velocity_keys
+from .setting import Setting, axes_of, build, graded, rounded, velocity_keys
 
 Asking = Generator[list[Setting], list[Outcome], Any]  # asks for trials, and is sent their outcomes
-_SHARES = {"velocities": 0.15, "angles": 0.2, "time": 0.3}  # of the accuracy; space has the rest
-_LONGEST_JUMP, _LEAST_JUMP, _LEAST_RUNG = 4.0, 1.2, 1.45  # ratios of cells
-_FIRST_LADDER = {1: (1, 2, 4), 2: (1, 1.5, 2.25)}  # by the number of axes
+_LEAST_JUMP, _LEAST_RUNG = 1.2, 1.45  # ratios of cells
+_LONGEST_JUMP = {1: 4.0, 2: 2.0}  # by the number of axes, as are the next two
+_FIRST_LADDER = {1: (1, 2, 4), 2: (1, 1.5, 2.25)}
 _GRADE_FROM = {1: 512, 2: 128}  # cells on which a peak is still too narrow
 
 
@@ -27,10 +28,12 @@ class Search:
         self.estimate: Estimate | None = None
         self.known: dict[Setting, Outcome] = {}
         self.scouted, self.heeded = False, set[str]()
+        self.longest = _LONGEST_JUMP[axes_of(asked)]
         self._start(first)
 
     def _start(self, setting: Setting) -> None:
         self.setting, self.probes = setting, dict[str, Probe]()
+        self.obstacle: OutOfReach | None = None
         self.levels = [rounded(setting.cells * f, 8) for f in _FIRST_LADDER[axes_of(self.asked)]]
         self.order = build(setting.applied_to(self.asked)).order
 
@@ -47,7 +50,7 @@ class Search:
                 continue
             if (yield from self._follow_narrow_peak()):
                 continue
-            near = self._ratio_needed() <= _LONGEST_JUMP
+            near = self._ratio_needed() <= self.longest
             if near and (yield from self._settle_the_rest(adjust=True)):
                 continue
             try:
@@ -60,17 +63,19 @@ class Search:
     def _is_done(self) -> bool:
         """If not, take the next step."""
         now = self._now
-        if now.worst(now.total(now.time)) <= self.accuracy:
+        if self._is_met():
             return not self._heed_the_watch()
+        if self.obstacle:
+            raise self.obstacle
         ratio, limit = self._ratio_needed(), MOST_WORK
         if now.worst(gaps(now.ladder[1], now.top, now.time)) > 0.1:
             ratio, limit = 2.0, MOST_BLIND_WORK
-        elif now.top.work > TOKEN_WORK and ratio > _LONGEST_JUMP:
+        elif now.top.work > TOKEN_WORK and ratio > self.longest:
             # A low order seen so far may yet rise to the scheme's own.
             self._check_reach(
                 self._on(rounded(self.levels[-1] * self._ratio_needed(True), 8)), limit
             )
-        self._climb(min(max(ratio, _LEAST_JUMP), _LONGEST_JUMP), limit)
+        self._climb(min(max(ratio, _LEAST_JUMP), self.longest), limit)
         return False
 
     @property
@@ -99,9 +104,9 @@ class Search:
         (space, orders), total = now.space(now.time), now.total(now.time)
         ratios = []
         for name in now.aims:
-            room = max(0.3 * self.accuracy, self.accuracy - (total[name] - space[name]))
+            room = max(0.1 * self.accuracy, self.accuracy - (total[name] - space[name]))
             order = self.order if hopeful else (orders[name] + self.order) / 2
-            ratios.append((space[name] / (0.85 * room)) ** (1 / order))
+            ratios.append((space[name] / (0.9 * room)) ** (1 / order))
         return max(ratios)
 
     def _climb(self, ratio: float, limit: float) -> None:
@@ -152,7 +157,7 @@ class Search:
         todo = [k for k in kinds if k not in self.probes or self._is_stale(k, cells, alike)]
         while todo:
             (base,) = yield from self._trials([self._on(cells)])
-            finer = {kind: self._doubled(kind, base) for kind in todo}
+            finer = {kind: doubled(kind, base) for kind in todo}
             outcomes = yield from self._trials(list(finer.values()))
             probes = {kind: Probe(base, run) for kind, run in zip(todo, outcomes, strict=True)}
             # The estimate at hand shares the first probes, which are those of its own setting.
@@ -171,40 +176,25 @@ class Search:
         base = self.probes[kind].base
         return base.setting.cells < cells and self._gap(base) > 2 * alike
 
-    def _doubled(self, kind: str, base: Outcome) -> Setting:
-        setting = base.setting
-        if kind != "time":
-            return setting.with_count(kind, 2 * getattr(setting, kind))
-        if base.controlled:
-            return setting._replace(
-                tolerance=max(LEAST_TOLERANCE, setting.tolerance / 8), halved=True
-            )
-        steps = base.diagnostic("dt")[1:] if base.steps else [self.asked.time.end]
-        return setting._replace(step=float(f"{min(steps) / 2:.3g}"))
-
     def _refine(self, kind: str, probe: Probe) -> bool:
-        """Tighten one key, taking its error as of second order, if the probe calls for that."""
-        now, setting = self._now, self.setting
-        excess = now.worst(probe.errors(now.time)) / (_SHARES[kind] * self.accuracy)
+        """Tighten one key, if its probe calls for that and it can be afforded."""
+        now = self._now
+        excess = now.worst(probe.errors(now.time)) / (share(kind, self.setting) * self.accuracy)
         if excess <= 1 or (kind == "time" and now.steps_follow_cells):
             return False
-        factor = min(4.0, max(1.3, 1.15 * math.sqrt(excess)))
-        if kind != "time":
-            count = rounded(factor * getattr(setting, kind), velocity_keys(self.asked)[kind])
-            self._check_reach(
-                self._on(probe.base.setting.cells).with_count(kind, 2 * count), MOST_WORK
-            )
-            setting = setting.with_count(kind, count)
-        elif probe.finer.setting.step and not probe.base.controlled:
-            setting = setting._replace(step=float(f"{2 * probe.finer.setting.step / factor:.3g}"))
-        elif setting.tolerance > 8 * LEAST_TOLERANCE:
-            tolerance = max(8 * LEAST_TOLERANCE, setting.tolerance / factor**3)
-            setting = setting._replace(tolerance=float(f"{tolerance:.2g}"))
-        else:
-            raise OutOfReach(f"it needs a time.tolerance below {LEAST_TOLERANCE:g}")
-        self._check_reach(setting._replace(cells=self.levels[-1]), MOST_WORK)
+        if self.setting == now.top.setting._replace(cells=self.setting.cells) and self._is_met():
+            return False
+        try:
+            setting = tightened(self.setting, kind, probe, excess)
+            self._check_reach(setting._replace(cells=self.levels[-1]), MOST_WORK)
+        except OutOfReach as obstacle:
+            self.obstacle = obstacle  # the ladder is first run with what could be had
+            return False
         self.setting = setting
         return True
+
+    def _is_met(self) -> bool:
+        return self._now.worst(self._now.total(self._now.time)) <= self.accuracy
 
     def _heed_the_watch(self) -> bool:
         """Raise, once each, the keys for which the run still calls itself unresolved."""

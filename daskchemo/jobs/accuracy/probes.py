@@ -1,0 +1,58 @@
+"""Measuring the error from velocities, angles or steps, by doubling each alone."""
+
+import math
+from typing import NamedTuple
+
+from .outcome import Errors, Outcome, gaps, shared_times
+from .reach import OutOfReach
+from .setting import LEAST_TOLERANCE, Setting, rounded, velocity_keys
+
+_SHARES = {"velocities": 0.15, "angles": 0.2, "time": 0.3}  # of the accuracy; space has the rest
+_MOST_NODES = {"velocities": 4096, "angles": 1024}
+_MANY_SPEEDS = 100  # only a rough f needs more, and its error then falls at first order
+
+
+class Probe(NamedTuple):
+    """Two runs on one mesh, the second with twice the velocities, angles or steps."""
+
+    base: Outcome
+    finer: Outcome
+
+    def errors(self, time: float) -> Errors:
+        times = [own for own in shared_times(list(self)) if own <= time]
+        found = gaps(self.base, self.finer, times[-1] if times else 0.0)
+        # Doubling removes 3/4 of a second-order error, and half of a first-order one.
+        speeds = [run.setting.velocities for run in self]
+        factor = 2.0 if speeds[1] > speeds[0] > _MANY_SPEEDS else 1.5
+        return {name: factor * gap for name, gap in found.items()}
+
+
+def share(kind: str, setting: Setting) -> float:
+    return 0.4 if kind == "velocities" and setting.velocities > _MANY_SPEEDS else _SHARES[kind]
+
+
+def doubled(kind: str, base: Outcome) -> Setting:
+    setting = base.setting
+    if kind != "time":
+        return setting.with_count(kind, 2 * getattr(setting, kind))
+    if base.controlled:  # a step's error goes as its cube
+        return setting._replace(tolerance=max(LEAST_TOLERANCE, setting.tolerance / 8), halved=True)
+    steps = base.diagnostic("dt")[1:] if base.steps else [base.case.time.end]
+    return setting._replace(step=float(f"{min(steps) / 2:.3g}"))
+
+
+def tightened(setting: Setting, kind: str, probe: Probe, excess: float) -> Setting:
+    """The setting at which a second-order error, now `excess` times its share, is within it."""
+    factor = min(4.0, max(1.3, 1.15 * math.sqrt(excess)))
+    if kind != "time":
+        count, most = getattr(setting, kind), _MOST_NODES[kind] // 2
+        if count >= most:
+            raise OutOfReach(f"the answer still changes at grid.{kind} = {2 * most}")
+        multiple = velocity_keys(probe.base.case)[kind]
+        return setting.with_count(kind, min(most, rounded(factor * count, multiple)))
+    if probe.finer.setting.step and not probe.base.controlled:
+        return setting._replace(step=float(f"{2 * probe.finer.setting.step / factor:.3g}"))
+    if setting.tolerance <= 8 * LEAST_TOLERANCE:
+        raise OutOfReach(f"it needs a time.tolerance below {LEAST_TOLERANCE:g}")
+    tolerance = max(8 * LEAST_TOLERANCE, setting.tolerance / factor**3)
+    return setting._replace(tolerance=float(f"{tolerance:.2g}"))
