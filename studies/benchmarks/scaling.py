@@ -62,27 +62,20 @@ def contests() -> list[Contest]:
         by_space("Line `parity1`, local, 10⁶ × 64", line(160, scheme="parity1", kernel="local")),
         by_space("Line `parity2`, nonlocal, 10⁶ × 64", line(100, scheme="parity2")),
         by_speed("Graded implicit radial, 1,200 × 32 × 32", graded(end=0.15)),
-        by_speed("The same, with a tumbling formula and a chemical", graded(end=0.02, **own)),
+        by_speed("The same, with a tumbling formula and a chemical", graded(end=1e-3, **own)),
         by_space("`local-doubling`, the levels 2¹⁷ and 2¹⁸ × 64", doubling, levels=2),
     ]
 
 
 @contextmanager
-def timed_part(case: Case, levels: int) -> Iterator[tuple[Callable[..., Any], int]]:
-    """A function that runs a case or its last levels, and the steps that come before those."""
-    if not levels:
-        yield partial(solve, case), 0
-        return
+def timed_part(case: Case, levels: int) -> Iterator[Callable[..., int]]:
+    """A function that runs a case, or only its last levels, and returns the steps it took."""
     with scratch() as folder:
-        early = {"grid.max_cells": case.cell_limit >> levels}
-        begun = daskchemo.run(case, folder / "early.zarr", set=early, progress=False)
-        yield partial(solve, case, folder / "early.zarr"), begun.attrs["steps"]
-
-
-def side_by_side(*works: Callable[[], Any]) -> None:
-    with ThreadPoolExecutor(len(works)) as pool:
-        for future in [pool.submit(work) for work in works]:
-            future.result()
+        begun, skipped = folder / "early.zarr" if levels else None, 0
+        if levels:
+            early = {"grid.max_cells": case.cell_limit >> levels}
+            skipped = daskchemo.run(case, begun, set=early, progress=False).attrs["steps"]
+        yield lambda **options: solve(case, begun, **options)["steps"] - skipped
 
 
 def sent(clients: Sequence[Any]) -> int:
@@ -100,15 +93,21 @@ def race(contest: Contest, clients: Sequence[Any] = (), rounds: int = 3) -> list
     brief = load_case(contest.whole, {"time.end": 1e-12, "time.step": "auto"})
     for options in (pair, *singles):  # load the kernels
         solve(brief, **options)
-    found, before = [], sent(clients)
+    steps: dict[str, int] = {}
+    before = sent(clients)
     with (
-        timed_part(contest.whole, contest.levels) as (whole, skipped),
-        timed_part(contest.half, contest.levels) as (half, _),
+        timed_part(contest.whole, contest.levels) as whole,
+        timed_part(contest.half, contest.levels) as half,
     ):
-        halves = partial(side_by_side, *(partial(half, chunks=1, **alone) for alone in singles))
-        two, ideal = best(lambda: found.append(whole(**pair)), halves, rounds=rounds)
+
+        def halves() -> None:
+            with ThreadPoolExecutor(2) as pool:
+                steps["half"], _ = pool.map(lambda alone: half(chunks=1, **alone), singles)
+
+        two, ideal = best(lambda: steps.update(whole=whole(**pair)), halves, rounds=rounds)
         one = seconds(partial(whole, chunks=1, **singles[0]))
-    traffic = (sent(clients) - before) / sum(info["steps"] - skipped for info in found) / 1e3
+    ideal *= steps["whole"] / steps["half"]  # error control may take a few more or fewer
+    traffic = (sent(clients) - before) / rounds / steps["whole"] / 1e3
     times = [one, two, one / two, one / ideal, f"{ideal / two:.0%}"]
     return [contest.title, "processes" if clients else "threads", *times, traffic or "–"]
 
