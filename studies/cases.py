@@ -3,7 +3,6 @@
 from typing import Any
 
 import daskchemo
-from daskchemo._arrays import Array
 from daskchemo.case import Case
 from daskchemo.case.messages import KEYS
 from daskchemo.model.initial import initial_state
@@ -22,7 +21,7 @@ def small(**keys: Any) -> Case:
     return make_case(**{"cells": 100, "velocities": 8, "angles": 8} | keys)
 
 
-def started(case: Case, initial: Any = None) -> tuple[Any, Array]:
+def started(case: Case, initial: Any = None) -> tuple[Any, Any]:
     """The scheme of a case and its state at t = 0."""
     start = initial_state(case, initial)
     scheme = build_scheme(case, start.mesh)

@@ -58,7 +58,8 @@ class Line:
         windows = np.lib.stride_tricks.sliding_window_view(S, self.cells)
         start = self.margin + sign * whole[:, 0].astype(int)
         here = windows[self.margin]
-        return sum(weight * (windows[start + sign * m] - here) for m, weight in weights.items())
+        rises = (weight * (windows[start + sign * m] - here) for m, weight in weights.items())
+        return np.asarray(sum(rises))
 
     def gains(self, rho: Array) -> Any:
         """R[δS] and J[δS]."""

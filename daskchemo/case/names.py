@@ -29,7 +29,7 @@ _DEPENDS = (
 
 class Stated(NamedTuple):
     key: str
-    value: float | str
+    value: float | str | None
     level: int
 
 

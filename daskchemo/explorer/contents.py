@@ -141,7 +141,7 @@ def _marked(run: RunReader, choice: Choice, kind: Any, points: Any) -> Any:
     """The map of ρ, with a line or a point on it."""
     below = _density(run, choice)
     axes = below.kdims if kind is hv.Curve else [below.kdims]
-    size = {"line_width": 2} if kind is hv.Curve else {"size": 10}
+    size: dict[str, Any] = {"line_width": 2} if kind is hv.Curve else {"size": 10}
     mark = styled(kind(points, *axes), color=VERMILION, framewise=True, **size)
     return framed(below * mark, run.stamp(run.frame(choice.time).time), 1.0)
 

@@ -22,7 +22,7 @@ class RunPage(Page):
         self.angle = pn.widgets.FloatInput(label="angle in degrees", value=0, step=15, width=110)
         self.moving_place = False
         for widget in (self.span, self.angle, *self.place):
-            widget.param.watch(lambda _: self.moving_place or self.redraw(), "value")
+            widget.param.watch(lambda _: None if self.moving_place else self.redraw(), "value")
         super().__init__(reader)
 
     def contents(self) -> dict[str, Tab]:

@@ -74,7 +74,8 @@ def _tracks(source: Source, field: str) -> tuple[list[_Track], str]:
     places = list(np.ndindex(source.shape))
     planar = len(source.run(places[0]).axes) == 2
     shown = spaced(len(places), _MOST_MAPS if planar else _MOST_CURVES)
-    tracks, known = [], {}
+    tracks: list[_Track] = []
+    known: dict[str, None] = {}
     for run in (source.run(places[n]) for n in shown):
         if (len(run.axes) == 2) != planar:
             raise InputError(
@@ -119,7 +120,7 @@ def _survey(tracks: list[_Track], times: Array, log: bool | None) -> tuple[bool,
         low = max(values.min() / 2, lowest_peak / 1e3)
     domain, covered = (
         np.c_[np.min(found, axis=0)[:, 0], np.max(found, axis=0)[:, 1]]
-        for found in (domains, peaks)
+        for found in (np.array(domains), np.array(peaks))
     )
     return log, (low, top), fitted(list(domain), [(a, b) for a, b in covered])
 

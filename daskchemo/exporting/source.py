@@ -120,7 +120,8 @@ def _run_in(files: Files, root: dict[str, Any], place: tuple[int, ...]) -> Run:
 
 def _run_from(given: xr.DataTree | xr.Dataset) -> Run:
     if isinstance(given, xr.DataTree):
-        return Run((), dict(given.attrs), meshes(given), given["diagnostics"].to_dataset())
+        attributes = {str(name): value for name, value in given.attrs.items()}
+        return Run((), attributes, meshes(given), given["diagnostics"].to_dataset())
     frame = given.drop_attrs(deep=False)
     for name in ("time", *geometry_of(load_case(given.attrs["case"])).axes):
         if name not in frame.coords:

@@ -184,11 +184,11 @@ class Model:
             return 0.0
         fine = speed_rule(self.case, 4 * _PLENTY, self.dimensions)
         own = (self.velocities.speeds, self.velocities.weights)
-        found = [
+        ours, true = (
             [(w * v**2) @ _shape(self.case, v) / (w @ _shape(self.case, v)), w @ v**2]
             for v, w in (own, fine)
-        ]
-        return float(np.abs(np.divide(*found) - 1).max())
+        )
+        return float(np.abs(np.divide(ours, true) - 1).max())
 
     @cached_property
     def speed_probe(self) -> Array:

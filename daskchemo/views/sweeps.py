@@ -33,7 +33,7 @@ def members(sweep: SweepReader, by: str | None, at: At, most: int) -> tuple[list
     indices, order = sweep.along([by], at), sweep.order(by)
     shown = [order[n] for n in spaced(len(order), most)]
     named = isinstance(sweep.names[by][0], str) and len(shown) <= len(PALETTE)
-    found = []
+    found: list[Member] = []
     for rank, n in enumerate(shown):
         reader = sweep.run(int(indices[n]))
         shade = colors.to_hex(colormaps[COLOUR_MAP](0.9 * rank / max(1, len(shown) - 1)))
@@ -67,7 +67,8 @@ def sweep_density(
     shown, note = members(reader, by, at, MOST_CURVES)
     times = reader.times
     wanted = float(times[nearest(times, time)])
-    curves, windows, unresolved = [], [], 0
+    windows: list[Any] = []
+    curves, unresolved = [], 0
     for run, *_ in shown:
         absent = (
             field != "rho"

@@ -142,6 +142,7 @@ def raster(
         own, widths = along[start : stop + 1], np.diff(along[start : stop + 1])
         if np.ptp(widths) > 1e-6 * widths[0] or not 1 < len(widths) <= pixels:
             low, high = np.clip(span, own[0], own[-1])
-            own = np.linspace(*((low, high) if low < high else own[[0, -1]]), pixels + 1)
+            low, high = (low, high) if low < high else (own[0], own[-1])
+            own = np.linspace(low, high, pixels + 1)
         bins.append(own)
     return bins, tallest(edges, values, bins)

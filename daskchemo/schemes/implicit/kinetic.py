@@ -92,7 +92,7 @@ class ImplicitKinetic(ImplicitScheme):
         return f
 
     def start(self, start: Start) -> State:
-        f, count = self._blank(), self.speeds.count
+        f, count = self._blank(), self.speeds.number
         if start.f is None:
             f[:, EVEN, 0] = np.outer(start.density, self.speeds.equilibrium)
         else:
@@ -102,7 +102,7 @@ class ImplicitKinetic(ImplicitScheme):
         return replace(super().start(start), f=f)
 
     def distribution(self, state: State, rows: slice = EVERY) -> Array:
-        cells, f = np.arange(self.mesh.cells)[rows], state.f[..., : self.speeds.count]
+        cells, f = np.arange(self.mesh.cells)[rows], state.f[..., : self.speeds.number]
         odd = (f[rows, ODD] + f[(cells + 1) % len(f), ODD]) / 2  # a wall's 0 is in the first cell
         return self.on_nodes(f[rows, EVEN], odd)
 
@@ -132,7 +132,7 @@ class ImplicitKinetic(ImplicitScheme):
 
     def read(self, state: State) -> Reading:
         speeds, eps = self.speeds, self.model.eps
-        least, tails = lowest(state.f, self.basis, eps, speeds.count, speeds.probe, speeds.weights)
+        least, tails = lowest(state.f, self.basis, eps, speeds.number, speeds.probe, speeds.weights)
         parts = self.team.gather((least, tails))
         if self.team.rank:
             return Reading(state.fields[0], least)
@@ -165,16 +165,16 @@ class ImplicitKinetic(ImplicitScheme):
 
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
         yield from super().pieces(state)
-        yield "parities", self.piece, state.f[..., : self.speeds.count]
+        yield "parities", self.piece, state.f[..., : self.speeds.number]
 
     def restore(self, saved: Saved) -> State:
         f = self._blank()
         if saved.has("parities"):
-            saved.load_piece("parities", self.piece, out=f[..., : self.speeds.count])
+            saved.load_piece("parities", self.piece, out=f[..., : self.speeds.number])
         else:  # format 1: after ρ and its slope, rows over (parity, mode, speeds in whole lanes)
             rows = 2 * self.directions.modes * LANES * lane_groups(self.model)
             found = saved.load_piece("state", (slice(2, 2 + rows), slice(0, self.mesh.cells)))
-            f[..., : self.speeds.count] = found.T.reshape(*self.shape[:-1], -1)[
+            f[..., : self.speeds.number] = found.T.reshape(*self.shape[:-1], -1)[
                 ..., self.speeds.own
             ]
         return replace(super().restore(saved), f=f)

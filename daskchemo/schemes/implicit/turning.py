@@ -37,7 +37,7 @@ class Speeds(NamedTuple):
         return cls(own, speeds[taken], *(real * row[taken] for row in rows))
 
     @property
-    def count(self) -> int:
+    def number(self) -> int:
         return int(self.own.stop - self.own.start)
 
 

@@ -88,7 +88,8 @@ class Patch:
 
     def face_slopes(self, held: Array, goes_on: bool, scale: float = 1.0) -> tuple[Array, Array]:
         """A held field's derivative at every face across x, and across y."""
-        return differences.face_slopes(held, *(scale / span.gaps for span in self.spans), goes_on)
+        x, y = self.spans
+        return differences.face_slopes(held, scale / x.gaps, scale / y.gaps, goes_on)
 
     @property
     def inverses(self) -> list[Array]:

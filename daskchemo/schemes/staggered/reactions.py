@@ -60,8 +60,8 @@ def react(
         if (linear and len(group) == 1) or not moving.any():
             break
         cells = np.nonzero(moving) if cells is ... else tuple(index[moving] for index in cells)
-    values = Values.named({**known, **dict(zip(words, found, strict=True))})
-    return found, _matrix(slopes, values, rate)
+    everywhere = Values.named({**known, **dict(zip(words, found, strict=True))})
+    return found, _matrix(slopes, everywhere, rate)
 
 
 def solved(matrix: Matrix, right: list[Any]) -> list[Any]:
