@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-long test-lowest lint package docs gallery studies open-questions bench
-.PHONY: slurm ssh hosts soak manifest
+.PHONY: calibration slurm ssh hosts soak manifest
 
 # uv does the installing when it can, being many times faster; pip is the fallback.
 define install
@@ -64,8 +64,16 @@ studies: $(VENV)/.base
 open-questions: $(VENV)/.base
 	$(BIN)/python -m studies open $(ARGS)
 
-bench: $(VENV)/.peers
+# PyClaw is a peer if it builds, which takes gfortran.
+$(VENV)/.claw: $(VENV)/.peers
+	-$(BIN)/uv pip install --quiet --python $(BIN)/python clawpack
+	touch $@
+
+bench: $(VENV)/.claw
 	$(BIN)/python -m studies.benchmarks $(ARGS)
+
+calibration: $(VENV)/.base
+	$(BIN)/python -m studies.calibration $(ARGS)
 
 slurm: $(VENV)/.slurm
 	PATH="$(abspath $(BIN)):$$PATH" bash deploy/trials/slurm.sh

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import daskchemo
 from daskchemo.case.messages import KEYS
 
 TOP = Path(__file__).parent.parent
@@ -40,3 +41,14 @@ def test_links_lead_somewhere():
 def test_every_key_is_documented():
     text = (TOP / "docs/cases.md").read_text("utf-8")
     assert [key for key in KEYS if f"| `{key}` |" not in text] == []
+
+
+def test_the_reference_has_every_public_name():
+    text = (TOP / "docs/api.md").read_text("utf-8")
+    missing = [name for name in daskchemo.__all__ if f"::: daskchemo.{name}\n" not in text]
+    assert missing == ["__version__"]
+
+
+def test_the_citation_has_this_version():
+    for name in ("CITATION.cff", "docs/citing.md"):
+        assert daskchemo.__version__ in (TOP / name).read_text("utf-8")

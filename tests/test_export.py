@@ -6,7 +6,7 @@ import resource
 import signal
 import tracemalloc
 
-import imageio_ffmpeg
+import av
 import numpy as np
 import pandas as pd
 import pytest
@@ -131,7 +131,8 @@ def test_a_movie_moves_on_still_axes_and_shows_the_time(graded, sweep, tmp_path)
     assert moving[100:400].any()  # the curve
     assert not moving[60:, :70].any()  # the scale
     path = daskchemo.export(sweep, tmp_path / "sweep.mp4")
-    assert imageio_ffmpeg.count_frames_and_secs(path)[0] == 3
+    with av.open(path) as video:
+        assert [frame.time for frame in video.decode(video=0)] == pytest.approx([0, 0.1, 0.2])
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".nc", ".gif", ".mp4"])

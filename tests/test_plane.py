@@ -11,30 +11,20 @@ from daskchemo.schemes import ALONE, Steps
 from daskchemo.schemes.staggered.elliptic import FreeSpace
 from daskchemo.schemes.staggered.patch import Patch
 from studies import plane_statement
-from studies.plane_cases import TWO_PEAKS, plate, two_peaks
+from studies.plane_cases import (
+    CLIMB,
+    SWIMMERS,
+    TWO_PEAKS,
+    climbing_times,
+    off_centre,
+    plate,
+    reference_errors,
+    two_peaks,
+)
 
-from .helpers import assert_close_run, final_density, last, started
+from .helpers import assert_close_run, final_density, started
 
 FEW = {"velocities": 2, "angles": 8}
-SWIMMERS = {
-    "eps": 0.3, "speeds": [1.0], "rate": 1, "growth": "0.5*(1 - rho)", "extent": 2.0,
-    "tumbling": "-1.5*tanh(eps*dt(S) + along(S))", "edge": "periodic",
-    "density": "1 + 0.5*cos(pi*x/2)*sin(pi*y/2) + 0.3*cos(pi*x/2 + pi*y)",
-    "chemicals": {"S": {"diffusivity": 0.3, "source": "4*rho - S"}},
-}  # fmt: skip
-# From an unsplit Fourier solver: the case, then mass, max ρ, second moment and ρ at two points.
-REFERENCES = {
-    "local": (two_peaks(end=0.1), 22, 94.9452, 3.233474, {(0, 0): 31.6324, (0.2, -0.3): 27.0061}),
-    "nonlocal": (
-        two_peaks(kernel="nonlocal", eps=0.25),
-        *(22, 66.8005, 3.351460, {(0, 0): 30.0522, (0.2, -0.3): 27.9289}),
-    ),
-    "limit": (two_peaks(eps=0), 22, 106.2633, 3.010460, {(0, 0): 40.7746, (0.2, -0.3): 24.1395}),
-    "torus": (
-        plate(**SWIMMERS, end=1.5),
-        *(15.750205, 1.539653, 41.97859, {(0, 0.5): 1.324658, (1, -1): 0.940102}),
-    ),
-}
 
 
 def run(case, changes=None, **options):
@@ -43,17 +33,6 @@ def run(case, changes=None, **options):
 
 def halved(density):
     return density.reshape(len(density) // 2, 2, -1, 2).mean(axis=(1, 3))
-
-
-def reference_errors(name, cells):
-    case, *expected, points = REFERENCES[name]
-    result = run(case, {"grid.cells": cells})
-    frame = daskchemo.frame(result)
-    surface = RectBivariateSpline(frame.x, frame.y, frame.rho.values)
-    found = [last(result, key) for key in ("mass", "rho_max", "second_moment")]
-    found += [surface(*point).item() for point in points]
-    assert result.attrs["mass_drift"] < 1e-12
-    return np.abs(np.divide(found, [*expected, *points.values()]) - 1)
 
 
 @pytest.mark.parametrize(("name", "cells"), [("local", 256), ("limit", 256), ("torus", 48)])
@@ -209,11 +188,6 @@ def test_a_grid_too_large_is_refused_with_the_workers_it_would_take():
         run(two_peaks(cells=10**6))
 
 
-def off_centre(**keys):
-    peak = [{"center": [0.23, -0.11], "sharpness": 15.0}]
-    return run(two_peaks(peaks=peak, extent=2, refine="graded", frames=10, **keys))
-
-
 @pytest.mark.long
 def test_an_off_centre_peak_blows_up_at_the_radial_time_and_in_its_place():
     result = off_centre(eps=0, mass=24, end=0.2, stop_density=1e6)
@@ -225,9 +199,7 @@ def test_an_off_centre_peak_blows_up_at_the_radial_time_and_in_its_place():
 @pytest.mark.long
 def test_an_off_centre_kinetic_peak_climbs_as_the_radial_one():
     result = off_centre(eps=1, mass=33, end=1, stop_density=2e4)
-    heights, times = np.log(result["diagnostics"].rho_max), result["diagnostics"].time
-    passed = np.interp(np.log([2e3, 5e3, 2e4]), heights, times)
-    assert passed == pytest.approx([0.47776, 0.59356, 0.72606], rel=5e-3)
+    assert climbing_times(result) == pytest.approx(list(CLIMB.values()), rel=5e-3)
     assert result.attrs["resolved"]
 
 

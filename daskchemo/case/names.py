@@ -29,33 +29,33 @@ _DEPENDS = (
 
 class Stated(NamedTuple):
     key: str
-    value: float | str | None
+    value: float | str
     level: int
 
 
 def formulas(case: "Case") -> Iterator[Stated]:
     """Every formula that a case gives."""
     model = case.model
-    found = [
-        Stated("model.tumbling", model.tumbling, OF_VELOCITY),
-        Stated("model.bias", model.bias, OF_VELOCITY),
-        Stated("model.growth", model.growth, OF_FIELDS),
-        Stated("model.rate", model.rate, OF_FIELDS),
-        Stated("model.diffusivity", model.diffusivity, OF_FIELDS),
-        Stated("initial.density", case.initial.density, OF_PLACE),
+    found: list[tuple[str, float | str | None, int]] = [
+        ("model.tumbling", model.tumbling, OF_VELOCITY),
+        ("model.bias", model.bias, OF_VELOCITY),
+        ("model.growth", model.growth, OF_FIELDS),
+        ("model.rate", model.rate, OF_FIELDS),
+        ("model.diffusivity", model.diffusivity, OF_FIELDS),
+        ("initial.density", case.initial.density, OF_PLACE),
     ]
     for name, value in (model.sensitivity or {}).items():
-        found.append(Stated(f"model.sensitivity.{name}", value, OF_FIELDS))
+        found.append((f"model.sensitivity.{name}", value, OF_FIELDS))
     for name, chemical in case.chemicals.items():
         key = f"chemicals.{name}"
         found += [
-            Stated(f"{key}.diffusivity", chemical.diffusivity, CONSTANT),
-            Stated(f"{key}.source", chemical.source, OF_FIELDS),
-            Stated(f"{key}.given", chemical.given, OF_TIME),
+            (f"{key}.diffusivity", chemical.diffusivity, CONSTANT),
+            (f"{key}.source", chemical.source, OF_FIELDS),
+            (f"{key}.given", chemical.given, OF_TIME),
         ]
         if not names_a_file(chemical.initial):
-            found.append(Stated(f"{key}.initial", chemical.initial, OF_PLACE))
-    return (stated for stated in found if stated.value is not None)
+            found.append((f"{key}.initial", chemical.initial, OF_PLACE))
+    return (Stated(key, value, level) for key, value, level in found if value is not None)
 
 
 def check_names(case: "Case") -> None:

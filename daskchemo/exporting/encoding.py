@@ -1,59 +1,41 @@
-"""Turning pictures into a GIF or an MP4, one at a time, through ffmpeg."""
+"""Turning pictures into a GIF or an MP4, one at a time."""
 
-import subprocess
-import tempfile
 from collections.abc import Iterator
-from contextlib import suppress
+from fractions import Fraction
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import imageio_ffmpeg
+import av
+import numpy as np
 from PIL import Image
-
-from ..errors import DaskchemoError
-
-# The pixel format and the index at the front are what browsers and slide programs need.
-_MP4 = ["-c:v", "libx264", "-crf", "18", "-pix_fmt", "yuv420p", "-movflags", "+faststart"]
 
 
 def encode(pictures: Iterator[Any], path: Path, fps: float) -> None:
-    """Pictures are RGBA arrays of one even size. A GIF keeps the colours of the first."""
-    first = next(pictures)
-    size = f"{first.shape[1]}x{first.shape[0]}"
-    words = [_ffmpeg(), "-y", "-loglevel", "error", "-xerror", "-f", "rawvideo", "-s", size]
-    words += ["-pix_fmt", "rgba", "-framerate", str(fps), "-i", "pipe:"]
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as complaints:
-        if path.suffix == ".gif":  # left to choose a palette, ffmpeg holds every picture
-            _palette(first).save(palette := f"{folder}/palette.png")
-            words += ["-i", f"file:{palette}", "-lavfi", "paletteuse=dither=none"]
-        else:
-            words += _MP4
-        with subprocess.Popen(
-            [*words, f"file:{path}"], stdin=subprocess.PIPE, stderr=complaints, bufsize=0
-        ) as ffmpeg:
-            assert ffmpeg.stdin
-            with suppress(BrokenPipeError):
-                for picture in chain([first], pictures):
-                    ffmpeg.stdin.write(picture.tobytes())
-        complaints.seek(0)
-        said = complaints.read().decode(errors="replace").strip().splitlines()
-        if ffmpeg.returncode or said:
-            raise OSError(f"ffmpeg failed ({said[0] if said else f'status {ffmpeg.returncode}'})")
+    """Pictures are RGBA arrays of one even size."""
+    first, is_gif = next(pictures), path.suffix == ".gif"
+    pictures, rate = chain([first], pictures), Fraction(fps).limit_denominator(1000)
+    if is_gif:
+        frames = _indexed(pictures, first)
+    else:
+        frames = (av.VideoFrame.from_ndarray(picture, "rgba") for picture in pictures)
+    # The pixel format and the index at the front are what browsers and slide programs need.
+    layout, quality = ({}, {}) if is_gif else ({"movflags": "+faststart"}, {"crf": "18"})
+    with av.open(f"file:{path}", "w", options=layout) as movie:
+        stream: Any = movie.add_stream("gif" if is_gif else "libx264", rate, quality)
+        stream.height, stream.width = first.shape[:2]
+        stream.pix_fmt = "pal8" if is_gif else "yuv420p"
+        for frame in chain(frames, [None]):  # None flushes the encoder
+            movie.mux(stream.encode(frame))
 
 
-def _ffmpeg() -> str:
-    try:
-        return str(imageio_ffmpeg.get_ffmpeg_exe())
-    except RuntimeError:
-        raise DaskchemoError(
-            "a movie needs ffmpeg, and imageio-ffmpeg has none for this machine; "
-            "install ffmpeg and put it on the PATH"
-        ) from None
-
-
-def _palette(picture: Any) -> Any:
-    """256 colours that serve a picture, as the 16 × 16 image that ffmpeg takes."""
-    reduced = Image.fromarray(picture).convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE)
-    colours = bytes(reduced.getpalette() or [])[: 3 * 255]
-    return Image.frombytes("RGB", (16, 16), colours.ljust(3 * 256, b"\xff"))
+def _indexed(pictures: Iterator[Any], sample: Any) -> Iterator[Any]:
+    """Frames in the 256 colours that serve the sample, so that no colour flickers."""
+    reduced = Image.fromarray(sample).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    colours = np.reshape(reduced.getpalette() or [], (-1, 3))
+    palette = np.full((256, 4), 255, np.uint8)  # opacity, red, green, blue
+    palette[: len(colours), 1:] = colours
+    for picture in pictures:
+        indexed = Image.fromarray(picture).convert("RGB")
+        indexed = indexed.quantize(palette=reduced, dither=Image.Dither.NONE)
+        yield av.VideoFrame.from_ndarray((np.asarray(indexed), palette), "pal8")

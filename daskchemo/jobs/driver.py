@@ -21,7 +21,7 @@ from .cluster_pool import cluster_pool
 from .placement import Need, Place, Worker, capacity, find_place, unused
 from .pools import Pool, ThreadPool
 from .progress import Progress
-from .tasks import Requeued
+from .tasks import COMPILING, Requeued
 
 MOST_LOSSES = 6  # of workers in a row, with no checkpoint between them
 Recorder = Callable[[int, Attributes], None]
@@ -80,8 +80,14 @@ class Driver:
     def on_cluster(self, client: Any, chunks: int | None) -> None:
         self.chunks = chunks
         if self.stores:
-            with cluster_pool(client, chunks, self.stores[0], self.progress.update) as pool:
+            with cluster_pool(client, chunks, self.stores[0], self._hear) as pool:
                 self._drive(pool)
+
+    def _hear(self, index: int, fraction: float) -> None:
+        if fraction == COMPILING:
+            self.progress.compiling()
+        else:
+            self.progress.update(index, fraction)
 
     def _drive(self, pool: Pool) -> None:
         fault: BaseException | None = None

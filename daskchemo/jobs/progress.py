@@ -3,10 +3,14 @@
 import sys
 import threading
 from collections.abc import Sequence
+from contextlib import ExitStack
 from html import escape
 from time import monotonic
 from typing import Any, Self
 
+from .._compile import when_compiling
+
+_COMPILING = "compiling kernels, which takes some seconds, once for each scheme and install"
 _LINE_SECONDS, _NOTEBOOK_SECONDS = 10.0, 0.25
 
 
@@ -24,7 +28,8 @@ class Progress:
         self.bar: Any = None
         self.cell: Any = None  # a notebook's output, which is rewritten
         self.opened = self.started = self.printed = monotonic()
-        self.head_start = 0.0
+        self.head_start, self.said_compiling = 0.0, False
+        self.listening = ExitStack()
 
     def __enter__(self) -> Self:
         if self.shown and in_notebook():
@@ -48,9 +53,11 @@ class Progress:
             self.bar.start()
         elif self.shown:
             print(f"{self._describe()}: started", file=sys.stderr, flush=True)
+        self.listening.enter_context(when_compiling(self.compiling))
         return self
 
     def __exit__(self, *error: object) -> None:
+        self.listening.close()
         if self.bar:
             self.bar.stop()
         elif self.cell:
@@ -58,6 +65,16 @@ class Progress:
             with self.lock:
                 self.cell.update(self._output(words), raw=True)
                 self.cell, self.shown = None, False
+
+    def compiling(self) -> None:
+        with self.lock:
+            if self.said_compiling or not self.shown:
+                return
+            self.said_compiling = True
+            if self.cell:
+                self.cell.update(self._output(_COMPILING), raw=True)
+            else:
+                print(f"{self._describe()}: {_COMPILING}", file=sys.stderr, flush=True)
 
     def update(self, index: int, fraction: float, over: bool = False) -> None:
         with self.lock:

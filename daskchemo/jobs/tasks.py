@@ -7,11 +7,13 @@ from contextlib import suppress
 from time import monotonic, sleep
 from typing import Any
 
+from .._compile import when_compiling
 from ..blocks import Engine
 from ..errors import WorkerLost
 from ..simulation.loop import Attributes, advance_run
 from ..store.files import Files
 
+COMPILING = -1.0  # reported in place of the fraction done
 _REPORT_SECONDS = 0.5
 _ALIVE = ("running", "paused", "closing_gracefully")
 
@@ -43,7 +45,8 @@ def advance(files: Files, engine: Engine, may_grow: bool, channel: str) -> Attri
         return halted.done() and not halted.cancelled()
 
     try:
-        return advance_run(files, engine, watch, may_grow)
+        with when_compiling(lambda: worker.log_event(channel, (name, COMPILING))):
+            return advance_run(files, engine, watch, may_grow)
     finally:
         with suppress(RuntimeError):  # its loop has closed
             halted.cancel()

@@ -16,7 +16,7 @@ spec:
       restartPolicy: Never
       containers:
         - name: job
-          image: &image daskchemo:0.1.0
+          image: &image daskchemo:0.2.0
           envFrom: &keys
             - secretRef:
                 name: daskchemo-s3

@@ -6,7 +6,11 @@ import click
 
 from ..pages import rewrite
 
-PARTS = ["accuracy", "kernels", "schemes", "peers", "scaling", "size", "forecast", "footprint"]
+EXACTNESS = ["accuracy", "references", "plane_references"]  # their tables are in accuracy.md
+PARTS = [
+    *EXACTNESS, "kernels", "schemes", "formulas", "peers", "model_peers", "plane", "plane_peers",
+    "scaling", "size", "forecast", "footprint", "released",
+]  # fmt: skip
 
 
 @click.command()
@@ -17,7 +21,7 @@ def main(names: tuple[str, ...], docs: bool) -> None:
         text = import_module(f"studies.benchmarks.{name}").report()
         print(f"\n## {name}\n\n{text}", flush=True)
         if docs:
-            rewrite("accuracy.md" if name == "accuracy" else "performance.md", name, text)
+            rewrite("accuracy.md" if name in EXACTNESS else "performance.md", name, text)
 
 
 if __name__ == "__main__":

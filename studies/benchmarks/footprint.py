@@ -1,4 +1,4 @@
-"""Memory, start-up and compile times, each in a new process."""
+"""Memory and start-up times, each in a new process."""
 
 import subprocess
 import sys
@@ -8,7 +8,7 @@ from typing import Any
 import daskchemo
 from studies.cases import make_case
 
-from .measure import best, in_new_process, scratch, seconds, table
+from .measure import best, in_new_process, scratch, table
 
 _LONG = """
 import time, psutil, daskchemo
@@ -74,22 +74,5 @@ def report() -> str:
                 f"{time:.2f} s in {memory:.0f} MB",
             ]
         )
-        tiny = [
-            "run",
-            "nonlocal-subcritical",
-            "--set",
-            "grid.cells=100",
-            "-o",
-            folder / "tiny.zarr",
-            "--overwrite",
-        ]
-        helping, running = best(partial(command, "--help"), partial(command, *tiny), rounds=3)
-        rows.append(["Warm start: `--help`; a tiny run", f"{helping:.2f} s; {running:.2f} s"])
-        for scheme in ("parity2", "implicit"):
-            code = (
-                "import daskchemo.cli as c; "
-                f"c.main({[*map(str, tiny), '-q', f'--set=time.scheme={scheme}']})"
-            )
-            cold = seconds(partial(in_new_process, code, NUMBA_CACHE_DIR=str(folder / scheme)))
-            rows.append([f"Compiling {scheme}, once for each install", f"{cold - running:.0f} s"])
+        rows.append(["`daskchemo --help`", f"{best(partial(command, '--help'))[0]:.2f} s"])
     return table(["Measure", "Result"], rows)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from time import perf_counter
@@ -35,6 +36,11 @@ def best(*works: Callable[[], Any], rounds: int = 5) -> list[float]:
     """The shortest time of each, taking turns so that a busy moment slows them all."""
     times = [[seconds(work) for work in works] for _ in range(rounds)]
     return [min(column) for column in zip(*times, strict=True)]
+
+
+def side_by_side(*works: Callable[[], Any]) -> list[Any]:
+    with ThreadPoolExecutor(len(works)) as pool:
+        return list(pool.map(lambda work: work(), works))
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:

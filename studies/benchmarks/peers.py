@@ -1,11 +1,11 @@
-"""Time to 0.1% error in max ρ, against py-pde and FiPy.
+"""The paper's models: the time to 0.1% error in max ρ, against py-pde, FiPy and PyClaw.
 
-Each solver gets the fastest of a ladder of settings that meets the error. Compiling and
-building are left out for the peers; daskchemo is timed both as a solver and as a whole run.
+Compiling and building are left out for the peers; daskchemo is timed both as a solver and as a
+whole run.
 """
 
 import warnings
-from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -13,43 +13,21 @@ import fipy
 import numba
 import numpy as np
 import pde
-from scipy.integrate import solve_ivp
 
-from daskchemo.blocks import SingleBlock
+import daskchemo
+from daskchemo.blocks import Blocks
+from daskchemo.case import Case
+from daskchemo.model.initial import initial_state
+from daskchemo.schemes import build_scheme
 from daskchemo.simulation.pace import Pace
-from studies.cases import make_case, started
+from studies.cases import make_case
 
-from .measure import best, seconds, solve, table
+from . import claw
+from .ladders import Ladder, fastest, integrated
+from .measure import solve, table
 
-Solver = Callable[[], float]  # runs, and returns max ρ
-Ladder = Iterable[tuple[str, Solver]]
 RADIAL = {"geometry": "radial", "eps": 0, "mass": 12, "end": 0.05, "frames": 1}
 DIFFUSIVITY, SENSITIVITY = 0.25, np.pi / 8
-
-
-def fastest(ladder: Ladder, exact: float) -> tuple[float, str]:
-    """Climbs a ladder of rising cost, and stops at the second setting that is accurate enough."""
-    passed = []
-    for setting, solver in ladder:
-        found: list[float] = []
-        time = seconds(lambda: found.append(solver()))  # noqa: B023
-        if abs(found[0] / exact - 1) < 1e-3:
-            passed.append((min(time, *best(solver, rounds=3 if time < 2 else 1)), setting))
-        if len(passed) == 2 or (passed and passed[0][0] > 2):
-            break
-    return min(passed, default=(np.inf, "never reached it"))
-
-
-def integrated(rate: Any, start: np.ndarray, end: float, peak: Any, **options: Any) -> Solver:
-    """What py-pde's SciPy solver does, with the compiled right-hand side kept between runs."""
-    rate(start, 0.0)
-
-    def flat(time: float, values: np.ndarray) -> np.ndarray:
-        return rate(values.reshape(start.shape), time).ravel()
-
-    return lambda: peak(
-        solve_ivp(flat, (0, end), start.ravel(), t_eval=[end], **options).y.reshape(start.shape)
-    )
 
 
 def py_pde_radial() -> Ladder:
@@ -143,20 +121,24 @@ def _line_rate(
     return rate
 
 
+def stepped(case: Case, scheme: Any, start: Any) -> float:
+    blocks, pace = Blocks(scheme, lambda own: own.start(start)), Pace(segment=10**6)
+    while pace.time < case.time.end:
+        reading = pace.advance(blocks, case.time.end, 0.0)
+    assert reading
+    return float(reading.density.max())
+
+
+def whole_run(case: Case) -> float:
+    return daskchemo.run(case, progress=False).attrs["final"]["rho_max"]
+
+
 def our_ladder(keys: dict[str, Any], whole: bool) -> Ladder:
     for cells, tolerance in product((150, 200, 300, 400, 600, 800, 1200), (3e-4, 3e-5, 3e-6)):
         case = make_case(**keys, cells=cells, tolerance=tolerance, velocities=8)
-
-        def stepped(case: Any = case) -> float:
-            blocks, pace = SingleBlock(*started(case)), Pace()
-            while pace.time < case.time.end:
-                density = pace.advance(blocks, case.time.end, 0.0).density
-            return float(density.max())
-
-        def stored(case: Any = case) -> float:
-            return solve(case)["final"]["rho_max"]
-
-        yield f"{case.time.scheme}, {cells} cells", stored if whole else stepped
+        start = initial_state(case)
+        solver = partial(stepped, case, build_scheme(case, start.mesh), start)
+        yield f"{case.time.scheme}, {cells} cells", partial(whole_run, case) if whole else solver
 
 
 def report() -> str:
@@ -169,6 +151,8 @@ def report() -> str:
         ("Local, ε = 0.1", loose, "py-pde", py_pde_line(0.1, 0.0025)),
         ("Local, ε = 1e-3", stiff, "py-pde", py_pde_line(1e-3, 0.002)),
     ]
+    if claw.installed():
+        contests.append(("Local, ε = 0.1", loose, "PyClaw", claw.line(0.1, 0.0025)))
     rows = []
     for title, keys, peer, ladder in contests:
         exact = solve(make_case(**keys, cells=1600, refine="graded", velocities=32))["final"][
@@ -193,6 +177,6 @@ def report() -> str:
             ]
         )
     return table(
-        ["Case", "Peer", "ms", "daskchemo", "ms", "× faster", "× faster, writing its store too"],
+        ["Case", "Peer", "ms", "daskchemo", "ms", "× faster", "× faster as a whole run in memory"],
         rows,
     )

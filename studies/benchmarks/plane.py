@@ -11,8 +11,7 @@ from studies import plane_statement
 from studies.cases import started
 from studies.plane_cases import two_peaks
 
-from .measure import best, seconds, solve, table, workers
-from .scaling import side_by_side
+from .measure import best, seconds, side_by_side, solve, table, workers
 
 STEPS = 12  # between two looks at the solution, as in a run
 

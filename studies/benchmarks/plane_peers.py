@@ -16,8 +16,8 @@ from daskchemo._arrays import Array
 from studies.cases import started
 from studies.plane_cases import LIMIT_HEIGHT, two_peaks
 
+from .ladders import Ladder, fastest, integrated
 from .measure import table
-from .peers import Ladder, fastest, integrated
 
 SIZES = (96, 128, 160, 192, 224, 256, 320, 384, 448, 512)
 

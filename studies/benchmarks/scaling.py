@@ -1,7 +1,6 @@
 """One run on two cores, against the most that two cores can give: two runs of half its size."""
 
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,7 +14,7 @@ from daskchemo.geometry import geometry_of
 from daskchemo.schemes import build_scheme
 from studies.cases import make_case, small
 
-from .measure import best, scratch, seconds, solve, table, workers
+from .measure import best, scratch, seconds, side_by_side, solve, table, workers
 
 HEADER = ["Run", "On", "One core, s", "Two, s", "Speed-up", "Ceiling", "Share", "kB a step"]
 DISC = {"geometry": "radial", "eps": 1, "velocities": 32, "angles": 32}
@@ -101,8 +100,7 @@ def race(contest: Contest, clients: Sequence[Any] = (), rounds: int = 3) -> list
     ):
 
         def halves() -> None:
-            with ThreadPoolExecutor(2) as pool:
-                steps["half"], _ = pool.map(lambda alone: half(chunks=1, **alone), singles)
+            steps["half"], _ = side_by_side(*(partial(half, chunks=1, **one) for one in singles))
 
         two, ideal = best(lambda: steps.update(whole=whole(**pair)), halves, rounds=rounds)
         one = seconds(partial(whole, chunks=1, **singles[0]))

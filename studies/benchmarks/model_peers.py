@@ -1,0 +1,111 @@
+"""Users' models in the limit: the time to one error, against py-pde with the same equations.
+
+py-pde compiles an equation in every process that solves it. Its stepping is timed without that.
+"""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pde
+from scipy.interpolate import CubicSpline
+
+import daskchemo
+from daskchemo._arrays import Array
+
+from .ladders import Ladder, fastest
+from .measure import seconds, table
+
+
+class Contest(NamedTuple):
+    title: str
+    case: str
+    end: float
+    sizes: tuple[int, ...]
+    judged: Callable[[Array, Array], Any]  # from x and ρ
+    allowed: float
+    equations: dict[str, str]
+    start: dict[str, str]
+    diffusivity: float  # the largest, which limits an explicit step
+
+
+def _travelled(x: Array, density: Array) -> float:
+    return float(x @ density / density.sum() + 50)
+
+
+def _profile(x: Array, density: Array) -> Array:
+    return CubicSpline(x, density)(np.linspace(-19, 19, 381))
+
+
+CONTESTS = [
+    Contest(
+        "`band` at ε = 0: its place at t = 50, to 0.2%", "band", 50,
+        (500, 700, 1000, 1400, 2000, 2800, 4000), _travelled, 2e-3,
+        {
+            "rho": "laplace(rho)/3 - d_dx(rho*(0.5*sign(d_dx(S)) + 1.1*sign(d_dx(N))))",
+            "S": "2*laplace(S) + rho - 0.05*S",
+            "N": "-rho*N",
+        },
+        {"rho": "exp(-3*(x + 50))", "S": "0*x", "N": "1000 + 0*x"}, 2.0,
+    ),
+    Contest(
+        "`patterns`: ρ at t = 20, to 0.2%", "patterns", 20,
+        (400, 600, 800, 1200, 1600, 2400, 3200), _profile, 2e-3,
+        {
+            "rho": "laplace(rho) - 5*(d_dx(rho)*d_dx(S) + rho*laplace(S)) + rho*(1 - rho)",
+            "S": "laplace(S) + rho - S",
+        },
+        {"rho": "1 + 0.05*exp(-(x - 3)**2)", "S": "1 + 0*x"}, 1.0,
+    ),
+]  # fmt: skip
+
+
+def our_run(contest: Contest, cells: int, tolerance: float | str = "auto") -> Any:
+    keys = {"model.eps": 0, "time.end": contest.end, "time.frames": 1}
+    keys |= {"grid.cells": cells, "time.tolerance": tolerance}  # type: ignore[dict-item]
+    frame = daskchemo.frame(daskchemo.run(contest.case, set=keys, progress=False))
+    return contest.judged(frame.x.values, frame.rho.values)
+
+
+def ours(contest: Contest) -> Ladder:
+    for cells in contest.sizes:
+        yield f"{cells} cells", partial(our_run, contest, cells)
+
+
+def py_pde(contest: Contest, compiling: list[float]) -> Ladder:
+    extent = daskchemo.load_case(contest.case).grid.extent
+    for cells in contest.sizes:
+        grid = pde.CartesianGrid([[-extent, extent]], cells)
+        fields = [pde.ScalarField.from_expression(grid, text) for text in contest.start.values()]
+        start, dt = pde.FieldCollection(fields), 0.45 * (2 * extent / cells) ** 2
+        # What the outer derivative of the band's equation acts on is a flux, which is odd at a wall.
+        walls = {"rho:d_dx": {"value": 0}} if contest.case == "band" else None
+        solver = pde.EulerSolver(pde.PDE(contest.equations, bc_ops=walls), backend="numba")
+        steppers = []
+
+        def build() -> None:
+            steppers.append(solver.make_stepper(start, dt / contest.diffusivity))  # noqa: B023
+            steppers[0](start.copy(), 0.0, dt)  # noqa: B023
+
+        compiling.append(seconds(build))
+        yield f"{cells} cells, Euler", partial(_stepped, contest, steppers[0], start)
+
+
+def _stepped(contest: Contest, stepper: Any, start: Any) -> Any:
+    stepper(state := start.copy(), 0.0, float(contest.end))
+    return contest.judged(state.grid.axes_coords[0], state.data[0])
+
+
+def report() -> str:
+    warnings.simplefilter("ignore")
+    rows = []
+    for contest in CONTESTS:
+        exact, compiling = our_run(contest, 8000), list[float]()
+        theirs, their_setting = fastest(py_pde(contest, compiling), exact, contest.allowed)
+        own, setting = fastest(ours(contest), exact, contest.allowed)
+        ratios = theirs / own, (theirs + min(compiling)) / own
+        rows.append([contest.title, their_setting, theirs, setting, own, *ratios])
+    header = ["Case", "py-pde", "s", "daskchemo, a whole run", "s", "× faster"]
+    return table([*header, "× faster, with py-pde's compiling"], rows)
