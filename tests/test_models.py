@@ -82,12 +82,14 @@ def test_an_imposed_signal_gives_boltzmanns_density(keys, signal):
 
 
 def test_fishers_wave():
-    result = run("fisher")
-    errors = [
-        abs(rho - (1 + np.exp(x / np.sqrt(6) - 5 * 8 / 6)) ** -2).max()
-        for x, rho in (profile(result), profile(run("fisher", **{"grid.cells": 1600})))
-    ]
-    assert errors[1] < min(1e-4, errors[0] / 3)
+    def error(result):
+        x, rho = profile(result)
+        return abs(rho - (1 + np.exp(x / np.sqrt(6) - 5 * 8 / 6)) ** -2).max()
+
+    # On coarse meshes the automatic tolerance is capped, so the order needs Δt ∝ Δx imposed.
+    coarse, fine = (run("fisher", **{"grid.cells": n, "time.step": 32 / n}) for n in (800, 1600))
+    assert np.log2(error(coarse) / error(fine)) == pytest.approx(2, abs=0.1)
+    assert error(result := run("fisher", **{"grid.cells": 1600})) < 1e-4
     assert last(result, "produced") == pytest.approx(8 * 5 / np.sqrt(6), rel=1e-4)
     assert result.attrs["warnings"] == []
 

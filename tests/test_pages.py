@@ -84,14 +84,13 @@ def test_zooming_fetches_detail(page, fresh):
     with served(store) as url:
         page.goto(url)
         before = shown(page)
-        page.mouse.move(640, 400)
+        page.mouse.move(640, 400, steps=5)
+        expect(page.locator(".bk-tooltip-content")).to_contain_text("density ρ")
         for _ in range(8):
             page.mouse.wheel(0, -600)
         after = changed(page, before, "points")
         assert after["points"] > before["points"]
         assert after["left"] > before["left"]
-        page.mouse.move(600, 420, steps=5)
-        expect(page.locator(".bk-tooltip-content")).to_contain_text("density ρ")
 
 
 @pytest.mark.long

@@ -48,6 +48,7 @@ def eager_checkpoints(monkeypatch):
     """A clock that ticks at each look, so that commits and checkpoints come every few segments."""
     ticks = iter(range(10**9))
     monkeypatch.setattr(loop, "monotonic", lambda: next(ticks) / 16)
+    monkeypatch.setattr(loop, "perf_counter", lambda: 0.0)  # however slow the disk
     monkeypatch.setattr(loop, "COMMIT_SECONDS", 2.0)
     monkeypatch.setattr(loop, "CHECKPOINT_SECONDS", 3.0)
 

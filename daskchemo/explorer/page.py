@@ -118,16 +118,17 @@ class Page(ABC):
         seen: list[Any] = [None]
         timed, logged = self.tab.obeys("time"), self.tab.obeys("log")
 
-        def view(counter: int, x_range: Any = None, y_range: Any = None) -> Any:
+        def view(counter: int, x_range: Any = None, y_range: Any = None, **click: Any) -> Any:
             zoom = [x_range, y_range] if x_range and y_range else None
             choice = Choice(self.clock.time if timed else None, logged and self.log.value)
             fresh, seen[0] = zoom if zoom != seen[0] else None, zoom
             return filling(plot.draw(self.choose(choice._replace(zoom=fresh), zoom)))
 
-        count = _Count()
-        moving = hv.DynamicMap(view, streams=[count, *[hv.streams.RangeXY()] * plot.zooms])
-        if plot.clicks:
-            hv.streams.Tap(source=moving).add_subscriber(self.clicked)
+        # An overlay hears only the streams that its own map was made with.
+        count, tap = _Count(), hv.streams.Tap()
+        tap.add_subscriber(self.clicked)
+        streams = [count, *[hv.streams.RangeXY()] * plot.zooms, *[tap] * plot.clicks]
+        moving = hv.DynamicMap(view, streams=streams)
         moving[()]
         self.redraws.append((moving, count))
         return pn.pane.HoloViews(moving, backend="bokeh", linked_axes=False, **FULL)

@@ -87,9 +87,8 @@ def peak_window(edges: Sequence[Array], density: Array, log: bool = False) -> li
         cells = np.flatnonzero(tall.any(axis=tuple(set(range(tall.ndim)) - {axis})))
         first, last = (cells[0], cells[-1]) if len(cells) else (0, len(along) - 2)
         low, high = along[first], along[last + 1]
-        margin = max(
-            (0.6 if len(edges) == 1 else 0.25) * (high - low), 10 * (along[first + 1] - low)
-        )
+        share, least = (0.6, 10) if len(edges) == 1 else (0.25, 4)
+        margin = max(share * (high - low), least * (along[first + 1] - low))
         found.append((low - margin, high + margin))
     return fitted(edges, found)
 
@@ -123,7 +122,8 @@ def visible(edges: Array, pixels: int) -> Array:
 def tallest(edges: Sequence[Array], values: Array, bins: Sequence[Array]) -> Array:
     """The largest value among the cells that each bin touches, given the edges of both."""
     for axis in reversed(range(values.ndim)):
-        along, hair = edges[axis], 1e-6 * np.diff(bins[axis])
+        along = edges[axis]
+        hair = 1e-6 * np.minimum(np.diff(bins[axis]), np.diff(along).min())
         firsts = cell_at(along, bins[axis][:-1] + hair)
         lasts = cell_at(along, bins[axis][1:] - hair)
         part = values[(slice(None),) * axis + (slice(firsts[0], lasts[-1] + 1),)]

@@ -80,7 +80,7 @@ def py_pde(contest: Contest, compiling: list[float]) -> Ladder:
         grid = pde.CartesianGrid([[-extent, extent]], cells)
         fields = [pde.ScalarField.from_expression(grid, text) for text in contest.start.values()]
         start, dt = pde.FieldCollection(fields), 0.45 * (2 * extent / cells) ** 2
-        # What the outer derivative of the band's equation acts on is a flux, which is odd at a wall.
+        # The band's outer derivative acts on a flux, which is 0 at a wall.
         walls = {"rho:d_dx": {"value": 0}} if contest.case == "band" else None
         solver = pde.EulerSolver(pde.PDE(contest.equations, bc_ops=walls), backend="numba")
         steppers = []

@@ -30,7 +30,7 @@ def report() -> str:
     peaks = [
         ["ε = 0, M = 24, to max ρ = 1e6", f"blows up at {BLOW_UP_TIME}",
          f"{limit / BLOW_UP_TIME - 1:+.2%}", round(between - began)],
-        ["ε = 1, M = 33", f"passes 2,000, 5,000 and 20,000 at {', '.join(map(str, CLIMB.values()))}",
+        ["ε = 1, M = 33", f"passes 2e3, 5e3 and 2e4 at {', '.join(map(str, CLIMB.values()))}",
          errors, round(perf_counter() - between)],
     ]  # fmt: skip
     return "\n\n".join([

@@ -19,7 +19,7 @@ CHANGES = {
 
 
 def bracket(lab: Lab, changes: dict[str, Any]) -> tuple[float, float]:
-    keys = BASE | lab.size({}, {"grid.cells": 100, "grid.angles": 8}) | changes
+    keys = BASE | lab.size({}, {"grid.cells": 100, "grid.angles": 12}) | changes
     name = "_".join(f"{key.partition('.')[2]}-{value:g}" for key, value in keys.items())
     width = lab.size(0.17, 1.5)
     return lab.threshold(name, "radial-blow-up", low=15, high=28.5, width=width, set=keys)
