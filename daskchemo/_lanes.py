@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -149,19 +149,16 @@ def _prefetch(typer: Any, array: Any, offset: Any) -> Any:
 
 
 def _define(instruction: str, *operators: Any) -> None:
-    @intrinsic
-    def apply(typer: Any, left: Any, right: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pair = (_widen(context, builder, *arg) for arg in zip((left, right), args, strict=True))
-            return getattr(builder, instruction)(*pair, flags=["contract"])
+    """Lowered in place: an `overload` would compile a function for each pair of types."""
 
-        return _lanes(left, right), emit
-
-    def choose(left: Any, right: Any) -> Any:
-        return (lambda left, right: apply(left, right)) if _lanes in (left, right) else None
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pair = (_widen(context, builder, *arg) for arg in zip(signature.args, args, strict=True))
+        return getattr(builder, instruction)(*pair, flags=["contract"])
 
     for symbol in operators:
-        overload(symbol, strict=False)(choose)
+        type_callable(symbol)(lambda _: lambda a, b: _lanes if _lanes in (a, b) else None)
+        for kinds in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+            lower_builtin(symbol, *kinds)(emit)
 
 
 _define("fadd", operator.add, operator.iadd)

@@ -4,7 +4,6 @@ import atexit
 import gc
 import json
 import sys
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -16,16 +15,13 @@ from ..store.report import store_report, table
 from . import report
 from .options import ACCURACY, DRY_RUN, RESUME, WHAT, WHERE, options_of, required_output, say
 
-_START_SECONDS = 1.5
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 class _Commands(click.Group):
     def __call__(self, *arguments: Any, **options: Any) -> Any:
-        """As a program. Imports and the exit make no garbage, so none is looked for then."""
-        gc.disable()
-        timer = threading.Timer(_START_SECONDS, gc.enable)
-        timer.daemon = True
-        timer.start()
+        """As a program. Imports and compiling make little garbage, so it is seldom looked for."""
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
         atexit.register(gc.freeze)
         return super().__call__(*arguments, **options)
 

@@ -11,6 +11,8 @@ round-off, and that bias would otherwise add up, step after step.
 import math
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from ..._aligned import aligned
 from ..._arrays import Array
 from ..._compile import inner, kernel
@@ -152,7 +154,8 @@ def advance(
         if solves:
             solve(plan, density[ROOM : ROOM + cells], charges, values)
         _reflect(rows, cells, left, right)
-        time, start = 0.5 * (previous + dt) if line.exact_collisions else dt, 0
+        time = 0.5 * (previous + dt) if line.exact_collisions else dt
+        start = np.int64(0)  # a literal 0 would have what it is passed to compiled twice
         while start < length:
             count = length - start
             if count > TILE + LANES:  # the last tile must hold the cells that its wall reflects
