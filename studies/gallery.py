@@ -52,7 +52,7 @@ def _case(name: str) -> None:
     with warnings.catch_warnings(action="ignore", category=daskchemo.TrustWarning):
         run = daskchemo.run(name, progress=False)  # a title says so if it is unresolved
     peak = run["diagnostics"].rho_max.values
-    log = bool(peak.max() > 20 * peak.min())
+    log = bool(peak.max() > 8 * peak.min())
     if run.attrs["case"]["model"]["geometry"] == "plane":
         view = views.density(run, log=log)
     else:

@@ -8,6 +8,7 @@ from .cells import Cells
 
 _LEAST_SHARE = 1e-3  # of the mass; a lighter bump is a ripple
 _MOST_PEAKS = 200
+_CLEAR_DIP = 0.9  # of the height of the lower of two maxima
 # Half widths over the domain: a jump is not followed further, and equal cells do for the gentle.
 _STEEPEST_FRONT, _GENTLEST_FRONT = 1e-4, 0.1
 
@@ -21,6 +22,11 @@ def find_peaks(mesh: Cells, density: Array) -> list[Peak]:
     tops = np.flatnonzero((density > padded[:-2]) & (density >= padded[2:]))
     least_mass = _LEAST_SHARE * mesh.integrate(density)
     tops = tops[density[tops] * mesh.volumes.sum() > least_mass]
+    if len(tops) > 2:  # rule out at once those with no clear dip before a taller neighbour
+        heights, dips = density[tops], np.minimum.reduceat(density, tops)[:-1]
+        shallow = dips >= _CLEAR_DIP * np.minimum(heights[:-1], heights[1:])
+        rise = np.diff(heights) * shallow
+        tops = tops[~(np.append(rise > 0, False) | np.append(False, rise < 0))]
     peaks = []
     for top in tops[np.argsort(-density[tops], kind="stable")[:_MOST_PEAKS]]:
         sides = [_descent(density[top::-1]), _descent(density[top:])]
@@ -75,7 +81,7 @@ def _descent(side: Array) -> float | None:
     if not leaves[end]:
         return 0.0
     if side[end] > height:
-        return 0.0 if side[:end].min() < 0.9 * height else None
+        return 0.0 if side[:end].min() < _CLEAR_DIP * height else None
     return float(end - (height / 2 - side[end]) / (side[end - 1] - side[end]))
 
 

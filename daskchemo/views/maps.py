@@ -11,12 +11,12 @@ from .reader import RunReader
 from .style import coloured
 from .thinning import centres, heights, peak_window, spaced, tallest, visible
 
-_COLUMNS, _ROWS, _PIXELS = 240, 100, 121
+_COLUMNS, _ROWS, _PIXELS = 240, 101, 121
 _FINEST = 400
 
 
 def space_time(run: Any, *, log: bool | None = None, field: str = "rho") -> Any:
-    """A field over space and time, from at most 100 frames.
+    """A field over space and time, from at most 101 frames.
 
     A frame fills the time from halfway to each of its neighbours. In the plane, each x shows
     the largest value over y.

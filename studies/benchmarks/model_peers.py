@@ -6,6 +6,7 @@ py-pde compiles an equation in every process that solves it. Its stepping is tim
 import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import product, tee
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ class Contest(NamedTuple):
     end: float
     sizes: tuple[int, ...]
     judged: Callable[[Array, Array], Any]  # from x and ρ
-    allowed: float
+    errors: tuple[float, float]
     equations: dict[str, str]
     start: dict[str, str]
     diffusivity: float  # the largest, which limits an explicit step
@@ -41,18 +42,18 @@ def _profile(x: Array, density: Array) -> Array:
 
 CONTESTS = [
     Contest(
-        "`band` at ε = 0: its place at t = 50, to 0.2%", "band", 50,
-        (500, 700, 1000, 1400, 2000, 2800, 4000), _travelled, 2e-3,
+        "`band` at ε = 0: its place at t = 50", "band", 50,
+        (1000, 1400, 2000, 2800, 4000), _travelled, (2e-3, 5e-4),
         {
-            "rho": "laplace(rho)/3 - d_dx(rho*(0.5*sign(d_dx(S)) + 1.1*sign(d_dx(N))))",
+            "rho": "laplace(rho)/3 - d_dx(rho*(0.5*side(d_dx(S)) + 1.1*side(d_dx(N))))",
             "S": "2*laplace(S) + rho - 0.05*S",
             "N": "-rho*N",
         },
         {"rho": "exp(-3*(x + 50))", "S": "0*x", "N": "1000 + 0*x"}, 2.0,
     ),
     Contest(
-        "`patterns`: ρ at t = 20, to 0.2%", "patterns", 20,
-        (400, 600, 800, 1200, 1600, 2400, 3200), _profile, 2e-3,
+        "`patterns`: ρ at t = 20", "patterns", 20,
+        (600, 900, 1300, 1900, 2800), _profile, (2e-3, 1e-4),
         {
             "rho": "laplace(rho) - 5*(d_dx(rho)*d_dx(S) + rho*laplace(S)) + rho*(1 - rho)",
             "S": "laplace(S) + rho - S",
@@ -62,16 +63,16 @@ CONTESTS = [
 ]  # fmt: skip
 
 
-def our_run(contest: Contest, cells: int, tolerance: float | str = "auto") -> Any:
+def our_run(contest: Contest, cells: int, tolerance: Any = "auto") -> Any:
     keys = {"model.eps": 0, "time.end": contest.end, "time.frames": 1}
-    keys |= {"grid.cells": cells, "time.tolerance": tolerance}  # type: ignore[dict-item]
+    keys |= {"grid.cells": cells, "time.tolerance": tolerance}
     frame = daskchemo.frame(daskchemo.run(contest.case, set=keys, progress=False))
     return contest.judged(frame.x.values, frame.rho.values)
 
 
 def ours(contest: Contest) -> Ladder:
-    for cells in contest.sizes:
-        yield f"{cells} cells", partial(our_run, contest, cells)
+    for cells, tolerance in product(contest.sizes, (3e-4, "auto")):
+        yield f"{cells} cells, tolerance {tolerance}", partial(our_run, contest, cells, tolerance)
 
 
 def py_pde(contest: Contest, compiling: list[float]) -> Ladder:
@@ -82,7 +83,9 @@ def py_pde(contest: Contest, compiling: list[float]) -> Ladder:
         start, dt = pde.FieldCollection(fields), 0.45 * (2 * extent / cells) ** 2
         # The band's outer derivative acts on a flux, which is 0 at a wall.
         walls = {"rho:d_dx": {"value": 0}} if contest.case == "band" else None
-        solver = pde.EulerSolver(pde.PDE(contest.equations, bc_ops=walls), backend="numba")
+        side = {"side": lambda z: np.sign(z)}  # SymPy's own sign does not compile
+        equation = pde.PDE(contest.equations, bc_ops=walls, user_funcs=side)
+        solver = pde.EulerSolver(equation, backend="numba")
         steppers = []
 
         def build() -> None:
@@ -103,9 +106,13 @@ def report() -> str:
     rows = []
     for contest in CONTESTS:
         exact, compiling = our_run(contest, 8000), list[float]()
-        theirs, their_setting = fastest(py_pde(contest, compiling), exact, contest.allowed)
-        own, setting = fastest(ours(contest), exact, contest.allowed)
-        ratios = theirs / own, (theirs + min(compiling)) / own
-        rows.append([contest.title, their_setting, theirs, setting, own, *ratios])
-    header = ["Case", "py-pde", "s", "daskchemo, a whole run", "s", "× faster"]
+        ladders = tee(py_pde(contest, compiling))  # so that each grid is compiled once
+        for error, ladder in zip(contest.errors, ladders, strict=True):
+            theirs, their_setting = fastest(ladder, exact, error)
+            own, setting = fastest(ours(contest), exact, error)
+            ratios = theirs / own, (theirs + min(compiling)) / own
+            rows.append(
+                [contest.title, f"{error:.2%}", their_setting, theirs, setting, own, *ratios]
+            )
+    header = ["Case", "Error", "py-pde", "s", "daskchemo, a whole run", "s", "× faster"]
     return table([*header, "× faster, with py-pde's compiling"], rows)

@@ -7,6 +7,7 @@ whole run.
 import warnings
 from functools import partial
 from itertools import product
+from operator import methodcaller
 from typing import Any
 
 import fipy
@@ -17,7 +18,7 @@ import pde
 import daskchemo
 from daskchemo.blocks import Blocks
 from daskchemo.case import Case
-from daskchemo.model.initial import initial_state
+from daskchemo.model.initial import Start, initial_state
 from daskchemo.schemes import build_scheme
 from daskchemo.simulation.pace import Pace
 from studies.cases import make_case
@@ -121,8 +122,9 @@ def _line_rate(
     return rate
 
 
-def stepped(case: Case, scheme: Any, start: Any) -> float:
-    blocks, pace = Blocks(scheme, lambda own: own.start(start)), Pace(segment=10**6)
+def stepped(blocks: Blocks, start: Start) -> float:
+    case, pace = blocks.scheme.case, Pace()
+    blocks.own.state = blocks.scheme.start(start)
     while pace.time < case.time.end:
         reading = pace.advance(blocks, case.time.end, 0.0)
     assert reading
@@ -137,7 +139,8 @@ def our_ladder(keys: dict[str, Any], whole: bool) -> Ladder:
     for cells, tolerance in product((150, 200, 300, 400, 600, 800, 1200), (3e-4, 3e-5, 3e-6)):
         case = make_case(**keys, cells=cells, tolerance=tolerance, velocities=8)
         start = initial_state(case)
-        solver = partial(stepped, case, build_scheme(case, start.mesh), start)
+        blocks = Blocks(build_scheme(case, start.mesh), methodcaller("start", start))
+        solver = partial(stepped, blocks, start)
         yield f"{case.time.scheme}, {cells} cells", partial(whole_run, case) if whole else solver
 
 
