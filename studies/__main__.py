@@ -22,7 +22,10 @@ SETS = {
         "paper.fixed_grids", "paper.adaptive", "paper.adaptive_limit", "paper.self_similar",
         "paper.radial_masses", "paper.radial_order",
     ],
-    "open": ["questions.radial_threshold", "questions.line_blow_up"],
+    "open": [
+        "questions.radial_threshold", "questions.line_blow_up", "questions.band_speed",
+        "questions.ellipse", "questions.merging", "questions.walls",
+    ],
 }  # fmt: skip
 
 

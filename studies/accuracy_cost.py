@@ -1,12 +1,13 @@
 """What `--accuracy` costs on the reference cases: python -m studies.accuracy_cost.
 
 Its cost is set against that of the cheapest single run, on a ladder of grids and tolerances, whose
-max ρ and second moment truly meet the accuracy. Nobody could pick that run without the answer.
+max ρ, second moment and ρ truly meet the accuracy. Nobody could pick that run without the answer.
 """
 
 import itertools
 import warnings
 from collections.abc import Iterator
+from functools import cache
 from time import process_time
 from typing import Any
 
@@ -15,12 +16,15 @@ import numpy as np
 
 import daskchemo
 from daskchemo.case import Case
+from daskchemo.geometry import geometry_of
 from daskchemo.jobs.accuracy.outcome import Outcome
 from daskchemo.jobs.accuracy.setting import Setting
+from daskchemo.jobs.compare import Profile, distance
 from daskchemo.store.reading import checked_group, files_of
 
 from . import references
 from .cases import make_case
+from .pages import rewrite
 
 Reference = tuple[Case, float, float]  # with its max ρ and second moment
 
@@ -38,7 +42,17 @@ def timed(reference: Reference, keys: dict[str, Any], **options: Any) -> tuple[A
     run = daskchemo.run(case, set=keys, progress=False, **options)
     seconds, final = process_time() - began, run.attrs["final"]
     errors = (final["rho_max"] / peak - 1, final["second_moment"] / moment - 1)
-    return run, seconds, max(map(abs, errors))
+    return run, seconds, max(*map(abs, errors), distance(profile(case, run), fine_profile(case)))
+
+
+def profile(case: Case, run: Any) -> Profile:
+    frame = daskchemo.frame(run)
+    return geometry_of(case).stored(case, frame.variables), frame.rho.values
+
+
+@cache
+def fine_profile(case: Case) -> Profile:
+    return profile(case, daskchemo.run(case, set={"grid.cells": 2400}, progress=False))
 
 
 def cheapest(reference: Reference, accuracy: float) -> tuple[float, float]:
@@ -58,20 +72,28 @@ def cheapest(reference: Reference, accuracy: float) -> tuple[float, float]:
 
 
 @click.command()
-def main() -> None:
+@click.option("--docs", is_flag=True, help="Rewrite the table in docs/accuracy.md.")
+def main(docs: bool) -> None:
     warnings.simplefilter("ignore", daskchemo.TrustWarning)
-    print("| Accuracy | Met | Work: median | largest | Time: median | largest |")
-    print("|---|---|---|---|---|---|")
+    lines = [
+        "| Accuracy | Met | Work ÷ cheapest: median | largest | Time ÷ cheapest: median | largest "
+        "| Work ÷ its own last run: median | largest |",
+        "|---" * 8 + "|",
+    ]
     for accuracy in (1e-2, 2e-3):
         ratios, met = [], []
         for reference in reference_cases():
             work, least = cheapest(reference, accuracy)
             poor = {"grid.cells": 64, "grid.velocities": 4}
             run, seconds, error = timed(reference, poor, accuracy=accuracy)
-            ratios.append((sum(one["work"] for one in run.attrs["trials"]) / work, seconds / least))
+            works = [trial["work"] for trial in run.attrs["trials"]]
+            ratios.append((sum(works) / work, seconds / least, sum(works) / max(works)))
             met.append(error <= accuracy)
         sizes = [f"{f(column):.1f}" for column in np.transpose(ratios) for f in (np.median, max)]
-        print(f"| {accuracy:g} | {sum(met)} of {len(met)} | {' | '.join(sizes)} |", flush=True)
+        lines.append(f"| {accuracy:g} | {sum(met)} of {len(met)} | {' | '.join(sizes)} |")
+    print(text := "\n".join(lines))
+    if docs:
+        rewrite("accuracy.md", "accuracy_cost", text)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from daskchemo.jobs import machine, pools
 from daskchemo.jobs.accuracy import search
 from studies import calibration, references
 
-from .helpers import assert_same_run, make_case
+from .helpers import assert_same_run, make_case, small
 
 POOR = {"cells": 64, "velocities": 4}
 MILD = make_case(**POOR, mass="pi", end=0.025)
@@ -123,3 +123,19 @@ def test_a_sweep_prints_each_member_with_its_error(cli):
 def test_a_bad_accuracy_is_refused(accuracy):
     with pytest.raises(daskchemo.InputError, match=r"accuracy = .* such as 2e-3"):
         daskchemo.run(MILD, accuracy=accuracy)
+
+
+def test_graded_meshes_that_are_compared_differ_at_the_peak(fresh):
+    case = small(geometry="radial", eps=0, mass=24, end=0.08, refine="graded", cells=16)
+    study = daskchemo.converge(case, fresh(), progress=False)
+    assert study.cells.values.tolist() == [80, 160, 320]
+    assert float(study.order[-1]) == pytest.approx(2, abs=0.3)
+
+
+@pytest.mark.long
+def test_the_stated_error_of_a_graded_plane_covers_the_true_one():
+    keys = {"eps": 0, "mass": 24, "end": 0.08, "refine": "graded", "frames": 1}
+    exact = daskchemo.run(make_case(geometry="radial", cells=1600, **keys), progress=False)
+    found = daskchemo.run(make_case(geometry="plane", **keys), accuracy=2e-2, progress=False)
+    error = abs(found.attrs["final"]["rho_max"] / exact.attrs["final"]["rho_max"] - 1)
+    assert error < found.attrs["error"]["rho_max"] <= 2e-2

@@ -1,21 +1,43 @@
 """Observed orders, uniformly in ε, and the Keller–Segel limit."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
+
+import daskchemo
+from studies.lab import distance
 
 from .helpers import final_density, last, make_case, observed_order, small
 
 
+def orders_in_f(sizes, step, **keys):
+    keys |= {"frames": 1, "f": "last", "nodes": "midpoint"}
+    runs = (daskchemo.run(make_case(**keys, cells=n, step=step(n)), progress=False) for n in sizes)
+    gaps = [float(distance(*pair)) for pair in pairwise(daskchemo.frame(run).f for run in runs)]
+    return -np.diff(np.log2(gaps))
+
+
 @pytest.mark.parametrize("eps", [1, 0.1, 0.01, 1e-6])
-@pytest.mark.parametrize(
-    ("scheme", "mass", "end", "least"),
-    # Of the paper's two cases, each scheme takes the one where it is asymptotic by 1,600 cells.
-    [("parity1", "4pi", 0.0025, 0.9), ("parity2", "pi", 0.025, 1.8)],
-)
-def test_parity_schemes_at_the_papers_step(solve, eps, scheme, mass, end, least):
-    keys = {"eps": eps, "scheme": scheme, "mass": mass, "end": end, "frames": 1, "velocities": 16}
-    runs = [solve(make_case(**keys, cells=n, step=(2 / n) ** 2 / 2)) for n in (400, 800, 1600)]
-    assert observed_order(*map(final_density, runs)) >= least
+@pytest.mark.parametrize(("scheme", "order"), [("parity1", 1), ("parity2", 2)])
+@pytest.mark.parametrize(("mass", "end"), [("4pi", 0.0025), ("pi", 0.025)])
+def test_parity_schemes_on_both_of_the_papers_cases(eps, scheme, order, mass, end):
+    """In f, at the paper's step, over two doublings: one alone scatters with the kernel's kink."""
+    keys = {"eps": eps, "scheme": scheme, "mass": mass, "end": end, "velocities": 16}
+    sizes = (200, 400, 800, 1600) if mass == "4pi" else (100, 200, 400, 800)
+    orders = orders_in_f(sizes, lambda n: (2 / n) ** 2 / 2, **keys)
+    assert orders.mean() > 0.8 * order
+
+
+def test_the_kernels_kink_delays_the_second_order_of_parity2():
+    """At ε = 0.1 the wave that the kink sends out is still young, and 0.025 wide."""
+    keys = {"eps": 0.1, "scheme": "parity2", "mass": "4pi", "end": 0.0025}
+    sizes = (100, 200, 400, 800, 1600, 3200, 6400)
+    smooth, kinked = (
+        orders_in_f(sizes, lambda n: 2e-3 / n, **keys, kernel=name) for name in ("none", "nonlocal")
+    )
+    assert smooth == pytest.approx(2, abs=0.03)
+    assert kinked[0] < 1.7 < 1.85 < kinked[-2] < kinked[-1] < 2.05
 
 
 def test_parity2_is_second_order_at_the_transport_step(solve):

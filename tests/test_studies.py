@@ -65,6 +65,32 @@ def test_line_blow_up_comes_sooner_with_more_mass_and_less_eps(study):
     assert 2 < numbers["thresholds"][0][0] < numbers["thresholds"][0][1] < 4.7
 
 
+@pytest.mark.long
+def test_the_bands_speed_is_near_its_limit(study):
+    assert np.ravel(study("questions.band_speed").numbers["speeds"]) == pytest.approx(
+        0.72, rel=0.03
+    )
+
+
+@pytest.mark.long
+def test_an_ellipse_becomes_round_as_it_blows_up(study):
+    for ratios in study("questions.ellipse").numbers.values():
+        assert 1 < ratios[-1][1] < ratios[0][1] - 0.3
+
+
+@pytest.mark.long
+def test_peaks_merge_before_they_blow_up_and_later_at_larger_eps(study):
+    times = np.array(study("questions.merging").numbers["14"])  # event, ε, grid
+    assert (np.diff(times, axis=0) > 0).all()
+    assert (np.diff(times, axis=1) > 0).all()
+
+
+@pytest.mark.long
+def test_the_critical_masses_inside_on_a_wall_and_in_a_corner(study):
+    held = [masses[0][1] for masses in study("questions.walls").numbers.values()]
+    assert held == pytest.approx([8, 4, 2], rel=0.01)
+
+
 def test_deleting_the_outputs_gives_the_same_table(tmp_path):
     tables = []
     for _ in range(2):

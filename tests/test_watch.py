@@ -48,6 +48,15 @@ def test_too_few_angles(kernel):
     assert ("Raise grid.angles" in warning, "Unresolved" in none) == (True, False)
 
 
+@pytest.mark.parametrize(("eps", "end"), [(1, 1), (0.05, 0.05)])
+def test_too_few_angles_for_upwinding(eps, end):
+    case = small(geometry="radial", scheme="parity1", eps=eps, mass=17, end=end, cells=400)
+    (few, warning), (enough, none) = (said(case, **{"grid.angles": n}) for n in (8, 32))
+    matters = abs(last(few, "rho_max") / last(enough, "rho_max") - 1) > 0.04
+    assert (matters, "Raise grid.angles" in warning) == (eps == 1, eps == 1)
+    assert "Raise grid.angles" not in none
+
+
 @pytest.mark.parametrize("eps", [0, 0.7])
 @pytest.mark.parametrize("extent", [0.8, 1.2, 1.6, 2.4])
 def test_the_wall_is_named_when_it_changes_the_answer(eps, extent):

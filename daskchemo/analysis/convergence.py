@@ -1,5 +1,6 @@
 """A convergence study of any case."""
 
+import math
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Any, Unpack
@@ -45,6 +46,8 @@ def converge(
             f"levels = {levels!r} is not valid: use 3 to 12, as an order needs three runs"
         )
     work, base = job(store, options), load_case(case, set)
+    if base.grid.refine == "graded":  # coarser meshes are alike at a peak, and hide their error
+        base = _level(base, math.ceil(geometry_of(base).grading(base).least / base.grid.cells))
     chunks = work.resources.chunks
     scheme = resolve_scheme(_level(base, 2 ** (levels - 1)), chunks).time.scheme
     base = load_case(base, {"time.scheme": scheme})

@@ -24,6 +24,10 @@ class Peak(NamedTuple):
 class Grader(Protocol):
     """Builds the graded meshes of one case."""
 
+    @property
+    def least(self) -> int:
+        """The `grid.cells` below which a peak gets no coarser."""
+
     def suits(self, mesh: Any, peaks: list[Peak]) -> bool:
         """Whether a mesh is still near enough to the one that these peaks call for."""
 

@@ -22,6 +22,7 @@ class Grading:
     domain: Cells  # a few hundred equal cells
     cells: int
     limit: int
+    least: int = 80  # fewer `cells` than this make a peak no coarser
 
     def suits(self, mesh: Cells, peaks: list[Peak]) -> bool:
         wanted = self._cells_per_length(mesh.centers, peaks) * mesh.widths
@@ -60,7 +61,7 @@ class Grading:
 
     @property
     def _growth(self) -> float:
-        return min(0.15, _GROWTH / self.cells)
+        return _GROWTH / max(self.cells, self.least)
 
     def _cells_per_length(self, x: Array, peaks: list[Peak]) -> Array:
         squares = np.full_like(x, (self.cells / self.domain.length) ** 2)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -48,7 +48,7 @@ class Plane(Mesh):
 
     @classmethod
     def grading(cls, case: Case) -> "PlaneGrading":
-        return PlaneGrading(Line.grading(case))
+        return PlaneGrading(replace(Line.grading(case), least=48))
 
     @property
     def sides(self) -> tuple[Line, Line]:
@@ -142,6 +142,10 @@ class PlaneGrading:
     """Each axis is graded toward the places of all peaks along it, so blocks stay rectangles."""
 
     line: Grading
+
+    @property
+    def least(self) -> int:
+        return self.line.least
 
     def suits(self, mesh: Plane, peaks: list[Peak]) -> bool:
         return all(self.line.suits(s, _along(axis, peaks)) for axis, s in enumerate(mesh.sides))

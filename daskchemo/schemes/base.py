@@ -70,6 +70,7 @@ class Scheme(ABC):
 
     order: int  # in the cell width
     steepest_sensed = np.inf  # |∂S| above this is cut off, and the run is then unresolved
+    turning_error = 0.0  # in ρ, from upwinding in θ, once cells stream freely across a peak
     controls_step = False  # whether `attempt` chooses the automatic step
     worst_error = 0.0  # the largest relative error of a step in the last `advance`, if known
     copies = 1.5  # of its share of the state that a block holds at its peak

@@ -20,6 +20,8 @@ _MESH_ERROR = {1: 4.0, 2: 2.5}
 # to be off by about a percent.
 _TAILS = {"speed_tail": ("grid.velocities", 0.1), "angle_tail": ("grid.angles", 0.1)}
 _NOTICED = 1e-2  # a relative change in an answer
+_NOTICED_AT_FIRST_ORDER = 4e-2  # as much as the least cells across a peak allow
+_FREE_RUN = 3.3  # half widths; fitted, with `turning_error`, to runs from ε = 0.05 to 3
 _NEGATIVE = 1e-5  # of the largest ρF
 _COARSE_STEP = 1e-3
 _WINDOW, _MANY_STEPS = 500, 2e5
@@ -45,6 +47,7 @@ class Trust:
     time_error: float = 0.0  # its integral: how early or late the solution may be
     half_width: float = 0.0  # of the narrowest peak
     place: Any = None  # of that peak
+    narrowest: float = 0.0  # the least half width so far
     looks: int = 0
     window: list[float] = field(default_factory=lambda: [0.0, 0.0])  # time and max ρ at its start
     slow: str | None = None  # why the run will take very long
@@ -83,6 +86,8 @@ class Trust:
         ]
         if scheme.model.quadrature_error > _NOTICED:
             coarse.append("grid.velocities")
+        if scheme.turning_error * self._streaming(scheme, look) > _NOTICED_AT_FIRST_ORDER:
+            coarse.append("grid.angles")
         narrow_peak = row["peak_cells"] < least or row["grad_s_max"] > scheme.steepest_sensed
         if narrow_peak or (steep_front and not self.rough_start):
             coarse.append("grid.cells")
@@ -91,6 +96,15 @@ class Trust:
         self.resolved &= not coarse
         if self.resolved and not self.rough_start:
             self.resolved_until = row["time"]
+
+    def _streaming(self, scheme: Scheme, look: Look) -> float:
+        """From 0 to 1: how far a free run has outgrown the narrowest that a peak has been."""
+        model, widths = scheme.model, [peak.half_width for peak in look.peaks]
+        self.narrowest = min([self.narrowest or scheme.case.grid.extent, *widths])
+        if not model.eps:
+            return 0.0
+        run = -model.eps * model.v_max * math.expm1(-look.row["time"] / model.eps**2)
+        return min(1.0, (run / (_FREE_RUN * self.narrowest)) ** 2)
 
     def _watch_walls(self, scheme: Scheme, look: Look) -> None:
         """Follow the second moment m that walls hold back: ε²/λ m'' + m' = 2 D ∮ ρ x·n."""

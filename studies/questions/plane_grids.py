@@ -9,7 +9,7 @@ from ..lab import Lab
 
 def grids(lab: Lab) -> list[int]:
     """Values of grid.cells. Toward a peak, neighbouring cells then differ by 15% and by 11%."""
-    return list(lab.size([80, 112], [24, 32]))
+    return list(lab.size([80, 112], [48, 56]))
 
 
 def velocities(lab: Lab) -> dict[str, int]:

@@ -84,13 +84,20 @@ def velocity_keys(case: Case) -> dict[str, int]:
     return speeds | ({} if on_line else {"angles": 4})
 
 
+def _first_cells(case: Case) -> int:
+    """Graded meshes from fewer cells would be alike at a peak, and so hide their error."""
+    if case.grid.refine == "graded":
+        return geometry_of(case).grading(case).least
+    return _FIRST_CELLS[axes_of(case)] * (1 if case.grid.refine == "none" else 2)
+
+
 def graded(setting: Setting, asked: Case) -> Setting | None:
     """The first setting on a mesh that follows peaks, if this case can have one."""
     try:
         case = load_case(asked, {"grid.refine": "graded", "time.scheme": "auto"})
     except InputError:
         return None
-    scheme, cells = resolve_scheme(case, None).time.scheme, 2 * _FIRST_CELLS[axes_of(asked)]
+    scheme, cells = resolve_scheme(case, None).time.scheme, _first_cells(case)
     return setting._replace(cells=cells, refine="graded", scheme=scheme, step=None)
 
 
@@ -98,7 +105,7 @@ def first_setting(asked: Case, accuracy: float, chunks: int | None, initial: Any
     """A coarse start, whatever the case's own grid, on which the initial data can be seen."""
     fine, on_line = accuracy < 5e-3, geometry_of(asked).dimensions == 1
     setting = Setting(
-        cells=_FIRST_CELLS[axes_of(asked)] * (1 if asked.grid.refine == "none" else 2),
+        cells=_first_cells(asked),
         velocities=(16 if fine else 8) if on_line else (4 if fine else 3),
         angles=asked.grid.angles if on_line else (24 if fine else 12),
         tolerance=float(f"{min(1e-3, max(LEAST_TOLERANCE, 0.1 * accuracy**1.5)):.2g}"),
