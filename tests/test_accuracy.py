@@ -139,3 +139,13 @@ def test_the_stated_error_of_a_graded_plane_covers_the_true_one():
     found = daskchemo.run(make_case(geometry="plane", **keys), accuracy=2e-2, progress=False)
     error = abs(found.attrs["final"]["rho_max"] / exact.attrs["final"]["rho_max"] - 1)
     assert error < found.attrs["error"]["rho_max"] <= 2e-2
+
+
+def test_velocities_that_stream_apart_are_raised_before_the_mesh():
+    keys = {"kernel": "none", "eps": 3, "mass": 3, "peaks": [{"sharpness": 800}], "extent": 2}
+    found = daskchemo.run(make_case(**keys, end=4), accuracy=1e-2, progress=False)
+    exact = make_case(**keys, end=4, cells=2000, velocities=256, scheme="parity2")
+    height = daskchemo.run(exact, progress=False).attrs["final"]["rho_max"]
+    assert found.attrs["final"]["rho_max"] == pytest.approx(height, rel=1e-2)
+    assert found.attrs["case"]["time"]["scheme"] == "parity2"
+    assert max(trial["cells"] for trial in found.attrs["trials"]) <= 2048

@@ -5,6 +5,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ..schemes import Scheme
 from .blow_up import extrapolate
 from .watch import EXTINCT, Look
@@ -178,7 +180,8 @@ class Trust:
             from_mesh = self.time_error + (estimate.time - self.time) * self.rate_error
             found["blow_up_uncertainty"] = estimate.spread + from_mesh
             found["blow_up_exponent"] = estimate.exponent
-            found["blow_up_place"] = self.place
+            digits = 3 - math.floor(math.log10(self.half_width))  # the rest is round-off
+            found["blow_up_place"] = (np.round(self.place, digits) + 0.0).tolist()
         return found
 
     def _unresolved(self, scheme: Scheme) -> list[str]:

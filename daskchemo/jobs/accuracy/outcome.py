@@ -89,6 +89,11 @@ class Outcome:
         cost = _IMPLICIT_COST if self.setting.scheme == "implicit" else 1
         return float(self.steps * cells * (values_per_cell(self.case) + 10) * cost)
 
+    def asks_for(self, key: str) -> bool:
+        """Whether the run calls itself unresolved for want of cells, velocities or angles."""
+        said = " ".join(self.attrs["warnings"])
+        return not self.attrs["resolved"] and f"Raise grid.{key}" in said
+
     def diagnostic(self, name: str) -> Array:
         return self.run[f"diagnostics/{name}"][:]
 

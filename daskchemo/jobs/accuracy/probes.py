@@ -31,6 +31,11 @@ def share(kind: str, setting: Setting) -> float:
     return 0.4 if kind == "velocities" and setting.velocities > _MANY_SPEEDS else _SHARES[kind]
 
 
+def most_nodes(kind: str) -> int:
+    """Of velocities or angles, leaving room to probe them."""
+    return _MOST_NODES[kind] // 2
+
+
 def doubled(kind: str, base: Outcome) -> Setting:
     setting = base.setting
     if kind != "time":
@@ -45,7 +50,7 @@ def tightened(setting: Setting, kind: str, probe: Probe, excess: float) -> Setti
     """The setting at which a second-order error, now `excess` times its share, is within it."""
     factor = min(4.0, max(1.3, 1.15 * math.sqrt(excess)))
     if kind != "time":
-        count, most = getattr(setting, kind), _MOST_NODES[kind] // 2
+        count, most = getattr(setting, kind), most_nodes(kind)
         if count >= most:
             raise OutOfReach(f"the answer still changes at grid.{kind} = {2 * most}")
         multiple = velocity_keys(probe.base.case)[kind]

@@ -11,12 +11,13 @@ from typing import Any
 from ...case import Case
 from .estimate import Estimate
 from .outcome import Outcome, gaps, shared_times
-from .probes import Probe, doubled, share, tightened
+from .probes import Probe, doubled, most_nodes, share, tightened
 from .reach import MOST_BLIND_WORK, MOST_WORK, TOKEN_WORK, OutOfReach, Reach
 from .setting import Setting, axes_of, build, graded, rounded, velocity_keys
 
 Asking = Generator[list[Setting], list[Outcome], Any]  # asks for trials, and is sent their outcomes
 _LEAST_JUMP, _LEAST_RUNG = 1.2, 1.45  # ratios of cells
+_STREAMS = 0.05  # an error in ρ from velocities that no mesh is worth refining under
 _LONGEST_JUMP = {1: 4.0, 2: 2.0}  # by the number of axes, as are the next two
 _FIRST_LADDER = {1: (1, 2, 4), 2: (1, 1.5, 2.25)}
 _GRADE_FROM = {1: 512, 2: 128}  # cells on which a peak is still too narrow
@@ -51,6 +52,8 @@ class Search:
             if (yield from self._follow_narrow_peak()):
                 continue
             near = self._ratio_needed() <= self.longest
+            if not near and (yield from self._smooth_out_streams()):
+                continue
             if near and (yield from self._settle_the_rest(adjust=True)):
                 continue
             try:
@@ -133,7 +136,7 @@ class Search:
         self.scouted = True
         if (other := graded(self.setting, self.asked)) is None:
             return False
-        if other.scheme == self.setting.scheme:
+        if self.asked.time.scheme in ("auto", other.scheme):
             self._start(other)
             return True
         (scout,) = yield from self._trials([other._replace(cells=2 * other.cells)])
@@ -143,6 +146,28 @@ class Search:
                 'as a plateau. Lower time.end, or use time.scheme = "auto"'
             )
         return False
+
+    def _smooth_out_streams(self) -> Asking:
+        """Far too few velocities stream apart into spikes, which no affordable mesh would resolve.
+
+        So they are doubled first, on the coarsest mesh. True if the setting changed.
+        """
+        before, base = self.setting, self._now.ladder[0]
+        for key in velocity_keys(self.asked):
+            while base.asks_for(key) and getattr(base.setting, key) < most_nodes(key):
+                try:
+                    setting = doubled(key, base)
+                    self._check_reach(setting._replace(cells=self.levels[-1]), MOST_WORK)
+                except OutOfReach:
+                    break
+                (finer,) = yield from self._trials([setting])
+                if finer.failed:
+                    break
+                change = Probe(base, finer).errors(self._now.time)["rho"]
+                base, self.setting, self.probes = finer, setting._replace(cells=before.cells), {}
+                if change < _STREAMS:
+                    break
+        return self.setting != before
 
     def _settle_the_rest(self, adjust: bool) -> Asking:
         """Probe velocities and steps, and refine them if asked to. True if the setting changed."""
@@ -198,9 +223,9 @@ class Search:
 
     def _heed_the_watch(self) -> bool:
         """Raise, once each, the keys for which the run still calls itself unresolved."""
-        top, said = self._now.top, " ".join(self._now.top.attrs["warnings"])
+        top = self._now.top
         for key, multiple in ({"cells": 8} | velocity_keys(self.asked)).items():
-            if top.attrs["resolved"] or key in self.heeded or f"Raise grid.{key}" not in said:
+            if key in self.heeded or not top.asks_for(key):
                 continue
             self.heeded.add(key)
             try:

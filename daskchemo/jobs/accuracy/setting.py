@@ -13,6 +13,7 @@ from ..compare import distance
 LEAST_TOLERANCE = 1e-11
 # By the number of axes: the first mesh, and the most equal cells that initial data may call for.
 _FIRST_CELLS, _MOST_FIRST_CELLS = {1: 32, 2: 16}, {1: 2048, 2: 128}
+_MANY_CELLS, _FEW_TUMBLES = 50, 10
 _PEAK_CELLS = 2.5  # on the first mesh
 
 
@@ -123,10 +124,19 @@ def first_setting(asked: Case, accuracy: float, chunks: int | None, initial: Any
     sharpest = max((peak.sharpness for peak in asked.initial.peaks or ()), default=0.0)
     while setting.cells <= most:
         if _shows(setting.applied_to(asked), initial, view, sharpest):
-            return setting
+            return _explicit_for_waves(setting, asked)
         setting = setting._replace(cells=2 * setting.cells)
     other = graded(setting, asked)
     return other if other and other.scheme == setting.scheme else setting
+
+
+def _explicit_for_waves(setting: Setting, asked: Case) -> Setting:
+    """Cells that cross many cells in a few runs hold any scheme to short steps: take cheap ones."""
+    model, end = asked.model, asked.time.end
+    can = asked.time.scheme == "auto" and model.geometry == "line" and not asked.beyond_the_paper
+    far = end * model.v_max * setting.cells > _MANY_CELLS * model.eps * 2 * asked.grid.extent
+    waves = can and far and end < _FEW_TUMBLES * model.eps**2
+    return setting._replace(scheme="parity2") if waves else setting
 
 
 def _shows(case: Case, initial: Any, view: Any, sharpest: float) -> bool:
