@@ -42,6 +42,9 @@ WRITERS = {
     "labelled.csv": lambda path: ARRAY.to_pandas().to_csv(path),
     "labelled by y.csv": lambda path: ARRAY.T.to_pandas().to_csv(path),
     "points.csv": lambda path: ARRAY.to_dataframe().to_csv(path),
+    "points with notes.csv": lambda path: path.write_text(
+        ARRAY.to_dataframe().assign(note="checked").to_csv().replace("\n", "\nmm,mm,-,\n", 1)
+    ),
     "array.npy": lambda path: np.save(path, PAGE.astype(">i4")),
     "classic.nc": lambda path: ARRAY.T[::-1].to_netcdf(path, engine="scipy"),
     "timed.nc": lambda path: xr.concat([0 * ARRAY, ARRAY], "time").to_netcdf(
@@ -60,6 +63,12 @@ def test_every_kind_of_file_is_the_same_way_up(tmp_path, name):
     WRITERS[name](tmp_path / name)
     white = 255 if name.endswith(".png") else 1
     np.testing.assert_allclose(white * density(tmp_path / name), FIELD, rtol=1e-14)
+
+
+def test_a_missing_first_value_is_not_taken_for_a_corner(tmp_path):
+    (tmp_path / "a.csv").write_text(",2,5,1\n3,4,5,6\n2,2,2,2\n4,1,1,1")
+    with pytest.raises(daskchemo.InputError, match="top left cell"):
+        density(tmp_path / "a.csv")
 
 
 def test_a_formula_a_function_and_an_array_agree():

@@ -29,19 +29,22 @@ def parse_matrix(text: str, where: str) -> tuple[Array, Any, Any]:
     titles = 0
     while titles < len(rows) and not any(map(_is_number, rows[titles][1])):
         titles += 1
-    header, rows = [cell.lower() for cell in rows[titles - 1][1]] if titles else [], rows[titles:]
+    headers, rows = [[cell.lower() for cell in cells] for _, cells in rows[:titles]], rows[titles:]
+    header = next((h for h in headers if "x" in h and "y" in h), headers[-1] if headers else [])
     if len(rows) < 2 or len(rows[0][1]) < 2:
         raise InputError(
             f"{where} has fewer than two rows and two columns of numbers; give a matrix of values"
         )
+    if lists_points := "x" in header and "y" in header:
+        header, rows = _wanted_columns(header, rows, where)
     if delimiter != "," and "," in text and any("." in "".join(cells) for _, cells in rows):
         _refuse_commas(rows, where)
-    if "x" in header and "y" in header:
+    if lists_points:
         return _points(_numbers(rows, where), header, where)
     corner = rows[0][1][0].lower()
     if corner in ("", "x", "y") or set(corner) in ({"x", "y", "/"}, {"x", "y", "\\"}):
         rows[0][1][0] = "0"
-        return _labelled(_numbers(rows, where), corner.startswith("x"))
+        return _labelled(_numbers(rows, where), corner.startswith("x"), where)
     if not any(_is_number(cells[0]) for _, cells in rows):  # names of rows
         rows = [(number, cells[1:]) for number, cells in rows]
     values = _numbers(rows, where)
@@ -116,19 +119,41 @@ def _numbers(rows: Rows, where: str) -> Array:
     return values
 
 
-def _labelled(table: Array, rows_are_x: bool) -> tuple[Array, Any, Any]:
+def _labelled(table: Array, rows_are_x: bool, where: str) -> tuple[Array, Any, Any]:
     """The first row and column are positions, unless they only count."""
     values, across, down = table[1:, 1:], table[0, 1:], table[1:, 0]
     if _counts(across) and _counts(down):
         return values, None, None
+    if any(np.ptp(np.sign(np.diff(places))) for places in (across, down) if len(places) > 1):
+        raise InputError(
+            f"{where} has no value in its top left cell, and its first row and column are not "
+            "positions in order; fill that cell, or sort them"
+        )
     return (values.T, down, across) if rows_are_x else (values, across, down)
 
 
-def _points(table: Array, header: list[str], where: str) -> tuple[Array, Any, Any]:
-    names = [name for name in header if name not in ("x", "y", "time", "t", "")]
-    if len(header) != table.shape[1] or not ("rho" in names or len(names) == 1):
+def _wanted_columns(header: list[str], rows: Rows, where: str) -> tuple[list[str], Rows]:
+    """Place, time and the value, which is `rho` or else the only other column of numbers."""
+    first = dict(zip(header, rows[0][1], strict=False))
+    places = [name for name in ("x", "y", "time", "t") if name in header]
+    values = [name for name in first if name and name not in places and _is_number(first[name])]
+    if "rho" not in header and len(values) != 1:
         raise InputError(f"{where} has the columns {header[:10]}; use x, y and rho")
+    names = {*places, "rho" if "rho" in header else values[0]}
+    width = 1 + max(map(header.index, names))  # the others become 0, to keep the columns' numbers
+    kept = [
+        (number, [c if name in names else "0" for name, c in zip(header, row, strict=False)])
+        for number, cells in rows
+        for row in [(cells + [""] * width)[:width]]
+    ]
+    return [name if name in names else "" for name in header[:width]], kept
+
+
+def _points(table: Array, header: list[str], where: str) -> tuple[Array, Any, Any]:
+    (value,) = set(header) - {"x", "y", "time", "t", ""}
     columns = dict(zip(header, table.T, strict=True))
+    if not np.isfinite([columns["x"], columns["y"]]).all():
+        raise InputError(f"{where} has an x or a y that is not finite; mend or remove that line")
     if (time := columns.get("time", columns.get("t"))) is not None:
         columns = {name: column[time == time.max()] for name, column in columns.items()}
     (x, across), (y, down) = (np.unique(columns[axis], return_inverse=True) for axis in "xy")
@@ -139,5 +164,5 @@ def _points(table: Array, header: list[str], where: str) -> tuple[Array, Any, An
             "point of a grid once"
         )
     values = np.empty((len(y), len(x)))
-    values[down, across] = columns["rho" if "rho" in names else names[0]]
+    values[down, across] = columns[value]
     return values, x, y
