@@ -11,7 +11,9 @@ import pytest
 import yaml
 from hypothesis import given
 from hypothesis import strategies as st
+from threadpoolctl import threadpool_info
 
+from daskchemo._blas import one_blas_thread
 from daskchemo.jobs import machine
 from daskchemo.jobs.placement import Need, Worker, capacity, find_place, unused
 
@@ -121,3 +123,15 @@ def test_every_documented_make_target_installs_what_it_needs(tmp_path):
     sources = [*TOP.glob("studies/**/*.py"), *TOP.glob("deploy/**/*.py")]
     pattern = re.compile(r"^\s*(from|import) (tests|pytest)\b", re.MULTILINE)
     assert not [source for source in sources if pattern.search(source.read_text())]
+
+
+def test_blas_has_one_thread_during_runs_and_its_own_number_afterwards():
+    def threads():
+        return min(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    before = threads()
+    with one_blas_thread():
+        with one_blas_thread():
+            assert threads() == 1
+        assert threads() == 1
+    assert threads() == before

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._allocator import keep_freed_memory
 from .._arrays import Array
+from .._blas import one_blas_thread
 from ..case import Case
 from ..errors import RunError
 from ..geometry import Mesh, geometry_of
@@ -26,6 +28,7 @@ class Block:
 
     def __init__(self, team: Member) -> None:
         self.team = team
+        keep_freed_memory()
 
     def obey(self, name: str, *arguments: Any) -> Any:
         """Carry out an order. The team outlives a failed step only if all its blocks failed."""
@@ -74,7 +77,7 @@ def follow(team: Member) -> None:
     """Be a block other than the first: carry out its orders until the team ends."""
     block = Block(team)
     try:
-        with np.errstate(all="ignore"):
+        with one_blas_thread(), np.errstate(all="ignore"):
             while True:
                 with suppress(StepFailed):  # block 0 has met it too, and decides what follows
                     block.obey(*team.broadcast(None))

@@ -9,6 +9,7 @@ from time import monotonic, perf_counter
 
 import numpy as np
 
+from .._blas import one_blas_thread
 from ..blocks import Engine, Reading
 from ..case import Case, load_case
 from ..errors import NeedsMemory, WriteError
@@ -43,7 +44,7 @@ def advance_run(files: Files, engine: Engine, watch: Watcher, may_grow: bool = F
     if attributes["status"] not in UNFINISHED:
         return dict(attributes)
     try:
-        with ExitStack() as stack, np.errstate(all="ignore"):
+        with one_blas_thread(), ExitStack() as stack, np.errstate(all="ignore"):
             return _Run(files, load_case(attributes["case"]), engine, stack, may_grow).go(watch)
     except OSError as error:
         raise WriteError(

@@ -4,6 +4,9 @@ from importlib import import_module
 
 import click
 
+from daskchemo._allocator import keep_freed_memory
+from daskchemo._blas import one_blas_thread
+
 from ..pages import rewrite
 
 EXACTNESS = ["accuracy", "references", "plane_references"]  # their tables are in accuracy.md
@@ -17,8 +20,10 @@ PARTS = [
 @click.argument("names", nargs=-1, type=click.Choice(PARTS))
 @click.option("--docs", is_flag=True, help="Rewrite the tables in the docs.")
 def main(names: tuple[str, ...], docs: bool) -> None:
+    keep_freed_memory()
     for name in names or PARTS:
-        text = import_module(f"studies.benchmarks.{name}").report()
+        with one_blas_thread():  # as in a run, for those that drive a scheme directly
+            text = import_module(f"studies.benchmarks.{name}").report()
         print(f"\n## {name}\n\n{text}", flush=True)
         if docs:
             rewrite("accuracy.md" if name in EXACTNESS else "performance.md", name, text)

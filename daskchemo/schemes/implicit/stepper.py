@@ -9,7 +9,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._allocator import keep_freed_memory
 from ..._arrays import Array
 from ..._compile import kernel
 from ...case import Case
@@ -72,7 +71,6 @@ class ImplicitScheme(Scheme):
 
     @cached_property
     def surroundings(self) -> Surroundings:
-        keep_freed_memory()
         return Surroundings(self.model, self.mesh)
 
     @cached_property
