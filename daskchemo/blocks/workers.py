@@ -20,6 +20,7 @@ from .mail import House
 PULSE_SECONDS = 2.0
 MISSED_PULSES = 30
 _HANDLER = "daskchemo_blocks"
+_LONG = 2**16  # bytes
 Letter = dict[str, Any]
 
 
@@ -106,9 +107,14 @@ class Branch(House):
             comm.abort()
 
     async def _write(self, peer: str, comm: Any) -> None:
+        from distributed.protocol import to_serialize
+
         comm.allow_offload = False  # letters are bytes already, and sizing them takes time
         while True:
-            await comm.write(await self.outboxes[peer].get())
+            letter = await self.outboxes[peer].get()
+            if len(letter.get("data", b"")) > _LONG:  # as a frame of its own, it is not copied
+                letter["data"] = to_serialize(memoryview(letter["data"]))
+            await comm.write(letter)
 
     async def _read(self, peer: str, comm: Any) -> None:
         while True:

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+import daskchemo
 from daskchemo.case import Case
 from daskchemo.schemes import Steps, values_per_cell
 from studies import plane_statement
 from studies.cases import started
 from studies.plane_cases import two_peaks
 
-from .measure import best, seconds, side_by_side, solve, table, workers
+from .measure import best, scratch, seconds, side_by_side, solve, table, workers
 
 STEPS = 12  # between two looks at the solution, as in a run
 
@@ -59,15 +60,18 @@ def large_run(cells: int) -> str:
         return float(sum(client.run(own).values()))
 
     case = stepping(STEPS, cells)
-    with workers(2) as pair:
+    with workers(2) as pair, scratch() as folder:
         solve(stepping(2, 32), client=pair, chunks=2)
         idle = peaks(pair)
-        taken = seconds(partial(solve, case, client=pair))
+        store, explore = folder / "large.zarr", daskchemo.explore
+        taken = seconds(partial(daskchemo.run, case, store, client=pair, progress=False))
+        opening = seconds(lambda: explore(store).get_root())  # type: ignore[union-attr]
         peak, size = peaks(pair), 8 * cells**2 * values_per_cell(case)
     return (
         f"{cells}² with {values_per_cell(case)} velocities, {STEPS} steps on two workers: "
         f"{taken:.0f} s, all included. Their peaks add up to {peak / size:.2f} copies of f "
-        f"({size / 1e9:.1f} GB), or {(peak - idle) / size:.2f} above what they held before."
+        f"({size / 1e9:.1f} GB), or {(peak - idle) / size:.2f} above what they held before. "
+        f"The explorer draws its first view in {opening:.1f} s, after imports."
     )
 
 
@@ -75,4 +79,4 @@ def report() -> str:
     header = ["Cells", "ns per value and step", "Share in the field solve", "× faster than NumPy"]
     steps = table([*header, "Step ÷ floor", "Sweep ÷ floor"], [one_step(n) for n in (256, 1024)])
     header = ["Run", "One worker, s", "Two, s", "Speed-up", "Ceiling", "Share"]
-    return "\n\n".join([steps, table(header, [two_workers(1024, 96)]), large_run(2048)])
+    return "\n\n".join([steps, table(header, [two_workers(1024, 192)]), large_run(2048)])

@@ -5,6 +5,7 @@ import numpy as np
 from ..._arrays import Array
 from ...geometry.plane_modes import Rim, couplings, modes_of, with_margins
 from . import lines
+from .chain import Chain
 from .patch import Patch
 
 
@@ -36,16 +37,21 @@ class FreeSpace:
         (x, self.rows), (y, self.columns) = (with_margins(s, reach) for s in patch.mesh.sides)
         self.sides, self.modes = (x, y), modes_of(y, grounded=True)
         self.rim, self.couplings = Rim(patch.mesh.sides, self.sides), couplings(x, grounded=True)
-        self.shape = patch.mesh.x.cells, y.cells
-        self.mine = patch.lines(0, self.shape)[1]
         ends = np.zeros((2, y.cells))
         ends[0, 0], ends[1, -1] = 2 / y.widths[[0, -1]] ** 2
-        self.from_ends = self.modes.of(ends)[:, self.mine]
+        self.from_ends = self.modes.of(ends)
+        # A block takes whole lines along y, and the first and the last take the margins too.
+        team, inner = patch.team, patch.lines(1, patch.mesh.shape)[0]
+        low, high = inner.start + self.rows.start, inner.stop + self.rows.start
+        self.outermost = team.rank == 0, team.rank == team.size - 1
+        self.own = slice(0 if self.outermost[0] else low, x.cells if self.outermost[1] else high)
+        self.inner = slice(low - self.own.start, high - self.own.start)
+        self.chain = Chain(x.widths, self.modes.rates, self.couplings, self.own, team)
 
     def solve(self, density: Array) -> Array:
         """Together: S in this block's cells."""
-        modes = self.patch.moved(self._modes(density)[self.rows], 0, 1, self.shape)
-        return self.patch.moved(self.modes.summed(modes)[:, self.columns], 1, "blocks")
+        rows = self.modes.summed(self._modes(density)[self.inner])
+        return self.patch.moved(rows[:, self.columns], 1, "blocks")
 
     def beyond(self, density: Array) -> Array:
         """S over the margins too. The patch must be the whole plane."""
@@ -55,10 +61,11 @@ class FreeSpace:
         patch, widths = self.patch, self.sides[0].widths
         in_x, in_y = self.rim.values(patch.team.sum(self.rim.charges(density, patch.box)))
         rows = patch.moved(density, "blocks", 1)
-        padded = np.zeros((len(rows), self.shape[1]))
+        padded = np.zeros((len(rows), self.sides[1].cells))
         padded[:, self.columns] = rows
-        source = in_x.T @ self.from_ends
-        source[self.rows] += patch.moved(self.modes.of(padded), 1, 0, self.shape)
-        source[[0, -1]] += self.modes.of(in_y)[:, self.mine] * 2 / widths[[0, -1], None] ** 2
-        rates = self.modes.rates[self.mine]
-        return lines.solve(widths, rates, self.couplings, self.couplings, source, False)
+        source = in_x[:, self.own].T @ self.from_ends
+        source[self.inner] += self.modes.of(padded)
+        for end, holds in zip((0, -1), self.outermost, strict=True):
+            if holds:
+                source[end] += self.modes.of(in_y[end]) * 2 / widths[end] ** 2
+        return self.chain.solve(source)
