@@ -1,5 +1,6 @@
 """One run on two cores, against the most that two cores can give: two runs of half its size."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -111,7 +112,7 @@ def race(contest: Contest, clients: Sequence[Any] = (), rounds: int = 3) -> list
 
 
 def sweep(case: Case, count: int, **options: Any) -> None:
-    with scratch() as folder:
+    with scratch() as folder, warnings.catch_warnings(action="ignore"):  # tiny is unresolved
         over = {"model.eps": np.linspace(1e-6, 2e-6, count)}
         daskchemo.sweep(case, folder / "sweep.zarr", over=over, progress=False, **options)
 
