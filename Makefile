@@ -64,12 +64,14 @@ studies: $(VENV)/.base
 open-questions: $(VENV)/.base
 	$(BIN)/python -m studies open $(ARGS)
 
-# PyClaw is a peer if it builds, which takes gfortran.
-$(VENV)/.claw: $(VENV)/.peers
+# PyClaw is a peer if it builds, which takes gfortran. So is the first release, whose own
+# dependencies are kept apart, since numba would load one of them in every process.
+$(VENV)/.bench: $(VENV)/.peers
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target $(VENV)/released filelock rocket-fft
 	-$(BIN)/uv pip install --quiet --python $(BIN)/python clawpack
 	touch $@
 
-bench: $(VENV)/.claw
+bench: $(VENV)/.bench
 	$(BIN)/python -m studies.benchmarks $(ARGS)
 
 calibration: $(VENV)/.base

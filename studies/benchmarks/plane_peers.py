@@ -4,6 +4,7 @@ py-pde has no free-space potential, so it is lent daskchemo's, and its own compi
 the rest. Each solver's max ρ is read off a spline, and each gets the fastest setting of a ladder.
 """
 
+import warnings
 from functools import partial
 from typing import Any
 
@@ -70,6 +71,7 @@ def _euler(rate: Any, density: Array, steps: int, peak: Any) -> float:
 
 
 def report() -> str:
+    warnings.simplefilter("ignore", daskchemo.TrustWarning)  # of the coarsest grids
     (own, setting), (theirs, their_setting) = (fastest(s(), LIMIT_HEIGHT) for s in (ours, py_pde))
     rows = [
         ["daskchemo, a whole run", setting, own, 1.0],

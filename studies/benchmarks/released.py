@@ -12,6 +12,7 @@ from .measure import best, scratch, seconds, table
 
 RELEASE = "205212b"
 TOP = Path(__file__).resolve().parents[2]
+ITS_NEEDS = Path(sys.prefix) / "released"  # put there by `make bench`
 DISC = {"time.scheme": "implicit", "grid.cells": 400, "grid.velocities": 16, "time.end": 0.3}
 RUNS: dict[str, tuple[str, dict[str, Any]]] = {
     "Nonlocal, `parity2`, 8,000 cells, 50 frames": (
@@ -33,10 +34,10 @@ RUNS: dict[str, tuple[str, dict[str, Any]]] = {
 }  # fmt: skip
 _TIMED = """
 import json, sys, time, daskchemo
-for line in sys.stdin:
+for number, line in enumerate(sys.stdin):
     case, keys = json.loads(line)
     began = time.perf_counter()
-    daskchemo.run(case, "run.zarr", set=keys, overwrite=True, progress=False)
+    daskchemo.run(case, f"{number}.zarr", set=keys, progress=False)
     print(time.perf_counter() - began, flush=True)
 """
 
@@ -44,9 +45,10 @@ for line in sys.stdin:
 class Install:
     """One version, with a folder and a cache of kernels of its own."""
 
-    def __init__(self, source: Path, folder: Path) -> None:
+    def __init__(self, folder: Path, *sources: Path) -> None:
         folder.mkdir()
-        own = {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(folder / "kernels")}
+        paths = os.pathsep.join(map(str, sources))
+        own = {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(folder / "kernels")}
         self.where: dict[str, Any] = {"cwd": folder, "env": os.environ | own}
 
     def tiny_run(self, scheme: str) -> None:
@@ -72,7 +74,7 @@ def report() -> str:
         if archive.returncode:
             return f"This needs a clone that has the commit {RELEASE}."
         subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
-        installs = Install(folder, folder / "old"), Install(TOP, folder / "new")
+        installs = Install(folder / "old", folder, ITS_NEEDS), Install(folder / "new", TOP)
         for source in (folder, TOP):  # so that Python's own bytecode is not counted as compiling
             subprocess.run([sys.executable, "-m", "compileall", "-q", "daskchemo"], cwd=source)
         rows: list[list[Any]] = []
@@ -83,7 +85,7 @@ def report() -> str:
             rows += [["The first such run, which compiles", *cold]]
         with installs[0].session() as old, installs[1].session() as new:
             for title, run in RUNS.items():
-                times = [[_timed(session, run) for session in (old, new)] for _ in range(3)]
+                times = [[_timed(session, run) for session in (old, new)] for _ in range(4)]
                 rows.append([title, *map(min, zip(*times, strict=True))])
     rows = [[title, then, now, now / then] for title, then, now in rows]
     return table(["Run", "0.1.0, s", "Now, s", "Ratio"], rows)

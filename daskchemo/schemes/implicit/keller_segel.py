@@ -70,6 +70,8 @@ class _Coefficients:
         }
         self.diffusivity = self._at_faces(model.limit_diffusivity)
         self.ones = np.ones(mesh.cells + 1)
+        is_constant = model.limit_diffusivity.operation == "number"
+        self.steady = self.diffusivity(None) * self.ones if is_constant else None
         speeds, directions = (
             Speeds.of(model, slice(0, lane_groups(model))),
             mesh.directions(model.case),
@@ -91,4 +93,4 @@ class _Coefficients:
         for sign, table in self.tables:
             terms.append(sign * table.modes(table.at_nodes(scene))[1][:, 1].sum(axis=0))
         drift = sum(terms[1:], terms[0]) if terms else 0 * self.ones
-        return drift, self.diffusivity(scene) * self.ones
+        return drift, self.diffusivity(scene) * self.ones if self.steady is None else self.steady
