@@ -38,4 +38,5 @@ def _indexed(pictures: Iterator[Any], sample: Any) -> Iterator[Any]:
     for picture in pictures:
         indexed = Image.fromarray(picture).convert("RGB")
         indexed = indexed.quantize(palette=reduced, dither=Image.Dither.NONE)
-        yield av.VideoFrame.from_ndarray((np.asarray(indexed), palette), "pal8")
+        pair: Any = np.asarray(indexed), palette
+        yield av.VideoFrame.from_ndarray(pair, "pal8")

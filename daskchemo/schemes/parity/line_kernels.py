@@ -155,7 +155,7 @@ def advance(
             solve(plan, density[ROOM : ROOM + cells], charges, values)
         _reflect(rows, cells, left, right)
         time = 0.5 * (previous + dt) if line.exact_collisions else dt
-        start = np.int64(0)  # a literal 0 would have what it is passed to compiled twice
+        start: Any = np.int64(0)  # a literal 0 would have what it is passed to compiled twice
         while start < length:
             count = length - start
             if count > TILE + LANES:  # the last tile must hold the cells that its wall reflects
