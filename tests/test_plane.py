@@ -193,6 +193,7 @@ def test_an_off_centre_peak_blows_up_at_the_radial_time_and_in_its_place():
     result = off_centre(eps=0, mass=24, end=0.2, stop_density=1e6)
     assert result.attrs["blow_up_time"] == pytest.approx(0.09133, rel=5e-3)
     assert abs(result.attrs["blow_up_time"] - 0.09133) < result.attrs["blow_up_uncertainty"]
+    assert result.attrs["warnings"] == []
     assert result.attrs["blow_up_place"] == pytest.approx([0.23, -0.11], abs=1e-4)
 
 

@@ -133,7 +133,7 @@ class Trust:
         (then, before), self.window = self.window, [time, height]
         left = _WINDOW * (scheme.case.time.end - time) / max(time - then, 1e-300)
         was_slow, self.slow = self.slow, None
-        if left > _MANY_STEPS and height < 8 * before:
+        if left > _MANY_STEPS and height < 2 * before:
             self.slow = (
                 f"At t = {time:.6g} the steps are about {(time - then) / _WINDOW:.1e} long, so at "
                 f"this pace {left:.0e} more are needed. The solution changes that quickly, as when "

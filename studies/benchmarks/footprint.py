@@ -12,13 +12,13 @@ from .measure import best, in_new_process, scratch, table
 
 _LONG = """
 import time, psutil, daskchemo
-from daskchemo.jobs import driver
-advance, marks = driver.advance_run, []
-def watched(files, engine, watch):
+from daskchemo.jobs import pools
+advance, marks = pools.advance_run, []
+def watched(files, engine, watch, may_grow):
     def note(fraction):
         marks.append((fraction, time.perf_counter(), psutil.Process().memory_info().rss / 1e6))
     return advance(files, engine, note)
-driver.advance_run = watched
+pools.advance_run = watched
 keys = {{"model.kernel": "local", "time.scheme": "parity1", "time.step": 1e-5, "time.end": 1.0}}
 daskchemo.run("nonlocal-subcritical", "{store}", set=keys, progress=False)
 a, b, c, d = (min(marks, key=lambda mark: abs(mark[0] - at)) for at in (0.05, 0.3, 0.74, 0.99))

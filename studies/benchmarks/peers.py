@@ -4,8 +4,10 @@ Compiling and building are left out for the peers; daskchemo is timed both as a 
 whole run.
 """
 
+import sys
 import warnings
 from functools import partial
+from importlib import import_module
 from itertools import product
 from operator import methodcaller
 from typing import Any
@@ -25,7 +27,7 @@ from studies.cases import make_case
 
 from . import claw
 from .ladders import Ladder, fastest, integrated
-from .measure import solve, table
+from .measure import KEPT_APART, solve, table
 
 RADIAL = {"geometry": "radial", "eps": 0, "mass": 12, "end": 0.05, "frames": 1}
 DIFFUSIVITY, SENSITIVITY = 0.25, np.pi / 8
@@ -146,6 +148,8 @@ def our_ladder(keys: dict[str, Any], whole: bool) -> Ladder:
 
 def report() -> str:
     warnings.simplefilter("ignore")
+    sys.path.append(str(KEPT_APART))
+    import_module("rocket_fft")  # teaches numba NumPy's FFT, for py-pde's right-hand side
     line = {"kernel": "local", "mass": "4pi", "frames": 1}
     loose, stiff = line | {"eps": 0.1, "end": 0.0025}, line | {"eps": 1e-3, "end": 0.002}
     contests: list[tuple[str, dict[str, Any], str, Ladder]] = [

@@ -8,11 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .measure import best, scratch, seconds, table
+from .measure import KEPT_APART, best, scratch, seconds, table
 
 RELEASE = "205212b"
 TOP = Path(__file__).resolve().parents[2]
-ITS_NEEDS = Path(sys.prefix) / "released"  # put there by `make bench`
 DISC = {"time.scheme": "implicit", "grid.cells": 400, "grid.velocities": 16, "time.end": 0.3}
 RUNS: dict[str, tuple[str, dict[str, Any]]] = {
     "Nonlocal, `parity2`, 8,000 cells, 50 frames": (
@@ -74,7 +73,7 @@ def report() -> str:
         if archive.returncode:
             return f"This needs a clone that has the commit {RELEASE}."
         subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
-        installs = Install(folder / "old", folder, ITS_NEEDS), Install(folder / "new", TOP)
+        installs = Install(folder / "old", folder, KEPT_APART), Install(folder / "new", TOP)
         for source in (folder, TOP):  # so that Python's own bytecode is not counted as compiling
             subprocess.run([sys.executable, "-m", "compileall", "-q", "daskchemo"], cwd=source)
         rows: list[list[Any]] = []

@@ -10,7 +10,7 @@ def masses(lab: Lab) -> list[int]:
 
 
 def runs_with(lab: Lab, cells: int) -> xr.Dataset:
-    keys = {"grid.cells": cells, "time.frames": 10}
+    keys = {"grid.cells": cells, "time.frames": 10} | lab.size({}, {"grid.angles": 24})
     return lab.sweep(f"radial-{cells}", "radial", over={"initial.mass": masses(lab)}, set=keys)
 
 
