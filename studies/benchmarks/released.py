@@ -56,15 +56,15 @@ class Install:
         command = [sys.executable, "-m", "daskchemo", *words]
         subprocess.run(command, capture_output=True, check=True, **self.where)
 
-    def session(self) -> Any:
+    def interpreter(self) -> Any:
         words = [sys.executable, "-W", "ignore", "-c", _TIMED]
         pipe = subprocess.PIPE
         return subprocess.Popen(words, stdin=pipe, stdout=pipe, text=True, **self.where)
 
 
-def _timed(session: Any, run: Any) -> float:
-    print(json.dumps(run), file=session.stdin, flush=True)
-    return float(session.stdout.readline())
+def _timed(interpreter: Any, run: Any) -> float:
+    print(json.dumps(run), file=interpreter.stdin, flush=True)
+    return float(interpreter.stdout.readline())
 
 
 def report() -> str:
@@ -82,9 +82,9 @@ def report() -> str:
             cold, warm = [seconds(run) for run in tiny], best(*tiny)
             rows += [[f"A tiny `{scheme}` run from the command line", *warm]]
             rows += [["The first such run, which compiles", *cold]]
-        with installs[0].session() as old, installs[1].session() as new:
+        with installs[0].interpreter() as old, installs[1].interpreter() as new:
             for title, run in RUNS.items():
-                times = [[_timed(session, run) for session in (old, new)] for _ in range(4)]
+                times = [[_timed(interpreter, run) for interpreter in (old, new)] for _ in range(4)]
                 rows.append([title, *map(min, zip(*times, strict=True))])
     rows = [[title, then, now, now / then] for title, then, now in rows]
     return table(["Run", "0.1.0, s", "Now, s", "Ratio"], rows)
