@@ -77,7 +77,7 @@ def saved(store):
 
 
 def shown(page):
-    page.wait_for_selector("canvas", timeout=30_000)
+    page.wait_for_selector("canvas:visible", timeout=30_000)
     return wait_until(lambda: page.evaluate(PLOT))
 
 
