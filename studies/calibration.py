@@ -51,7 +51,7 @@ def random_case(seed: int) -> tuple[Case, float]:
     accuracy = spread(1e-2, 3e-2) if plane else spread(1e-3, 2e-2)
     if flat and kind in ("local", "nonlocal") and eps > 0.03 and random.random() < 0.5:
         keys["time.scheme"] = "parity2"
-    elif random.random() < 0.1:
+    elif not plane and random.random() < 0.1:
         keys["grid.refine"] = "graded"
     return daskchemo.load_case({}, keys), accuracy
 
