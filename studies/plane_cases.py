@@ -15,8 +15,6 @@ TWO_PEAKS = [
     {"center": [-0.25, 0.1], "weight": 1.0, "sharpness": 15.0},
     {"center": [0.3, -0.2], "weight": 0.6, "sharpness": 20.0},
 ]
-# max ρ of `two_peaks(eps=0, end=0.04)`, from a Fourier solver.
-LIMIT_HEIGHT = 106.2633
 
 
 def two_peaks(**keys: Any) -> Case:
@@ -52,6 +50,7 @@ REFERENCES: dict[str, Any] = {
         *(15.750205, 1.539653, 41.97859, {(0, 0.5): 1.324658, (1, -1): 0.940102}),
     ),
 }
+LIMIT_HEIGHT = REFERENCES["limit"][2]
 # When a radial run at ε = 1 with M = 33 passes these heights.
 CLIMB = {2e3: 0.47776, 5e3: 0.59356, 2e4: 0.72606}
 BLOW_UP_TIME = 0.09133  # of radial Keller–Segel with M = 24
@@ -61,6 +60,7 @@ def reference_errors(name: str, cells: int) -> Array:
     """Relative, in the order of `REFERENCES`."""
     case, *expected, points = REFERENCES[name]
     result = daskchemo.run(case, set={"grid.cells": cells}, progress=False)
+    assert result.attrs["mass_drift"] < 1e-12
     frame = daskchemo.frame(result)
     surface = RectBivariateSpline(frame.x, frame.y, frame.rho.values)
     found = [result.attrs["final"][key] for key in ("mass", "rho_max", "second_moment")]

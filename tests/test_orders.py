@@ -29,6 +29,18 @@ def test_parity_schemes_on_both_of_the_papers_cases(eps, scheme, order, mass, en
     assert orders.mean() > 0.8 * order
 
 
+@pytest.mark.parametrize("eps", [1, 0.1, 0.01, 1e-6])
+@pytest.mark.parametrize(
+    ("scheme", "mass", "end", "least"),
+    # Of the paper's two cases, each scheme takes the one where it is asymptotic by 1,600 cells.
+    [("parity1", "4pi", 0.0025, 0.9), ("parity2", "pi", 0.025, 1.8)],
+)
+def test_parity_schemes_at_the_papers_step(solve, eps, scheme, mass, end, least):
+    keys = {"eps": eps, "scheme": scheme, "mass": mass, "end": end, "frames": 1, "velocities": 16}
+    runs = [solve(make_case(**keys, cells=n, step=(2 / n) ** 2 / 2)) for n in (400, 800, 1600)]
+    assert observed_order(*map(final_density, runs)) >= least
+
+
 def test_the_kernels_kink_delays_the_second_order_of_parity2():
     """At ε = 0.1 the wave that the kink sends out is still young, and 0.025 wide."""
     keys = {"eps": 0.1, "scheme": "parity2", "mass": "4pi", "end": 0.0025}

@@ -88,7 +88,8 @@ class Trust:
         ]
         if scheme.model.quadrature_error > _NOTICED:
             coarse.append("grid.velocities")
-        if scheme.turning_error * self._streaming(scheme, look) > _NOTICED_AT_FIRST_ORDER:
+        turning = scheme.turning_error and scheme.turning_error * self._streaming(scheme, look)
+        if turning > _NOTICED_AT_FIRST_ORDER:
             coarse.append("grid.angles")
         narrow_peak = row["peak_cells"] < least or row["grad_s_max"] > scheme.steepest_sensed
         if narrow_peak or (steep_front and not self.rough_start):
@@ -103,8 +104,6 @@ class Trust:
         """From 0 to 1: how far a free run has outgrown the narrowest that a peak has been."""
         model, widths = scheme.model, [peak.half_width for peak in look.peaks]
         self.narrowest = min([self.narrowest or scheme.case.grid.extent, *widths])
-        if not model.eps:
-            return 0.0
         run = -model.eps * model.v_max * math.expm1(-look.row["time"] / model.eps**2)
         return min(1.0, (run / (_FREE_RUN * self.narrowest)) ** 2)
 

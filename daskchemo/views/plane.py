@@ -89,8 +89,8 @@ def flux(
     across, up = reader.frame(time, "flux_x"), reader.frame(time, "flux_y")
     size = across._replace(values=np.hypot(across.values, up.values))
     colours = field_map(reader, size, ("flux", "size of the flux"), window, False, pixels)
-    spans = (np.clip(span, e[0], e[-1]) for span, e in zip(window, size.edges, strict=True))
-    places = [centres(np.linspace(low, high, _ARROWS + 1)) for low, high in spans]
+    inside = (np.clip(span, e[0], e[-1]) for span, e in zip(window, size.edges, strict=True))
+    places = [centres(np.linspace(low, high, _ARROWS + 1)) for low, high in inside]
     cells = np.ix_(*map(cell_at, size.edges, places))
     vectors = (across.values[cells] + 1j * up.values[cells]).ravel()
     share = np.abs(vectors) / (np.abs(vectors).max() or 1.0)
