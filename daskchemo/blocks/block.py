@@ -51,9 +51,9 @@ class Block:
         flows = self.scheme.advance(self.state, steps)
         return (self.read() if look else Reading(np.empty(0), np.nan))._replace(flows=flows)
 
-    def attempt(self, dt: float) -> tuple[float, Reading | None]:
+    def attempt(self, dt: float, slack: float) -> tuple[float, Reading | None]:
         state, error, flows = self.scheme.attempt(self.state, dt)
-        if not error <= 1:
+        if not error <= slack:
             return error, None
         self.state = state
         return error, self.read()._replace(flows=flows)

@@ -43,9 +43,9 @@ class Blocks:
         """Without a `look`, the reading holds only its flows."""
         return self._order("advance", steps, look)
 
-    def attempt(self, dt: float) -> tuple[float, Reading | None]:
-        """A step's error over the tolerance; and its reading, if that let it be taken."""
-        return self._order("attempt", dt)
+    def attempt(self, dt: float, slack: float = 1.0) -> tuple[float, Reading | None]:
+        """A step's error over the tolerance; and its reading, if that is within `slack`."""
+        return self._order("attempt", dt, slack)
 
     def remesh(self, scheme: Scheme, scratch: Scratch) -> None:
         """Move the state to the mesh of another scheme.

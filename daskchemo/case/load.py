@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -27,9 +28,14 @@ _RIVALS = (
 )
 
 
+@cache
+def _builtin_names() -> list[str]:
+    return [path.stem for path in sorted(_BUILTIN.glob("*.toml"))]
+
+
 def builtin_cases() -> dict[str, str]:
     """The TOML text of each built-in case, by name."""
-    return {path.stem: path.read_text("utf-8") for path in sorted(_BUILTIN.glob("*.toml"))}
+    return {name: (_BUILTIN / f"{name}.toml").read_text("utf-8") for name in _builtin_names()}
 
 
 def load_case(source: CaseLike, overrides: Mapping[str, Any] | None = None) -> Case:
@@ -58,7 +64,7 @@ def read_keys(source: CaseLike) -> dict[str, Any]:
         raise InputError(f"case = {source!r} is not valid: use a file, a built-in name or a dict")
     path = Path(source).expanduser()
     if not os.path.exists(path) or os.path.isdir(path):
-        known = builtin_cases()
+        known = _builtin_names()
         if str(source) not in known:
             raise InputError(
                 f"there is no case file or built-in case '{source}'; check the path. "

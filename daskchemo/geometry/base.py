@@ -2,7 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+import numpy as np
 
 from .._arrays import Array
 from ..case import Case
@@ -116,8 +119,16 @@ class Mesh(ABC):
         """What a mesh must resolve: the peaks, and if asked the fronts, each as a peak as steep."""
         return self.peaks(density)
 
+    @cached_property
+    def volume(self) -> float:
+        return float(self.volumes.sum())
+
     def integrate(self, values: Array) -> float:
-        return float((values * self.volumes).sum())
+        return float(np.add.reduce(values * self.volumes, axis=None))
 
     def second_moment(self, density: Array) -> float:
-        return self.integrate(density * sum(place**2 for place in self.places.values()))
+        return float(np.vdot(density, self._squares))
+
+    @cached_property
+    def _squares(self) -> Array:
+        return self.volumes * sum(place**2 for place in self.places.values())

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._arrays import Array
 from .base import Mesh
+from .velocities import unit_rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +86,9 @@ class Cells(Mesh):
 
     def quadrature(self, points: int) -> tuple[Array, Array]:
         """Gauss offsets from each centre, and weights that average over the cell's volume."""
-        nodes, weights = np.polynomial.legendre.leggauss(points)
-        offsets = self.widths[:, None] * nodes / 2
-        return offsets, (1 + offsets * self.flare[:, None]) * weights / 2
+        nodes, weights = unit_rule("gauss", points)
+        offsets = self.widths[:, None] * (nodes - 0.5)
+        return offsets, (1 + offsets * self.flare[:, None]) * weights
 
     def between(self, edges: Array, even: bool = False) -> Self:
         """Other cells in the same geometry."""

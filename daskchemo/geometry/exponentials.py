@@ -1,12 +1,12 @@
 """The gradient of the potential on an uneven line, from a sum of exponentials."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
+from .._aligned import aligned
 from .._arrays import Array
-from .._compile import compiled
+from .._compile import kernel
 from .._lanes import LANES, load, spread, store, total
 from .interval import Interval
 
@@ -14,10 +14,18 @@ _EXPONENT_SPACING = 0.5  # gives 1/x to about 1e-7
 
 
 def face_gradient(mesh: Interval) -> Callable[[Array], Array]:
-    return partial(_from_exponentials, mesh.widths, *_exponentials(mesh))
+    widths, tables = mesh.widths, _exponentials(mesh)
+    pulls = aligned((mesh.cells + 1, LANES))
+
+    def gradient(density: Array) -> Array:
+        result = np.empty(len(pulls))
+        _sum(widths * density, *tables, pulls, result)
+        return result
+
+    return gradient
 
 
-def _exponentials(mesh: Interval) -> tuple[Array, Array, Array, Array]:
+def _exponentials(mesh: Interval) -> tuple[Array, Array, Array]:
     """Write 1/x as Σ weight·exp(-rate·x), and tabulate each term's decay over each half cell.
 
     This is the trapezoid rule for 1/x = ∫ exp(s - x eˢ) ds. The number of terms grows with the
@@ -34,39 +42,42 @@ def _exponentials(mesh: Interval) -> tuple[Array, Array, Array, Array]:
     around = mesh.padded(widths)
     before = widths / 2 - np.clip((around[2:] - around[:-2]) / 16, -widths / 4, widths / 4)
 
-    def decay(length: Array) -> Array:
-        return np.exp(-np.minimum(np.outer(length, rates), 100.0))
-
+    decays = aligned((len(rates) // LANES, mesh.cells, 2, LANES))
+    halves = np.repeat(np.stack([before, widths - before], axis=1), LANES).reshape(-1, 2 * LANES)
+    for some, table in zip(rates.reshape(-1, LANES), decays, strict=True):
+        np.exp(np.maximum(halves * -np.tile(some, 2), -100.0), out=table.reshape(halves.shape))
     # On a ring, what comes round once stands for all the turns that it makes.
     turns = -1 / np.expm1(-rates * mesh.length) if mesh.periodic else np.empty(0)
-    return weights / np.pi, turns, decay(before), decay(widths - before)
+    return weights / np.pi, turns, decays
 
 
-@compiled
-def _from_exponentials(
-    widths: Array, weights: Array, turns: Array, left_half: Array, right_half: Array,
-    density: Array,
-) -> Array:  # fmt: skip
-    """Σ mass / (π distance) by one recurrence from each side."""
-    cells, terms = left_half.shape
-    gradient = np.zeros(cells + 1)
-    for rightward in (True, False):
-        first, second = (left_half, right_half) if rightward else (right_half, left_half)
-        carried = np.zeros(terms)
-        for count in range(-cells if len(turns) else 0, cells):
-            if count == 0:
-                for k in range(len(turns)):
-                    carried[k] *= turns[k]
-            along = count + cells if count < 0 else count
-            i = along if rightward else cells - 1 - along
-            mass, pull = widths[i] * density[i], spread(0.0)
-            for k in range(0, terms, LANES):
-                at = i * terms + k
-                term = (load(carried, k) * load(first, at) + mass) * load(second, at)
-                store(carried, k, term)
-                pull += load(weights, k) * term
-            if count >= 0:
-                gradient[i + rightward] += -total(pull) if rightward else total(pull)
-    if len(turns):
+@kernel
+def _sum(
+    masses: Array, weights: Array, turns: Array, decays: Array, pulls: Array, gradient: Array
+) -> None:
+    """Σ mass / (π distance) by one recurrence from each side, for eight terms at a time."""
+    cells, ring = len(masses), len(turns) > 0
+    for face in range(cells + 1):
+        store(pulls, face * LANES, 0.0)
+    for group in range(len(decays)):
+        table, weight = decays[group], load(weights, group * LANES)
+        rightward = leftward = spread(0.0)
+        for counts in range(0 if ring else 1, 2):  # a ring is first gone round once
+            for i in range(cells):
+                j = cells - 1 - i
+                first, last = 2 * LANES * i, 2 * LANES * j
+                rightward = rightward * load(table, first) + masses[i]
+                leftward = leftward * load(table, last + LANES) + masses[j]
+                rightward = rightward * load(table, first + LANES)
+                leftward = leftward * load(table, last)
+                if counts:
+                    after, before = (i + 1) * LANES, j * LANES
+                    store(pulls, after, load(pulls, after) - weight * rightward)
+                    store(pulls, before, load(pulls, before) + weight * leftward)
+            if not counts:
+                repeats = load(turns, group * LANES)
+                rightward, leftward = repeats * rightward, repeats * leftward
+    for face in range(cells + 1):
+        gradient[face] = total(load(pulls, face * LANES))
+    if ring:
         gradient[0] = gradient[cells] = gradient[0] + gradient[cells]
-    return gradient

@@ -12,7 +12,6 @@ from .base import Coordinate, Peak
 from .cells import Cells
 from .directions import Directions
 from .graded import Grading
-from .peaks import find_fronts, find_peaks
 from .remap import averages, cell_transfer
 
 
@@ -98,16 +97,20 @@ class Interval(Cells):
         return np.asarray(cell_transfer(self, other, values) @ values)
 
     def peaks(self, density: Array) -> list[Peak]:
+        from .peaks import find_peaks  # compiled, and not needed to read a store
+
         if not self.periodic:
-            return find_peaks(self, density)
+            return find_peaks(self.edges, self.volumes, density)
         cut = int(density.argmin())  # open the ring where no peak is
         edges = np.concatenate([self.edges[cut:], self.edges[1 : cut + 2] + self.length])
-        opened = type(self)(edges), np.concatenate([density[cut:], density[: cut + 1]])
+        opened = (np.concatenate([row[cut:], row[: cut + 1]]) for row in (self.volumes, density))
         return [
             peak._replace(position=peak.position - self.length * (peak.position > self.edges[-1]))
-            for peak in find_peaks(*opened)
+            for peak in find_peaks(edges, *opened)
         ]
 
     def features(self, density: Array, fronts: bool) -> list[Peak]:
+        from .peaks import find_fronts
+
         peaks = self.peaks(density)
         return peaks + find_fronts(self, density, peaks) if fronts else peaks

@@ -12,6 +12,8 @@ from .directions import ALONG_A_LINE, Directions
 from .interval import Interval
 from .velocities import Velocities, speed_rule
 
+_MOST_FOR_FFT = 512  # cells; above this the multipole sum is worth the time to compile it
+
 
 @dataclass(frozen=True, eq=False)
 class Pairs(Velocities):
@@ -54,15 +56,25 @@ class Line(Interval):
     def potential_gradient(self) -> Callable[[Array], Array]:
         from . import convolution, exponentials  # compiled, and not needed to read a store
 
-        if self.periodic and self.even:
-            distance = np.arange(self.cells) - 0.5  # from a cell's centre to another's left face
-            spectrum = np.fft.rfft(-1 / (self.cells * np.tan(np.pi * distance / self.cells)))
-            faces = np.arange(self.cells + 1) % self.cells
-            return lambda density: np.fft.irfft(spectrum * np.fft.rfft(density), self.cells)[faces]
         if not self.even:
             return exponentials.face_gradient(self)
+        if self.periodic or self.cells <= _MOST_FOR_FFT:
+            return self._by_fft()
         plan = convolution.plan("face gradient", self.cells, self.widths[0], margin=1)
         return lambda density: convolution.convolve(plan, density)[1:]
+
+    def _by_fft(self) -> Callable[[Array], Array]:
+        cells = self.cells
+        if self.periodic:
+            distance = np.arange(cells) - 0.5  # from a cell's centre to another's left face
+            response = -1 / (cells * np.tan(np.pi * distance / cells))
+        else:
+            size = min(n << (-(-2 * cells // n) - 1).bit_length() for n in (1, 3, 5))
+            distance = np.arange(size) - 0.5
+            response = -1 / (np.pi * (distance - size * (distance > cells)))
+        spectrum, size = np.fft.rfft(response), len(response)
+        faces = np.arange(cells + 1) % size
+        return lambda density: np.fft.irfft(spectrum * np.fft.rfft(density, size), size)[faces]
 
     def potential(self, density: Array, gradient: Array) -> Array:
         rise = self._rise(gradient)

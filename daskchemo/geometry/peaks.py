@@ -1,8 +1,10 @@
 """Where a density peaks, and how wide each peak is."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._arrays import Array
+from .._compile import inner, kernel
 from .base import Peak
 from .cells import Cells
 
@@ -13,35 +15,18 @@ _CLEAR_DIP = 0.9  # of the height of the lower of two maxima
 _STEEPEST_FRONT, _GENTLEST_FRONT = 1e-4, 0.1
 
 
-def find_peaks(mesh: Cells, density: Array) -> list[Peak]:
+def find_peaks(edges: Array, volumes: Array, density: Array) -> list[Peak]:
     """The maxima that fall to half their height before the density rises above them again.
 
     A maximum on the flank of a taller one counts if the dip between them is clear.
     """
-    padded = np.concatenate([[-np.inf], density, [-np.inf]])
-    tops = np.flatnonzero((density > padded[:-2]) & (density >= padded[2:]))
-    least_mass = _LEAST_SHARE * mesh.integrate(density)
-    tops = tops[density[tops] * mesh.volumes.sum() > least_mass]
-    if len(tops) > 2:  # rule out at once those with no clear dip before a taller neighbour
-        heights, dips = density[tops], np.minimum.reduceat(density, tops)[:-1]
-        shallow = dips >= _CLEAR_DIP * np.minimum(heights[:-1], heights[1:])
-        rise = np.diff(heights) * shallow
-        tops = tops[~(np.append(rise > 0, False) | np.append(False, rise < 0))]
-    peaks = []
-    for top in tops[np.argsort(-density[tops], kind="stable")[:_MOST_PEAKS]]:
-        sides = [_descent(density[top::-1]), _descent(density[top:])]
-        if None in sides or not any(sides):
-            continue
-        left, right = (side or 0.0 for side in sides)
-        index = np.arange(mesh.cells)
-        ends = np.interp([top - left, top + right], index, mesh.centers)
-        position = _summit(mesh, density, int(top))
-        reach = [abs(end - position) for end, side in zip(ends, sides, strict=True) if side]
-        inside = slice(int(top - left), int(top + right) + 2)
-        if (density[inside] * mesh.volumes[inside]).sum() > least_mass:
-            cells = left + right if left and right else 2 * (left + right)
-            peaks.append(Peak(position, max(min(reach), mesh.widths[top] / 2), cells))
-    return peaks
+    density, tops = np.ascontiguousarray(density), np.empty(len(density) // 2 + 1, np.int64)
+    least_mass = _LEAST_SHARE * float(density @ volumes)
+    tops = tops[: _find_tops(density, least_mass / volumes.sum(), tops)]
+    if len(tops) > 1:
+        tops = tops[np.argsort(-density[tops], kind="stable")[:_MOST_PEAKS]]
+    found = (_measure(edges, volumes, density, top, least_mass) for top in tops.tolist())
+    return [Peak(*sizes) for sizes in found if sizes[2]]
 
 
 def find_fronts(mesh: Cells, density: Array, peaks: list[Peak]) -> list[Peak]:
@@ -70,32 +55,75 @@ def find_fronts(mesh: Cells, density: Array, peaks: list[Peak]) -> list[Peak]:
     return fronts
 
 
-def _descent(side: Array) -> float | None:
-    """How many cells a side takes to fall to half height.
+@kernel
+def _find_tops(density: Array, least: float, tops: NDArray[np.int64]) -> int:
+    """List the maxima above a least height, and return their number.
 
-    0 if a wall or a taller peak comes first; None if a taller peak comes with no clear dip.
+    Of two neighbours with no clear dip between them only the taller is kept, so ripples are few.
     """
-    height = side[0]
-    leaves = (side < height / 2) | (side > height)
-    end = int(leaves.argmax())
-    if not leaves[end]:
-        return 0.0
-    if side[end] > height:
-        return 0.0 if side[:end].min() < _CLEAR_DIP * height else None
-    return float(end - (height / 2 - side[end]) / (side[end - 1] - side[end]))
+    count, last, dip = 0, len(density) - 1, np.inf
+    for i in range(len(density)):
+        height = density[i]
+        dip = height if height < dip else dip
+        if height <= least or (i and height <= density[i - 1]):
+            continue
+        if i < last and height < density[i + 1]:
+            continue
+        before = density[tops[count - 1]] if count else 0.0
+        if height < before and dip >= _CLEAR_DIP * height:
+            continue
+        if count and before < height and dip >= _CLEAR_DIP * before:
+            count -= 1
+        tops[count], count, dip = i, count + 1, height
+    return count
 
 
-def _summit(mesh: Cells, density: Array, top: int) -> float:
-    """The middle of the stretch above 90% of the height, or the wall that this stretch touches.
+@inner
+def _descent(
+    edges: Array, density: Array, top: int, step: int, level: float, ceiling: float
+) -> tuple[float, float]:
+    """After how many cells, and where, one side falls to a level.
 
-    The highest cell of a flat top is a matter of chance. A mesh built off centre pushes the peak
-    along, and a narrow one that moves needs very short steps.
+    The cells are 0 if a wall or the ceiling comes first; NaN if the ceiling does with no clear dip.
     """
-    level, ends = 0.9 * density[top], []
-    for step, wall in ((-1, 0), (1, -1)):
-        side, centers = density[top::step], mesh.centers[top::step]
-        end = int((side < level).argmax())
-        if not end:
-            return float(mesh.edges[wall])
-        ends.append(np.interp(level, side[[end, end - 1]], centers[[end, end - 1]]))
-    return float(ends[0] + ends[1]) / 2
+    at, dip = top, density[top]
+    while 0 <= at + step < len(density):
+        here, following = density[at], density[at + step]
+        if following > ceiling:
+            return (0.0 if dip < _CLEAR_DIP * density[top] else np.nan), 0.0
+        if following < level:
+            part, center = (here - level) / (here - following), 0.5 * (edges[at] + edges[at + 1])
+            gap = 0.5 * (edges[at + step] + edges[at + step + 1]) - center
+            return step * (at - top) + part, center + part * gap
+        at, dip = at + step, following if following < dip else dip
+    return 0.0, 0.0
+
+
+@kernel
+def _measure(
+    edges: Array, volumes: Array, density: Array, top: int, least_mass: float
+) -> tuple[float, float, float]:
+    """The parts of a `Peak`, or zeros if this maximum is not one.
+
+    Its position is the middle of the stretch above 90% of the height, or the wall that this stretch
+    touches. The highest cell of a flat top is a matter of chance. A mesh built off centre pushes
+    the peak along, and a narrow one that moves needs very short steps.
+    """
+    height, back = density[top], top - (top + 1)  # a literal would be compiled for on its own
+    left, low = _descent(edges, density, top, back, height / 2, height)
+    right, high = _descent(edges, density, top, -back, height / 2, height)
+    if not left + right > 0:
+        return 0.0, 0.0, 0.0
+    mass, last = 0.0, int(top + right) + 1
+    for i in range(int(top - left), last + (last < len(density))):
+        mass += density[i] * volumes[i]
+    if not mass > least_mass:
+        return 0.0, 0.0, 0.0
+    before, start = _descent(edges, density, top, back, 0.9 * height, np.inf)
+    after, end = _descent(edges, density, top, -back, 0.9 * height, np.inf)
+    position = edges[0] if not before else edges[-1] if not after else 0.5 * (start + end)
+    below = abs(position - low) if left else np.inf
+    above = abs(high - position) if right else np.inf
+    reach, least = below if below < above else above, 0.5 * (edges[top + 1] - edges[top])
+    cells = left + right if left and right else 2 * (left + right)
+    return position, reach if reach > least else least, cells

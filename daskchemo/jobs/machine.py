@@ -8,6 +8,7 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 import psutil
@@ -21,10 +22,10 @@ def cores() -> int:
     """The processors we may run on, or the CPU quota rounded up if that is fewer."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     counts = [count or 1, _granted("SLURM_CPUS_ON_NODE") or count or 1]
-    for group in _control_groups("cpu"):
+    for group in _control_groups(_PROCESS, "cpu"):
         for names in _QUOTA_FILES:
             with suppress(OSError, ValueError):  # no file, or "max"
-                words = " ".join((group / name).read_text() for name in names).split()
+                words = b" ".join(_read(group, name) for name in names).split()
                 quota, period = map(int, words)
                 if quota > 0:
                     counts.append(math.ceil(quota / period))
@@ -37,10 +38,10 @@ def memory(processes: int = 1) -> float:
     by_cpu = _granted("SLURM_MEM_PER_CPU") * _granted("SLURM_CPUS_ON_NODE")
     if megabytes := _granted("SLURM_MEM_PER_NODE") or by_cpu:
         limits.append(megabytes * 2**20)
-    for group in _control_groups("memory"):
+    for group in _control_groups(_PROCESS, "memory"):
         for name in _MEMORY_FILES:
             with suppress(OSError, ValueError):
-                limits.append(int((group / name).read_text()))
+                limits.append(int(_read(group, name)))
     return float(min([min(limits) // processes, *_left_under_ulimits()]))
 
 
@@ -56,25 +57,29 @@ def _left_under_ulimits() -> Iterator[int]:
         import resource
     except ImportError:  # Windows
         return
-    used = psutil.Process().memory_info()
-    for kind, taken in (
-        (resource.RLIMIT_AS, used.vms),
-        (resource.RLIMIT_DATA, getattr(used, "data", 0)),
-        (resource.RLIMIT_RSS, 0),
-    ):
+    counted = {resource.RLIMIT_AS: "vms", resource.RLIMIT_DATA: "data", resource.RLIMIT_RSS: ""}
+    for kind, name in counted.items():
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            yield max(1, limit - taken)
+            yield max(1, limit - getattr(psutil.Process().memory_info(), name, 0))
 
 
-def _control_groups(controller: str) -> Iterator[Path]:
-    """The folder of this process's control group, and of each above it, in versions 1 and 2."""
+def _read(folder: Path, name: str) -> bytes:
+    with open(f"{folder}/{name}", "rb", buffering=0) as file:
+        return file.readall()
+
+
+def _control_groups(process: Path, controller: str) -> list[Path]:
+    """The folder of a process's control group, and of each above it, in versions 1 and 2."""
     try:
-        lines = (_PROCESS / "cgroup").read_text().splitlines()
-        mounts = (_PROCESS / "mountinfo").read_text(errors="replace").splitlines()
+        return _located(process, os.fsdecode(_read(process, "cgroup")), controller)
     except OSError:
-        return
-    ours = {}
-    for line in lines:
+        return []
+
+
+@lru_cache(maxsize=4)
+def _located(process: Path, groups: str, controller: str) -> list[Path]:
+    mounts, ours, found = os.fsdecode(_read(process, "mountinfo")).splitlines(), {}, []
+    for line in groups.splitlines():
         _, names, path = line.split(":", 2)
         ours.update(dict.fromkeys(names.split(","), Path(path)))
     for mount in mounts:
@@ -86,7 +91,7 @@ def _control_groups(controller: str) -> Iterator[Path]:
         else:
             continue
         root, folder = where[3], Path(where[4])
-        yield folder
+        found.append(folder)
         if group and group.is_relative_to(root):
-            for name in group.relative_to(root).parts:
-                yield (folder := folder / name)
+            found += [folder := folder / name for name in group.relative_to(root).parts]
+    return found

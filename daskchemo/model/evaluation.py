@@ -28,12 +28,15 @@ class Values(dict[Node, Any]):
     def find(self, leaf: Node) -> Any:
         raise KeyError(leaf)
 
+    def apply(self, operate: Callable[..., Any], *operands: Any) -> Any:
+        return operate(*operands)
+
     def positive(self, z: Any) -> Any:
         """The share of each cell in which z > 0. Every comparison goes through this."""
-        return np.heaviside(z, 0.0)
+        return self.apply(np.heaviside, z, 0.0)
 
     def sign(self, z: Any) -> Any:
-        return np.sign(z)
+        return self.apply(np.sign, z)
 
 
 def _special(function: str) -> Callable[[Any], Any]:
@@ -86,7 +89,7 @@ def evaluator(tree: Node) -> Evaluator:
         return lambda values: getattr(values, tree.operation)(first(values))
     operate = OPERATIONS[tree.operation]
     if len(parts) == 1:
-        return lambda values: operate(first(values))
+        return lambda values: values.apply(operate, first(values))
     if len(parts) == 2:
-        return lambda values: operate(first(values), last(values))
-    return lambda values: operate(*(part(values) for part in parts))
+        return lambda values: values.apply(operate, first(values), last(values))
+    return lambda values: values.apply(operate, *(part(values) for part in parts))

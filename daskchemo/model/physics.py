@@ -134,6 +134,14 @@ class Model:
         return self.eps * self.v_max * senses_far
 
     @cached_property
+    def is_papers(self) -> bool:
+        return self.case.beyond_the_paper is None
+
+    @cached_property
+    def equilibrium_range(self) -> tuple[float, float]:
+        return float(self.equilibrium.min()), float(self.equilibrium.max())
+
+    @cached_property
     def spread(self) -> float:
         """⟨|v|² F⟩ / d, which is D at a rate of 1."""
         speeds, weights = self.velocities.speeds, self.velocities.weights

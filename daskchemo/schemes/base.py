@@ -10,6 +10,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..case import Case
+from ..geometry.base import Grader
 from ..model import Model
 from ..model.initial import Start
 from .team import ALONE, Piece, Team, whole
@@ -72,6 +73,7 @@ class Scheme(ABC):
     steepest_sensed = np.inf  # |∂S| above this is cut off, and the run is then unresolved
     turning_error = 0.0  # in ρ, from upwinding in θ, once cells stream freely across a peak
     controls_step = False  # whether `attempt` chooses the automatic step
+    remap_slack = 1.0  # the factor on the tolerance of the first step on a new mesh
     worst_error = 0.0  # the largest relative error of a step in the last `advance`, if known
     copies = 1.5  # of its share of the state that a block holds at its peak
 
@@ -165,6 +167,10 @@ class Scheme(ABC):
     def isotropic(self, density: Array) -> Array:
         """f = ρF on the velocity nodes, cells first."""
         return np.multiply.outer(density, self.model.velocities.on_nodes(self.model.equilibrium))
+
+    @cached_property
+    def grading(self) -> Grader:
+        return self.mesh.grading(self.case)
 
     @cached_property
     def face_gradient(self) -> Callable[[Array], Array]:

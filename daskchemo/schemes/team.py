@@ -60,9 +60,9 @@ class Team:
         If each term is a fixed part of the work, the bits are the same for any number of blocks.
         """
         if self.size <= _ALL_TO_ALL:
-            return _in_order(self.share(terms))
+            return in_order(self.share(terms))
         gathered = self.gather(terms)
-        return self.broadcast(None if self.rank else _in_order(gathered))
+        return self.broadcast(None if self.rank else in_order(gathered))
 
     def fetch(self, values: Array, held: Piece, wanted: Piece) -> Array:
         """The `wanted` box of a global array, of which this block's `values` are the box `held`.
@@ -134,6 +134,7 @@ def within(inner: Piece, outer: Piece) -> Piece:
     )
 
 
-def _in_order(groups: Sequence[Sequence[Any]]) -> Any:
+def in_order(groups: Sequence[Sequence[Any]]) -> Any:
+    """The terms of all the groups, added one by one."""
     first, *rest = (term for group in groups for term in group)
     return sum(rest, first)

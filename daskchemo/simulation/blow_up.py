@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 _LEAST_GROWTH = 16.0
+_LAST_MOMENT = 3e-6  # of the time; within it a peak is so narrow that its growth can be erratic
 
 
 class BlowUp(NamedTuple):
@@ -13,14 +14,17 @@ class BlowUp(NamedTuple):
     exponent: float  # p in max ρ ∼ (T - t)^-p
 
 
-def extrapolate(history: list[list[float]]) -> BlowUp | None:
+def extrapolate(history: list[list[float]], now: float = 0.0) -> BlowUp | None:
     """Fit max ρ ∼ (T - t)^-p to rising [time, max ρ] pairs; None unless the fit holds.
 
     Under that law the times at which max ρ doubles form a geometric series, and T is its sum.
     Three overlapping windows must all show the doubling time shrinking.
     """
     times, heights = np.array(history).T
-    if heights[-1] < _LEAST_GROWTH * heights[0]:
+    sound = int(np.searchsorted(times, (1 - _LAST_MOMENT) * times[-1])) + 1
+    if heights[-1] > 2 * heights[sound - 1]:
+        times, heights = times[:sound], heights[:sound]
+    if len(times) < 3 or heights[-1] < _LEAST_GROWTH * heights[0]:
         return None
     logs = np.log(heights)
     marks = [_time_at(logs[-1] - n * np.log(2), logs, times) for n in (2, 1.5, 1, 0.5, 0)]
@@ -36,7 +40,9 @@ def extrapolate(history: list[list[float]]) -> BlowUp | None:
     best, spread = estimates[-1], 2 * float(np.ptp(estimates)) / (1 - ratio)
     if best - times[-1] > 0.25 * best or np.ptp(estimates) > 0.05 * best:
         return None
-    return BlowUp(float(best), spread, float(-np.log(2) / np.log(ratio)))
+    if now > (1 + _LAST_MOMENT) * best:  # a run that outlives it refutes it
+        return None
+    return BlowUp(max(float(best), now), spread, float(-np.log(2) / np.log(ratio)))
 
 
 def _time_at(level: float, logs: np.ndarray, times: np.ndarray) -> float:

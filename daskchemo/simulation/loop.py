@@ -30,6 +30,8 @@ CHECKPOINT_SECONDS = 4.0
 _SMALL_STATE = 5e6  # values; a larger one is saved less often, to keep that near 5% of the run
 _WORK_PER_COMMIT = 50  # on a slow disk, commits keep to this share of the time
 _CAN_GO_ON = ("finished", "stop_density", "cell_limit")  # these keep their last state
+_AT_HAND = 1e-5  # of the time; far less than the uncertainty of a blow-up
+_STUCK = "the steps can follow the blow-up no further, at t = {:.9g}; raise grid.cells to go closer"
 Watcher = Callable[[float], bool]  # is told the fraction done; returns True to interrupt
 
 
@@ -124,6 +126,8 @@ class _Run:
                 )
             elif self.pace.time == settings.end:
                 self._stop("finished", "")
+            elif self._is_stuck_at_blow_up():
+                self._stop("time_limit", _STUCK.format(self.pace.time))
             else:
                 self._refine()
         except CellLimit as limit:
@@ -133,6 +137,12 @@ class _Run:
             self._stop("cell_limit", str(limit))
         except StepFailed as failure:
             self._fail(failure)
+
+    def _is_stuck_at_blow_up(self) -> bool:
+        """On a coarse graded mesh a very narrow peak starts to wander, which takes tiny steps."""
+        if not (self.blocks.scheme.controls_step and self.pace.has_stalled(self.row["rho_max"])):
+            return False
+        return self._trust().get("blow_up_time", math.inf) < (1 + _AT_HAND) * self.pace.time
 
     def _step(self) -> None:
         target = self.record.next_time(self.pace.time) if self.row else 0.0
@@ -157,8 +167,7 @@ class _Run:
         self.record.add_row(self.look, self.blocks)
 
     def _refine(self) -> None:
-        signs = (self.look, self.engine.memory)
-        mesh = self.refinement.next_mesh(self.case, self.blocks.scheme.mesh, *signs)
+        mesh = self.refinement.next_mesh(self.blocks.scheme, self.look, self.engine.memory)
         if mesh is None:
             return
         if self.case.grid.refine == "double" and not self.record.writer.contents.on_stored_mesh:
@@ -167,6 +176,7 @@ class _Run:
             self.record.prepare_last_f(self.look, self.blocks)  # no step may be left to take
         self.record.writer.leave_mesh()
         self.blocks.remesh(build_scheme(self.case, mesh), self.record.scratch())
+        self.pace.note_remesh()
 
     def _stop(self, status: str, message: str) -> None:
         self.status, self.message = status, message

@@ -15,6 +15,8 @@ _WORK_PER_CALL = 1e9  # value updates, about a second; bounds the wait after Ctr
 # A look gathers ρ in one place. On a long axis, spacing looks by its length keeps their cost for
 # each step from growing with it.
 _CELLS_PER_STEP = 1000
+_AIM = 0.85  # of the step at which the error would just be within the tolerance
+_MANY_STEPS = 50
 _SHORTEST = 2e-14  # of the time; a shorter step is lost in round-off
 
 
@@ -33,6 +35,11 @@ class Pace:
     worst_error: float = 0.0  # of a fixed implicit step
     owed: int = 0  # steps still to take before the next look
     flows: dict[str, float] = field(default_factory=dict)  # since the last look
+    remeshed: int = 0  # the steps taken before the last change of mesh
+    excused: bool = False  # whether the next step has the scheme's `remap_slack`
+    height: float = 0.0  # max ρ when it last doubled
+    patience: int = 0  # the step by which it should have doubled again
+    doubled: int = 0  # the step at which it did
 
     def advance(self, blocks: Blocks, target: float, steepest: float) -> Reading | None:
         """Step toward the next frame time, landing on it exactly.
@@ -64,6 +71,17 @@ class Pace:
         self.flows = flows if self.owed else {}
         return None if self.owed else reading._replace(flows=flows)
 
+    def note_remesh(self) -> None:
+        """Steps since the change before must have tested the length that is now taken on trust."""
+        self.excused, self.remeshed = self.steps - self.remeshed > 3, self.steps
+
+    def has_stalled(self, height: float) -> bool:
+        """True at the step when max ρ is taking far more steps to double than it last did."""
+        if height > 2 * self.height:
+            self.patience = self.steps + _MANY_STEPS + 5 * (self.steps - self.doubled)
+            self.height, self.doubled = height, self.steps
+        return self.steps == self.patience
+
     def _longest(self, blocks: Blocks, steepest: float, interval: float) -> float:
         scheme = blocks.scheme
         case = scheme.case
@@ -77,16 +95,19 @@ class Pace:
     def _controlled(self, blocks: Blocks, target: float, interval: float) -> Reading:
         """One step, shortened until its error is within the tolerance."""
         self.next_dt = self.next_dt or interval / 100
-        cause = ""
+        cause, slack = "", blocks.scheme.remap_slack if self.excused else 1.0
         while True:
             left, dt = self._fit(min(self.next_dt, interval / 2), target, cause)
             try:
-                error, reading = blocks.attempt(dt)
+                error, reading = blocks.attempt(dt, slack)
             except StepFailed as failure:
                 self.next_dt, cause = dt / 4, f" ({failure})"
                 continue
-            self.next_dt = dt * min(5.0, max(0.05, 0.85 * max(error, 1e-9) ** (-1 / 3)))
+            # What is in the slack is the decay of a remap's noise, and says nothing of later steps.
+            error = min(error, max(_AIM**3, error / slack))
+            self.next_dt = dt * min(5.0, max(0.05, _AIM * max(error, 1e-9) ** (-1 / 3)))
             if reading is not None:
+                self.excused = False
                 self._tick(dt, 1, target if left == 1 else None)
                 return reading
 

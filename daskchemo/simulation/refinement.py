@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..case import Case
 from ..geometry import Mesh
-from ..model import Model
+from ..schemes import Scheme
 from .plan import memory_needed
 from .watch import Look
 
@@ -23,17 +23,20 @@ class CellLimit(Exception):
 class Refinement:
     reference: float = 0.0  # max |∇S| at the last doubling
 
-    def next_mesh(self, case: Case, mesh: Mesh, look: Look, memory: float) -> Mesh | None:
+    def next_mesh(self, scheme: Scheme, look: Look, memory: float) -> Mesh | None:
+        case, mesh = scheme.case, scheme.mesh
+        if case.grid.refine == "none":
+            return None
         peaks, steepest = look.peaks, look.row["grad_s_max"]
-        if "front_cells" in look.row and not Model.of(case).uses_potential:
+        if "front_cells" in look.row and not scheme.model.uses_potential:
             across = min(look.row["peak_cells"], look.row["front_cells"], _PLENTY)
             steepest = mesh.shape[0] / across
             self.reference = min(self.reference or steepest, steepest)
         if case.grid.refine == "double":
             return self._doubled(case, mesh, steepest, memory)
-        if case.grid.refine == "none" or mesh.grading(case).suits(mesh, peaks):
+        if scheme.grading.suits(mesh, peaks):
             return None
-        if (graded := mesh.grading(case).mesh(peaks)) is None:
+        if (graded := scheme.grading.mesh(peaks)) is None:
             raise CellLimit(
                 f"a peak is too narrow for grid.max_cells = {case.cell_limit}, or for the "
                 "precision of positions; set time.stop_density to stop sooner"

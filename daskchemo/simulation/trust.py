@@ -65,7 +65,7 @@ class Trust:
             return
         self._watch_resolution(scheme, look)
         self._watch_walls(scheme, look)
-        floor = -_NEGATIVE * height * scheme.model.equilibrium.max()
+        floor = -_NEGATIVE * height * scheme.model.equilibrium_range[1]
         if self.negative_time is None and row["f_min"] < floor:
             self.negative_time = time
         if self.negative_rate is None and look.numbers.get("least_tumbling", 1.0) < 0:
@@ -117,7 +117,7 @@ class Trust:
         if not self.free_space or self.wall_time is not None:
             return
         diffusivity = model.diffusivity if math.isfinite(model.diffusivity) else model.spread
-        push = 2 * diffusivity * at_wall * mesh.dimensions * float(mesh.volumes.sum())
+        push = 2 * diffusivity * at_wall * mesh.dimensions * mesh.volume
         memory = model.eps**2 * diffusivity / model.spread
         self.wall_push += (push - self.wall_push) * (-math.expm1(-passed / memory) if memory else 1)
         self.wall_effect += passed * self.wall_push
@@ -160,8 +160,8 @@ class Trust:
         }
         if scheme.case.grid.refine == "none" or not scheme.model.can_blow_up or len(self.rise) < 8:
             return found
-        estimate = extrapolate(self.rise)
-        if estimate is None or estimate.time < self.time:  # a run that outlives it refutes it
+        estimate = extrapolate(self.rise, self.time)
+        if estimate is None:
             return found
         model = scheme.model
         if math.isnan(model.sensitivity):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Array
+from .._reductions import extent, largest
 from ..geometry import Peak
 from ..schemes import Reading, Scheme, StepFailed
 
@@ -26,25 +27,28 @@ class Look(NamedTuple):
 def look_at(scheme: Scheme, reading: Reading, time: float, dt: float, before: Row) -> Look:
     """Measure a reading, or raise StepFailed if it is no longer a density."""
     mesh, density, case = scheme.mesh, reading.density, scheme.case
-    size = mesh.integrate(np.abs(density))
-    if not (math.isfinite(size) and math.isfinite(reading.lowest)):
+    low, height = extent(density.ravel())
+    if not (math.isfinite(height) and math.isfinite(reading.lowest)):
         raise StepFailed("the density is no longer finite")
-    mass, height = mesh.integrate(density), float(density.max())
-    if size > max(1e3 * mass, EXTINCT):
+    mass = mesh.integrate(density)
+    if low < 0 and mesh.integrate(np.abs(density)) > max(1e3 * mass, EXTINCT):
         raise StepFailed("the density oscillates, with large negative values")
     fields = {"rho": density, **reading.fields}
     if "grad_s" not in fields:
         fields["grad_s"] = scheme.gradient(density)
-    for name in case.chemicals:
-        if not np.isfinite(fields[name]).all():
+    fronts = {"rho": (low, height)}
+    for name, chemical in case.chemicals.items():
+        ends = extent(fields[name].ravel())
+        if math.isnan(ends[0]):
             raise StepFailed(f"the chemical {name} is no longer finite")
-    has_fronts = case.beyond_the_paper is not None
+        if chemical.given is None:
+            fronts[name] = ends
     peaks = mesh.peaks(density)
     row = {
         "time": time,
         "mass": mass,
         "rho_max": height,
-        "grad_s_max": float(np.abs(fields["grad_s"]).max()),
+        "grad_s_max": largest(fields["grad_s"].ravel()),
         "second_moment": mesh.second_moment(density),
         "f_min": reading.lowest,
         "cells": mesh.cells,
@@ -54,20 +58,20 @@ def look_at(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
     }
     if case.model.growth is not None:
         row["produced"] = before.get("produced", 0.0) + reading.flows.get("produced", 0.0)
-    if has_fronts:
-        solved = [name for name, chemical in case.chemicals.items() if chemical.given is None]
-        row["front_cells"] = min(_front_cells(fields[name]) for name in ("rho", *solved))
+    if not scheme.model.is_papers:
+        row["front_cells"] = min(_front_cells(fields[name], *fronts[name]) for name in fronts)
         if case.grid.refine == "graded":
             peaks = mesh.features(density, True)
     return Look(row, fields, peaks, reading.numbers)
 
 
-def _front_cells(field: Array) -> float:
+def _front_cells(field: Array, low: float, high: float) -> float:
     """The cells that a field's whole rise would take at its steepest, scaled as for a peak."""
-    low, high = field.min(), field.max()
     if not high - low > _RIPPLE * max(high, -low):
         return float(min(field.shape))
-    jump = max(np.abs(np.diff(field, axis=axis)).max() for axis in range(field.ndim))
+    jump = largest((field[1:] - field[:-1]).ravel())
+    if field.ndim > 1:
+        jump = max(jump, largest((field[:, 1:] - field[:, :-1]).ravel()))
     return float(min(*field.shape, _LIKE_A_PEAK * (high - low) / jump))
 
 

@@ -41,7 +41,11 @@ def parse(data: bytes | None) -> dict[str, Any]:
 
 def unseal(data: bytes | None, required: bool) -> dict[str, Any]:
     """The document without its checksum; raises ValueError with the fault."""
-    document = parse(data)
+    return verified(parse(data), required)
+
+
+def verified(document: dict[str, Any], required: bool) -> dict[str, Any]:
+    """`unseal`, of what has been parsed."""
     stated = _holder(document).pop(CHECKSUM, None)
     if (required or stated is not None) and stated != _checksum(document):
         raise ValueError("fails its checksum")

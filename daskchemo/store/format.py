@@ -14,7 +14,7 @@ from uuid import uuid4
 from .._version import __version__
 from ..errors import InputError
 from .chunks import codecs, fault_of
-from .damage import DamageError, parse, seal, unseal
+from .damage import DamageError, parse, seal, verified
 from .files import PRIVATE, Files
 
 FORMAT_VERSION = 2
@@ -138,12 +138,12 @@ def read_root(files: Files) -> Node:
 
 def _parse_root(files: Files, data: bytes | None) -> Node:
     try:
-        attributes = parse(data).get("attributes", {})
+        attributes = (document := parse(data)).get("attributes", {})
         if not {"format_version", "daskchemo_version"} <= attributes.keys():
             raise ValueError("is altered")
         version = attributes["format_version"]
         if version in range(1, FORMAT_VERSION + 1):
-            root = unseal(data, required=version > 1)
+            root = verified(document, required=version > 1)
             if not {"kind", "status", "case"} <= attributes.keys():
                 raise ValueError("is altered")
             return root

@@ -1,5 +1,6 @@
 """Opening stores as lazy xarray objects."""
 
+import operator
 from typing import Any
 from uuid import uuid4
 
@@ -26,6 +27,16 @@ class _OnDemand(BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self.array.__getitem__)
 
 
+def _in_dask(array: StoredArray, name: str) -> Any:
+    import dask.array as da
+
+    meta = np.empty((0,) * array.ndim, array.dtype)
+    if set(array.grid) != {1}:
+        return da.from_array(array, array.chunks, name=name, fancy=False, meta=meta)
+    graph = {(name, *(0,) * array.ndim): (operator.getitem, array, ...)}  # far quicker to build
+    return da.Array(graph, name, tuple((size,) for size in array.shape), meta=meta)
+
+
 def _dataset(arrays: dict[str, StoredArray], chunked: bool) -> xr.Dataset:
     """Dask arrays get names of their own, so that two meshes never stand in for each other."""
     variables = {}
@@ -34,10 +45,7 @@ def _dataset(arrays: dict[str, StoredArray], chunked: bool) -> xr.Dataset:
         if array.dims == (name,):
             values = array[...]
         elif chunked:
-            import dask.array as da
-
-            meta, label = np.empty((0,) * array.ndim, array.dtype), f"{name}-{uuid4().hex}"
-            values = da.from_array(array, array.chunks, name=label, fancy=False, meta=meta)
+            values = _in_dask(array, f"{name}-{uuid4().hex}")
         else:
             values = indexing.LazilyIndexedArray(_OnDemand(array))
         variables[name] = xr.Variable(array.dims, values, dict(array.attrs))

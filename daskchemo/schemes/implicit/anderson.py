@@ -2,52 +2,57 @@
 
 import math
 
+import numpy as np
+
 from ..._arrays import Array
-from ..._compile import inner, kernel
+from ..._compile import kernel
+from ..._reductions import dot, largest
 
 
-@inner
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+class Anderson:
+    """Improves `guess` in place, from the images that some map gives it."""
+
+    def __init__(self, guess: Array, weights: Array, most: int) -> None:
+        self.guess, self.weights = guess, weights
+        self.history, self.left = np.empty((most, 2, len(guess))), np.empty_like(guess)
+
+    def update(self, image: Array, count: int) -> float:
+        """Returns the weighted size of what is left to do, after `count` earlier images."""
+        _update(self.guess, image, self.weights, self.history, count, self.left)
+        return largest(self.left)
 
 
 @kernel
-def accelerate(guess: Array, image: Array, weights: Array, history: Array, count: int) -> float:
-    """Anderson's update of `guess` in place; returns the weighted size of what is left to do.
-
-    `history` holds orthonormal differences of residuals, the matching differences of images,
+def _update(
+    guess: Array, image: Array, weights: Array, history: Array, count: int, left: Array
+) -> None:
+    """`history` holds orthonormal differences of residuals, the matching differences of images,
     and in its last used row the latest residual and image.
     """
     cells = len(guess)
     residual, latest = history[count, 0], history[count, 1]
     for i in range(cells):
-        residual[i], latest[i] = (image[i] - guess[i]) * weights[i], image[i]
+        residual[i] = (image[i] - guess[i]) * weights[i]
+        guess[i] = latest[i] = image[i]
     if count:
         basis, partner = history[count - 1, 0], history[count - 1, 1]
         for i in range(cells):
             basis[i], partner[i] = residual[i] - basis[i], image[i] - partner[i]
         for k in range(count - 1):
-            overlap = _dot(basis, history[k, 0])
+            earlier, its_partner = history[k, 0], history[k, 1]
+            overlap = dot(basis, earlier)
             for i in range(cells):
-                basis[i] -= overlap * history[k, 0, i]
-                partner[i] -= overlap * history[k, 1, i]
-        size = math.sqrt(_dot(basis, basis))
-        scale = 1 / size if size > 1e-6 * math.sqrt(_dot(residual, residual)) else 0.0
+                basis[i] -= overlap * earlier[i]
+                partner[i] -= overlap * its_partner[i]
+        size = math.sqrt(dot(basis, basis))
+        scale = 1 / size if size > 1e-6 * math.sqrt(dot(residual, residual)) else 0.0
         for i in range(cells):
             basis[i] *= scale
             partner[i] *= scale
-    for i in range(cells):
-        guess[i] = image[i]
     for k in range(count):
-        overlap = _dot(residual, history[k, 0])
+        overlap, partner = dot(residual, history[k, 0]), history[k, 1]
         for i in range(cells):
-            guess[i] -= overlap * history[k, 1, i]
-    change = 0.0
+            guess[i] -= overlap * partner[i]
     for i in range(cells):
-        size = max(abs(residual[i]), abs(guess[i] - image[i]) * weights[i])
-        if not size <= change:
-            change = size if size == size else math.inf
-    return change
+        missed, moved = abs(residual[i]), abs(guess[i] - image[i]) * weights[i]
+        left[i] = moved if moved > missed else missed

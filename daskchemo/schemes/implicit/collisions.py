@@ -6,13 +6,14 @@ import numpy as np
 
 from ..._aligned import aligned
 from ..._arrays import Array
-from ..._compile import compiled
+from ..._compile import kernel
 from ...geometry.directions import Directions
 from ...model.algebra import ZERO, apply
-from ...model.evaluation import evaluator
+from ..drift_diffusion import leanings
 from ..team import Team
+from .growth import Growth
 from .moments import face_density
-from .sensing import FaceValues, Nodes, Scene, Surroundings
+from .sensing import Scene, face_means
 from .tumbling import extremes, lagged_source, products
 from .turning import Speeds, Table
 
@@ -34,7 +35,7 @@ class Terms(NamedTuple):
     at_faces: Array  # ρ
     drift: Array  # ⟨λ v (b - aF)⟩
     pressure: Array  # ⟨v² f⟩/ρ along the mesh in equilibrium, which tends to λD
-    rates: Array  # 1/(γΔt), less the derivative of gρ
+    lean: Array  # see `drift_diffusion.leanings`
     births: Array  # gρ
 
 
@@ -45,89 +46,83 @@ class Collisions:
     """
 
     def __init__(
-        self, around: Surroundings, directions: Directions, speeds: Speeds, team: Team
+        self, scene: Scene, growth: Growth, directions: Directions, speeds: Speeds, team: Team
     ) -> None:
-        model, mesh = around.model, around.mesh
-        self.around, self.directions, self.speeds, self.team = around, directions, speeds, team
-        self.exact = bool(model.chemicals)
-        shared = (around, directions, speeds)
+        model, mesh = scene.model, scene.mesh
+        self.scene, self.growth, self.team = scene, growth, team
+        self.directions, self.speeds = directions, speeds
+        shared = (scene, directions, speeds)
         self.bias = Table(apply("*", model.rate, model.bias), *shared, weighted=False)
         self.tumbling = None
         if model.tumbling != ZERO:
             self.tumbling = Table(apply("*", model.rate, model.tumbling), *shared, weighted=True)
             self.known = aligned((mesh.cells, 2, directions.modes, len(speeds.values)))
-        self.still, self.rate_formula = Nodes(around, np.ones(1), np.ones(1)), evaluator(model.rate)
-        self.zeros, self.ones = np.zeros(mesh.cells), np.ones(mesh.cells + 1)
-        self.rate = self.ones * model.rate.parts[0] if model.rate.operation == "number" else None
+        self.rate, self.zeros = scene.at_faces(model.rate), np.zeros(mesh.cells)
+        self.at_faces, self.cell_losses = tuple(np.empty((4, mesh.cells + 1))), self.zeros.copy()
         self.least: Array | None = None  # 1 + εa at its least, at each face
 
-    def terms(self, scene: Scene, rate: float, known: Array, before: Array, held: Array) -> Terms:
+    def terms(self, rate: float, known: Array, before: Array, held: Array) -> Terms:
         """`before` is the f of the last pass, and `held` its integral over velocity."""
-        mesh, model, density = self.around.mesh, self.around.model, scene.density
-        eps, turning = model.eps, self.rate
-        if turning is None:
-            turning = self.ones * np.ravel(self.rate_formula(FaceValues(scene, self.still)))
-        gains, moments = self.bias.modes(self.bias.at_nodes(scene))
-        sums = moments[0] if self.bias.separable else self.team.sum(*moments)
-        losses, pressure, cell_losses = _losses(turning, sums, eps, eps**2 * rate, model.spread)
+        mesh, model, density = self.scene.mesh, self.scene.model, self.scene.density
+        eps, turning, bias, tumbling = model.eps, self.rate, self.bias, self.tumbling
+        (losses, pressure, lean, at_faces), cell_losses = self.at_faces, self.cell_losses
+        sums = bias.moments[0] if bias.separable else self.team.sum(*bias.moments)
+        _losses(turning, sums, eps, eps**2 * rate, model.spread, losses, pressure, cell_losses)
         drift = sums[1]
-        if self.tumbling:
-            table = self.tumbling.at_nodes(scene)
-            pull, low, high = self._survey(self.tumbling, table)
+        if tumbling:
+            pull, low, high = self._survey(tumbling)
             drift, middle, self.least = drift - pull, (low + high) / 2, 1 + eps * low / turning
-            losses = losses + eps * middle
+            losses += eps * middle
             cell_losses = (losses[:-1] + losses[1:]) / 2
-        at_faces = face_density(density, drift, pressure, mesh.gaps, self.exact, mesh.periodic)
-        if self.tumbling:
-            around = mesh.padded(held)
+        leanings(drift, pressure, mesh.gaps, bool(model.chemicals), lean)
+        face_density(density, lean, mesh.periodic, at_faces)
+        if tumbling:
             product, groups = products(
-                table, self.tumbling.scale, middle, self.directions.basis, self.directions.weights,
-                before, at_faces - (around[:-1] + around[1:]) / 2, self.speeds.equilibrium,
-                self.speeds.weights, eps, mesh.periodic,
+                tumbling.values, tumbling.scale, middle, self.directions.basis,
+                self.directions.weights, before, at_faces - self._means(held),
+                self.speeds.equilibrium, self.speeds.weights, eps, mesh.periodic,
             )  # fmt: skip
             sources = (product, self.team.sum(*groups), middle, density, self.speeds.equilibrium)
             lagged_source(known, *sources, eps, eps**2 * rate, self.known)
             known = self.known
-        rates, births = self.zeros + rate, self.zeros
-        if self.around.grows:
-            growth, slope = scene.growth(rate)
-            around = mesh.padded(growth)
-            losses, cell_losses = (
-                losses - eps**2 / 2 * (around[:-1] + around[1:]),
-                cell_losses - eps**2 * growth,
-            )
-            rates, births = rate - slope, growth * density
+        births = self.zeros
+        if (growth := self.growth.values) is not None:
+            losses -= eps**2 * self._means(growth)
+            cell_losses -= eps**2 * growth
+            births = growth * density
         return Terms(
-            known, gains, self.bias.scale, turning, losses, cell_losses, density, at_faces,
-            drift, pressure, rates, births,
+            known, bias.modes, bias.scale, turning, losses, cell_losses, density, at_faces,
+            drift, pressure, lean, births,
         )  # fmt: skip
+
+    def _means(self, values: Array) -> Array:
+        face_means(values, self.scene.mesh.periodic, means := np.empty(len(values) + 1))
+        return means
 
     def least_tumbling(self) -> dict[str, float]:
         if self.least is None:
             return {}
-        mesh, face = self.around.mesh, self.least.argmin()
+        mesh, face = self.scene.mesh, self.least.argmin()
         place = f"least_tumbling_{mesh.axis}"
         return {"least_tumbling": float(self.least[face]), place: float(mesh.edges[face])}
 
-    def _survey(self, tumbling: Table, table: Array) -> tuple[Any, Array, Array]:
+    def _survey(self, tumbling: Table) -> tuple[Any, Array, Array]:
         """⟨v λa F⟩, and the least and greatest λa, over all the team's speeds."""
-        pulls = tumbling.modes(table)[1][:, 1]
-        parts = self.team.share((pulls, extremes(table, tumbling.scale)))
+        pulls = tumbling.moments[:, 1]
+        parts = self.team.share((pulls, extremes(tumbling.values, tumbling.scale)))
         low, minus_high = np.min([ends for _, ends in parts], axis=0)
         counted = parts[:1] if tumbling.separable else parts
         return sum(group for groups, _ in counted for group in groups), low, -minus_high
 
 
-@compiled
+@kernel
 def _losses(
-    rate: Array, sums: Array, eps: float, inertia: float, spread: float
-) -> tuple[Array, Array, Array]:
-    faces = len(rate)
-    losses, pressure, in_cells = np.empty(faces), np.empty(faces), np.empty(faces - 1)
-    for i in range(faces):
+    rate: Array, sums: Array, eps: float, inertia: float, spread: float, losses: Array,
+    pressure: Array, in_cells: Array,
+) -> None:  # fmt: skip
+    for i in range(len(rate)):
         turning = rate[i] + eps * sums[0, i]
-        losses[i] = inertia + turning
-        pressure[i] = max((rate[i] * spread + eps * sums[2, i]) / turning, 1e-3 * spread)
-    for i in range(faces - 1):
+        losses[i], found = inertia + turning, (rate[i] * spread + eps * sums[2, i]) / turning
+        pressure[i] = 1e-3 * spread if found < 1e-3 * spread else found
+    for i in range(len(in_cells)):
         in_cells[i] = 0.5 * (losses[i] + losses[i + 1])
-    return losses, pressure, in_cells

@@ -9,24 +9,29 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled, inner
+from ..._compile import inner, kernel
 from ..._lanes import LANES, lag, larger, load, smaller, store
+from ...model.tape import Tape
 
 _SHARP, _TINY = np.empty(0), 1e-300
 
 
-def positive_share(z: Any, periodic: bool, blur: Array | None, signed: bool) -> Any:
+def record_share(tape: Tape, z: Any, periodic: bool, blur: Array | None, signed: bool) -> Array:
     """The mean of (z > 0), or of sign z, for z over (…, face, speed) and linear between nodes."""
-    z = np.asarray(z, float)
+    z = tape.filled(z, np.shape(z))
     faces, speeds = (1, 1, *z.shape)[-2:]
-    blur = _SHARP if blur is None or speeds == 1 else blur
-    flat = np.ascontiguousarray(z).reshape(-1, faces * speeds)
-    return _averaged(flat, speeds, periodic, blur, signed).reshape(z.shape)
+    blur, share = _SHARP if blur is None or speeds == 1 else blur, tape.room(z.shape)
+    rows = z.reshape(-1, faces * speeds)
+    tape.do(_average, rows, speeds, periodic, blur, signed, share.reshape(rows.shape))
+    tape.release(z)
+    return share
 
 
-@compiled
-def _averaged(z: Array, speeds: int, periodic: bool, blur: Array, signed: bool) -> Array:
-    result, (rows, size) = np.empty_like(z), z.shape
+@kernel
+def _average(
+    z: Array, speeds: int, periodic: bool, blur: Array, signed: bool, result: Array
+) -> None:
+    rows, size = z.shape
     last = size - speeds
     before, after = (last - speeds, speeds) if periodic else (0, last)  # beyond the ends
     for row in range(rows):
@@ -37,7 +42,6 @@ def _averaged(z: Array, speeds: int, periodic: bool, blur: Array, signed: bool) 
         _mean(here[before:], here, here[speeds:], blur, out[:speeds], signed)
         _mean(here, here[speeds:], here[2 * speeds :], blur, out[speeds:last], signed)
         _mean(here[last - speeds :], here[last:], here[after:], blur, out[last:], signed)
-    return result
 
 
 @inner

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,15 +10,16 @@ import numpy as np
 from ..._aligned import aligned
 from ..._arrays import Array
 from ..._lanes import LANES
+from ..._reductions import extent, largest
 from ...case import Case
 from ...geometry import Interval
 from ...geometry.remap import cell_transfer, face_transfer
 from ...model.initial import Start
 from ..base import EVERY, Reading, Saved
-from ..team import ALONE, Piece, Team, whole
+from ..drift_diffusion import fill_links
+from ..team import ALONE, Piece, Team, in_order, whole
 from .collisions import Collisions, Terms
-from .moments import corrected, diffused, lowest, moment, rebalance
-from .sensing import Scene
+from .moments import lowest, moment, rebalance, split_defect
 from .stepper import ImplicitScheme, Stage, State
 from .turning import Speeds, lane_groups
 
@@ -37,6 +37,8 @@ class ImplicitKinetic(ImplicitScheme):
     speed add the groups in order, so every division into blocks gives the same bits.
     """
 
+    collisions: Collisions  # once a step has been tried
+
     def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
         super().__init__(case, mesh, team)
         self.directions = mesh.directions(case)
@@ -44,9 +46,9 @@ class ImplicitKinetic(ImplicitScheme):
         self.settles_in_one_pass &= case.model.tumbling is None
         self.flux_weights = self.directions.flux_share * self.speeds.weights * self.speeds.values
 
-    @cached_property
-    def collisions(self) -> Collisions:
-        return Collisions(self.surroundings, self.directions, self.speeds, self.team)
+    def record(self) -> None:
+        parts = (self.scene, self.growth, self.directions, self.speeds, self.team)
+        self.collisions = Collisions(*parts)
 
     @property
     @abstractmethod
@@ -106,20 +108,27 @@ class ImplicitKinetic(ImplicitScheme):
         odd = (f[rows, ODD] + f[(cells + 1) % len(f), ODD]) / 2  # a wall's 0 is in the first cell
         return self.on_nodes(f[rows, EVEN], odd)
 
-    def improve(self, stage: Stage, scene: Scene, f: Array, first: bool) -> Array:
-        before = stage.f if first else f
+    def improve(self, stage: Stage, f: Array, first: bool) -> Array:
+        mesh, balance, before = self.mesh, self.balance, stage.f if first else f
+        known = self.scene.known[0]
         if first:
-            self.held = stage.fields[0]
-        terms = self.terms = self.collisions.terms(scene, stage.rate, stage.f, before, self.held)
+            self.held = known
+        terms = self.terms = self.collisions.terms(stage.rate, stage.f, before, self.held)
         self.solve_speeds(stage, terms, before, f)
-        sums = moment(f, self.speeds.weights, self.flux_weights)
+        sums = np.empty((f.shape[-1] // LANES, 2, mesh.cells))
+        moment(f, self.speeds.weights, self.flux_weights, sums)
         self.held, flux = self.team.sum(*sums)
-        mesh, eps = self.mesh, self.model.eps
-        where = (mesh.volumes, mesh.openings, mesh.gaps, self.exact_flux)
-        self.diffusion = (*where, terms.losses, terms.drift, terms.pressure, terms.rates)
-        return corrected(
-            *self.diffusion, eps, stage.rate, terms.births, stage.fields[0], scene.density, flux
-        )
+        density, rest, rates = np.empty(mesh.cells), np.empty(mesh.cells), self.growth.rates
+        split_defect(
+            mesh.volumes, mesh.openings, terms.losses, rates, self.model.eps, stage.rate,
+            terms.births, known, terms.density, flux, density, rest,
+        )  # fmt: skip
+        flow = (terms.drift, terms.pressure, terms.lean)
+        fill_links(mesh.openings / terms.losses, mesh.gaps, *flow, balance.links)
+        balance.factorise(rates)
+        balance.solve(rest)
+        density += rest
+        return density
 
     def motion(self) -> tuple[Array, Array]:
         return self.terms.drift / self.terms.rate, self.terms.pressure / self.terms.rate
@@ -127,25 +136,22 @@ class ImplicitKinetic(ImplicitScheme):
     def accept(self, density: Array, f: Array) -> None:
         rebalance(f, density - self.held, self.speeds.equilibrium)
 
-    def damped(self, rate: float, change: Array) -> Array:
-        return diffused(*self.diffusion, rate * change)
-
     def read(self, state: State) -> Reading:
-        speeds, eps = self.speeds, self.model.eps
-        least, tails = lowest(state.f, self.basis, eps, speeds.number, speeds.probe, speeds.weights)
+        speeds, lanes = self.speeds, state.f.shape[-1]
+        lows, tails = np.full(lanes, np.inf), np.empty((lanes // LANES, 2, self.mesh.cells))
+        lowest(state.f, self.basis, self.model.eps, speeds.probe, speeds.weights, lows, tails)
+        least = extent(lows[: speeds.number])[0]
         parts = self.team.gather((least, tails))
         if self.team.rank:
             return Reading(state.fields[0], least)
-        tail = np.abs(sum(group for _, groups in parts for group in groups)).max(axis=1)
-        numbers = {"speed_tail": tail[0], "angle_tail": tail[1] * self._omitted_modes}
-        return (
-            super()
-            .read(state)
-            ._replace(
-                lowest=min(least for least, _ in parts),
-                numbers=numbers | self.collisions.least_tumbling(),
-            )
-        )
+        by_speed, by_angle = in_order([groups for _, groups in parts])
+        numbers = {
+            "speed_tail": largest(by_speed),
+            "angle_tail": largest(by_angle) * self._omitted_modes,
+        }
+        if self.is_recorded:
+            numbers |= self.collisions.least_tumbling()
+        return super().read(state)._replace(lowest=min(low for low, _ in parts), numbers=numbers)
 
     @property
     def _omitted_modes(self) -> float:

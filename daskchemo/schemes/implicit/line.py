@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._aligned import aligned
 from ..._arrays import Array
-from ..._compile import compiled
+from ..._compile import kernel
 from ..._lanes import LANES, entry, load, store
 from ...geometry.line import join_parities, split_parities
 from .collisions import Terms
@@ -41,7 +41,7 @@ class ImplicitLine(ImplicitKinetic):
 
     @cached_property
     def _scratch(self) -> Array:
-        return aligned((self.mesh.cells, len(self.speeds.values)))
+        return aligned((self.mesh.cells + 2, len(self.speeds.values)))
 
     def solve_speeds(self, stage: Stage, terms: Terms, before: Array, f: Array) -> None:
         self._between_walls(stage, terms, 0.0, f)
@@ -69,7 +69,7 @@ class ImplicitLine(ImplicitKinetic):
         f += unit
 
 
-@compiled
+@kernel
 def _solve(
     known: Array, gains: Array, scale: Array, turning: Array, losses: Array, cell_losses: Array,
     density: Array, at_faces: Array, volumes: Array, gaps: Array, speeds: Array,
@@ -79,9 +79,10 @@ def _solve(
 
     At a face j = free - mobility·v·∂r, where `free` is the part that does not depend on r.
     """
-    cells, lanes, inertia, eps2 = len(f), len(speeds), eps**2 * rate, eps**2
-    retained, inflow = np.zeros(lanes), np.empty(lanes)
+    cells, lanes, inertia, eps2 = len(f), len(speeds), eps * eps * rate, eps * eps
+    retained, inflow = ratios[cells], ratios[cells + 1]
     for k in range(0, lanes, LANES):
+        store(retained, k, 0.0)
         store(inflow, k, eps2 * seam * load(speeds, k))
         store(f, lanes + k, seam)
     for i in range(cells):

@@ -33,6 +33,7 @@ class ImplicitRadial(ImplicitKinetic):
     """
 
     copies = 8.0  # at 32 angles; the factors take more when a step crosses many cells
+    solves_f_exactly = False
 
     @cached_property
     def basis(self) -> Array:  # type: ignore[override]

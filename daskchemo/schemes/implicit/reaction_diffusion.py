@@ -1,53 +1,92 @@
 """The linear systems (rate - ∂source/∂C - D Δ) C = forcing, for one chemical and for several."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._arrays import Array
+from ..._compile import kernel
 from ...geometry import Interval
 from ...model.chemicals import Chemical
-from .. import drift_diffusion
+from .balance import Balance
 
-Slopes = Mapping[tuple[int, int], Any]  # of one member's source by another member
+_STEEPEST = 1e100  # stands for the slope of such as -sqrt(C) at 0
+
+
+class Reactions(NamedTuple):
+    """Arrays for each member, which are up to date whenever a step is asked for."""
+
+    fields: list[Array]
+    known: list[Array]
+    sources: list[Array]
+    slopes: Mapping[tuple[int, int], Array]  # of one member's source by another member
 
 
 class Single:
-    def __init__(self, members: list[Chemical], mesh: Interval) -> None:
-        (self.chemical,), self.mesh = members, mesh
-        self.links = np.tile(self.chemical.diffusivity * mesh.openings / mesh.gaps, (2, 1))
-        self.diagonal, self.floats = np.zeros(mesh.cells), self.chemical.floats
+    def __init__(self, members: list[Chemical], mesh: Interval, reactions: Reactions) -> None:
+        (chemical,), self.mesh = members, mesh
+        self.evolves, self.floats = chemical.kind == "evolving", chemical.floats
+        self.balance = Balance(mesh) if chemical.diffusivity else None
+        if self.balance:
+            self.balance.links[:] = chemical.diffusivity * mesh.openings / mesh.gaps
+        self.diagonal, self.image, slope = np.zeros((3, mesh.cells))
+        (field,), (known,), (source,), slopes = reactions
+        self.arrays = field, known, source, slopes.get((0, 0), slope)
+        self.steady = chemical.slope(chemical.name).operation == "number"
+        self.rate = np.nan  # for which the system was last factorised
 
-    def linearise(self, rates: Array, slopes: Slopes) -> None:
-        self.diagonal[:] = rates[0] - slopes.get((0, 0), 0.0)
+    def step(self, rate: float) -> list[Array]:
+        """Newton's image of the fields."""
+        rate, diagonal, image = rate * self.evolves, self.diagonal, self.image
+        _linearise(*self.arrays, rate, diagonal, image)
         if self.floats:  # with a source of mean 0, this only pins the first cell
-            self.diagonal[0] = self.links[0, 1] / self.mesh.volumes[0]
-        elif not (rates[0] or self.diagonal.any()):  # Newton has no direction: relax instead
-            self.diagonal[:] = 1.0
-
-    def solve(self, forcing: list[Array]) -> list[Array]:
-        if not self.chemical.diffusivity:
-            return [forcing[0] / self.diagonal]
-        return [drift_diffusion.solve(self.mesh.volumes, self.links, self.diagonal, forcing[0])]
-
-    def step(self, current: list[Array], forcing: list[Array]) -> list[Array]:
-        """Newton's image of `current`, where `forcing` is all of the residual but diffusion."""
+            diagonal[0] = self.balance.links[0, 1] / self.mesh.volumes[0] if self.balance else 0.0
+            self._remove_mean(image)
+        elif not (rate or diagonal.any()):  # Newton has no direction: relax instead
+            diagonal[:] = 1.0
+            image += self.arrays[0]
+        if self.balance and not (self.steady and rate == self.rate):
+            self.balance.factorise(diagonal)
+        self.rate = rate
+        self._solve(image)
         if self.floats:
-            return [self._less_mean(self.solve([self._less_mean(forcing[0])])[0])]
-        return self.solve([forcing[0] + self.diagonal * current[0]])
+            self._remove_mean(image)
+        return [image]
 
-    def _less_mean(self, values: Array) -> Array:
-        return values - self.mesh.integrate(values) / self.mesh.volumes.sum()
+    def damp(self, changes: list[Array]) -> None:
+        """Leave of some changes what the last step would."""
+        changes[0] *= self.rate
+        self._solve(changes[0])
+
+    def _solve(self, values: Array) -> None:
+        if self.balance:
+            self.balance.solve(values)
+        else:
+            values /= self.diagonal
+
+    def _remove_mean(self, values: Array) -> None:
+        values -= self.mesh.integrate(values) / self.mesh.volume
+
+
+@kernel
+def _linearise(
+    field: Array, known: Array, source: Array, slope: Array, rate: float, diagonal: Array,
+    forcing: Array,
+) -> None:  # fmt: skip
+    for i in range(len(field)):
+        fall = _STEEPEST if slope[i] < -_STEEPEST else -slope[i] if slope[i] < np.inf else 0.0
+        diagonal[i], forcing[i] = rate + fall, source[i] + fall * field[i] + rate * known[i]
 
 
 class Coupled:
     """One banded system, by LAPACK. On a ring, cells are taken from both ends in turn."""
 
-    def __init__(self, members: list[Chemical], mesh: Interval) -> None:
+    def __init__(self, members: list[Chemical], mesh: Interval, reactions: Reactions) -> None:
         from scipy.linalg import lapack  # slow to import, and seldom needed
 
         self.lapack, self.mesh, count = lapack, mesh, len(members)
+        self.reactions, self.evolving = reactions, np.array([c.kind == "evolving" for c in members])
         cells = np.arange(mesh.cells)
         if mesh.periodic:
             cells = np.minimum(2 * cells, 2 * (mesh.cells - cells) - 1)
@@ -62,22 +101,25 @@ class Coupled:
             self.diffusion[2 * self.reach, own] += pull
             self.diffusion[2 * self.reach + own - other, other] -= pull
 
-    def linearise(self, rates: Array, slopes: Slopes) -> None:
+    def step(self, rate: float) -> list[Array]:
+        """Solves for the change, so that the round-off of a fast exchange does not add up."""
+        fields, known, sources = map(np.array, self.reactions[:3])
+        self.rates = rate * self.evolving[:, None]
         band, middle = self.diffusion.copy(order="F"), 2 * self.reach
-        band[middle, self.index] += rates[:, None]
-        for (i, j), slope in slopes.items():
-            band[middle + i - j, self.index[j]] -= slope
+        band[middle, self.index] += self.rates
+        for (i, j), slope in self.reactions.slopes.items():
+            usable = np.where(slope < np.inf, np.maximum(slope, -_STEEPEST), 0.0)
+            band[middle + i - j, self.index[j]] -= usable
         self.factors = self.lapack.dgbtrf(band, self.reach, self.reach, overwrite_ab=True)[:2]
+        fluxes = self.links * np.diff(self.mesh.padded(fields.T).T)
+        residuals = sources + self.rates * (known - fields) + np.diff(fluxes) / self.mesh.volumes
+        return list(np.ascontiguousarray(fields + self._solved(residuals)))
 
-    def solve(self, forcing: list[Array]) -> list[Array]:
+    def damp(self, changes: list[Array]) -> None:
+        for change, left in zip(changes, self._solved(self.rates * changes), strict=True):
+            change[:] = left
+
+    def _solved(self, forcing: Array) -> Array:
         side, (band, pivots) = np.empty(self.index.size), self.factors
         side[self.index] = forcing
-        return list(self.lapack.dgbtrs(band, self.reach, self.reach, side, pivots)[0][self.index])
-
-    def step(self, current: list[Array], forcing: list[Array]) -> list[Array]:
-        """Solves for the change, so that the round-off of a fast exchange does not add up."""
-        residuals = [
-            force + np.diff(links * np.diff(self.mesh.padded(values))) / self.mesh.volumes
-            for values, force, links in zip(current, forcing, self.links, strict=True)
-        ]
-        return [values + step for values, step in zip(current, self.solve(residuals), strict=True)]
+        return self.lapack.dgbtrs(band, self.reach, self.reach, side, pivots)[0][self.index]

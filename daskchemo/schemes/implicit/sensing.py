@@ -7,54 +7,20 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ...case.formula import Node, name
+from ..._compile import kernel
+from ..._reductions import extent
+from ...case.formula import Node
 from ...case.names import POTENTIAL
 from ...geometry import Interval
 from ...model import Model
-from ...model.algebra import ZERO, derivative
-from ...model.evaluation import Values, evaluator
+from ...model.evaluation import evaluator
+from ...model.tape import Recording, Tape, constant
 from ...model.terms import fault
 from ..base import StepFailed
-from .jumps import positive_share
+from .jumps import record_share
 from .lookahead import Lookahead
 
-_NOISE = (
-    1e-14  # of a chemical; a smaller rise between cells is round-off, which sign() would amplify
-)
-
-
-class Surroundings:
-    """What stays the same from one moment to the next on a mesh."""
-
-    def __init__(self, model: Model, mesh: Interval) -> None:
-        self.model, self.mesh = model, mesh
-        self.rows = {word: row for row, word in enumerate(model.chemicals, start=1)}
-        self.grows = model.growth != ZERO
-        self.growth = evaluator(model.growth)
-        self.growth_slope = evaluator(derivative(model.growth, name("rho")))
-        keys = ("model.rate", "model.diffusivity")
-        self.rates = [model.terms[k] for k in keys if k in model.terms]
-        self.nodes: Nodes | None = None  # those of the formulas of velocity, if there are any
-
-    @cached_property
-    def potential_gradient(self) -> Callable[[Array], Array]:
-        return self.mesh.potential_gradient()
-
-    def check_rates(self, scene: "Scene") -> None:
-        if cause := fault(self.rates, scene.in_cells(), self.mesh.places, scene.time):
-            raise StepFailed(cause)
-
-    def blame(self, scene: "Scene") -> str:
-        """Why a pass from this scene was not finite."""
-        terms = [term for key, term in self.model.terms.items() if not key.startswith("initial")]
-        terms = [term for term in terms if not term.key.endswith(".initial")]
-        faces = {self.mesh.axis: self.mesh.edges[:, None]}
-        at_faces = FaceValues(scene, self.nodes or Nodes(self, np.ones(1), np.ones(1)))
-        return (
-            fault(terms, scene.in_cells(), self.mesh.places, scene.time)
-            or fault([t for t in terms if t.key.startswith("model")], at_faces, faces, scene.time)
-            or "the implicit solve did not converge"
-        )
+_NOISE = 1e-14  # of a chemical; a smaller rise between cells is round-off, which sign() amplifies
 
 
 class Nodes:
@@ -65,118 +31,164 @@ class Nodes:
     """
 
     def __init__(
-        self, around: Surroundings, cosines: Array, speeds: Array, blur: Array | None = None
+        self, scene: "Scene", cosines: Any = 1.0, speeds: Any = 1.0, blur: Array | None = None
     ) -> None:
-        self.around, self.speeds, self.blur = around, speeds, blur
-        self.cosines = np.stack([cosines, -cosines])[:, :, None, None]
+        self.model, self.mesh, self.blur = scene.model, scene.mesh, blur
+        self.speeds = np.atleast_1d(speeds)
+        self.cosines = np.multiply.outer([1.0, -1.0], cosines).reshape(2, -1, 1, 1)
         self.velocity = self.cosines * speeds
 
     @cached_property
     def in_free_space(self) -> Lookahead:
-        return Lookahead(self.around.model, self.around.mesh, self.cosines, self.speeds, True)
+        return Lookahead(self.model, self.mesh, self.cosines, self.speeds, True)
 
     @cached_property
     def in_domain(self) -> Lookahead:
-        return Lookahead(self.around.model, self.around.mesh, self.cosines, self.speeds, False)
+        return Lookahead(self.model, self.mesh, self.cosines, self.speeds, False)
 
 
-class Scene:
-    """ρ and the chemicals at one moment. `change` gives ∂t of the row of an evolving chemical."""
+class Scene(Recording):
+    """A guess at the solution of the stage rate·(fields - known) = L(fields, time).
+
+    The rows of `fields` are ρ and the chemicals. All that depends on them is recorded on `tape`
+    in the order that it is first asked for, and a pass begins by playing that.
+    """
 
     def __init__(
-        self, around: Surroundings, fields: Array, time: float,
-        change: Callable[[int], Array] | None = None,
-    ) -> None:  # fmt: skip
-        self.around, self.fields, self.time, self.change = around, fields, time, change
-        self.density = fields[0]
+        self, model: Model, mesh: Interval, potential_gradient: Callable[[Array], Array]
+    ) -> None:
+        super().__init__(Tape())
+        self.model, self.mesh, self.potential_gradient = model, mesh, potential_gradient
+        self.rows = {word: row for row, word in enumerate(model.chemicals, start=1)}
+        self.fields, self.known = np.ones((2, 1 + len(self.rows), mesh.cells))
+        self.rate, self.time, self.density = np.ones(()), np.zeros(()), self.fields[0]
         self.gradients: dict[str, Array] = {}
-        self.births: tuple[Array, Array] | None = None
-
-    def in_cells(self) -> "CellValues":
-        return CellValues(self)
-
-    def gradient(self, word: str) -> Array:
-        """At the faces. It is 0 at a wall only if the chemical diffuses."""
-        if (found := self.gradients.get(word)) is not None:
-            return found
-        around, mesh = self.around, self.around.mesh
-        if word not in around.rows:
-            found = around.potential_gradient(self.density)
-        else:
-            values = mesh.padded(self.fields[around.rows[word]])
-            found = values[1:] - values[:-1]
-            found[np.abs(found) < _NOISE * np.abs(values[1:])] = 0.0
-            found /= mesh.gaps
-            if not (mesh.periodic or around.model.chemicals[word].diffusivity):
-                found[0], found[-1] = found[1], found[-2]
-        self.gradients[word] = found
-        return found
-
-    def growth(self, rate: float) -> tuple[Array, Array]:
-        """g, and the derivative of gρ by ρ as far as a stage of this rate can bear it."""
-        values, around = self.in_cells(), self.around
-        growth = around.growth(values) + np.zeros_like(self.density)
-        slope = growth + values[name("rho")] * around.growth_slope(values)
-        slope = np.minimum(np.where(np.isfinite(slope), slope, growth), rate / 2)
-        self.births = (growth - slope) * self.density, slope
-        return growth, slope
-
-    def produced(self, density: Array) -> float:
-        """∫gρ at a nearby density, by the same linearisation that gave that density."""
-        if self.births is None:
-            return 0.0
-        return self.around.mesh.integrate(self.births[0] + self.births[1] * density)
-
-
-class CellValues(Values):
-    def __init__(self, scene: Scene) -> None:
-        self.scene = scene
+        self.nodes: Nodes | None = None  # those of the formulas of velocity, if there are any
 
     def find(self, leaf: Node) -> Any:
-        scene, word = self.scene, leaf.parts[0]
-        around = scene.around
-        if leaf.operation == "dt" and scene.change:
-            chemical = around.model.chemicals[word]
+        word, tape = leaf.parts[0], self.tape
+        if leaf.operation == "dt":
+            chemical, row = self.model.chemicals[word], self.rows[word]
             if chemical.kind == "given":
-                return evaluator(chemical.slope("t"))(self) + np.zeros_like(scene.density)
-            return scene.change(around.rows[word])
+                return evaluator(chemical.slope("t"))(self)
+            change = tape.apply(np.subtract, self.fields[row], self.known[row])
+            return tape.apply(np.multiply, change, self.rate)
         if leaf.operation != "name":
             raise KeyError(leaf)
-        if word in around.rows:
-            return scene.fields[around.rows[word]]
+        if word in self.rows:
+            return self.fields[self.rows[word]]
         if word == "rho":
-            return np.maximum(scene.density, 0.0)
+            return tape.apply(np.maximum, self.density, np.zeros(self.mesh.cells))
         if word == POTENTIAL:
-            return around.mesh.potential(scene.density, scene.gradient(word))
-        return {"t": scene.time, **around.mesh.places}[word]
+            return tape.result(self.mesh.potential, self.density, self.gradient(word))
+        return self.time if word == "t" else constant(self.mesh.places[word])
+
+    def in_cells(self, tree: Node) -> Array:
+        return self.array(tree, self.mesh.shape)
+
+    def at_faces(self, tree: Node) -> Array:
+        """Of a formula with no velocity in it."""
+        return FaceValues(self, Nodes(self)).array(tree, (self.mesh.cells + 1, 1))[:, 0]
+
+    def gradient(self, word: str) -> Array:
+        """At the faces."""
+        if word in self.gradients:
+            return self.gradients[word]
+        if word in self.rows:
+            mesh, diffuses = self.mesh, bool(self.model.chemicals[word].diffusivity)
+            values, found = self.fields[self.rows[word]], np.empty(mesh.cells + 1)
+            self.tape.do(face_slopes, values, mesh.gaps, mesh.periodic, diffuses, found)
+        else:
+            found = self.tape.result(self.potential_gradient, self.density)
+        return self.gradients.setdefault(word, found)
+
+    def blame(self) -> str:
+        """Why the pass from this guess was not finite."""
+        mesh, time = self.mesh, float(self.time)
+        copy = Scene(self.model, mesh, self.potential_gradient)  # so that the tape stays as it is
+        for part in ("fields", "known", "rate", "time"):
+            getattr(copy, part)[...] = getattr(self, part)
+        terms = [term for key, term in self.model.terms.items() if not key.startswith("initial")]
+        terms = [term for term in terms if not term.key.endswith(".initial")]
+        of_motion = [term for term in terms if term.key.startswith("model")]
+        at_faces = FaceValues(copy, self.nodes or Nodes(copy))
+        return (
+            fault(terms, copy, mesh.places, time)
+            or fault(of_motion, at_faces, {mesh.axis: mesh.edges[:, None]}, time)
+            or "the implicit solve did not converge"
+        )
 
 
-class FaceValues(Values):
+class FaceValues(Recording):
     """A jump in a formula is averaged over the stretch and the speeds that a node stands for."""
 
     def __init__(self, scene: Scene, nodes: Nodes) -> None:
+        super().__init__(scene.tape)
         self.scene, self.nodes = scene, nodes
 
     def find(self, leaf: Node) -> Any:
-        scene, nodes, (sense, (word,)) = self.scene, self.nodes, leaf
-        mesh = scene.around.mesh
+        scene, nodes, tape, (sense, (word,)) = self.scene, self.nodes, self.tape, leaf
+        mesh = scene.mesh
         if sense == "along":
-            return scene.gradient(word)[:, None] * nodes.velocity
+            return tape.apply(np.multiply, scene.gradient(word)[:, None], constant(nodes.velocity))
         if sense == "behind":
-            return -self[Node("ahead", (word,))][::-1]
+            return tape.apply(np.negative, self[Node("ahead", (word,))][::-1])
         if sense == "ahead":
-            if word in scene.around.rows or mesh.periodic:
-                return nodes.in_domain.rises(scene.gradient(word))
-            return nodes.in_free_space.rises_of_potential(scene.density)
-        if sense == "name" and word not in scene.around.rows:
-            own = {"t": scene.time, mesh.axis: mesh.edges[:, None], "speed": nodes.speeds}
-            if word in (own := own | {"v": nodes.velocity}):
-                return own[word]
-        values = mesh.padded(scene.in_cells()[leaf])
-        return 0.5 * (values[:-1] + values[1:])[:, None]
+            if word in scene.rows or mesh.periodic:
+                return nodes.in_domain.record(tape, scene.gradient(word))
+            return nodes.in_free_space.record_potential(tape, scene.density)
+        if sense == "name" and word not in scene.rows:
+            own = {mesh.axis: mesh.edges[:, None], "speed": nodes.speeds, "v": nodes.velocity}
+            if word in own:
+                return constant(own[word])
+            if word == "t":
+                return scene.time
+        means = np.empty(mesh.cells + 1)
+        tape.do(face_means, tape.filled(scene[leaf], mesh.shape), mesh.periodic, means)
+        return means[:, None]
 
     def positive(self, z: Any) -> Any:
-        return positive_share(z, self.scene.around.mesh.periodic, self.nodes.blur, False)
+        return record_share(self.tape, z, self.nodes.mesh.periodic, self.nodes.blur, False)
 
     def sign(self, z: Any) -> Any:
-        return positive_share(z, self.scene.around.mesh.periodic, self.nodes.blur, True)
+        return record_share(self.tape, z, self.nodes.mesh.periodic, self.nodes.blur, True)
+
+
+class RateCheck:
+    """A rate below 0 can leave a pass finite, so each step looks for one."""
+
+    def __init__(self, scene: Scene) -> None:
+        terms = scene.model.terms
+        self.scene, self.tape = scene, Tape()
+        self.rates = [
+            (key == "model.rate", Recording(self.tape, scene).array(term.tree, scene.mesh.shape))
+            for key, term in terms.items()
+            if key in ("model.rate", "model.diffusivity")
+        ]
+
+    def __call__(self) -> None:
+        self.tape.play()
+        for is_strict, values in self.rates:
+            if not ((low := extent(values)[0]) > 0 or (low == 0 and not is_strict)):
+                raise StepFailed(self.scene.blame())
+
+
+@kernel
+def face_means(values: Array, periodic: bool, means: Array) -> None:
+    for i in range(len(values) - 1):
+        means[i + 1] = 0.5 * (values[i] + values[i + 1])
+    seam = 0.5 * (values[0] + values[-1])
+    means[0], means[-1] = (seam, seam) if periodic else (values[0], values[-1])
+
+
+@kernel
+def face_slopes(values: Array, gaps: Array, periodic: bool, diffuses: bool, slopes: Array) -> None:
+    """A chemical's gradient. It is 0 at a wall only if the chemical diffuses."""
+    for i in range(len(values) - 1):
+        rise = values[i + 1] - values[i]
+        slopes[i + 1] = (0.0 if abs(rise) < _NOISE * abs(values[i + 1]) else rise) / gaps[i + 1]
+    rise = values[0] - values[-1]
+    if periodic:
+        slopes[0] = slopes[-1] = (0.0 if abs(rise) < _NOISE * abs(values[0]) else rise) / gaps[0]
+    else:
+        slopes[0], slopes[-1] = (0.0, 0.0) if diffuses else (slopes[1], slopes[-2])

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import kernel
+from ..._reductions import extent, largest
 from ...case import Case
 from ...case.names import POTENTIAL
 from ...geometry import Interval
@@ -18,13 +18,22 @@ from ...geometry.remap import cell_transfer
 from ...model.initial import Start
 from ..base import Attempt, Flows, Reading, Saved, Scheme, StepFailed, Steps
 from ..team import ALONE, Piece, Team, whole
-from .anderson import accelerate
-from .chemistry import Chemistry
-from .sensing import Scene, Surroundings
-from .tolerance import NOTHING, Chatter, allowed, allowed_ripple, tolerance_of
+from .anderson import Anderson
+from .balance import Balance
+from .chemistry import Chemistry, NotFinite
+from .growth import Growth
+from .sensing import RateCheck, Scene
+from .stages import GAMMA, bridge, close, extrapolate
+from .tolerance import (
+    NOTHING,
+    Chatter,
+    allowed_ripple,
+    looseness,
+    most_looseness,
+    tolerance_of,
+    weigh,
+)
 
-GAMMA = 1 - math.sqrt(0.5)
-_ERROR_CONSTANT = 0.0404  # the method's local error is this times Δt³ ∂t³ρ
 _MOST_PASSES = 30
 
 
@@ -40,18 +49,15 @@ class State:
 
 
 class Stage(NamedTuple):
-    """The problem rate·(y - known) = L(y, time) for y = (fields, f)."""
+    """The problem rate·(y - known) = L(y, time) for y = (fields, f). The scene has the rest."""
 
-    fields: Array
-    f: Array
+    f: Array  # known
     rate: float
     time: float
 
 
 class ImplicitScheme(Scheme):
-    """The L-stable two-stage SDIRK method, with γ = 1 - 1/√2.
-
-    Y₁ = y + γΔt L(Y₁), then y ← y + (1 - γ)Δt L(Y₁) + γΔt L(y_new).
+    """Steps of the method in `stages`.
 
     Given ρ, a stage gives the chemicals, and is then linear in f and decouples by speed. So it is
     a fixed-point problem for ρ alone, which Anderson's method solves.
@@ -59,6 +65,8 @@ class ImplicitScheme(Scheme):
 
     order = 2
     controls_step = True
+    remap_slack = 10.0
+    solves_f_exactly = True  # in each pass, given ρ
     mesh: Interval
 
     def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
@@ -66,35 +74,42 @@ class ImplicitScheme(Scheme):
         self.tolerance = tolerance_of(case)
         # Whether a pass that changes nothing ends a stage, with no second to confirm it.
         self.settles_in_one_pass = not self.model.switches
-        self.is_papers = case.beyond_the_paper is None
-        self.exact_flux = bool(case.chemicals)  # see `drift_diffusion.leanings`
+        self.is_papers = self.model.is_papers
+        self.is_recorded = False
 
-    @cached_property
-    def surroundings(self) -> Surroundings:
-        return Surroundings(self.model, self.mesh)
+    def _scene(self) -> Scene:
+        return Scene(self.model, self.mesh, self.face_gradient)
 
-    @cached_property
-    def chemistry(self) -> Chemistry:
-        return Chemistry(self.surroundings, self.tolerance)
+    def _prepare(self) -> None:
+        """Record a pass, before the first step on this mesh."""
+        scene = self.scene = self._scene()
+        self.chemistry, self.growth = Chemistry(scene, self.tolerance), Growth(scene)
+        self.balance = Balance(self.mesh)
+        self.anderson = Anderson(scene.density, np.empty(self.mesh.cells), _MOST_PASSES)
+        self.chatter = Chatter(self.case, self.mesh) if self.model.switches else None
+        self.check_rates, self.loosest = RateCheck(scene), most_looseness(self.case, self.mesh)
+        self.record()
+        self.is_recorded = True
 
     @property
     def cost(self) -> float:
         return 30 * super().cost
 
     @abstractmethod
-    def improve(self, stage: Stage, scene: Scene, f: Array, first: bool) -> Array:
-        """One pass from the scene of a guess at ρ; returns a better ρ, and leaves its f in `f`.
+    def record(self) -> None:
+        """Put on the scene's tape what `improve` needs."""
+
+    @abstractmethod
+    def improve(self, stage: Stage, f: Array, first: bool) -> Array:
+        """End a pass from the scene's guess at ρ; returns a better ρ, and leaves its f in `f`.
 
         Whatever the guess, the ρ returned has the mass of the known one plus what growth adds.
+        `balance` is left factorised for the drift and diffusion of ρ.
         """
 
     @abstractmethod
     def accept(self, density: Array, f: Array) -> None:
         """Make the last pass's results a state, in place."""
-
-    @abstractmethod
-    def damped(self, rate: float, change: Array) -> Array:
-        """What the last stage leaves of a change in ρ; it strips stiff modes from the error."""
 
     @abstractmethod
     def motion(self) -> tuple[Array, Array]:
@@ -105,49 +120,68 @@ class ImplicitScheme(Scheme):
         return f
 
     def start(self, start: Start) -> State:
-        fields = self.chemistry.start(start)
+        fields = np.array([start.density])
+        if self.model.chemicals:
+            fields = Chemistry(self._scene(), self.tolerance).start(start)
         return State(fields, np.zeros_like(fields), np.abs(fields).max(axis=1), 0.0)
 
     def attempt(self, state: State, dt: float) -> Attempt:
-        rate, slopes = 1 / (GAMMA * dt), state.slopes
-        room = allowed(self.tolerance, state.fields[0])
-        ripple = math.inf if self.is_papers else allowed_ripple(self.tolerance, state.fields[0])
-        weights = 1 / np.minimum(room, ripple)
+        if not self.is_recorded:
+            self._prepare()
+        try:
+            return self._attempt(state, dt)
+        except NotFinite:
+            raise StepFailed(self.scene.blame()) from None
+
+    def _attempt(self, state: State, dt: float) -> Attempt:
+        scene, rate, before = self.scene, 1 / (GAMMA * dt), state.fields[0]
+        early, late, bends = np.empty((3, *state.fields.shape))
+        # The first step has no earlier slopes to compare.
+        slopes = state.slopes if largest(state.slopes.ravel()) else early
+        low, high = extent(before)
+        loose = max(1.0, min(self.loosest, looseness(self.case, state.time, dt)))
+        tolerance = loose * self.tolerance
+        ripple = math.inf if self.is_papers else allowed_ripple(tolerance, low, high)
+        weigh(tolerance, before, max(-low, high), ripple, self.anderson.weights)
         self.chemistry.begin(state.fields, state.sizes)
+        self.contraction = math.inf  # of the second pass of the first stage
 
-        first = Stage(state.fields, state.f, rate, state.time + GAMMA * dt)
-        guess = state.fields.copy()
-        guess[0] += GAMMA * dt * slopes[0]
-        middle, middle_f, made_early = self._solve(first, guess, weights)
-        early = rate * (middle - first.fields)
-        if not slopes.any():  # the first step, with no earlier slopes to compare
-            slopes = early
+        scene.known[:] = scene.fields[:] = state.fields
+        scene.density += GAMMA * dt * state.slopes[0]
+        middle_f, made_early = self._solve(Stage(state.f, rate, state.time + GAMMA * dt))
+        bridge(dt, slopes, scene.fields, scene.known, early)
+        if state.f.size:
+            extrapolate(state.f.reshape(-1), middle_f.reshape(-1))
+        f, made_late = self._solve(Stage(middle_f, rate, state.time + dt))
+        close(dt, *map(np.ravel, (slopes, early, scene.fields, scene.known, late, bends)))
 
-        known = middle.copy()
-        for before, through in ((state.fields, known), (state.f, middle_f)):
-            _extrapolate(before.reshape(-1), through.reshape(-1), (1 - GAMMA) / GAMMA)
-        middle[0] = known[0] + GAMMA * dt * (slopes[0] + (early[0] - slopes[0]) / GAMMA)
-        fields, f, made_late = self._solve(
-            Stage(known, middle_f, rate, state.time + dt), middle, weights
-        )
-        late = rate * (fields - known)
-
-        bend = 2 * _ERROR_CONSTANT * dt * ((late - early) / (1 - GAMMA) - (early - slopes) / GAMMA)
-        missed = self.damped(rate, bend[0])
-        error = float(np.abs(missed / room).max())
-        sizes, reacted = state.sizes, self.chemistry.error(bend, fields, late)
+        fields, sizes = scene.fields.copy(), state.sizes
         if not self.is_papers:
-            error = max(error, np.ptp(missed) / (2 * ripple), reacted)
-            sizes = np.maximum(sizes, np.abs(fields).max(axis=1))
-            self.surroundings.check_rates(self.scene)
-        if self.model.switches:
-            chatter = self.chatter
-            felt = reacted / chatter.looseness(self.tolerance)
-            error = min(error, max(chatter.size(missed, fields[0]), felt, chatter.crossed**3))
-        if not error < math.inf:
-            raise StepFailed(self.surroundings.blame(self.scene))
+            sizes = np.maximum(sizes, [largest(field) for field in fields])
+            self.check_rates()
+        error = self._error(dt, bends, late, before, ripple, loose)
         flows = {"produced": dt * ((1 - GAMMA) * made_early + GAMMA * made_late)}
         return Attempt(State(fields, late, sizes, state.time + dt, f), error, flows)
+
+    def _error(
+        self, dt: float, bends: Array, late: Array, before: Array, ripple: float, loose: float
+    ) -> float:
+        """Over the tolerance. The last stage's solve strips stiff modes from the estimate."""
+        missed, weights = bends[0] / (GAMMA * dt), self.anderson.weights
+        self.balance.solve(missed)
+        if not self.is_papers:
+            weigh(loose * self.tolerance, before, largest(before), math.inf, weights)
+        error = largest(missed * weights)
+        if not self.is_papers:
+            (low, high), reacted = extent(missed), self.chemistry.error(bends, late) / loose
+            error = max(error, (high - low) / (2 * ripple), reacted)
+        if chatter := self.chatter:
+            chatter.observe(dt, *self.motion())
+            excused = chatter.size(missed, self.scene.density), reacted / chatter.looseness
+            error = min(error, max(*excused, chatter.crossed**3))
+        if not error < math.inf:
+            raise NotFinite
+        return error
 
     def advance(self, state: State, steps: Steps) -> Flows:
         self.worst_error = produced = 0.0
@@ -158,40 +192,56 @@ class ImplicitScheme(Scheme):
             self.worst_error = max(self.worst_error, error * self.tolerance)
         return {"produced": produced}
 
-    def _solve(self, stage: Stage, guess: Array, weights: Array) -> tuple[Array, Array, float]:
-        """The fields and f of a stage, and the rate at which growth then adds mass."""
-        history, f = np.empty((_MOST_PASSES, 2, len(weights))), self.like(stage.f)
+    def _solve(self, stage: Stage) -> tuple[Array, float]:
+        """Solve for the scene's fields. Returns f, and the rate at which growth then adds mass."""
+        scene, chatter, f = self.scene, self.chatter, self.like(stage.f)
+        scene.rate[...], scene.time[...] = stage.rate, stage.time
+        before = math.inf
         for count in range(_MOST_PASSES):
-            scene = self.scene = self.chemistry.follow(guess, stage.fields, stage.rate, stage.time)
-            density = self.improve(stage, scene, f, not count)
-            residual = density - guess[0] if self.model.switches else density
-            change = accelerate(guess[0], density, weights, history, count)
+            scene.tape.play()
+            density = self.improve(stage, f, not count)
+            residual = density - scene.density if chatter and count else density
+            change = self.anderson.update(density, count)
             if not change < math.inf:
-                raise StepFailed(self.surroundings.blame(scene))
-            if count and self.model.switches:
-                dt = 1 / (GAMMA * stage.rate)
-                chatter = self.chatter = Chatter.of(self.case, self.mesh, dt, *self.motion())
+                raise NotFinite
+            if chatter and count and change >= 0.1:
+                chatter.observe(1 / (GAMMA * stage.rate), *self.motion())
                 if chatter.crossed <= 1 and chatter.size(residual, density) < 1:
                     change = 0.0
-                elif count > _MOST_PASSES // 4 and change >= 0.1:
+                elif count > _MOST_PASSES // 4:
                     break
-            # One pass cannot tell a small error from a slowly converging one.
-            if change < (0.1 if count else 1e-3 * self.settles_in_one_pass):
-                produced = scene.produced(density)
-                if scene.births and density.max() < 1e-3 * NOTHING:
-                    density = np.full_like(density, 1e-20 * NOTHING)
+            if count == 1:
+                self.contraction = change / (before or 1.0)
+            before = change
+            if change < (0.1 if count else self._enough_at_once()):
+                produced = self.growth.produced(density)
+                if self.growth.values is not None and extent(density)[1] < 1e-3 * NOTHING:
+                    density[:] = 1e-20 * NOTHING
                 self.accept(density, f)
-                guess[0] = density
-                return guess, f, produced
+                scene.density[:] = density
+                return f, produced
         raise StepFailed("the implicit solve did not converge")
 
+    def _enough_at_once(self) -> float:
+        """One pass cannot tell a small error from a slowly converging one; the stage before can."""
+        if not self.settles_in_one_pass:
+            return 0.0
+        return max(1e-3, self.solves_f_exactly * min(2.0, 0.02 / (self.contraction + 1e-9)))
+
+    @cached_property
+    def _view(self) -> tuple[Scene, Array]:
+        """A scene that gives only ∂S."""
+        scene = self._scene()
+        return scene, scene.gradient(POTENTIAL)
+
     def read(self, state: State) -> Reading:
-        scene = Scene(self.surroundings, state.fields, state.time)
-        gradient = scene.gradient(POTENTIAL)
-        fields = dict(zip(self.model.chemicals, state.fields[1:], strict=True))
-        fields["grad_s"] = (gradient[:-1] + gradient[1:]) / 2
-        lowest = state.fields[0].min() * self.model.equilibrium.min()
-        return Reading(state.fields[0], float(lowest), fields)
+        scene, gradient = self._view
+        scene.fields[:] = state.fields
+        scene.tape.play()
+        fields = {word: state.fields[row] for word, row in scene.rows.items()}
+        fields["grad_s"] = 0.5 * (gradient[:-1] + gradient[1:])
+        density = state.fields[0]
+        return Reading(density, extent(density)[0] * self.model.equilibrium_range[0], fields)
 
     def remap(self, old: Self, state: State) -> State:
         return self._remapped(old, state, cell_transfer(old.mesh, self.mesh, state.fields[0]))
@@ -226,9 +276,3 @@ class ImplicitScheme(Scheme):
         )
         numbers = saved.load_piece("numbers", whole((count + 1,)))
         return State(fields, slopes, numbers[:-1], float(numbers[-1]))
-
-
-@kernel
-def _extrapolate(start: Array, through: Array, factor: float) -> None:
-    for i in range(len(start)):
-        through[i] = start[i] + factor * (through[i] - start[i])

@@ -1,17 +1,16 @@
 """What counts as a small error in one step."""
 
-from typing import NamedTuple
-
-import numpy as np
-
 from ..._arrays import Array
-from ..._compile import kernel
+from ..._compile import inner, kernel
+from ..._reductions import largest
 from ...case import Case
 from ...geometry import Interval
 
 _TAIL = 0.01  # of a field's largest value: below this its error is measured absolutely
 _ROUND_OFF = 1e-11  # of the largest value
 NOTHING = 1e-120  # a population that dies out is followed no further
+_LOOSEST = 25.0  # at which a collapse's pace is as far off from its steps as from its cells
+_DEEP = 10.0  # the base width over the narrowest, from which steps may be looser
 _FELT = 2e-3  # of a chemical, for each unit of the cell Péclet number
 
 
@@ -32,23 +31,45 @@ def _automatic(case: Case) -> float:
     return min(1e-4, max(1e-9, tolerance))
 
 
-def allowed(tolerance: float, field: Array, size: float = 0.0) -> Array:
-    """The error allowed in each cell, for a field that counts as at least `size` at its largest."""
-    heights = np.abs(field)
-    return tolerance * (heights + _TAIL * max(heights.max(), size)) + NOTHING
+def most_looseness(case: Case, mesh: Interval) -> float:
+    """The largest `looseness` on this mesh: 1 unless it is graded far below its base width."""
+    if case.grid.refine != "graded" or not case.time.tolerance == case.time.step == "auto":
+        return 1.0
+    return min(_LOOSEST, mesh.length / case.grid.cells / mesh.narrowest / _DEEP)
 
 
-def allowed_ripple(tolerance: float, density: Array) -> float:
+def looseness(case: Case, time: float, dt: float) -> float:
+    """The factor on the automatic tolerance, where a step is a tiny part of the time so far.
+
+    The error of such a step only shifts a collapse in time, by far less than the first steps did.
+    """
+    return time / (dt * case.grid.cells)
+
+
+@inner
+def allowed(tolerance: float, value: float, size: float) -> float:
+    """The error allowed in one cell of a field whose largest value counts as `size`."""
+    return tolerance * (abs(value) + _TAIL * size) + NOTHING
+
+
+@kernel
+def weigh(tolerance: float, field: Array, size: float, most: float, weights: Array) -> None:
+    """One over the error allowed in each cell, which is at `most` that much."""
+    for i in range(len(field)):
+        room = allowed(tolerance, field[i], size)
+        weights[i] = 1 / (room if room < most else most)
+
+
+def allowed_ripple(tolerance: float, low: float, high: float) -> float:
     """The error allowed in the variation of ρ about its mean.
 
     A long implicit step damps every mode, so the small one from which a pattern grows would be
     lost if it were measured against ρ itself.
     """
-    low, high = density.min(), density.max()
-    return float(max(3 * tolerance * (high - low), _ROUND_OFF * high, NOTHING))
+    return max(3 * tolerance * (high - low), _ROUND_OFF * high, NOTHING)
 
 
-class Chatter(NamedTuple):
+class Chatter:
     """What a response such as sign(v·∇C) excuses, when C in turn depends on the cells.
 
     Where ∇C is near 0 the drift then flips without end, and moves the cell Péclet number's share
@@ -56,32 +77,32 @@ class Chatter(NamedTuple):
     in which the drift crosses at most a cell may also pass if its error displaces no more.
     """
 
-    crossed: float  # cells, over the most that a step may cross
-    peclet: float
-    mesh: Interval
+    def __init__(self, case: Case, mesh: Interval) -> None:
+        self.mesh, self.tolerance = mesh, tolerance_of(case)
+        self.most = (self.tolerance / _automatic(case)) ** (1 / 3)
+        self.crossed = self.peclet = 0.0  # the cells crossed are over the `most` that may be
 
-    @classmethod
-    def of(
-        cls, case: Case, mesh: Interval, dt: float, drift: Array, diffusivity: Array
-    ) -> "Chatter":
-        most = (tolerance_of(case) / _automatic(case)) ** (1 / 3)
-        pace, peclet = _largest(drift, diffusivity, mesh.gaps)
-        return cls(dt * pace / most, min(1.0, peclet), mesh)
+    def observe(self, dt: float, drift: Array, diffusivity: Array) -> None:
+        gaps = self.mesh.gaps
+        self.crossed = dt * largest(drift / gaps) / self.most
+        self.peclet = min(1.0, largest(drift * gaps / diffusivity))
 
     def size(self, error: Array, density: Array) -> float:
         """Of an error in ρ, over what is excused."""
-        displaced = np.abs((error * self.mesh.volumes).cumsum()) / self.mesh.volumes
-        return float(displaced.max() / (self.peclet * density.max() + NOTHING))
+        return _displaced(error, self.mesh.volumes) / (self.peclet * largest(density) + NOTHING)
 
-    def looseness(self, tolerance: float) -> float:
+    @property
+    def looseness(self) -> float:
         """The factor on the tolerance of the chemicals, which feel the chatter too."""
-        return max(1.0, _FELT * self.peclet / tolerance)
+        return max(1.0, _FELT * self.peclet / self.tolerance)
 
 
 @kernel
-def _largest(drift: Array, diffusivity: Array, gaps: Array) -> tuple[float, float]:
-    pace, peclet = 0.0, 0.0
-    for face in range(len(gaps)):
-        pace = max(pace, abs(drift[face]) / gaps[face])
-        peclet = max(peclet, abs(drift[face]) * gaps[face] / diffusivity[face])
-    return pace, peclet
+def _displaced(error: Array, volumes: Array) -> float:
+    """The most mass that an error has carried across a face, as a density."""
+    carried, most = 0.0, 0.0
+    for i in range(len(volumes)):
+        carried += error[i] * volumes[i]
+        if abs(carried) > most * volumes[i]:
+            most = abs(carried) / volumes[i]
+    return most + 0.0 * carried

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._aligned import aligned
 from ..._arrays import Array
-from ..._compile import compiled
-from ..._lanes import LANES, load, spread, store, total
+from ..._compile import kernel
+from ..._lanes import LANES, larger, load, spread, store, total
 from ...case.formula import Node
 from ...geometry.directions import Directions
 from ...model import Model
-from ...model.algebra import speed_power
-from ...model.evaluation import evaluator
-from .sensing import FaceValues, Nodes, Scene, Surroundings
+from ...model.algebra import ZERO, speed_power
+from .sensing import FaceValues, Nodes, Scene
 
 _SHORT_OF_REST = 0.9  # of a speed: its blur stops here, so that a jump at v = 0 stays sharp
 
@@ -46,49 +46,41 @@ def lane_groups(model: Model) -> int:
 
 
 class Table:
-    """Evaluates one formula. If it is a power of the speed times a function of direction, it is
-    `separable`: the table then has one speed, and `scale` holds the powers.
+    """One formula, on the scene's tape. If it is a power of the speed times a function of
+    direction, it is `separable`: the table then has one speed, and `scale` holds the powers.
+
+    `modes` are over (parity, mode, face, speed). `moments` are ⟨·⟩, ⟨v ·⟩ and ⟨v² ·⟩, over (term,
+    moment, face). Unless separable, there is a term for each of this block's groups of speeds,
+    and the whole team's terms add up.
     """
 
     def __init__(
-        self,
-        tree: Node,
-        around: Surroundings,
-        directions: Directions,
-        speeds: Speeds,
-        weighted: bool,
+        self, tree: Node, scene: Scene, directions: Directions, speeds: Speeds, weighted: bool
     ) -> None:
-        """Moments are taken against F if `weighted`."""
-        model, power = around.model, speed_power(tree)
-        self.formula, self.separable = evaluator(tree), power is not None
-        self.scale = speeds.values ** (power or 0.0)
-        every = Nodes(around, directions.cosines, speeds.values, _blur(model, speeds))
-        around.nodes = around.nodes or every
-        self.nodes = (
-            Nodes(around, directions.cosines, np.ones(1)) if self.separable else around.nodes
-        )
-        self.shape = (2, len(directions.cosines), around.mesh.cells + 1, len(self.nodes.speeds))
-        self.projection = directions.projection
+        """If `weighted`, moments are taken against F, and `values` are kept for other uses."""
+        model, power, faces = scene.model, speed_power(tree), scene.mesh.cells + 1
+        self.separable, self.scale = power is not None, speeds.values ** (power or 0.0)
+        cosines = directions.cosines
+        scene.nodes = scene.nodes or Nodes(scene, cosines, speeds.values, _blur(model, speeds))
+        nodes = Nodes(scene, cosines) if self.separable else scene.nodes
         counted = Speeds.of(model, slice(0, lane_groups(model))) if self.separable else speeds
         weights = counted.weights * (counted.equilibrium if weighted else 1.0)
-        self.weights = weights * counted.values ** (np.arange(3)[:, None] + (power or 0.0))
-        self.weights[1] *= directions.flux_share
+        weights = weights * counted.values ** (np.arange(3)[:, None] + (power or 0.0))
+        weights[1] *= directions.flux_share
         if self.separable:
-            self.weights = self.weights.sum(axis=1, keepdims=True)
-
-    def at_nodes(self, scene: Scene) -> Array:
-        found = self.formula(FaceValues(scene, self.nodes))
-        if np.shape(found) != self.shape:
-            found = np.broadcast_to(found, self.shape).copy()
-        return np.ascontiguousarray(found)
-
-    def modes(self, table: Array) -> tuple[Array, Array]:
-        """The modes over (parity, mode, face, speed), and the moments ⟨·⟩, ⟨v ·⟩ and ⟨v² ·⟩.
-
-        The moments are over (term, moment, face). Unless separable, there is a term for each of
-        this block's groups of speeds, and the whole team's terms add up.
-        """
-        return _project(table, self.projection, self.weights)
+            weights = weights.sum(axis=1, keepdims=True)
+        floor, count = -np.inf, len(nodes.speeds)
+        if not weighted and tree.operation == "max" and tree.parts[1] == ZERO:
+            tree, floor = tree.parts[0], 0.0  # which saves a pass over the table
+        self.values = FaceValues(scene, nodes).array(tree, (2, len(cosines), faces, count))
+        self.modes = aligned((2, directions.modes, faces, count))
+        self.moments = np.empty((max(1, count // LANES), 3, faces))
+        arguments = (self.values, floor, weights, self.modes, self.moments)
+        if len(cosines) == 1:
+            scene.tape.do(_split_one if self.separable else _split, *arguments)
+        else:
+            parts = np.empty((2, len(cosines), LANES))
+            scene.tape.do(_project, *arguments, directions.projection, parts)
 
 
 def _blur(model: Model, speeds: Speeds) -> Array | None:
@@ -101,19 +93,58 @@ def _blur(model: Model, speeds: Speeds) -> Array | None:
     return np.divide(reach, gaps, out=np.zeros_like(gaps), where=gaps > 0).ravel()
 
 
-@compiled
-def _project(table: Array, projection: Array, weights: Array) -> tuple[Array, Array]:
-    """`projection` is over (parity, mode, direction); its last even row gives the pressure."""
+@kernel
+def _split_one(table: Array, floor: float, weights: Array, result: Array, moments: Array) -> None:
+    """`_project` for the two directions of a line, at one speed."""
+    faces = table.shape[2]
+    for start in range(0, faces, LANES):
+        at = start if start + LANES <= faces else faces - LANES
+        forward, backward = larger(load(table, at), floor), larger(load(table, faces + at), floor)
+        even, odd = 0.5 * (forward + backward), 0.5 * (forward - backward)
+        store(result, at, even)
+        store(result, faces + at, odd)
+        store(moments, at, weights[0, 0] * even)
+        store(moments, faces + at, weights[1, 0] * odd)
+        store(moments, 2 * faces + at, weights[2, 0] * even)
+
+
+@kernel
+def _split(table: Array, floor: float, weights: Array, result: Array, moments: Array) -> None:
+    """`_project` for the two directions of a line, at whole lanes of speeds."""
+    _, _, faces, speeds = table.shape
+    size = faces * speeds
+    for face in range(faces):
+        for group in range(len(moments)):
+            k, sums = group * LANES, moments[group]
+            at = face * speeds + k
+            forward = larger(load(table, at), floor)
+            backward = larger(load(table, size + at), floor)
+            even, odd = 0.5 * (forward + backward), 0.5 * (forward - backward)
+            store(result, at, even)
+            store(result, size + at, odd)
+            sums[0, face] = total(load(weights, k) * even)
+            sums[1, face] = total(load(weights, speeds + k) * odd)
+            sums[2, face] = total(load(weights, 2 * speeds + k) * even)
+
+
+@kernel
+def _project(
+    table: Array, floor: float, weights: Array, result: Array, moments: Array, projection: Array,
+    parts: Array,
+) -> None:  # fmt: skip
+    """The modes and moments of max(table, floor).
+
+    `projection` is over (parity, mode, direction); its last even row gives the pressure.
+    """
     _, nodes, faces, speeds = table.shape
     modes, size = projection.shape[1] - 1, faces * speeds
-    result, parts = np.empty((2, modes, faces, speeds)), np.empty((2, nodes, LANES))
-    moments = np.empty((max(1, speeds // LANES), 3, faces))
     face, group = 0, 0
     for start in range(0, size, LANES):
         at = min(start, size - LANES)
         bulk, flux, pressure = spread(0.0), spread(0.0), spread(0.0)
         for j in range(nodes):
-            forward, backward = load(table, j * size + at), load(table, (nodes + j) * size + at)
+            forward = larger(load(table, j * size + at), floor)
+            backward = larger(load(table, (nodes + j) * size + at), floor)
             even, odd = forward + backward, forward - backward
             bulk, flux = bulk + projection[0, 0, j] * even, flux + projection[1, 0, j] * odd
             pressure += projection[0, modes, j] * even
@@ -137,4 +168,3 @@ def _project(table: Array, projection: Array, weights: Array) -> tuple[Array, Ar
                 load(weights, order * speeds + group * LANES) * value
             )
         face, group = (face + 1, 0) if group + 1 == len(moments) else (face, group + 1)
-    return result, moments
