@@ -65,6 +65,11 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))
 
 
+def folded(function: Function) -> Function:
+    """Compile an `inner` function only as part of its caller; quicker if it is called once."""
+    return cast(Function, numba.njit(**_OPTIONS, _nrt=False, inline="always")(function))
+
+
 class _FirstCompile(event.Listener):
     def __init__(self, tell: Callable[[], None]) -> None:
         self.tell, self.told = tell, False

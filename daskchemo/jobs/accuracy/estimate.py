@@ -9,12 +9,16 @@ from .outcome import BLOW_UP, FIELDS, HIGHEST, NEAR_PEAK, Errors, Outcome, gaps,
 from .probes import Probe
 
 _SAFETY = 1.25  # on Richardson's estimate, as in Roache's grid convergence index
+_FIRST_GUESS = 0.9  # of the scheme's order, until three meshes show it
 _CUSP_ORDER, _LEAST_ORDER, _STALLED_ORDER = 1.4, 0.8, 0.3
 
 
 @dataclass
 class Estimate:
-    """`ladder` has three meshes, coarse to fine. `probes` are by velocities, angles and time."""
+    """`ladder` has three meshes, coarse to fine; two serve only to plan the third.
+
+    `probes` are by velocities, angles and time.
+    """
 
     ladder: list[Outcome]
     probes: dict[str, Probe]
@@ -45,11 +49,14 @@ class Estimate:
         return not top.controlled and top.steps >= math.sqrt(finer) * middle.steps
 
     def space(self, time: float) -> tuple[Errors, Errors]:
-        """Each quantity's error by Richardson's rule, and the order that it was taken to have."""
-        coarse, middle, top = self.ladder
-        before, last = gaps(coarse, middle, time), gaps(middle, top, time)
-        cells = np.array([run.setting.cells for run in self.ladder], float)
-        seen = {name: _order(cells, before.get(name, 0.0), last[name]) for name in last}
+        """Each quantity's error by Richardson's rule, and the order expected of it from here on."""
+        coarse, (middle, top) = self.ladder[0], self.ladder[-2:]
+        before, last = {}, gaps(middle, top, time)
+        cells = np.array([run.setting.cells for run in (coarse, middle, top)], float)
+        seen = dict.fromkeys(last, _FIRST_GUESS * self.order)
+        if len(self.ladder) > 2:
+            before = gaps(coarse, middle, time)
+            seen = {name: _order(cells, before.get(name, 0.0), last[name]) for name in last}
         lead = BLOW_UP if self.aims == (BLOW_UP,) else "rho"
         stalled = seen[lead] < 0.5 and last[lead] > 0.2 * self.accuracy
         # One number's order is erratic on coarse meshes; that of ρ as a whole is not.
@@ -61,18 +68,21 @@ class Estimate:
             order = max(
                 _LEAST_ORDER if name == BLOW_UP else least, min(seen[name], self.order, most)
             )
-            orders[name] = _STALLED_ORDER if stalled else order
+            order = _STALLED_ORDER if stalled else order
+            orders[name] = (order + min(self.order, most)) / 2
             # A last difference far below the one before is a chance cancellation.
-            gap = max(gap, float(before.get(name, 0) * quickest[1] / quickest[0]))
-            errors[name] = _SAFETY * gap / float((cells[2] / cells[1]) ** orders[name] - 1)
+            if name in before:
+                gap = max(gap, float(before[name] * quickest[1] / quickest[0]))
+            errors[name] = _SAFETY * gap / float((cells[2] / cells[1]) ** order - 1)
         highest, near_peak = errors.pop(HIGHEST), errors.pop(NEAR_PEAK)
         if not top.failed:
             state = top.state(time)
             hidden = state.hidden_height(top.case.kinetic)
             errors["rho_max"] = max(errors["rho_max"], near_peak) + hidden
             errors["rho"] = math.hypot(errors["rho"], state.hidden_shape)
-            if state.density.ndim == 1:  # where cells are cheap, a second opinion is too
-                errors["rho_max"] = max(errors["rho_max"], highest)
+            # Where cells are cheap, a second opinion is too.
+            if state.density.ndim == 1 and highest > errors["rho_max"]:
+                errors["rho_max"], orders["rho_max"] = highest, orders[HIGHEST]
         return errors, orders
 
     def parts(self, time: float) -> dict[str, Errors]:

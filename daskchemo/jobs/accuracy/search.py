@@ -6,6 +6,7 @@ looks like the finest. It depends only on what its trials gave, so a resumed sea
 
 import math
 from collections.abc import Generator
+from contextlib import suppress
 from typing import Any
 
 from ...case import Case
@@ -18,8 +19,8 @@ from .setting import Setting, axes_of, build, graded, rounded, velocity_keys
 Asking = Generator[list[Setting], list[Outcome], Any]  # asks for trials, and is sent their outcomes
 _LEAST_JUMP, _LEAST_RUNG = 1.2, 1.45  # ratios of cells
 _STREAMS = 0.05  # an error in ρ from velocities that no mesh is worth refining under
-_LONGEST_JUMP = {1: 4.0, 2: 2.0}  # by the number of axes, as are the next two
-_FIRST_LADDER = {1: (1, 2, 4), 2: (1, 1.5, 2.25)}
+_LONGEST_JUMP = {1: 5.0, 2: 2.0}  # by the number of axes, as are the next two
+_FIRST_LADDER = {1: (1, 2), 2: (1, 1.5)}
 _GRADE_FROM = {1: 512, 2: 128}  # cells on which a peak is still too narrow
 
 
@@ -45,13 +46,15 @@ class Search:
             now = Estimate(ladder, self.probes, self.order, self.accuracy)
             self.estimate = now
             if now.top.failed:
-                if all(run.failed for run in ladder):
+                if len(ladder) > 2 and all(run.failed for run in ladder):
                     raise OutOfReach("the run fails on every mesh that was tried")
                 self._climb(2.0, MOST_BLIND_WORK)
                 continue
             if (yield from self._follow_narrow_peak()):
                 continue
-            near = self._ratio_needed() <= self.longest
+            # Probes wait until the end is in sight, or nearly so and a coarse mesh will serve.
+            early = self.longest if self._gap(ladder[-2]) <= self._alike else 1.0
+            near = self._ratio_needed() <= self.longest * early
             if not near and (yield from self._smooth_out_streams()):
                 continue
             if near and (yield from self._settle_the_rest(adjust=True)):
@@ -68,23 +71,30 @@ class Search:
         now = self._now
         if self._is_met():
             return not self._heed_the_watch()
-        if self.obstacle:
+        if self.obstacle and len(now.ladder) > 2:
             raise self.obstacle
         ratio, limit = self._ratio_needed(), MOST_WORK
-        if now.worst(gaps(now.ladder[1], now.top, now.time)) > 0.1:
+        if now.worst(gaps(now.ladder[-2], now.top, now.time)) > 0.1:
             ratio, limit = 2.0, MOST_BLIND_WORK
-        elif now.top.work > TOKEN_WORK and ratio > self.longest:
+        elif now.top.work > TOKEN_WORK and ratio > self.longest and len(now.ladder) > 2:
             # A low order seen so far may yet rise to the scheme's own.
             self._check_reach(
                 self._on(rounded(self.levels[-1] * self._ratio_needed(True), 8)), limit
             )
-        self._climb(min(max(ratio, _LEAST_JUMP), self.longest), limit)
+        if ratio > self.longest:  # stop well short, so that this trial is cheap beside the last
+            ratio = min(self.longest, max(ratio / (0.85 * self.longest), _LEAST_RUNG))
+        self._climb(max(ratio, _LEAST_JUMP), limit)
         return False
 
     @property
     def _now(self) -> Estimate:
         assert self.estimate
         return self.estimate
+
+    @property
+    def _alike(self) -> float:
+        """The gap from the finest run within which a coarser mesh can stand for it in probes."""
+        return min(0.1, 20 * self.accuracy)
 
     def _on(self, cells: int) -> Setting:
         return self.setting._replace(cells=cells)
@@ -108,21 +118,30 @@ class Search:
         ratios = []
         for name in now.aims:
             room = max(0.1 * self.accuracy, self.accuracy - (total[name] - space[name]))
-            order = self.order if hopeful else (orders[name] + self.order) / 2
-            ratios.append((space[name] / (0.9 * room)) ** (1 / order))
+            order = self.order if hopeful else orders[name]
+            ratios.append((space[name] / (0.85 * room)) ** (1 / order))
         return max(ratios)
 
     def _climb(self, ratio: float, limit: float) -> None:
+        if len(self.levels) > 2:
+            self.levels.append(self._within_reach(ratio, limit))
+            return
+        cells = rounded(self.levels[-1] * _LEAST_RUNG, 8)  # no error is stated without a third
+        with suppress(OutOfReach):
+            cells = max(cells, self._within_reach(ratio, limit))
+        self.levels.append(cells)
+
+    def _within_reach(self, ratio: float, limit: float) -> int:
         cells = rounded(self.levels[-1] * ratio, 8)
         if (most := self.asked.grid.max_cells) and self.asked.grid.refine == "none":
             if self.levels[-1] >= most:
                 raise OutOfReach(f"it needs more cells than grid.max_cells = {most}")
             cells = min(cells, most)
         self._check_reach(self._on(cells), limit)
-        self.levels.append(cells)
+        return cells
 
     def _check_reach(self, setting: Setting, limit: float) -> None:
-        Reach(self.asked, self.memory, *self._now.ladder[1:]).check(setting, limit)
+        Reach(self.asked, self.memory, *self._now.ladder[-2:]).check(setting, limit)
 
     def _follow_narrow_peak(self) -> Asking:
         """Move to a graded mesh if equal cells cannot hold a peak. True if that starts anew."""
@@ -171,13 +190,12 @@ class Search:
 
     def _settle_the_rest(self, adjust: bool) -> Asking:
         """Probe velocities and steps, and refine them if asked to. True if the setting changed."""
-        now, before = self._now, self.setting
-        alike = min(0.1, 20 * self.accuracy)
+        now, before, alike = self._now, self.setting, self._alike
         kinds = [*velocity_keys(self.asked)]
         kinds += ["time"] * (now.top.controlled or self.setting.refine == "none")
         cells = min(
             (c for c in self.levels[:-1] if self._gap(self.known.get(self._on(c))) <= alike),
-            default=self.levels[-1] if adjust else now.ladder[1].setting.cells,
+            default=self.levels[-1] if adjust else now.ladder[-2].setting.cells,
         )
         todo = [k for k in kinds if k not in self.probes or self._is_stale(k, cells, alike)]
         while todo:
@@ -219,7 +237,8 @@ class Search:
         return True
 
     def _is_met(self) -> bool:
-        return self._now.worst(self._now.total(self._now.time)) <= self.accuracy
+        now = self._now
+        return len(now.ladder) > 2 and now.worst(now.total(now.time)) <= self.accuracy
 
     def _heed_the_watch(self) -> bool:
         """Raise, once each, the keys for which the run still calls itself unresolved."""

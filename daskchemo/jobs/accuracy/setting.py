@@ -107,9 +107,9 @@ def first_setting(asked: Case, accuracy: float, chunks: int | None, initial: Any
     fine, on_line = accuracy < 5e-3, geometry_of(asked).dimensions == 1
     setting = Setting(
         cells=_first_cells(asked),
-        velocities=(16 if fine else 8) if on_line else (4 if fine else 3),
-        angles=asked.grid.angles if on_line else (24 if fine else 12),
-        tolerance=float(f"{min(1e-3, max(LEAST_TOLERANCE, 0.1 * accuracy**1.5)):.2g}"),
+        velocities=8 if on_line else (4 if fine else 3),
+        angles=asked.grid.angles if on_line else 12,
+        tolerance=float(f"{min(1e-3, max(LEAST_TOLERANCE, 2 * accuracy**1.5)):.2g}"),
         scheme=asked.time.scheme,
         refine=asked.grid.refine,
     )
