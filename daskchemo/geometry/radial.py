@@ -39,12 +39,12 @@ class Radial(Interval):
 
     def potential_gradient(self) -> Callable[[Array], Array]:
         """The gradient at r is the mass inside over the circumference."""
-        volumes, inverse = self.volumes, -1 / self.areas[1:]
+        volumes, inverse = self.volumes, np.append(0.0, -1 / self.areas[1:])
+        enclosed = np.zeros(self.cells + 1)
 
         def gradient(density: Array) -> Array:
-            result = np.zeros(len(volumes) + 1)
-            np.multiply((volumes * density).cumsum(), inverse, out=result[1:])
-            return result
+            np.add.accumulate(volumes * density, out=enclosed[1:])
+            return enclosed * inverse
 
         return gradient
 

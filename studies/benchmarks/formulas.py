@@ -33,13 +33,15 @@ def against_named(title: str, make: Any, kernel: str) -> list[Any]:
 
 
 def watching(title: str, case: Case) -> list[Any]:
-    """One reading of f gives its least value and its tails; a run takes one for each look."""
+    """A run measures the tails of f once in each reading, and takes a reading for each look."""
     whole = best(partial(run, case), rounds=2)[0]
     looks = run(case)["diagnostics"].sizes["time"]
     scheme, state = started(case)
     scheme.advance(state, Steps(1e-9, 1, 0.0))
-    reading = best(partial(scheme.read, state), rounds=20)[0]
-    return [title, f"{looks * reading / whole:.1%}"]
+    parts = best(
+        *(partial(getattr(scheme, name), state) for name in ("measure", "read")), rounds=20
+    )
+    return [title, *(f"{looks * part / whole:.1%}" for part in parts)]
 
 
 def report() -> str:
@@ -58,5 +60,5 @@ def report() -> str:
     return "\n\n".join([
         table(header, rows),
         f"The built-in `band`, at ε = 0.01 on 2,000 × 64, takes {band:.0f} s.",
-        table(["Run", "Share of its time in reading the state"], watches),
+        table(["Run", "Watching speeds and angles", "All of reading the state"], watches),
     ])  # fmt: skip

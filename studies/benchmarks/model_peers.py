@@ -26,7 +26,6 @@ class Contest(NamedTuple):
     end: float
     sizes: tuple[int, ...]
     judged: Callable[[Array, Array], Any]  # from x and ρ
-    errors: tuple[float, float]
     equations: dict[str, str]
     start: dict[str, str]
     diffusivity: float  # the largest, which limits an explicit step
@@ -40,10 +39,11 @@ def _profile(x: Array, density: Array) -> Array:
     return CubicSpline(x, density)(np.linspace(-19, 19, 381))
 
 
+ERRORS = (2e-3, 1e-3, 5e-4)
 CONTESTS = [
     Contest(
         "`band` at ε = 0: its place at t = 50", "band", 50,
-        (1000, 1400, 2000, 2800, 4000), _travelled, (2e-3, 5e-4),
+        (1000, 1400, 2000, 2800, 4000), _travelled,
         {
             "rho": "laplace(rho)/3 - d_dx(rho*(0.5*side(d_dx(S)) + 1.1*side(d_dx(N))))",
             "S": "2*laplace(S) + rho - 0.05*S",
@@ -53,7 +53,7 @@ CONTESTS = [
     ),
     Contest(
         "`patterns`: ρ at t = 20", "patterns", 20,
-        (600, 900, 1300, 1900, 2800), _profile, (2e-3, 1e-4),
+        (500, 600, 750, 900, 1100, 1300, 1600), _profile,
         {
             "rho": "laplace(rho) - 5*(d_dx(rho)*d_dx(S) + rho*laplace(S)) + rho*(1 - rho)",
             "S": "laplace(S) + rho - S",
@@ -71,7 +71,7 @@ def our_run(contest: Contest, cells: int, tolerance: Any = "auto") -> Any:
 
 
 def ours(contest: Contest) -> Ladder:
-    for cells, tolerance in product(contest.sizes, (3e-4, "auto")):
+    for cells, tolerance in product(contest.sizes, (3e-4, 1e-4, 3e-5, 1e-5, 3e-6)):
         yield f"{cells} cells, tolerance {tolerance}", partial(our_run, contest, cells, tolerance)
 
 
@@ -106,8 +106,8 @@ def report() -> str:
     rows = []
     for contest in CONTESTS:
         exact, compiling = our_run(contest, 8000), list[float]()
-        ladders = tee(py_pde(contest, compiling))  # so that each grid is compiled once
-        for error, ladder in zip(contest.errors, ladders, strict=True):
+        ladders = tee(py_pde(contest, compiling), len(ERRORS))  # so that each grid is compiled once
+        for error, ladder in zip(ERRORS, ladders, strict=True):
             theirs, their_setting = fastest(ladder, exact, error)
             own, setting = fastest(ours(contest), exact, error)
             ratios = theirs / own, (theirs + min(compiling)) / own

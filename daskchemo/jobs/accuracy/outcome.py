@@ -59,6 +59,7 @@ class Outcome:
         self.steps: int = run.attrs.get("steps", 0)
         self.blow_up_time: float | None = run.attrs.get(BLOW_UP)
         self._state: tuple[float, State] | None = None
+        self.gaps: dict[tuple[Setting, float], Errors] = {}  # from other runs of the search
 
     @property
     def failed(self) -> bool:
@@ -125,6 +126,12 @@ def shared_times(runs: list[Outcome]) -> list[float]:
 
 def gaps(one: Outcome, other: Outcome, time: float) -> Errors:
     """Relative differences at a time, over the values of `other`, the better run."""
+    if (other.setting, time) not in one.gaps:
+        one.gaps[other.setting, time] = _gaps(one, other, time)
+    return dict(one.gaps[other.setting, time])
+
+
+def _gaps(one: Outcome, other: Outcome, time: float) -> Errors:
     if one.ending != other.ending or one.failed:
         return dict.fromkeys((*FIELDS, HIGHEST, NEAR_PEAK, BLOW_UP), 1.0)
     ours, theirs = one.state(time), other.state(time)

@@ -17,7 +17,7 @@ from ...model.tape import Recording, Tape
 from ..base import StepFailed
 from .reaction_diffusion import Coupled, Reactions, Single
 from .sensing import Scene
-from .tolerance import allowed, weigh
+from .tolerance import Looseness, allowed, weigh
 
 _MOST_ITERATIONS = 40
 _RETREAT = 0.01  # of its value, to which an iterate falls when Newton's step would pass 0
@@ -68,7 +68,7 @@ class Chemistry:
                 member.was_positive, member.was = low >= 0, max(-low, high)
                 member.size = _MEMORY * float(sizes[member.row])
 
-    def error(self, bends: Array, slopes: Array) -> float:
+    def error(self, bends: Array, slopes: Array, looseness: Looseness) -> float:
         """The worst error of an evolving chemical in the last step, over what is allowed.
 
         It is damped twice, since the next step wipes out what is left of a very fast reaction.
@@ -84,6 +84,7 @@ class Chemistry:
                     size = max(size, largest(slopes[member.row]) * self.scene.model.case.time.end)
                 size, errors = max(size, member.was, member.size), np.empty_like(member.field)
                 weigh(self.tolerance, member.field, size, math.inf, errors)
+                looseness.apply(errors)
                 errors *= bends[member.row]
                 worst = max(worst, _norm(errors))
         return worst

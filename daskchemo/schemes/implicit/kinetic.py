@@ -115,8 +115,7 @@ class ImplicitKinetic(ImplicitScheme):
             self.held = known
         terms = self.terms = self.collisions.terms(stage.rate, stage.f, before, self.held)
         self.solve_speeds(stage, terms, before, f)
-        sums = np.empty((f.shape[-1] // LANES, 2, mesh.cells))
-        moment(f, self.speeds.weights, self.flux_weights, sums)
+        sums = self._sums(f, self.speeds.weights, self.directions.modes, self.flux_weights)
         self.held, flux = self.team.sum(*sums)
         density, rest, rates = np.empty(mesh.cells), np.empty(mesh.cells), self.growth.rates
         split_defect(
@@ -136,12 +135,20 @@ class ImplicitKinetic(ImplicitScheme):
     def accept(self, density: Array, f: Array) -> None:
         rebalance(f, density - self.held, self.speeds.equilibrium)
 
+    def measure(self, state: State) -> Array:
+        """The finest patterns of f over speed and over direction, by group of speeds."""
+        return self._sums(
+            state.f, self.speeds.probe, self.directions.modes - 1, self.speeds.weights
+        )
+
+    def _sums(self, f: Array, weights: Array, row: int, row_weights: Array) -> Array:
+        moment(f, weights, row, row_weights, sums := np.empty((f.shape[-1] // LANES, 2, len(f))))
+        return sums
+
     def read(self, state: State) -> Reading:
-        speeds, lanes = self.speeds, state.f.shape[-1]
-        lows, tails = np.full(lanes, np.inf), np.empty((lanes // LANES, 2, self.mesh.cells))
-        lowest(state.f, self.basis, self.model.eps, speeds.probe, speeds.weights, lows, tails)
-        least = extent(lows[: speeds.number])[0]
-        parts = self.team.gather((least, tails))
+        lowest(state.f, self.basis, self.model.eps, lows := np.full(state.f.shape[-1], np.inf))
+        least = extent(lows[: self.speeds.number])[0]
+        parts = self.team.gather((least, self.measure(state)))
         if self.team.rank:
             return Reading(state.fields[0], least)
         by_speed, by_angle = in_order([groups for _, groups in parts])

@@ -2,19 +2,22 @@
 
 from ..._arrays import Array
 from ..._compile import kernel
-from ..._lanes import LANES, larger, load, smaller, spread, store, total
+from ..._lanes import LANES, larger, load, smaller, store, total
 
 
 @kernel
-def moment(f: Array, even_weights: Array, odd_weights: Array, result: Array) -> None:
-    """Weighted sums of the first even and odd modes, over (group of speeds, parity, cell)."""
+def moment(f: Array, first_weights: Array, row: int, row_weights: Array, result: Array) -> None:
+    """Weighted sums of the first mode, and of another among a cell's rows of (parity, mode).
+
+    `result` is over (group of speeds, which of the two, cell).
+    """
     cells, _, modes, speeds = f.shape
     for i in range(cells):
         for group in range(len(result)):
             k = group * LANES
             at = 2 * i * modes * speeds + k
-            result[group, 0, i] = total(load(even_weights, k) * load(f, at))
-            result[group, 1, i] = total(load(odd_weights, k) * load(f, at + modes * speeds))
+            result[group, 0, i] = total(load(first_weights, k) * load(f, at))
+            result[group, 1, i] = total(load(row_weights, k) * load(f, at + row * speeds))
 
 
 @kernel
@@ -28,27 +31,23 @@ def rebalance(f: Array, missing: Array, equilibrium: Array) -> None:
 
 
 @kernel
-def lowest(
-    f: Array, basis: Array, eps: float, probe: Array, weights: Array, least: Array, tails: Array
-) -> None:
-    """Lower `least` to f at each speed, and find f's finest patterns over speed and direction."""
+def lowest(f: Array, basis: Array, eps: float, least: Array) -> None:
+    """Lower `least` to f at each speed."""
     cells, _, modes, speeds = f.shape
-    row = 2 * modes * speeds
+    half = modes * speeds
     for i in range(cells):
-        for group in range(len(tails)):
-            k = group * LANES
-            at, after = i * row + k, (i + 1 if i + 1 < cells else 0) * row + k
+        for k in range(0, speeds, LANES):
+            at, after = 2 * i * half + k, 2 * (i + 1 if i + 1 < cells else 0) * half + k
             low = load(least, k)
+            first, first_odd = load(f, at), load(f, at + half) + load(f, after + half)
             for j in range(basis.shape[2]):
-                even, odd = spread(0.0), spread(0.0)
-                for b in range(modes):
+                even, odd = basis[0, 0, j] * first, basis[1, 0, j] * first_odd
+                for b in range(1, modes):
                     even += basis[0, b, j] * load(f, at + b * speeds)
-                    shift = (modes + b) * speeds
+                    shift = half + b * speeds
                     odd += basis[1, b, j] * (load(f, at + shift) + load(f, after + shift))
                 low = smaller(even - 0.5 * eps * larger(odd, 0.0 - odd), low)
             store(least, k, low)
-            tails[group, 0, i] = total(load(probe, k) * load(f, at))
-            tails[group, 1, i] = total(load(weights, k) * load(f, at + (modes - 1) * speeds))
 
 
 @kernel

@@ -39,9 +39,10 @@ def bridge(dt: float, slopes: Array, fields: Array, known: Array, early: Array) 
 def close(
     dt: float, slopes: Array, early: Array, fields: Array, known: Array, late: Array, bends: Array
 ) -> None:
-    """Find `late`, and the step's error before it is damped. All the arrays are flat."""
+    """Find `late`, and the step's error before it is damped."""
     rate, scale = 1 / (GAMMA * dt), 2 * _ERROR_CONSTANT * dt
-    for i in range(len(late)):
-        late[i] = rate * (fields[i] - known[i])
-        second, first = late[i] - early[i], early[i] - slopes[i]
-        bends[i] = scale / (1 - GAMMA) * second - scale / GAMMA * first
+    for row in range(len(late)):
+        for i in range(late.shape[1]):
+            slope = late[row, i] = rate * (fields[row, i] - known[row, i])
+            second, first = slope - early[row, i], early[row, i] - slopes[row, i]
+            bends[row, i] = scale / (1 - GAMMA) * second - scale / GAMMA * first

@@ -3,7 +3,8 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -24,15 +25,7 @@ from .chemistry import Chemistry, NotFinite
 from .growth import Growth
 from .sensing import RateCheck, Scene
 from .stages import GAMMA, bridge, close, extrapolate
-from .tolerance import (
-    NOTHING,
-    Chatter,
-    allowed_ripple,
-    looseness,
-    most_looseness,
-    tolerance_of,
-    weigh,
-)
+from .tolerance import NOTHING, Chatter, Looseness, allowed_ripple, tolerance_of, weigh
 
 _MOST_PASSES = 30
 
@@ -87,7 +80,7 @@ class ImplicitScheme(Scheme):
         self.balance = Balance(self.mesh)
         self.anderson = Anderson(scene.density, np.empty(self.mesh.cells), _MOST_PASSES)
         self.chatter = Chatter(self.case, self.mesh) if self.model.switches else None
-        self.check_rates, self.loosest = RateCheck(scene), most_looseness(self.case, self.mesh)
+        self.check_rates, self.looseness = RateCheck(scene), Looseness(self.case, self.mesh)
         self.record()
         self.is_recorded = True
 
@@ -129,6 +122,12 @@ class ImplicitScheme(Scheme):
         if not self.is_recorded:
             self._prepare()
         try:
+            if self.looseness.is_noisy:
+                # A spike's place is barely fixed by a long step, so a guess that carries on its
+                # wobble can keep the solve from converging. One that stays put then does.
+                with suppress(StepFailed):
+                    return self._attempt(state, dt)
+                state = replace(state, slopes=np.zeros_like(state.slopes))
             return self._attempt(state, dt)
         except NotFinite:
             raise StepFailed(self.scene.blame()) from None
@@ -138,11 +137,9 @@ class ImplicitScheme(Scheme):
         early, late, bends = np.empty((3, *state.fields.shape))
         # The first step has no earlier slopes to compare.
         slopes = state.slopes if largest(state.slopes.ravel()) else early
-        low, high = extent(before)
-        loose = max(1.0, min(self.loosest, looseness(self.case, state.time, dt)))
-        tolerance = loose * self.tolerance
-        ripple = math.inf if self.is_papers else allowed_ripple(tolerance, low, high)
-        weigh(tolerance, before, max(-low, high), ripple, self.anderson.weights)
+        self.looseness.begin(state.time, dt)
+        ripple = math.inf if self.is_papers else allowed_ripple(self.tolerance, *extent(before))
+        self._weigh(before, ripple)
         self.chemistry.begin(state.fields, state.sizes)
         self.contraction = math.inf  # of the second pass of the first stage
 
@@ -153,28 +150,30 @@ class ImplicitScheme(Scheme):
         if state.f.size:
             extrapolate(state.f.reshape(-1), middle_f.reshape(-1))
         f, made_late = self._solve(Stage(middle_f, rate, state.time + dt))
-        close(dt, *map(np.ravel, (slopes, early, scene.fields, scene.known, late, bends)))
+        close(dt, slopes, early, scene.fields, scene.known, late, bends)
 
         fields, sizes = scene.fields.copy(), state.sizes
         if not self.is_papers:
             sizes = np.maximum(sizes, [largest(field) for field in fields])
             self.check_rates()
-        error = self._error(dt, bends, late, before, ripple, loose)
+        error = self._error(dt, bends, late, before, ripple)
         flows = {"produced": dt * ((1 - GAMMA) * made_early + GAMMA * made_late)}
         return Attempt(State(fields, late, sizes, state.time + dt, f), error, flows)
 
-    def _error(
-        self, dt: float, bends: Array, late: Array, before: Array, ripple: float, loose: float
-    ) -> float:
+    def _weigh(self, density: Array, most: float) -> None:
+        weigh(self.tolerance, density, largest(density), most, self.anderson.weights)
+        self.looseness.apply(self.anderson.weights)
+
+    def _error(self, dt: float, bends: Array, late: Array, before: Array, ripple: float) -> float:
         """Over the tolerance. The last stage's solve strips stiff modes from the estimate."""
         missed, weights = bends[0] / (GAMMA * dt), self.anderson.weights
         self.balance.solve(missed)
         if not self.is_papers:
-            weigh(loose * self.tolerance, before, largest(before), math.inf, weights)
+            self._weigh(before, math.inf)
         error = largest(missed * weights)
         if not self.is_papers:
-            (low, high), reacted = extent(missed), self.chemistry.error(bends, late) / loose
-            error = max(error, (high - low) / (2 * ripple), reacted)
+            (low, high), reacted = extent(missed), self.chemistry.error(bends, late, self.looseness)
+            error = max(error, (high - low) / (2 * ripple * self.looseness.most), reacted)
         if chatter := self.chatter:
             chatter.observe(dt, *self.motion())
             excused = chatter.size(missed, self.scene.density), reacted / chatter.looseness
@@ -213,7 +212,7 @@ class ImplicitScheme(Scheme):
             if count == 1:
                 self.contraction = change / (before or 1.0)
             before = change
-            if change < (0.1 if count else self._enough_at_once()):
+            if change < (self.looseness.enough if count else self._enough_at_once()):
                 produced = self.growth.produced(density)
                 if self.growth.values is not None and extent(density)[1] < 1e-3 * NOTHING:
                     density[:] = 1e-20 * NOTHING

@@ -1,5 +1,7 @@
 """What counts as a small error in one step."""
 
+import numpy as np
+
 from ..._arrays import Array
 from ..._compile import inner, kernel
 from ..._reductions import largest
@@ -9,8 +11,9 @@ from ...geometry import Interval
 _TAIL = 0.01  # of a field's largest value: below this its error is measured absolutely
 _ROUND_OFF = 1e-11  # of the largest value
 NOTHING = 1e-120  # a population that dies out is followed no further
+_DEEP = 10.0  # the base width over a cell's, from which its tolerance may be looser
 _LOOSEST = 25.0  # at which a collapse's pace is as far off from its steps as from its cells
-_DEEP = 10.0  # the base width over the narrowest, from which steps may be looser
+_NOISY = 1e3  # a depth from which round-off in a long step nears the automatic tolerance
 _FELT = 2e-3  # of a chemical, for each unit of the cell Péclet number
 
 
@@ -31,21 +34,6 @@ def _automatic(case: Case) -> float:
     return min(1e-4, max(1e-9, tolerance))
 
 
-def most_looseness(case: Case, mesh: Interval) -> float:
-    """The largest `looseness` on this mesh: 1 unless it is graded far below its base width."""
-    if case.grid.refine != "graded" or not case.time.tolerance == case.time.step == "auto":
-        return 1.0
-    return min(_LOOSEST, mesh.length / case.grid.cells / mesh.narrowest / _DEEP)
-
-
-def looseness(case: Case, time: float, dt: float) -> float:
-    """The factor on the automatic tolerance, where a step is a tiny part of the time so far.
-
-    The error of such a step only shifts a collapse in time, by far less than the first steps did.
-    """
-    return time / (dt * case.grid.cells)
-
-
 @inner
 def allowed(tolerance: float, value: float, size: float) -> float:
     """The error allowed in one cell of a field whose largest value counts as `size`."""
@@ -58,6 +46,31 @@ def weigh(tolerance: float, field: Array, size: float, most: float, weights: Arr
     for i in range(len(field)):
         room = allowed(tolerance, field[i], size)
         weights[i] = 1 / (room if room < most else most)
+
+
+class Looseness:
+    """Factors on the automatic tolerance, in the cells of a very narrow peak on a graded mesh.
+
+    Where a step is a tiny part of the time so far, its error only shifts a collapse in time, by
+    far less than the first steps did.
+    """
+
+    def __init__(self, case: Case, mesh: Interval) -> None:
+        self.base = case.grid.cells
+        self.depths = np.maximum(1.0, mesh.length / self.base / _DEEP / mesh.widths)
+        is_automatic = case.time.tolerance == case.time.step == "auto"
+        self.deepest = largest(self.depths) if is_automatic and not mesh.even else 1.0
+        self.is_noisy = self.deepest > _NOISY
+        self.begin(0.0, 1.0)
+
+    def begin(self, time: float, dt: float) -> None:
+        """Set `most` for a step, and `enough`: the part of the tolerance that a solve may leave."""
+        self.most = max(1.0, min(self.deepest, _LOOSEST, time / dt / self.base))
+        self.enough = max(0.1, 0.5 / self.most) if self.is_noisy else 0.1
+
+    def apply(self, weights: Array) -> None:
+        if self.most > 1:
+            weights /= np.minimum(self.depths, self.most)
 
 
 def allowed_ripple(tolerance: float, low: float, high: float) -> float:

@@ -82,9 +82,12 @@ class ExplicitScheme(Scheme):
 
     def read(self, state: Array) -> Reading:
         team = self.team
+        if team.size == 1:
+            measures = self.measure(state)
+            return Reading(state[0].copy(), -measures.pop("deficit"), numbers=measures)
         own = thin(state[0], relative=_DENSITY_ERROR) if team.rank else state[0]
-        rows, measures = zip(*team.gather((own, self.measure(state))), strict=True)
-        worst = {name: float(np.max([m[name] for m in measures])) for name in measures[0]}
+        rows, parts = zip(*team.gather((own, self.measure(state))), strict=True)
+        worst = {name: float(np.max([m[name] for m in parts])) for name in parts[0]}
         density = np.empty(0) if team.rank else np.concatenate([restore(row) for row in rows])
         return Reading(density, -worst.pop("deficit"), numbers=worst)
 

@@ -136,8 +136,11 @@ class StaggeredKinetic(Staggered):
     def flux(self, state: State) -> Pair:
         return centered(state.motion.flux[0], 0), centered(state.motion.flux[1], 1)
 
+    def measure(self, state: State) -> tuple[float, float, float]:
+        return self.parts.extremes(state.f, self.model.speed_probe)
+
     def read(self, state: State) -> Reading:
-        lowest, speeds, angles = self.parts.extremes(state.f, self.model.speed_probe)
+        lowest, speeds, angles = self.measure(state)
         depth, speeds, angles = self.patch.largest(-lowest, speeds, angles).tolist()
         numbers = {"speed_tail": speeds, "angle_tail": angles}
         names = "least_tumbling", "least_tumbling_x", "least_tumbling_y"
