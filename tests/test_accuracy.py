@@ -34,6 +34,8 @@ def test_from_a_poor_start(keys, peak, moment, accuracy):
         assert true <= accuracy
         assert true - 6e-4 <= run["error"][name] <= accuracy  # less the reference's own doubt
     assert sum(run["error"][part] for part in ("space", "velocity", "time")) == pytest.approx(1)
+    works = [trial["work"] for trial in run["trials"]]
+    assert sum(works) < 5 * max(works)
 
 
 @pytest.mark.parametrize("seed", [0, 2, 5])

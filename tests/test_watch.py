@@ -98,11 +98,40 @@ def test_doubling_follows_a_peak_that_no_potential_makes():
     assert last(result, "rho_max") == pytest.approx((200 / 3.14159) ** 0.5, rel=2e-3)
 
 
-def test_a_narrow_steady_spike_does_not_crawl():
-    keys = {"eps": 1e-6, "mass": "5pi", "end": 0.1, "refine": "graded", "cells": 200}
-    result, _ = said(make_case(**keys, velocities=16))
-    assert result.attrs["steps"] < 800
-    assert 1e-6 * last(result, "rho_max") == pytest.approx(14.0, rel=0.02)
+SPIKE = {"mass": "5pi", "end": 0.1, "refine": "graded", "velocities": 16}
+
+
+@pytest.mark.parametrize(("eps", "center"), [(1e-6, 0.0), (1e-7, 0.0), (1e-8, 0.23)])
+def test_a_narrow_steady_spike_does_not_crawl(eps, center):
+    peaks = [{"center": center, "sharpness": 80}]
+    result, warnings = said(make_case(**SPIKE, eps=eps, peaks=peaks))
+    assert (result.attrs["steps"] < 600, warnings) == (True, "")
+    assert eps * last(result, "rho_max") == pytest.approx(14.0, rel=0.02)
+
+
+def test_a_spike_too_narrow_to_drift_says_so():
+    peaks = [{"sharpness": 80}, {"center": 0.12, "weight": 0.4, "sharpness": 80}]
+    _, warnings = said(make_case(**SPIKE | {"end": 0.01}, eps=1e-8, peaks=peaks))
+    assert "may be misplaced" in warnings
+
+
+def test_looser_steps_deep_in_a_collapse_leave_its_time_as_it_was():
+    (loose, _), (strict, _) = (
+        said("keller-segel", **{"time.tolerance": tolerance}) for tolerance in ("auto", 4e-6)
+    )
+    assert loose.attrs["steps"] < 0.7 * strict.attrs["steps"]
+    assert loose.attrs["blow_up_time"] == pytest.approx(strict.attrs["blow_up_time"], rel=1e-5)
+    assert loose.attrs["blow_up_exponent"] == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("cells", [80, 160, 200])
+@pytest.mark.parametrize("tolerance", ["auto", 3e-4])
+def test_a_blow_up_with_no_stop_ends_soon_and_gives_its_time(cells, tolerance):
+    case = make_case(eps=0, end=0.01, refine="graded", cells=cells, tolerance=tolerance)
+    run = said(case)[0].attrs
+    assert run["status"] in ("time_limit", "cell_limit")
+    assert run["steps"] < 600
+    assert abs(run["blow_up_time"] - 0.00403) < run["blow_up_uncertainty"] + 5e-6
 
 
 def test_a_run_that_will_take_very_long_says_so_early(monkeypatch, caplog, fresh):

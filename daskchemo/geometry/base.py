@@ -119,6 +119,10 @@ class Mesh(ABC):
         """What a mesh must resolve: the peaks, and if asked the fronts, each as a peak as steep."""
         return self.peaks(density)
 
+    def pull(self, density: Array, place: Any, blur: float) -> float:
+        """∂S of the potential at a peak, from the mass beyond `blur`; only a line has it."""
+        return 0.0
+
     @cached_property
     def volume(self) -> float:
         return float(self.volumes.sum())

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -82,6 +83,11 @@ class Line(Interval):
             return rise - self.integrate(rise) / self.length
         x = self.edges - self.centers[0]
         return rise - np.diff(x * np.log(np.abs(x)) - x) @ density / np.pi
+
+    def pull(self, density: Array, place: Any, blur: float) -> float:
+        apart = self.separation(self.centers, place)
+        turned = np.cos(np.pi / self.length * (self.centers - place)) if self.periodic else 1.0
+        return self.integrate(density * turned * apart / (apart**2 + blur**2)) / np.pi
 
     def directions(self, case: Case) -> Directions:
         return ALONG_A_LINE

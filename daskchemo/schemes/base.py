@@ -73,6 +73,7 @@ class Scheme(ABC):
     steepest_sensed = np.inf  # |∂S| above this is cut off, and the run is then unresolved
     turning_error = 0.0  # in ρ, from upwinding in θ, once cells stream freely across a peak
     controls_step = False  # whether `attempt` chooses the automatic step
+    slowest_drift = 0.0  # the Péclet number of a peak below which long steps may leave it behind
     remap_slack = 1.0  # the factor on the tolerance of the first step on a new mesh
     worst_error = 0.0  # the largest relative error of a step in the last `advance`, if known
     copies = 1.5  # of its share of the state that a block holds at its peak

@@ -5,13 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 _LEAST_GROWTH = 16.0
-_LAST_MOMENT = 3e-6  # of the time; within it a peak is so narrow that its growth can be erratic
+_LAST_MOMENT = 3e-5  # of the time; within it a peak is so narrow that its growth can be erratic
 
 
 class BlowUp(NamedTuple):
     time: float
     spread: float  # of the fit alone
     exponent: float  # p in max ρ ∼ (T - t)^-p
+
+
+def follow_climb(history: list[list[float]], time: float, height: float) -> None:
+    """Keep the [time, max ρ] pairs of the latest rise."""
+    if history and height < max(0.8 * history[-1][1], history[0][1]):
+        if len(history) > 1 and time < (1 + _LAST_MOMENT) * history[-1][0]:
+            return
+        history.clear()
+    if not history or height > 1.05 * history[-1][1]:
+        history.append([time, height])
 
 
 def extrapolate(history: list[list[float]], now: float = 0.0) -> BlowUp | None:

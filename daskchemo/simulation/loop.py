@@ -30,7 +30,7 @@ CHECKPOINT_SECONDS = 4.0
 _SMALL_STATE = 5e6  # values; a larger one is saved less often, to keep that near 5% of the run
 _WORK_PER_COMMIT = 50  # on a slow disk, commits keep to this share of the time
 _CAN_GO_ON = ("finished", "stop_density", "cell_limit")  # these keep their last state
-_AT_HAND = 1e-5  # of the time; far less than the uncertainty of a blow-up
+_AT_HAND = 3e-5  # of the time; far less than the uncertainty of a blow-up
 _STUCK = "the steps can follow the blow-up no further, at t = {:.9g}; raise grid.cells to go closer"
 Watcher = Callable[[float], bool]  # is told the fraction done; returns True to interrupt
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..schemes import Scheme
-from .blow_up import extrapolate
+from .blow_up import extrapolate, follow_climb
 from .watch import EXTINCT, Look
 
 # Cells across a peak at half height. With fewer, max ρ is several percent off and may stall
@@ -26,6 +26,7 @@ _NOTICED_AT_FIRST_ORDER = 4e-2  # as much as the least cells across a peak allow
 _FREE_RUN = 3.3  # half widths; fitted, with `turning_error`, to runs from ε = 0.05 to 3
 _NEGATIVE = 1e-5  # of the largest ρF
 _COARSE_STEP = 1e-3
+_SPIKE = 1e-4  # of the extent
 _WINDOW, _MANY_STEPS = 500, 2e5
 
 
@@ -50,6 +51,7 @@ class Trust:
     half_width: float = 0.0  # of the narrowest peak
     place: Any = None  # of that peak
     narrowest: float = 0.0  # the least half width so far
+    lost_drift: float = 0.0  # how far that peak may have been left behind
     looks: int = 0
     window: list[float] = field(default_factory=lambda: [0.0, 0.0])  # time and max ρ at its start
     slow: str | None = None  # why the run will take very long
@@ -73,6 +75,7 @@ class Trust:
             self.negative_rate = f"{', '.join(where)}, t = {time:.6g}"
         if look.peaks:
             self.place, self.half_width, _ = min(look.peaks, key=lambda peak: peak.half_width)
+            self._watch_drift(scheme, look)
         self._follow_climb(
             time, height, (_MESH_ERROR[scheme.order] / row["peak_cells"]) ** scheme.order
         )
@@ -124,6 +127,15 @@ class Trust:
         if max(self.wall_effect / row["second_moment"], at_wall / 2 / row["rho_max"]) > _NOTICED:
             self.wall_time = row["time"]
 
+    def _watch_drift(self, scheme: Scheme, look: Look) -> None:
+        """Add up the pull on a spike while that is too weak for the scheme to follow."""
+        model, extent = scheme.model, scheme.case.grid.extent
+        if self.half_width < _SPIKE * extent and model.uses_potential and scheme.slowest_drift:
+            pull = scheme.mesh.pull(look.fields["rho"], self.place, _NOTICED * extent)
+            drift = model.sensitivity * pull
+            if abs(drift) * self.half_width < scheme.slowest_drift * model.diffusivity:
+                self.lost_drift += drift * (look.row["time"] - self.time)
+
     def _watch_pace(self, scheme: Scheme, time: float, height: float) -> None:
         """Every so many steps, project how many are left; a run nearing a blow-up is no crawl."""
         self.looks += 1
@@ -145,10 +157,7 @@ class Trust:
     def _follow_climb(self, time: float, height: float, rate_error: float) -> None:
         self.time_error += (time - self.time) * rate_error
         self.time, self.rate_error = time, rate_error
-        if not self.rise or height < max(0.8 * self.rise[-1][1], self.rise[0][1]):
-            self.rise = [[time, height]]
-        elif height > 1.05 * self.rise[-1][1]:
-            self.rise.append([time, height])
+        follow_climb(self.rise, time, height)
 
     def attributes(self, scheme: Scheme, steepest: float, step_error: float) -> dict[str, Any]:
         """What the store's root says about how far the run can be trusted."""
@@ -208,6 +217,12 @@ class Trust:
             warnings.append(
                 f"By t = {self.wall_time:.6g} the {edge} has changed ρ or its second moment by "
                 f"over {_NOTICED:.0%}. Raise grid.extent to model free space."
+            )
+        if abs(self.lost_drift) > max(_SPIKE * case.grid.extent, self.half_width):
+            warnings.append(
+                f"The peak at {self.place:.6g} is so narrow that its slow drift is lost in the "
+                f"solver's tolerance, and it may be misplaced by up to {abs(self.lost_drift):.0e}. "
+                "Raise model.eps, which widens it."
             )
         if self.negative_rate is not None:
             warnings.append(

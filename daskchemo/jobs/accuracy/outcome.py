@@ -9,7 +9,7 @@ from ..._arrays import Array
 from ...case import load_case
 from ...geometry import Mesh, geometry_of
 from ...schemes import values_per_cell
-from ...simulation.blow_up import extrapolate
+from ...simulation.blow_up import extrapolate, follow_climb
 from ...store.snapshot import Snapshot
 from ..compare import on_coarser
 from .setting import Setting, build
@@ -112,10 +112,7 @@ class Outcome:
         """The relative doubt in the blow-up time that no grid removes, only a higher stop."""
         rise: list[list[float]] = []
         for time, height in zip(self.diagnostic("time"), self.diagnostic("rho_max"), strict=True):
-            if not rise or height < max(0.8 * rise[-1][1], rise[0][1]):
-                rise = [[time, height]]
-            elif height > 1.05 * rise[-1][1]:
-                rise.append([time, height])
+            follow_climb(rise, time, height)
         fit = extrapolate(rise)
         return fit.spread / fit.time if fit else 0.0
 

@@ -65,9 +65,9 @@ class ImplicitScheme(Scheme):
     def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
         super().__init__(case, mesh, team)
         self.tolerance = tolerance_of(case)
+        self.slowest_drift = 2 * self.tolerance  # it then changes a pass by less than a solve heeds
         # Whether a pass that changes nothing ends a stage, with no second to confirm it.
         self.settles_in_one_pass = not self.model.switches
-        self.is_papers = self.model.is_papers
         self.is_recorded = False
 
     def _scene(self) -> Scene:
@@ -138,7 +138,9 @@ class ImplicitScheme(Scheme):
         # The first step has no earlier slopes to compare.
         slopes = state.slopes if largest(state.slopes.ravel()) else early
         self.looseness.begin(state.time, dt)
-        ripple = math.inf if self.is_papers else allowed_ripple(self.tolerance, *extent(before))
+        ripple = (
+            math.inf if self.model.is_papers else allowed_ripple(self.tolerance, *extent(before))
+        )
         self._weigh(before, ripple)
         self.chemistry.begin(state.fields, state.sizes)
         self.contraction = math.inf  # of the second pass of the first stage
@@ -153,7 +155,7 @@ class ImplicitScheme(Scheme):
         close(dt, slopes, early, scene.fields, scene.known, late, bends)
 
         fields, sizes = scene.fields.copy(), state.sizes
-        if not self.is_papers:
+        if not self.model.is_papers:
             sizes = np.maximum(sizes, [largest(field) for field in fields])
             self.check_rates()
         error = self._error(dt, bends, late, before, ripple)
@@ -168,10 +170,10 @@ class ImplicitScheme(Scheme):
         """Over the tolerance. The last stage's solve strips stiff modes from the estimate."""
         missed, weights = bends[0] / (GAMMA * dt), self.anderson.weights
         self.balance.solve(missed)
-        if not self.is_papers:
+        if not self.model.is_papers:
             self._weigh(before, math.inf)
         error = largest(missed * weights)
-        if not self.is_papers:
+        if not self.model.is_papers:
             (low, high), reacted = extent(missed), self.chemistry.error(bends, late, self.looseness)
             error = max(error, (high - low) / (2 * ripple * self.looseness.most), reacted)
         if chatter := self.chatter:
