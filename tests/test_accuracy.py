@@ -92,7 +92,7 @@ def test_trials_resume_and_serve_a_later_end_and_a_finer_accuracy(fresh, monkeyp
 
     def interrupted_once(files, engine, watch, *rest, **named):
         started.append(files.url)
-        if len(started) == 4:
+        if len(started) == 3:  # in the second round
             signal.raise_signal(signal.SIGINT)
         return advance(files, engine, watch, *rest, **named)
 
@@ -101,7 +101,7 @@ def test_trials_resume_and_serve_a_later_end_and_a_finer_accuracy(fresh, monkeyp
         daskchemo.run(MILD, store, accuracy=1e-2)
     assert daskchemo.info(store)["status"] == "interrupted"
     resumed = daskchemo.resume(store)
-    assert all(started.count(url) == 1 for url in started[:3])
+    assert all(started.count(url) == 1 for url in started[:2])
     assert_same_run(resumed, daskchemo.run(MILD, fresh(), accuracy=1e-2))
     later = daskchemo.run(MILD, store, set={"time.end": 0.03}, accuracy=2e-3, resume=True)
     assert later.attrs["error"]["rho_max"] <= 2e-3

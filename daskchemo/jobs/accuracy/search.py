@@ -146,7 +146,7 @@ class Search:
     def _follow_narrow_peak(self) -> Asking:
         """Move to a graded mesh if equal cells cannot hold a peak. True if that starts anew."""
         top = self._now.top
-        if self.scouted or self.setting.refine != "none":
+        if self.scouted or self.setting.refine != "none" or len(self._now.ladder) < 3:
             return False
         if top.setting.cells < _GRADE_FROM[axes_of(self.asked)] or self.asked.grid.max_cells:
             return False
