@@ -24,11 +24,14 @@ _OPTIONS: dict[str, Any] = {
 class _Cache(FunctionCache):
     """numba readies its whole compiler before it loads a kernel, for a third of a tiny run's time.
 
-    Machine code needs only the allocator.
+    Machine code needs only the allocator, and only if it allocates.
     """
 
+    allocates = True
+
     def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
+        if self.allocates:
+            rtsys.initialize(context)
         return super().load_overload(signature, _Ready(context))
 
 
@@ -47,6 +50,8 @@ def _compile(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
     with suppress(RuntimeError):  # no folder is writable, so compile afresh in each process
         dispatcher._cache = _Cache(function)
+        dispatcher._cache.allocates = options["_nrt"]
+    dispatcher._compilation_chain_init_hook = lambda: None  # it would import every numba extension
     return cast(Function, dispatcher)
 
 

@@ -11,8 +11,8 @@ from ..pages import rewrite
 
 EXACTNESS = ["accuracy", "references", "plane_references"]  # their tables are in accuracy.md
 PARTS = [
-    *EXACTNESS, "kernels", "schemes", "formulas", "peers", "model_peers", "plane", "plane_peers",
-    "scaling", "size", "forecast", "footprint", "released",
+    *EXACTNESS, "kernels", "schemes", "crawls", "formulas", "peers", "model_peers", "plane",
+    "plane_peers", "scaling", "size", "forecast", "footprint", "released",
 ]  # fmt: skip
 
 
