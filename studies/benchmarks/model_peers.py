@@ -15,8 +15,9 @@ from scipy.interpolate import CubicSpline
 
 import daskchemo
 from daskchemo._arrays import Array
+from daskchemo.case import Case
 
-from .ladders import Ladder, fastest
+from .ladders import Ladder, fastest, stepping
 from .measure import seconds, table
 
 
@@ -63,16 +64,23 @@ CONTESTS = [
 ]  # fmt: skip
 
 
-def our_run(contest: Contest, cells: int, tolerance: Any = "auto") -> Any:
+def our_case(contest: Contest, cells: int, tolerance: Any = "auto") -> Case:
     keys = {"model.eps": 0, "time.end": contest.end, "time.frames": 1}
     keys |= {"grid.cells": cells, "time.tolerance": tolerance}
-    frame = daskchemo.frame(daskchemo.run(contest.case, set=keys, progress=False))
+    return daskchemo.load_case(contest.case, keys)
+
+
+def our_run(contest: Contest, case: Case) -> Any:
+    frame = daskchemo.frame(daskchemo.run(case, progress=False))
     return contest.judged(frame.x.values, frame.rho.values)
 
 
-def ours(contest: Contest) -> Ladder:
+def ours(contest: Contest, whole: bool) -> Ladder:
     for cells, tolerance in product(contest.sizes, (3e-4, 1e-4, 3e-5, 1e-5, 3e-6)):
-        yield f"{cells} cells, tolerance {tolerance}", partial(our_run, contest, cells, tolerance)
+        case = our_case(contest, cells, tolerance)
+        steps = stepping(case, lambda mesh, density: contest.judged(mesh.centers, density))
+        solver = partial(our_run, contest, case) if whole else steps
+        yield f"{cells} cells, tolerance {tolerance}", solver
 
 
 def py_pde(contest: Contest, compiling: list[float]) -> Ladder:
@@ -105,14 +113,15 @@ def report() -> str:
     warnings.simplefilter("ignore")
     rows = []
     for contest in CONTESTS:
-        exact, compiling = our_run(contest, 8000), list[float]()
+        exact, compiling = our_run(contest, our_case(contest, 8000)), list[float]()
         ladders = tee(py_pde(contest, compiling), len(ERRORS))  # so that each grid is compiled once
         for error, ladder in zip(ERRORS, ladders, strict=True):
             theirs, their_setting = fastest(ladder, exact, error)
-            own, setting = fastest(ours(contest), exact, error)
-            ratios = theirs / own, (theirs + min(compiling)) / own
+            own, setting = fastest(ours(contest, False), exact, error)
+            whole = fastest(ours(contest, True), exact, error)[0]
+            ratios = theirs / own, theirs / whole, (theirs + min(compiling)) / whole
             rows.append(
                 [contest.title, f"{error:.2%}", their_setting, theirs, setting, own, *ratios]
             )
-    header = ["Case", "Error", "py-pde", "s", "daskchemo, a whole run", "s", "× faster"]
-    return table([*header, "× faster, with py-pde's compiling"], rows)
+    header = ["Case", "Error", "py-pde", "s", "daskchemo", "s", "× faster, steps alone"]
+    return table([*header, "A whole run against its steps", "Both as whole runs"], rows)

@@ -9,7 +9,6 @@ import warnings
 from functools import partial
 from importlib import import_module
 from itertools import product
-from operator import methodcaller
 from typing import Any
 
 import fipy
@@ -18,15 +17,11 @@ import numpy as np
 import pde
 
 import daskchemo
-from daskchemo.blocks import Blocks
 from daskchemo.case import Case
-from daskchemo.model.initial import Start, initial_state
-from daskchemo.schemes import build_scheme
-from daskchemo.simulation.pace import Pace
 from studies.cases import make_case
 
 from . import claw
-from .ladders import Ladder, fastest, integrated
+from .ladders import Ladder, fastest, integrated, stepping
 from .measure import KEPT_APART, solve, table
 
 RADIAL = {"geometry": "radial", "eps": 0, "mass": 12, "end": 0.05, "frames": 1}
@@ -124,15 +119,6 @@ def _line_rate(
     return rate
 
 
-def stepped(blocks: Blocks, start: Start) -> float:
-    case, pace = blocks.scheme.case, Pace()
-    blocks.own.state = blocks.scheme.start(start)
-    while pace.time < case.time.end:
-        reading = pace.advance(blocks, case.time.end, 0.0)
-    assert reading
-    return float(reading.density.max())
-
-
 def whole_run(case: Case) -> float:
     return daskchemo.run(case, progress=False).attrs["final"]["rho_max"]
 
@@ -140,9 +126,7 @@ def whole_run(case: Case) -> float:
 def our_ladder(keys: dict[str, Any], whole: bool) -> Ladder:
     for cells, tolerance in product((150, 200, 300, 400, 600, 800, 1200), (3e-4, 3e-5, 3e-6)):
         case = make_case(**keys, cells=cells, tolerance=tolerance, velocities=8)
-        start = initial_state(case)
-        blocks = Blocks(build_scheme(case, start.mesh), methodcaller("start", start))
-        solver = partial(stepped, blocks, start)
+        solver = stepping(case, lambda mesh, density: density.max())
         yield f"{case.time.scheme}, {cells} cells", partial(whole_run, case) if whole else solver
 
 

@@ -9,7 +9,8 @@ from ..._reductions import extent
 from ...model.algebra import ZERO
 from ..base import EVERY
 from ..drift_diffusion import fill_links, leanings
-from .stepper import ImplicitScheme, Stage, State
+from .state import State
+from .stepper import ImplicitScheme, Stage
 from .turning import Speeds, Table, lane_groups
 
 

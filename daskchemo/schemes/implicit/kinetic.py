@@ -20,7 +20,8 @@ from ..drift_diffusion import fill_links
 from ..team import ALONE, Piece, Team, in_order, whole
 from .collisions import Collisions, Terms
 from .moments import lowest, moment, rebalance, split_defect
-from .stepper import ImplicitScheme, Stage, State
+from .state import State
+from .stepper import ImplicitScheme, Stage
 from .turning import Speeds, lane_groups
 
 EVEN, ODD = range(2)
@@ -174,7 +175,7 @@ class ImplicitKinetic(ImplicitScheme):
         for parity, transfer in ((EVEN, cells), (ODD, face_transfer(old.mesh, self.mesh))):
             moved = transfer @ state.f[:, parity].reshape(old.mesh.cells, -1)
             f[:, parity] = moved.reshape(f[:, parity].shape)
-        return replace(self._remapped(old, state, cells), f=f)
+        return replace(state.remapped(old.mesh, self.mesh, cells), f=f)
 
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
         yield from super().pieces(state)

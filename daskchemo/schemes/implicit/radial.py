@@ -22,7 +22,8 @@ from ..base import Attempt
 from .collisions import Terms
 from .kinetic import ImplicitKinetic
 from .ring_blocks import INNER, OUTER, add_inverse_times, factorise
-from .stepper import Stage, State
+from .state import State
+from .stepper import Stage
 
 
 class ImplicitRadial(ImplicitKinetic):

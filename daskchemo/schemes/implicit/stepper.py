@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -18,27 +18,17 @@ from ...geometry import Interval
 from ...geometry.remap import cell_transfer
 from ...model.initial import Start
 from ..base import Attempt, Flows, Reading, Saved, Scheme, StepFailed, Steps
-from ..team import ALONE, Piece, Team, whole
+from ..team import ALONE, Piece, Team
 from .anderson import Anderson
 from .balance import Balance
 from .chemistry import Chemistry, NotFinite
 from .growth import Growth
 from .sensing import RateCheck, Scene
 from .stages import GAMMA, bridge, close, extrapolate
+from .state import State
 from .tolerance import NOTHING, Chatter, Looseness, allowed_ripple, tolerance_of, weigh
 
 _MOST_PASSES = 30
-
-
-@dataclass
-class State:
-    """Every block has the whole of all but f."""
-
-    fields: Array  # ρ, then each chemical
-    slopes: Array  # their time derivatives at the end of the last step
-    sizes: Array  # the largest that each has been
-    time: float
-    f: Array = field(default_factory=lambda: np.empty(0))
 
 
 class Stage(NamedTuple):
@@ -245,35 +235,12 @@ class ImplicitScheme(Scheme):
         return Reading(density, extent(density)[0] * self.model.equilibrium_range[0], fields)
 
     def remap(self, old: Self, state: State) -> State:
-        return self._remapped(old, state, cell_transfer(old.mesh, self.mesh, state.fields[0]))
-
-    def _remapped(self, old: Self, state: State, transfer: Array) -> State:
-        """All but f, where `transfer` moves ρ. A chemical that is not negative stays so."""
-        fields = [transfer @ state.fields[0]]
-        for chemical in state.fields[1:]:
-            guide = chemical if chemical.min() >= 0 else np.ones_like(chemical)
-            fields.append(cell_transfer(old.mesh, self.mesh, guide) @ chemical)
-        slopes = np.ascontiguousarray((transfer @ state.slopes.T).T)
-        return State(np.array(fields), slopes, state.sizes, state.time)
+        transfer = cell_transfer(old.mesh, self.mesh, state.fields[0])
+        return state.remapped(old.mesh, self.mesh, transfer)
 
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
         if not self.team.rank:
-            numbers = np.append(state.sizes, state.time)
-            for stem, values in (
-                ("fields", state.fields),
-                ("slopes", state.slopes),
-                ("numbers", numbers),
-            ):
-                yield stem, whole(values.shape), values
+            yield from state.pieces()
 
     def restore(self, saved: Saved) -> State:
-        if not saved.has("fields"):  # format 1, whose first two rows are ρ and its slope
-            head = np.ascontiguousarray(saved.load_piece("state", whole((2, self.mesh.cells))))
-            return State(head[:1], head[1:], np.zeros(1), 0.0)
-        count = 1 + len(self.model.chemicals)
-        fields, slopes = (
-            np.ascontiguousarray(saved.load_piece(stem, whole((count, self.mesh.cells))))
-            for stem in ("fields", "slopes")
-        )
-        numbers = saved.load_piece("numbers", whole((count + 1,)))
-        return State(fields, slopes, numbers[:-1], float(numbers[-1]))
+        return State.restored(saved, 1 + len(self.model.chemicals), self.mesh.cells)

@@ -1,0 +1,54 @@
+"""What an implicit scheme carries from step to step, to another mesh, and into a checkpoint."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from ..._arrays import Array
+from ...geometry import Interval
+from ...geometry.remap import cell_transfer
+from ..base import Saved
+from ..team import Piece, whole
+
+
+@dataclass
+class State:
+    """Every block has the whole of all but f, which the methods here leave to the scheme."""
+
+    fields: Array  # ρ, then each chemical
+    slopes: Array  # their time derivatives at the end of the last step
+    sizes: Array  # the largest that each has been
+    time: float
+    f: Array = field(default_factory=lambda: np.empty(0))
+
+    def remapped(self, old: Interval, new: Interval, transfer: Array) -> Self:
+        """`transfer` moves ρ. A chemical that is not negative stays so."""
+        fields = [transfer @ self.fields[0]]
+        for chemical in self.fields[1:]:
+            guide = chemical if chemical.min() >= 0 else np.ones_like(chemical)
+            fields.append(cell_transfer(old, new, guide) @ chemical)
+        slopes = np.ascontiguousarray((transfer @ self.slopes.T).T)
+        return type(self)(np.array(fields), slopes, self.sizes, self.time)
+
+    def pieces(self) -> Iterator[tuple[str, Piece, Array]]:
+        numbers = np.append(self.sizes, self.time)
+        for stem, values in {
+            "fields": self.fields,
+            "slopes": self.slopes,
+            "numbers": numbers,
+        }.items():
+            yield stem, whole(values.shape), values
+
+    @classmethod
+    def restored(cls, saved: Saved, count: int, cells: int) -> Self:
+        if not saved.has("fields"):  # format 1, whose first two rows are ρ and its slope
+            head = np.ascontiguousarray(saved.load_piece("state", whole((2, cells))))
+            return cls(head[:1], head[1:], np.zeros(1), 0.0)
+        fields, slopes = (
+            np.ascontiguousarray(saved.load_piece(stem, whole((count, cells))))
+            for stem in ("fields", "slopes")
+        )
+        numbers = saved.load_piece("numbers", whole((count + 1,)))
+        return cls(fields, slopes, numbers[:-1], float(numbers[-1]))
