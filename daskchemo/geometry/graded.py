@@ -26,9 +26,8 @@ class Grading:
 
     def suits(self, mesh: Cells, peaks: list[Peak]) -> bool:
         wanted = self._cells_per_length(mesh.centers, peaks) * mesh.widths
-        thinning = min(1.0, self.limit / wanted.sum())
-        least, most = thinning * wanted[wanted.argmin()], thinning * wanted[wanted.argmax()]
-        return bool(most < _TOO_COARSE and least > _TOO_FINE)
+        wanted *= min(1.0, self.limit / wanted.sum())
+        return bool(wanted.max() < _TOO_COARSE and wanted.min() > _TOO_FINE)
 
     def mesh(self, peaks: list[Peak]) -> Cells | None:
         """The mesh for these peaks, or None if the limit or round-off rules it out."""

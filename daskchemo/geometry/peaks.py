@@ -1,5 +1,7 @@
 """Where a density peaks, and how wide each peak is."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -109,7 +111,8 @@ def _measure(
     touches. The highest cell of a flat top is a matter of chance. A mesh built off centre pushes
     the peak along, and a narrow one that moves needs very short steps.
     """
-    height, back = density[top], top - (top + 1)  # a literal would be compiled for on its own
+    height = density[top]
+    back: Any = np.int64(-1)  # a literal would have `_descent` compiled twice
     left, low = _descent(edges, density, top, back, height / 2, height)
     right, high = _descent(edges, density, top, -back, height / 2, height)
     if not left + right > 0:

@@ -22,7 +22,7 @@ def cores() -> int:
     """The processors we may run on, or the CPU quota rounded up if that is fewer."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     counts = [count or 1, _granted("SLURM_CPUS_ON_NODE") or count or 1]
-    for group in _control_groups(_PROCESS, "cpu"):
+    for group in _control_groups("cpu"):
         for names in _QUOTA_FILES:
             with suppress(OSError, ValueError):  # no file, or "max"
                 words = b" ".join(_read(group, name) for name in names).split()
@@ -38,7 +38,7 @@ def memory(processes: int = 1) -> float:
     by_cpu = _granted("SLURM_MEM_PER_CPU") * _granted("SLURM_CPUS_ON_NODE")
     if megabytes := _granted("SLURM_MEM_PER_NODE") or by_cpu:
         limits.append(megabytes * 2**20)
-    for group in _control_groups(_PROCESS, "memory"):
+    for group in _control_groups("memory"):
         for name in _MEMORY_FILES:
             with suppress(OSError, ValueError):
                 limits.append(int(_read(group, name)))
@@ -57,10 +57,14 @@ def _left_under_ulimits() -> Iterator[int]:
         import resource
     except ImportError:  # Windows
         return
-    counted = {resource.RLIMIT_AS: "vms", resource.RLIMIT_DATA: "data", resource.RLIMIT_RSS: ""}
-    for kind, name in counted.items():
+    used = psutil.Process().memory_info()
+    for kind, taken in (
+        (resource.RLIMIT_AS, used.vms),
+        (resource.RLIMIT_DATA, getattr(used, "data", 0)),
+        (resource.RLIMIT_RSS, 0),
+    ):
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            yield max(1, limit - getattr(psutil.Process().memory_info(), name, 0))
+            yield max(1, limit - taken)
 
 
 def _read(folder: Path, name: str) -> bytes:
@@ -68,10 +72,10 @@ def _read(folder: Path, name: str) -> bytes:
         return file.readall()
 
 
-def _control_groups(process: Path, controller: str) -> list[Path]:
-    """The folder of a process's control group, and of each above it, in versions 1 and 2."""
+def _control_groups(controller: str) -> list[Path]:
+    """The folder of this process's control group, and of each above it, in versions 1 and 2."""
     try:
-        return _located(process, os.fsdecode(_read(process, "cgroup")), controller)
+        return _located(_PROCESS, os.fsdecode(_read(_PROCESS, "cgroup")), controller)
     except OSError:
         return []
 

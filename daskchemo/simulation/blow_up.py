@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 _LEAST_GROWTH = 16.0
-_LAST_MOMENT = 3e-5  # of the time; within it a peak is so narrow that its growth can be erratic
+LAST_MOMENT = 3e-5  # of the time; within it a peak is so narrow that its growth can be erratic
 
 
 class BlowUp(NamedTuple):
@@ -17,7 +17,7 @@ class BlowUp(NamedTuple):
 def follow_climb(history: list[list[float]], time: float, height: float) -> None:
     """Keep the [time, max ρ] pairs of the latest rise."""
     if history and height < max(0.8 * history[-1][1], history[0][1]):
-        if len(history) > 1 and time < (1 + _LAST_MOMENT) * history[-1][0]:
+        if len(history) > 1 and time < (1 + LAST_MOMENT) * history[-1][0]:
             return
         history.clear()
     if not history or height > 1.05 * history[-1][1]:
@@ -31,7 +31,7 @@ def extrapolate(history: list[list[float]], now: float = 0.0) -> BlowUp | None:
     Three overlapping windows must all show the doubling time shrinking.
     """
     times, heights = np.array(history).T
-    sound = int(np.searchsorted(times, (1 - _LAST_MOMENT) * times[-1])) + 1
+    sound = int(np.searchsorted(times, (1 - LAST_MOMENT) * times[-1])) + 1
     if heights[-1] > 2 * heights[sound - 1]:
         times, heights = times[:sound], heights[:sound]
     if len(times) < 3 or heights[-1] < _LEAST_GROWTH * heights[0]:
@@ -50,7 +50,7 @@ def extrapolate(history: list[list[float]], now: float = 0.0) -> BlowUp | None:
     best, spread = estimates[-1], 2 * float(np.ptp(estimates)) / (1 - ratio)
     if best - times[-1] > 0.25 * best or np.ptp(estimates) > 0.05 * best:
         return None
-    if now > (1 + _LAST_MOMENT) * best:  # a run that outlives it refutes it
+    if now > (1 + LAST_MOMENT) * best:  # a run that outlives it refutes it
         return None
     return BlowUp(max(float(best), now), spread, float(-np.log(2) / np.log(ratio)))
 

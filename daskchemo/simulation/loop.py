@@ -17,6 +17,7 @@ from ..schemes import StepFailed, build_scheme
 from ..store.checkpoint import INPUT, Checkpoint
 from ..store.files import Files
 from ..store.format import UNFINISHED, read_root
+from .blow_up import LAST_MOMENT
 from .pace import Pace, StepTooShort
 from .record import Attributes as Attributes
 from .record import Record
@@ -30,7 +31,6 @@ CHECKPOINT_SECONDS = 4.0
 _SMALL_STATE = 5e6  # values; a larger one is saved less often, to keep that near 5% of the run
 _WORK_PER_COMMIT = 50  # on a slow disk, commits keep to this share of the time
 _CAN_GO_ON = ("finished", "stop_density", "cell_limit")  # these keep their last state
-_AT_HAND = 3e-5  # of the time; far less than the uncertainty of a blow-up
 _STUCK = "the steps can follow the blow-up no further, at t = {:.9g}; raise grid.cells to go closer"
 Watcher = Callable[[float], bool]  # is told the fraction done; returns True to interrupt
 
@@ -142,7 +142,7 @@ class _Run:
         """On a coarse graded mesh a very narrow peak starts to wander, which takes tiny steps."""
         if not (self.blocks.scheme.controls_step and self.pace.has_stalled(self.row["rho_max"])):
             return False
-        return self._trust().get("blow_up_time", math.inf) < (1 + _AT_HAND) * self.pace.time
+        return self._trust().get("blow_up_time", math.inf) < (1 + LAST_MOMENT) * self.pace.time
 
     def _step(self) -> None:
         target = self.record.next_time(self.pace.time) if self.row else 0.0

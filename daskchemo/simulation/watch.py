@@ -69,9 +69,7 @@ def _front_cells(field: Array, low: float, high: float) -> float:
     """The cells that a field's whole rise would take at its steepest, scaled as for a peak."""
     if not high - low > _RIPPLE * max(high, -low):
         return float(min(field.shape))
-    jump = largest((field[1:] - field[:-1]).ravel())
-    if field.ndim > 1:
-        jump = max(jump, largest((field[:, 1:] - field[:, :-1]).ravel()))
+    jump = max(largest(np.diff(field, axis=axis).ravel()) for axis in range(field.ndim))
     return float(min(*field.shape, _LIKE_A_PEAK * (high - low) / jump))
 
 

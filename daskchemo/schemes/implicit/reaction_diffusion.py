@@ -41,7 +41,8 @@ class Single:
         rate, diagonal, image = rate * self.evolves, self.diagonal, self.image
         _linearise(*self.arrays, rate, diagonal, image)
         if self.floats:  # with a source of mean 0, this only pins the first cell
-            diagonal[0] = self.balance.links[0, 1] / self.mesh.volumes[0] if self.balance else 0.0
+            assert self.balance  # the model refuses one that does not diffuse
+            diagonal[0] = self.balance.links[0, 1] / self.mesh.volumes[0]
             self._remove_mean(image)
         elif not (rate or diagonal.any()):  # Newton has no direction: relax instead
             diagonal[:] = 1.0

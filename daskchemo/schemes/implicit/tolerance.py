@@ -61,7 +61,6 @@ class Looseness:
         is_automatic = case.time.tolerance == case.time.step == "auto"
         self.deepest = largest(self.depths) if is_automatic and not mesh.even else 1.0
         self.is_noisy = self.deepest > _NOISY
-        self.begin(0.0, 1.0)
 
     def begin(self, time: float, dt: float) -> None:
         """Set `most` for a step, and `enough`: the part of the tolerance that a solve may leave."""
