@@ -111,7 +111,8 @@ def test_a_narrow_steady_spike_does_not_crawl(eps, center):
 
 def test_a_spike_too_narrow_to_drift_says_so():
     peaks = [{"sharpness": 80}, {"center": 0.12, "weight": 0.4, "sharpness": 80}]
-    _, warnings = said(make_case(**SPIKE | {"end": 0.01}, eps=1e-8, peaks=peaks))
+    held = SPIKE | {"end": 0.01, "chemicals.C.given": "1"}  # with a chemical, a mesh stays put
+    _, warnings = said(make_case(**held, eps=1e-8, peaks=peaks))
     assert "may be misplaced" in warnings
 
 

@@ -52,10 +52,10 @@ class Block:
         return (self.read() if look else Reading(np.empty(0), np.nan))._replace(flows=flows)
 
     def attempt(self, dt: float, slack: float) -> tuple[float, Reading | None]:
-        state, error, flows = self.scheme.attempt(self.state, dt)
+        state, error, flows, successor = self.scheme.attempt(self.state, dt)
         if not error <= slack:
             return error, None
-        self.state = state
+        self.scheme, self.state = successor or self.scheme, state
         return error, self.read()._replace(flows=flows)
 
     def remesh(self, mesh: Mesh | int) -> None:

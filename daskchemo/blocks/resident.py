@@ -59,7 +59,7 @@ class Blocks:
             self.save_state(scratch.save_piece)
             self.close()
             self._open(self.scheme, restoring(scratch), wanted)
-        self._order("remesh", self._travelling(scheme))
+        self._order("remesh", self._sendable(scheme))
 
     def save_state(self, sink: StateSink) -> None:
         self._order("save_state", sink)
@@ -78,12 +78,12 @@ class Blocks:
         self.own = Block(Member(0, self.house))
         try:
             self.house.staff(follow)
-            self._order("load", type(scheme), scheme.case, self._travelling(scheme), source)
+            self._order("load", type(scheme), scheme.case, self._sendable(scheme), source)
         except BaseException:
             self.close()
             raise
 
-    def _travelling(self, scheme: Scheme) -> Any:
+    def _sendable(self, scheme: Scheme) -> Any:
         return packed(scheme.case, scheme.mesh) if self.count > 1 else scheme.mesh
 
     def _order(self, *order: Any) -> Any:

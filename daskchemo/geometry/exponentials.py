@@ -1,6 +1,8 @@
 """The gradient of the potential on an uneven line, from a sum of exponentials."""
 
+import math
 from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,16 +12,17 @@ from .._compile import kernel
 from .._lanes import LANES, load, spread, store, total
 from .interval import Interval
 
-_EXPONENT_SPACING = 0.5  # gives 1/x to about 1e-7
+_SQUARINGS = 6  # take a term's decay to that of the term one lane on
+_EXPONENT_SPACING = _SQUARINGS * math.log(2) / LANES  # gives 1/x to about 1e-7
 
 
 def face_gradient(mesh: Interval) -> Callable[[Array], Array]:
-    widths, tables = mesh.widths, _exponentials(mesh)
+    widths, tables = mesh.widths, cache(partial(_exponentials, mesh))
     pulls = aligned((mesh.cells + 1, LANES))
 
     def gradient(density: Array) -> Array:
         result = np.empty(len(pulls))
-        _sum(widths * density, *tables, pulls, result)
+        _sum(widths * density, *tables(), pulls, result)
         return result
 
     return gradient
@@ -43,12 +46,29 @@ def _exponentials(mesh: Interval) -> tuple[Array, Array, Array]:
     before = widths / 2 - np.clip((around[2:] - around[:-2]) / 16, -widths / 4, widths / 4)
 
     decays = aligned((len(rates) // LANES, mesh.cells, 2, LANES))
-    halves = np.repeat(np.stack([before, widths - before], axis=1), LANES).reshape(-1, 2 * LANES)
-    for some, table in zip(rates.reshape(-1, LANES), decays, strict=True):
-        np.exp(np.maximum(halves * -np.tile(some, 2), -100.0), out=table.reshape(halves.shape))
+    _tabulate(np.stack([before, widths - before], axis=1).ravel(), rates, decays)
     # On a ring, what comes round once stands for all the turns that it makes.
     turns = -1 / np.expm1(-rates * mesh.length) if mesh.periodic else np.empty(0)
     return weights / np.pi, turns, decays
+
+
+@kernel
+def _tabulate(lengths: Array, rates: Array, decays: Array) -> None:
+    """exp(-rate·length). The slowest rates take a series, and squaring gives the rest.
+
+    What is squared is held as its distance from 1, which loses no digits.
+    """
+    size, slowest = LANES * len(lengths), load(rates, 0)
+    for i in range(len(lengths)):
+        x = lengths[i] * slowest
+        store(decays, LANES * i, x * (1 - x / 2 * (1 - x * (1 / 3) * (1 - x / 4))))
+    for at in range(0, len(decays) * size, LANES):
+        lost = load(decays, at)
+        store(decays, at, 1 - lost)
+        if at + size < decays.size:
+            for _ in range(_SQUARINGS):
+                lost = lost * (2 - lost)
+            store(decays, at + size, lost)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """The line, on [-extent, extent]."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from .._arrays import Array
 from ..case import Case
 from .directions import ALONG_A_LINE, Directions
+from .graded import Grading
 from .interval import Interval
 from .velocities import Velocities, speed_rule
 
@@ -38,6 +39,10 @@ class Line(Interval):
     @classmethod
     def velocities(cls, case: Case) -> Pairs:
         return Pairs(*speed_rule(case, case.grid.velocities // 2, cls.dimensions))
+
+    @classmethod
+    def grading(cls, case: Case) -> Grading:
+        return replace(super().grading(case), pinned=True)
 
     @property
     def volumes(self) -> Array:

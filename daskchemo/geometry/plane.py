@@ -48,7 +48,7 @@ class Plane(Mesh):
 
     @classmethod
     def grading(cls, case: Case) -> "PlaneGrading":
-        return PlaneGrading(replace(Line.grading(case), least=48))
+        return PlaneGrading(replace(Line.grading(case), least=48, pinned=False))
 
     @property
     def sides(self) -> tuple[Line, Line]:

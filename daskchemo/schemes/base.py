@@ -10,7 +10,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..case import Case
-from ..geometry.base import Grader
+from ..geometry.base import Grader, Peak
 from ..model import Model
 from ..model.initial import Start
 from .team import ALONE, Piece, Team, whole
@@ -33,6 +33,7 @@ class Attempt(NamedTuple):
     state: State
     error: float  # over the tolerance; the same in every block
     flows: Flows = _NOTHING
+    successor: "Scheme | None" = None  # whose state it is, if the mesh has moved
 
 
 class Reading(NamedTuple):
@@ -143,6 +144,10 @@ class Scheme(ABC):
     @abstractmethod
     def remap(self, old: Self, state: State) -> State:
         """Together: move a state here from the mesh of `old`, of the same team. May use it up."""
+
+    def suits(self, peaks: list[Peak]) -> bool:
+        """Whether its graded mesh will do for these peaks."""
+        return self.grading.suits(self.mesh, peaks)
 
     def settled(self, state: State, previous: float) -> State:
         """Together: what `distribution` reads, after a step of length `previous`."""

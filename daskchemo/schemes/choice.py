@@ -53,8 +53,15 @@ def resolve_scheme(case: Case, chunks: int | None) -> Case:
     return case if scheme == case.time.scheme else load_case(case, {"time.scheme": scheme})
 
 
+def _may_travel(case: Case) -> bool:
+    on_graded_line = case.model.geometry == "line" and case.grid.refine == "graded"
+    return on_graded_line and case.time.step == "auto" and not case.chemicals
+
+
 def build_scheme(case: Case, mesh: Mesh, team: Team = ALONE) -> Scheme:
     """The scheme that a resolved case names."""
     kinetic, limit = _SCHEMES[case.model.geometry, case.time.scheme]
+    if _may_travel(case):
+        kinetic = "implicit.travelling:TravellingLine"
     kind: type[Scheme] = resolve_name(f"{__package__}.{kinetic if case.kinetic else limit}")
     return kind(case, mesh, team)

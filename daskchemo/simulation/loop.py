@@ -30,6 +30,7 @@ COMMIT_SECONDS = 0.5  # new frames become visible this often
 CHECKPOINT_SECONDS = 4.0
 _SMALL_STATE = 5e6  # values; a larger one is saved less often, to keep that near 5% of the run
 _WORK_PER_COMMIT = 50  # on a slow disk, commits keep to this share of the time
+_BRIEF = 1e-12  # of the time; what happens within less cannot be followed
 _CAN_GO_ON = ("finished", "stop_density", "cell_limit")  # these keep their last state
 _STUCK = "the steps can follow the blow-up no further, at t = {:.9g}; raise grid.cells to go closer"
 Watcher = Callable[[float], bool]  # is told the fraction done; returns True to interrupt
@@ -146,10 +147,13 @@ class _Run:
 
     def _step(self) -> None:
         target = self.record.next_time(self.pace.time) if self.row else 0.0
+        mesh = self.blocks.scheme.mesh
         if not self.row:
             self._observe(self.blocks.read())
         elif reading := self.pace.advance(self.blocks, target, self.row["grad_s_max"]):
             self._observe(reading)
+        if self.blocks.scheme.mesh is not mesh:
+            self.record.writer.leave_mesh()
         if self.pace.time == target:
             self.record.add_frame(self.look, self.blocks)
 
@@ -194,6 +198,11 @@ class _Run:
             mend = "Mend that formula, and run the case again"
         elif self.case.time.step != "auto":
             mend = 'Lower time.step, or use "auto"'
+        elif (
+            isinstance(failure, StepTooShort)
+            and 0 < self.case.model.eps**2 < _BRIEF * self.pace.time
+        ):
+            mend = "A run between tumbles is too brief to count at this time; raise model.eps"
         elif self.blocks.scheme.controls_step:
             mend = "Raise grid.cells or time.tolerance"
         else:

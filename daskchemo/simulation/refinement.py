@@ -34,7 +34,7 @@ class Refinement:
             self.reference = min(self.reference or steepest, steepest)
         if case.grid.refine == "double":
             return self._doubled(case, mesh, steepest, memory)
-        if scheme.grading.suits(mesh, peaks):
+        if scheme.suits(peaks):
             return None
         if (graded := scheme.grading.mesh(peaks)) is None:
             raise CellLimit(

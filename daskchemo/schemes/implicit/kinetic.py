@@ -118,12 +118,16 @@ class ImplicitKinetic(ImplicitScheme):
         self.solve_speeds(stage, terms, before, f)
         sums = self._sums(f, self.speeds.weights, self.directions.modes, self.flux_weights)
         self.held, flux = self.team.sum(*sums)
+        drift = terms.drift
+        if terms.carried is not None:
+            flux = flux - (terms.carried * terms.at_faces)[:-1]
+            drift = drift - terms.carried * terms.losses
         density, rest, rates = np.empty(mesh.cells), np.empty(mesh.cells), self.growth.rates
         split_defect(
             mesh.volumes, mesh.openings, terms.losses, rates, self.model.eps, stage.rate,
             terms.births, known, terms.density, flux, density, rest,
         )  # fmt: skip
-        flow = (terms.drift, terms.pressure, terms.lean)
+        flow = (drift, terms.pressure, terms.lean)
         fill_links(mesh.openings / terms.losses, mesh.gaps, *flow, balance.links)
         balance.factorise(rates)
         balance.solve(rest)

@@ -49,11 +49,12 @@ class ImplicitLine(ImplicitKinetic):
             self._join_the_ends(stage, terms, f)
 
     def _between_walls(self, stage: Stage, terms: Terms, seam: float, f: Array) -> None:
+        _solve(*self._problem(stage, terms, seam, self._scratch, f))
+
+    def _problem(self, stage: Stage, terms: Terms, seam: float, *more: Any) -> tuple[Any, ...]:
         mesh, speeds = self.mesh, self.speeds
-        _solve(
-            *terms[:8], mesh.volumes, mesh.gaps, speeds.values, speeds.equilibrium,
-            self.model.eps, stage.rate, seam, self._scratch, f,
-        )  # fmt: skip
+        nodes = mesh.volumes, mesh.gaps, speeds.values, speeds.equilibrium
+        return *terms[:8], *nodes, self.model.eps, stage.rate, seam, *more
 
     def _join_the_ends(self, stage: Stage, terms: Terms, f: Array) -> None:
         """Add as much of the response to j = 1 at both ends as the equation for j there asks."""

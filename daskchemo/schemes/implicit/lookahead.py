@@ -28,8 +28,10 @@ class Lookahead:
         self.eps, self.wide = model.eps, wide
         shape = (*cosines.shape[:2], mesh.cells + 1, len(speeds))
         self.offset = np.full(shape, mesh.displacement(cosines, model.eps * speeds))
-        self.anchor, self.near = np.empty(shape, np.uint32), np.ones(mesh.cells + 1, np.bool_)
-        found = np.zeros(len(speeds), np.int64)
+        # Faces from which no cell senses beyond the next centre, whichever speeds this block has.
+        roomy = np.concatenate([[False], wide.widths > 2 * model.reach, [False]])
+        self.near = (roomy[:-1] & roomy[1:])[self.skip : self.skip + mesh.cells + 1]
+        self.anchor, found = np.empty(shape, np.uint32), np.zeros(len(speeds), np.int64)
         _locate(wide.edges, self.skip, mesh.periodic, *self._tables, found)
 
     @property
@@ -58,15 +60,20 @@ def _locate(
 ) -> None:  # fmt: skip
     """Turn each move into an offset from the face nearest to where it lands, in place.
 
-    `anchor` gets twice that face, plus 1 if the offset is backward; and `near` whether all the
-    moves from a face stay nearest to it. A tiny move thus loses no digits.
+    `anchor` gets twice that face, plus 1 if the offset is backward. A tiny move thus loses no
+    digits.
     """
     low, high, last = edges[0], edges[-1], len(edges) - 1
     for row in range(len(offset)):
         face = row % len(near)
-        origin = edges[skip + face]
+        own, moves, anchors = skip + face, offset[row], anchor[row]
+        origin = edges[own]
+        if near[face]:
+            for k in range(len(found)):
+                found[k], anchors[k] = own, 2 * own + (moves[k] < 0)
+            continue
         for k in range(len(found)):
-            move, start = offset[row, k], origin
+            move, start = moves[k], origin
             if not low - origin <= move <= high - origin:
                 turns = math.floor((origin + move - low) / (high - low) + 0.5)
                 move = move + (origin - low) - turns * (high - low)  # from the nearest end
@@ -80,8 +87,7 @@ def _locate(
             while at > 0 and 2 * move < (edges[at] - start) + (edges[at - 1] - start):
                 at -= 1
             move -= edges[at] - start
-            found[k], offset[row, k], anchor[row, k] = at, move, 2 * at + (move < 0)
-            near[face] &= at == skip + face
+            found[k], moves[k], anchors[k] = at, move, 2 * at + (move < 0)
 
 
 @kernel

@@ -14,6 +14,10 @@ GAMMA = 1 - math.sqrt(0.5)
 _ERROR_CONSTANT = 0.0404  # the method's local error is this times Δt³ ∂t³ρ
 
 
+def step_error(dt: float, slopes: Array, early: Array, late: Array) -> Array:
+    return 2 * _ERROR_CONSTANT * dt * ((late - early) / (1 - GAMMA) - (early - slopes) / GAMMA)
+
+
 @kernel
 def extrapolate(start: Array, through: Array) -> None:
     """Turn Y₁ into what the second stage knows."""

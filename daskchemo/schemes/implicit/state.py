@@ -22,6 +22,8 @@ class State:
     sizes: Array  # the largest that each has been
     time: float
     f: Array = field(default_factory=lambda: np.empty(0))
+    # The speeds of the spikes that the mesh travels with, and how far each is ahead of its face.
+    travel: Array = field(default_factory=lambda: np.empty((2, 0)))
 
     def remapped(self, old: Interval, new: Interval, transfer: Array) -> Self:
         """`transfer` moves ρ. A chemical that is not negative stays so."""

@@ -28,7 +28,7 @@ from .stages import GAMMA, bridge, close, extrapolate
 from .state import State
 from .tolerance import NOTHING, Chatter, Looseness, allowed_ripple, tolerance_of, weigh
 
-_MOST_PASSES = 30
+MOST_PASSES = 30
 
 
 class Stage(NamedTuple):
@@ -37,6 +37,15 @@ class Stage(NamedTuple):
     f: Array  # known
     rate: float
     time: float
+
+
+class Middle(NamedTuple):
+    """What the first stage of a step leaves for the second, beside the scene's fields."""
+
+    before: Array  # the slopes at the start of the step
+    slopes: Array
+    f: Array  # known
+    produced: float
 
 
 class ImplicitScheme(Scheme):
@@ -60,6 +69,10 @@ class ImplicitScheme(Scheme):
         self.settles_in_one_pass = not self.model.switches
         self.is_recorded = False
 
+    @cached_property
+    def looseness(self) -> Looseness:
+        return Looseness(self.case, self.mesh)
+
     def _scene(self) -> Scene:
         return Scene(self.model, self.mesh, self.face_gradient)
 
@@ -68,9 +81,10 @@ class ImplicitScheme(Scheme):
         scene = self.scene = self._scene()
         self.chemistry, self.growth = Chemistry(scene, self.tolerance), Growth(scene)
         self.balance = Balance(self.mesh)
-        self.anderson = Anderson(scene.density, np.empty(self.mesh.cells), _MOST_PASSES)
+        self.weights = np.empty(self.mesh.cells)  # one over the error allowed in each cell
+        self.anderson = Anderson(scene.density, self.weights, MOST_PASSES)
         self.chatter = Chatter(self.case, self.mesh) if self.model.switches else None
-        self.check_rates, self.looseness = RateCheck(scene), Looseness(self.case, self.mesh)
+        self.check_rates = RateCheck(scene)
         self.record()
         self.is_recorded = True
 
@@ -109,75 +123,80 @@ class ImplicitScheme(Scheme):
         return State(fields, np.zeros_like(fields), np.abs(fields).max(axis=1), 0.0)
 
     def attempt(self, state: State, dt: float) -> Attempt:
-        if not self.is_recorded:
-            self._prepare()
-        try:
-            if self.looseness.is_noisy:
-                # A spike's place is barely fixed by a long step, so a guess that carries on its
-                # wobble can keep the solve from converging. One that stays put then does.
-                with suppress(StepFailed):
-                    return self._attempt(state, dt)
-                state = replace(state, slopes=np.zeros_like(state.slopes))
-            return self._attempt(state, dt)
-        except NotFinite:
-            raise StepFailed(self.scene.blame()) from None
+        if self.looseness.is_noisy:
+            # A spike's place is barely fixed by a long step, so a guess that carries on its
+            # wobble can keep the solve from converging. One that stays put then does.
+            with suppress(StepFailed):
+                return self._attempt(state, dt)
+            state = replace(state, slopes=np.zeros_like(state.slopes))
+        return self._attempt(state, dt)
 
     def _attempt(self, state: State, dt: float) -> Attempt:
-        scene, rate, before = self.scene, 1 / (GAMMA * dt), state.fields[0]
-        early, late, bends = np.empty((3, *state.fields.shape))
-        # The first step has no earlier slopes to compare.
-        slopes = state.slopes if largest(state.slopes.ravel()) else early
-        self.looseness.begin(state.time, dt)
-        ripple = (
-            math.inf if self.model.is_papers else allowed_ripple(self.tolerance, *extent(before))
-        )
-        self._weigh(before, ripple)
-        self.chemistry.begin(state.fields, state.sizes)
-        self.contraction = math.inf  # of the second pass of the first stage
+        self._ready(state, dt)
+        return self._second_stage(state, dt, self._first_stage(state, dt))
 
+    def _ready(self, state: State, dt: float) -> None:
+        """Set what counts as a small error in this step."""
+        if not self.is_recorded:
+            self._prepare()
+        density, self.ripple = state.fields[0], math.inf
+        self.looseness.begin(state.time, dt)
+        if not self.model.is_papers:
+            self.ripple = allowed_ripple(self.tolerance, *extent(density))
+        self._weigh(density, self.ripple)
+        self.chemistry.begin(state.fields, state.sizes)
+
+    def _first_stage(self, state: State, dt: float) -> Middle:
+        scene, early = self.scene, np.empty_like(state.fields)
+        # The first step has no earlier slopes to compare.
+        before = state.slopes if largest(state.slopes.ravel()) else early
+        self.contraction = math.inf  # of the second pass
         scene.known[:] = scene.fields[:] = state.fields
         scene.density += GAMMA * dt * state.slopes[0]
-        middle_f, made_early = self._solve(Stage(state.f, rate, state.time + GAMMA * dt))
-        bridge(dt, slopes, scene.fields, scene.known, early)
-        if state.f.size:
-            extrapolate(state.f.reshape(-1), middle_f.reshape(-1))
-        f, made_late = self._solve(Stage(middle_f, rate, state.time + dt))
-        close(dt, slopes, early, scene.fields, scene.known, late, bends)
+        f, produced = self._solve(Stage(state.f, 1 / (GAMMA * dt), state.time + GAMMA * dt))
+        bridge(dt, before, scene.fields, scene.known, early)
+        if f.size:
+            extrapolate(state.f.reshape(-1), f.reshape(-1))
+        return Middle(before, early, f, produced)
 
+    def _second_stage(self, state: State, dt: float, middle: Middle) -> Attempt:
+        scene, (late, bends) = self.scene, np.empty((2, *state.fields.shape))
+        f, produced = self._solve(Stage(middle.f, 1 / (GAMMA * dt), state.time + dt))
+        close(dt, middle.before, middle.slopes, scene.fields, scene.known, late, bends)
         fields, sizes = scene.fields.copy(), state.sizes
         if not self.model.is_papers:
             sizes = np.maximum(sizes, [largest(field) for field in fields])
             self.check_rates()
-        error = self._error(dt, bends, late, before, ripple)
-        flows = {"produced": dt * ((1 - GAMMA) * made_early + GAMMA * made_late)}
+        error = self._error(dt, bends, late, state.fields[0])
+        flows = {"produced": dt * ((1 - GAMMA) * middle.produced + GAMMA * produced)}
         return Attempt(State(fields, late, sizes, state.time + dt, f), error, flows)
 
     def _weigh(self, density: Array, most: float) -> None:
-        weigh(self.tolerance, density, largest(density), most, self.anderson.weights)
-        self.looseness.apply(self.anderson.weights)
+        weigh(self.tolerance, density, largest(density), most, self.weights)
+        self.looseness.apply(self.weights)
 
-    def _error(self, dt: float, bends: Array, late: Array, before: Array, ripple: float) -> float:
+    def _error(self, dt: float, bends: Array, late: Array, before: Array) -> float:
         """Over the tolerance. The last stage's solve strips stiff modes from the estimate."""
-        missed, weights = bends[0] / (GAMMA * dt), self.anderson.weights
+        missed, weights = bends[0] / (GAMMA * dt), self.weights
         self.balance.solve(missed)
         if not self.model.is_papers:
             self._weigh(before, math.inf)
         error = largest(missed * weights)
         if not self.model.is_papers:
             (low, high), reacted = extent(missed), self.chemistry.error(bends, late, self.looseness)
-            error = max(error, (high - low) / (2 * ripple * self.looseness.most), reacted)
+            error = max(error, (high - low) / (2 * self.ripple * self.looseness.most), reacted)
         if chatter := self.chatter:
             chatter.observe(dt, *self.motion())
             excused = chatter.size(missed, self.scene.density), reacted / chatter.looseness
             error = min(error, max(*excused, chatter.crossed**3))
         if not error < math.inf:
-            raise NotFinite
+            raise StepFailed(self.scene.blame())
         return error
 
     def advance(self, state: State, steps: Steps) -> Flows:
         self.worst_error = produced = 0.0
         for _ in range(steps.number):
-            after, error, flows = self.attempt(state, steps.dt)
+            after, error, flows, _ = self.attempt(state, steps.dt)
             vars(state).update(vars(after))
             produced += flows["produced"]
             self.worst_error = max(self.worst_error, error * self.tolerance)
@@ -188,18 +207,21 @@ class ImplicitScheme(Scheme):
         scene, chatter, f = self.scene, self.chatter, self.like(stage.f)
         scene.rate[...], scene.time[...] = stage.rate, stage.time
         before = math.inf
-        for count in range(_MOST_PASSES):
-            scene.tape.play()
+        for count in range(MOST_PASSES):
+            try:
+                scene.tape.play()
+            except NotFinite:
+                raise StepFailed(scene.blame()) from None
             density = self.improve(stage, f, not count)
             residual = density - scene.density if chatter and count else density
-            change = self.anderson.update(density, count)
+            change = self._accelerate(density, count)
             if not change < math.inf:
-                raise NotFinite
+                raise StepFailed(scene.blame())
             if chatter and count and change >= 0.1:
                 chatter.observe(1 / (GAMMA * stage.rate), *self.motion())
                 if chatter.crossed <= 1 and chatter.size(residual, density) < 1:
                     change = 0.0
-                elif count > _MOST_PASSES // 4:
+                elif count > MOST_PASSES // 4:
                     break
             if count == 1:
                 self.contraction = change / (before or 1.0)
@@ -212,6 +234,10 @@ class ImplicitScheme(Scheme):
                 scene.density[:] = density
                 return f, produced
         raise StepFailed("the implicit solve did not converge")
+
+    def _accelerate(self, density: Array, count: int) -> float:
+        """Improve the scene's guess from its image; returns what is left, over the tolerance."""
+        return self.anderson.update(density, count)
 
     def _enough_at_once(self) -> float:
         """One pass cannot tell a small error from a slowly converging one; the stage before can."""
