@@ -78,6 +78,12 @@ def test_a_ring_has_no_special_place():
     )
 
 
+def test_a_spike_that_must_cross_the_ends_of_a_ring_says_so():
+    peaks = [{"center": -0.9, "sharpness": 2000}, {"center": 0.4, "sharpness": 2000}]
+    result = run(**TWO | {"peaks": peaks}, eps=1e-5, end=0.5, edge="periodic")
+    assert "turn the initial data away from the ends" in " ".join(result.attrs["warnings"])
+
+
 def test_blocks_and_going_on_change_nothing(solve, fresh):
     case, store = make_case(**TWO | {"velocities": 32}, eps=1e-3, end=1 / 128, f="all"), fresh()
     later = {"time.end": 2 / 128, "time.frames": 4}

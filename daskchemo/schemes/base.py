@@ -149,6 +149,10 @@ class Scheme(ABC):
         """Whether its graded mesh will do for these peaks."""
         return self.grading.suits(self.mesh, peaks)
 
+    def carries(self, place: Any) -> bool:
+        """Whether the mesh travels with a peak there."""
+        return False
+
     def settled(self, state: State, previous: float) -> State:
         """Together: what `distribution` reads, after a step of length `previous`."""
         return state

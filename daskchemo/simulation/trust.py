@@ -51,7 +51,8 @@ class Trust:
     half_width: float = 0.0  # of the narrowest peak
     place: Any = None  # of that peak
     narrowest: float = 0.0  # the least half width so far
-    lost_drift: float = 0.0  # how far that peak may have been left behind
+    lost_drift: float = 0.0  # how far a spike may have been left behind
+    lost_place: float = 0.0
     looks: int = 0
     window: list[float] = field(default_factory=lambda: [0.0, 0.0])  # time and max ρ at its start
     slow: str | None = None  # why the run will take very long
@@ -128,13 +129,19 @@ class Trust:
             self.wall_time = row["time"]
 
     def _watch_drift(self, scheme: Scheme, look: Look) -> None:
-        """Add up the pull on a spike while that is too weak for the scheme to follow."""
+        """Add up the pull on a spike while that is too weak to take it across fixed cells."""
         model, extent = scheme.model, scheme.case.grid.extent
-        if self.half_width < _SPIKE * extent and model.uses_potential and scheme.slowest_drift:
-            pull = scheme.mesh.pull(look.fields["rho"], self.place, _NOTICED * extent)
+        if not (scheme.slowest_drift and model.uses_potential):
+            return
+        narrow = (peak for peak in look.peaks if peak.half_width < _SPIKE * extent)
+        if left := [peak for peak in narrow if not scheme.carries(peak.position)]:
+            peak = min(left, key=lambda peak: peak.half_width)
+            pull = scheme.mesh.pull(look.fields["rho"], peak.position, _NOTICED * extent)
+            slowest = max(scheme.slowest_drift, (2 / peak.cells) ** 2)  # its push on itself
             drift = model.sensitivity * pull
-            if abs(drift) * self.half_width < scheme.slowest_drift * model.diffusivity:
+            if abs(drift) * peak.half_width < slowest * model.diffusivity:
                 self.lost_drift += drift * (look.row["time"] - self.time)
+                self.lost_place = peak.position
 
     def _watch_pace(self, scheme: Scheme, time: float, height: float) -> None:
         """Every so many steps, project how many are left; a run nearing a blow-up is no crawl."""
@@ -219,10 +226,12 @@ class Trust:
                 f"over {_NOTICED:.0%}. Raise grid.extent to model free space."
             )
         if abs(self.lost_drift) > max(_SPIKE * case.grid.extent, self.half_width):
+            at_seam = case.periodic and abs(self.lost_place) > (1 - _NOTICED) * case.grid.extent
+            other = ", or turn the initial data away from the ends" if at_seam else ""
             warnings.append(
-                f"The peak at {self.place:.6g} is so narrow that its slow drift is lost in the "
-                f"solver's tolerance, and it may be misplaced by up to {abs(self.lost_drift):.0e}. "
-                "Raise model.eps, which widens it."
+                f"The peak at {self.lost_place:.6g} is so narrow that its cells can hold it back, "
+                f"and it may be misplaced by up to {abs(self.lost_drift):.0e}. Raise model.eps, "
+                f"which widens it{other}."
             )
         if self.negative_rate is not None:
             warnings.append(

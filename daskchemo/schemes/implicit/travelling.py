@@ -40,7 +40,7 @@ class TravellingLine(ImplicitLine):
     travels = False  # whether there is a `convoy`
 
     def _join(self, convoy: Convoy) -> None:
-        self.convoy, self.mesh, self.travels, self.slowest_drift = convoy, convoy.mesh, True, 0.0
+        self.convoy, self.mesh, self.travels = convoy, convoy.mesh, True
 
     def _prepare(self) -> None:
         super()._prepare()
@@ -152,6 +152,9 @@ class TravellingLine(ImplicitLine):
 
     def suits(self, peaks: list[Peak]) -> bool:
         return super().suits(peaks) and not (self.travels and self.convoy.can_be_centred(peaks))
+
+    def carries(self, place: float) -> bool:
+        return self.travels and any(abs(self.convoy.places - place) < 2 * self.convoy.half_widths)
 
     def remap(self, old: Self, state: State) -> State:
         """The slopes follow the faces, so they change when the faces' speeds do."""
