@@ -11,7 +11,7 @@ from distributed import Client
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daskchemo.blocks import Blocks, Engine, abandon, block, together, workers
+from daskchemo.blocks import Blocks, Engine, block, together, workers
 from daskchemo.blocks.distribution import hand_over
 from daskchemo.errors import RunError, WorkerLost
 from daskchemo.geometry import Line
@@ -171,6 +171,6 @@ def test_a_team_ends_when_it_loses_a_worker(near, monkeypatch, fault):
         client.sync(crew[2].close)
     elif fault == "abandoned":
         under_way(near)
-        client.run(abandon, "first", workers=[crew[1].address])
+        client.run(workers.abandon, "first", workers=[crew[1].address])
     with pytest.raises(WorkerLost):
         team.result(60)

@@ -5,6 +5,5 @@ from .block import Source
 from .engine import Engine
 from .mail import together
 from .resident import Blocks, restoring
-from .workers import abandon
 
-__all__ = ["Blocks", "Engine", "Reading", "Source", "abandon", "restoring", "together"]
+__all__ = ["Blocks", "Engine", "Reading", "Source", "restoring", "together"]

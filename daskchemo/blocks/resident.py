@@ -9,7 +9,6 @@ from .block import Block, Source, StateSink, follow, packed
 from .distribution import Sink
 from .engine import Engine
 from .mail import House, Member
-from .workers import lead
 
 _ONE_THREAD = Engine(threads=1, memory=float("inf"))
 
@@ -74,7 +73,12 @@ class Blocks:
 
     def _open(self, scheme: Scheme, source: Source, count: int) -> None:
         homes = self.engine.homes(count)
-        self.house = lead(homes, self.engine.attempt) if len(set(homes)) > 1 else House(count)
+        if len(set(homes)) > 1:
+            from .workers import lead
+
+            self.house: House = lead(homes, self.engine.attempt)
+        else:
+            self.house = House(count)
         self.own = Block(Member(0, self.house))
         try:
             self.house.staff(follow)

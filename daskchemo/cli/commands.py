@@ -1,7 +1,5 @@
 """The commands and their options."""
 
-import atexit
-import gc
 import json
 import sys
 from collections.abc import Callable
@@ -15,16 +13,8 @@ from ..store.report import store_report, table
 from . import report
 from .options import ACCURACY, DRY_RUN, RESUME, WHAT, WHERE, options_of, required_output, say
 
-_OBJECTS_PER_COLLECTION = 200_000
-
 
 class _Commands(click.Group):
-    def __call__(self, *arguments: Any, **options: Any) -> Any:
-        """As a program. Imports and compiling make little garbage, so it is seldom looked for."""
-        gc.set_threshold(_OBJECTS_PER_COLLECTION)
-        atexit.register(gc.freeze)
-        return super().__call__(*arguments, **options)
-
     def invoke(self, ctx: click.Context) -> None:
         try:
             super().invoke(ctx)
@@ -50,9 +40,11 @@ def _job(store: str, quiet: bool, **where: Any) -> Any:
 def _finish(job: Any, work: Callable[[], None]) -> None:
     """Do the work, then print the closing summary, also of a run that failed."""
     from ..store.info import describe
+    from .precompile import with_a_spare_core
 
     try:
-        work()
+        with with_a_spare_core():
+            work()
     except RunError as error:
         if not isinstance(error, InputError):  # a damaged store is not reported as finished
             say(store_report(describe(job.files)))

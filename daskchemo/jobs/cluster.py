@@ -20,7 +20,6 @@ from ..store.files import Files
 from . import machine
 from .demand import ROOM, Demand
 from .placement import Need, Worker, capacity, workers_wanted
-from .roster import Roster
 from .signals import interruptible
 
 MOST_WORKERS = 1024
@@ -85,7 +84,7 @@ def connect(resources: Resources) -> Iterator[Any]:
                 raise InputError("the client is closed; pass one that is connected")
             # An adaptive cluster would give up its first worker while the store is being made.
             stack.enter_context(Demand(client, "daskchemo_job")).set(1)
-            _check_workers(Roster(client))
+            _check_workers(client)
         yield client
 
 
@@ -103,15 +102,17 @@ def check_store_is_shared(client: Any, files: Files) -> None:
     except OSError as error:
         raise InputError(f"cannot write beside {files.url}: {error}; check the path") from None
     try:
-        _check_workers(Roster(client, (beside, key), files.url))
+        _check_workers(client, (beside, key), files.url)
     finally:
         beside.remove(key)
 
 
-def _check_workers(roster: Roster) -> None:
+def _check_workers(client: Any, *store: Any) -> None:
     """Wait for a first worker, and refuse the cluster if anyone in it is unfit."""
+    from .roster import Roster  # slow to import, and only a cluster needs it
+
     said = False
-    with roster:
+    with Roster(client, *store) as roster:
         while True:
             settled, workers = roster.settled, roster.usable()
             if fault := roster.first_fault():
@@ -144,6 +145,8 @@ def check_room(cases: Sequence[Case], resources: Resources, client: Any) -> None
 
 def _wait_for_room(client: Any, need: Need) -> list[Worker]:
     """The workers, once they can hold a run or no more are to be expected."""
+    from .roster import Roster
+
     with Roster(client) as roster, Demand(client, ROOM) as demand:
         since = monotonic()
         while True:

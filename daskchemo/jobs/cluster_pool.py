@@ -9,16 +9,16 @@ from time import monotonic
 from typing import Any
 from uuid import uuid4
 
-from ..blocks import Engine, abandon
+from ..blocks import Engine
+from ..blocks.workers import abandon
 from ..errors import InputError, RunError, WorkerLost
 from ..simulation.record import Attributes
 from ..store.files import PRIVATE, Files
 from . import cluster, roster, tasks
 from .demand import ROOM, Demand
 from .placement import Need, Place, Worker, workers_wanted
-from .pools import Pool, Report
+from .pools import Pool, Report, Requeued
 from .roster import Roster, in_background
-from .tasks import Requeued
 
 _HALTING_SECONDS = 5.0  # after Ctrl-C, whoever is silent for this long is not waited for
 _QUEUED_SECONDS = 10.0  # behind another job's task, before trying an idle worker

@@ -17,11 +17,9 @@ from ..errors import NeedsMemory, RunError, WorkerLost, WriteError
 from ..simulation.loop import Attributes
 from ..store.files import Files
 from ..store.format import UNFINISHED, read_root
-from .cluster_pool import cluster_pool
 from .placement import Need, Place, Worker, capacity, find_place, unused
-from .pools import Pool, ThreadPool
+from .pools import COMPILING, Pool, Requeued, ThreadPool
 from .progress import Progress
-from .tasks import COMPILING, Requeued
 
 MOST_LOSSES = 6  # of workers in a row, with no checkpoint between them
 Recorder = Callable[[int, Attributes], None]
@@ -78,6 +76,8 @@ class Driver:
                 self._drive(pool)
 
     def on_cluster(self, client: Any, chunks: int | None) -> None:
+        from .cluster_pool import cluster_pool  # slow to import
+
         self.chunks = chunks
         if self.stores:
             with cluster_pool(client, chunks, self.stores[0], self._hear) as pool:

@@ -11,8 +11,6 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
-import psutil
-
 _PROCESS = Path("/proc/self")
 _MEMORY_FILES = ("memory.max", "memory.high", "memory.limit_in_bytes")
 _QUOTA_FILES = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
@@ -34,7 +32,7 @@ def cores() -> int:
 
 def memory(processes: int = 1) -> float:
     """Bytes for each of this many processes: they share the machine, but not their ulimits."""
-    limits = [psutil.virtual_memory().total]
+    limits = [_installed()]
     by_cpu = _granted("SLURM_MEM_PER_CPU") * _granted("SLURM_CPUS_ON_NODE")
     if megabytes := _granted("SLURM_MEM_PER_NODE") or by_cpu:
         limits.append(megabytes * 2**20)
@@ -43,6 +41,14 @@ def memory(processes: int = 1) -> float:
             with suppress(OSError, ValueError):
                 limits.append(int(_read(group, name)))
     return float(min([min(limits) // processes, *_left_under_ulimits()]))
+
+
+def _installed() -> int:
+    if hasattr(os, "sysconf"):
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    import psutil  # slow to import
+
+    return int(psutil.virtual_memory().total)
 
 
 def _granted(name: str) -> int:
@@ -57,14 +63,12 @@ def _left_under_ulimits() -> Iterator[int]:
         import resource
     except ImportError:  # Windows
         return
-    used = psutil.Process().memory_info()
-    for kind, taken in (
-        (resource.RLIMIT_AS, used.vms),
-        (resource.RLIMIT_DATA, getattr(used, "data", 0)),
-        (resource.RLIMIT_RSS, 0),
-    ):
+    kinds = {resource.RLIMIT_AS: "vms", resource.RLIMIT_DATA: "data", resource.RLIMIT_RSS: ""}
+    for kind, counted in kinds.items():
         if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-            yield max(1, limit - taken)
+            import psutil
+
+            yield max(1, limit - getattr(psutil.Process().memory_info(), counted, 0))
 
 
 def _read(folder: Path, name: str) -> bytes:

@@ -7,11 +7,17 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
 from ..blocks import Engine
+from ..errors import WorkerLost
 from ..simulation.loop import Attributes, advance_run
 from ..store.files import Files
 from .placement import Need, Place, Worker
 
 Report = Callable[[int, float], None]  # is told a run's index and the fraction done
+COMPILING = -1.0  # reported in place of that
+
+
+class Requeued(WorkerLost):
+    """An attempt was withdrawn before it began."""
 
 
 class Pool(ABC):

@@ -12,14 +12,10 @@ from ..blocks import Engine
 from ..errors import WorkerLost
 from ..simulation.loop import Attributes, advance_run
 from ..store.files import Files
+from .pools import COMPILING, Requeued
 
-COMPILING = -1.0  # reported in place of the fraction done
 _REPORT_SECONDS = 0.5
 _ALIVE = ("running", "paused", "closing_gracefully")
-
-
-class Requeued(WorkerLost):
-    """An attempt was withdrawn before it began."""
 
 
 def advance(files: Files, engine: Engine, may_grow: bool, channel: str) -> Attributes:
