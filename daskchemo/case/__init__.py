@@ -1,6 +1,6 @@
 """The validated, immutable description of a run. Knows nothing of solving."""
 
-from .load import CaseLike, builtin_cases, load_case, read_keys
+from .load import CaseLike, builtin_cases, load_case, read_keys, stored_case
 from .schema import Case
 from .table import read_table
 from .toml import parse_value
@@ -13,4 +13,5 @@ __all__ = [
     "parse_value",
     "read_keys",
     "read_table",
+    "stored_case",
 ]

@@ -1,8 +1,9 @@
 """From a file, a built-in name or a mapping, plus overrides, to a validated case."""
 
+import json
 import os
 from collections.abc import Iterable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +53,16 @@ def load_case(source: CaseLike, overrides: Mapping[str, Any] | None = None) -> C
         raise InputError(explain(error)) from None
     _check_parameters_are_used(case, defined, overrides or {})
     return case
+
+
+def stored_case(keys: Mapping[str, Any]) -> Case:
+    """The case in a store's root, which each layer of a job reads, validated once."""
+    return _from_json(json.dumps(keys))
+
+
+@lru_cache(maxsize=16)
+def _from_json(text: str) -> Case:
+    return load_case(json.loads(text))
 
 
 def read_keys(source: CaseLike) -> dict[str, Any]:

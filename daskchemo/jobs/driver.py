@@ -12,7 +12,7 @@ from time import monotonic
 from typing import Any
 
 from ..blocks import Engine
-from ..case import Case, load_case
+from ..case import Case, stored_case
 from ..errors import NeedsMemory, RunError, WorkerLost, WriteError
 from ..simulation.loop import Attributes
 from ..store.files import Files
@@ -118,7 +118,7 @@ class Driver:
     def _run(self, index: int) -> _Run:
         if index not in self.runs:
             attributes = read_root(self.stores[index])["attributes"]
-            case = load_case(attributes["case"])
+            case = stored_case(attributes["case"])
             self.runs[index] = _Run(case, self._need(case, attributes))
         return self.runs[index]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from ..case import Case, load_case
+from ..case import Case, load_case, stored_case
 from ..errors import InputError, RunError, WriteError
 from ..schemes import resolve_scheme
 from ..simulation.plan import Plan, plan_run
@@ -166,7 +166,7 @@ class Job:
         """Take the unfinished runs to their ends, the dearest first."""
         chunks = self.resources.chunks
         costs = {
-            index: plan_run(load_case(run["case"]), math.inf, chunks).seconds
+            index: plan_run(stored_case(run["case"]), math.inf, chunks).seconds
             for index, run in enumerate(runs)
             if run["status"] in UNFINISHED
         }

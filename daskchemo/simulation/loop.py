@@ -11,7 +11,7 @@ import numpy as np
 
 from .._blas import one_blas_thread
 from ..blocks import Engine, Reading
-from ..case import Case, load_case
+from ..case import Case, stored_case
 from ..errors import NeedsMemory, WriteError
 from ..schemes import StepFailed, build_scheme
 from ..store.checkpoint import INPUT, Checkpoint
@@ -48,7 +48,7 @@ def advance_run(files: Files, engine: Engine, watch: Watcher, may_grow: bool = F
         return dict(attributes)
     try:
         with one_blas_thread(), ExitStack() as stack, np.errstate(all="ignore"):
-            return _Run(files, load_case(attributes["case"]), engine, stack, may_grow).go(watch)
+            return _Run(files, stored_case(attributes["case"]), engine, stack, may_grow).go(watch)
     except OSError as error:
         raise WriteError(
             f"cannot write to {files.url}: {error.strerror or error}. The store keeps its last "

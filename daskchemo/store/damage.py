@@ -18,11 +18,12 @@ class DamageError(RunError, InputError):
         return cls(f"the store {files.url} is damaged: {key} {fault}. {recovery}")
 
 
-def seal(document: dict[str, Any]) -> bytes:
+def seal(document: dict[str, Any], allow_nan: bool = True) -> bytes:
     """JSON with a checksum of its meaning, which a zarr document keeps among its attributes."""
-    document = json.loads(json.dumps(document))
-    _holder(document).pop(CHECKSUM, None)
-    _holder(document)[CHECKSUM] = _checksum(document)
+    holder = json.loads(json.dumps(_holder(document), allow_nan=allow_nan))  # as it will be read
+    holder.pop(CHECKSUM, None)
+    document = document | {"attributes": holder} if "attributes" in document else holder
+    holder[CHECKSUM] = _checksum(document)
     return json.dumps(document).encode()
 
 

@@ -68,8 +68,7 @@ def write_node(files: Files, path: str, node: Node) -> None:
 
 def write_root(files: Files, node: Node) -> None:
     """The commit: once this returns, a power cut does not undo it."""
-    dump(node)  # refuses NaN, which is not JSON
-    files.settle({DOCUMENT: seal(node)})
+    files.settle({DOCUMENT: seal(node, allow_nan=False)})
 
 
 def listing_of(root: Node) -> dict[str, Node]:

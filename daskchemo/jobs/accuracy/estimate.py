@@ -78,12 +78,20 @@ class Estimate:
         if not top.failed:
             state = top.state(time)
             hidden = state.hidden_height(top.case.kinetic)
-            errors["rho_max"] = max(errors["rho_max"], near_peak) + hidden
+            summit = max(errors["rho_max"], near_peak)
+            # The highest cell lies below the summit, so a summit that is too high makes up for it.
+            errors["rho_max"] = max(summit, hidden) if self._overshoots(time) else summit + hidden
             errors["rho"] = math.hypot(errors["rho"], state.hidden_shape)
             # Where cells are cheap, a second opinion is too.
             if state.density.ndim == 1 and highest > errors["rho_max"]:
                 errors["rho_max"], orders["rho_max"] = highest, orders[HIGHEST]
         return errors, orders
+
+    def _overshoots(self, time: float) -> bool:
+        if any(run.ending != self.top.ending for run in self.ladder):
+            return False
+        summits = [run.state(time).summit for run in self.ladder]
+        return summits == sorted(summits, reverse=True)
 
     def parts(self, time: float) -> dict[str, Errors]:
         """The errors that add up to the whole: "space", and one for each probe."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import Array
-from ...case import load_case
+from ...case import stored_case
 from ...geometry import Mesh, geometry_of
 from ...schemes import values_per_cell
 from ...simulation.blow_up import extrapolate, follow_climb
@@ -55,7 +55,7 @@ class State(NamedTuple):
 class Outcome:
     def __init__(self, setting: Setting, run: Snapshot) -> None:
         self.setting, self.run, self.attrs = setting, run, run.attrs
-        self.case, self.status = load_case(run.attrs["case"]), run.attrs["status"]
+        self.case, self.status = stored_case(run.attrs["case"]), run.attrs["status"]
         self.steps: int = run.attrs.get("steps", 0)
         self.blow_up_time: float | None = run.attrs.get(BLOW_UP)
         self._state: tuple[float, State] | None = None
