@@ -39,6 +39,48 @@ def test_it_agrees_with_a_mesh_that_stays_put(monkeypatch):
     assert last(moving, "rho_max") == pytest.approx(last(fixed, "rho_max"), rel=3e-3)
 
 
+SIGNAL = {"chemicals.S.diffusivity": 1, "chemicals.S.source": "rho - S"}
+RELAY = {"chemicals.S.source": "rho + A - 2*S", "chemicals.A.source": "S - A"}
+OWN_MODELS = {
+    "limit": {"eps": 0},
+    "instant": {"eps": 0, "chemicals.S.instant": True, "end": 0.004},
+    "coupled": {"eps": 0, "chemicals.A.diffusivity": 0.1, **RELAY},
+    "growing": {"eps": 0, "growth": "5*x"},
+    "remembering": {"eps": 0, "kernel": "none", "bias": "max(along(S), 0) + 0.03*v*dt(S)"},
+    "tumbling": {"kernel": "none", "eps": 1e-3, "tumbling": "-along(S)", "end": 0.15},
+}
+
+
+@pytest.mark.parametrize("name", OWN_MODELS)
+def test_a_spike_takes_its_chemicals_along(monkeypatch, name):
+    keys = TWO | SIGNAL | {"kernel": "local", "mass": 600, "end": 0.2} | OWN_MODELS[name]
+    moving = run(**keys)
+    monkeypatch.setattr(choice, "_may_travel", lambda case: False)
+    fixed = run(**keys)
+    assert moving.attrs["steps"] < 0.7 * fixed.attrs["steps"]
+    assert 0.3 - centre(moving, beyond=0) == pytest.approx(0.3 - centre(fixed, beyond=0), rel=0.015)
+    assert last(moving, "rho_max") == pytest.approx(last(fixed, "rho_max"), rel=5e-3)
+
+
+@pytest.mark.parametrize("eps", [0, 1e-5])
+def test_a_trapped_spike_follows_its_trap_with_the_exact_width(eps):
+    trap = {"chemicals.S.given": "-1e6*(x - 0.5*sin(3*t))^2", "kernel": "local", "mass": 1}
+    result = run(**GRADED, **trap, eps=eps, end=1)
+    assert result.attrs["steps"] < 500
+    assert centre(result) == pytest.approx(0.5 * np.sin(3), abs=1e-4)
+    assert last(result, "rho_max") == pytest.approx(np.sqrt(1e6 / np.pi), rel=5e-3)
+
+
+def test_a_peak_that_looks_different_on_each_mesh_does_not_keep_changing_it():
+    cusp = {"chemicals.S.given": "-1e3*abs(x - 0.2 - 0.5*t)", "diffusivity": 1, "sensitivity": 1}
+    peaks = [PAIR[0], PAIR[1] | {"center": 0.4}]
+    result = run(
+        **cusp, kernel="none", eps=0, mass=1, end=1, peaks=peaks, refine="graded", cells=200
+    )
+    assert result.attrs["steps"] < 800
+    assert centre(result) == pytest.approx(0.7, abs=1e-4)
+
+
 def test_two_spikes_meet_at_the_same_place_however_narrow_and_then_stay_there():
     places = []
     for eps in (1e-3, 1e-6):
@@ -79,8 +121,8 @@ def test_a_ring_has_no_special_place():
 
 
 def test_a_spike_that_must_cross_the_ends_of_a_ring_says_so():
-    peaks = [{"center": -0.9, "sharpness": 2000}, {"center": 0.4, "sharpness": 2000}]
-    result = run(**TWO | {"peaks": peaks}, eps=1e-5, end=0.5, edge="periodic")
+    peaks = [{"center": -0.95, "sharpness": 8000}, {"center": 0.4, "sharpness": 2000}]
+    result = run(**TWO | {"peaks": peaks}, eps=1e-4, end=0.3, edge="periodic")
     assert "turn the initial data away from the ends" in " ".join(result.attrs["warnings"])
 
 

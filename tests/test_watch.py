@@ -111,7 +111,7 @@ def test_a_narrow_steady_spike_does_not_crawl(eps, center):
 
 def test_a_spike_too_narrow_to_drift_says_so():
     peaks = [{"sharpness": 80}, {"center": 0.12, "weight": 0.4, "sharpness": 80}]
-    held = SPIKE | {"end": 0.01, "chemicals.C.given": "1"}  # with a chemical, a mesh stays put
+    held = SPIKE | {"end": 0.01, "chemicals.C.initial": 1}  # this keeps the mesh where it is
     _, warnings = said(make_case(**held, eps=1e-8, peaks=peaks))
     assert "may be misplaced" in warnings
 

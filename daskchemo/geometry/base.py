@@ -31,8 +31,8 @@ class Grader(Protocol):
     def least(self) -> int:
         """The `grid.cells` below which a peak gets no coarser."""
 
-    def suits(self, mesh: Any, peaks: list[Peak]) -> bool:
-        """Whether a mesh is still near enough to the one that these peaks call for."""
+    def suits(self, mesh: Any, peaks: list[Peak], thrifty: bool = True) -> bool:
+        """Whether a mesh is fine enough for these peaks and, if `thrifty`, not far too fine."""
 
     def mesh(self, peaks: list[Peak]) -> Any:
         """The mesh for these peaks, or None if the limit or round-off rules it out."""

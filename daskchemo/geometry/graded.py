@@ -28,10 +28,10 @@ class Grading:
     least: int = 80  # fewer `cells` than this make a peak no coarser
     pinned: bool = False  # whether each spike gets a face, about which the mesh is even
 
-    def suits(self, mesh: Cells, peaks: list[Peak]) -> bool:
+    def suits(self, mesh: Cells, peaks: list[Peak], thrifty: bool = True) -> bool:
         wanted = self._cells_per_length(mesh.centers, self._sites(peaks)) * mesh.widths
         wanted *= min(1.0, self.limit / wanted.sum())
-        return bool(wanted.max() < _TOO_COARSE and wanted.min() > _TOO_FINE)
+        return bool(wanted.max() < _TOO_COARSE and wanted.min() > thrifty * _TOO_FINE)
 
     def mesh(self, peaks: list[Peak]) -> Cells | None:
         """The mesh for these peaks, or None if the limit or round-off rules it out."""

@@ -147,8 +147,10 @@ class PlaneGrading:
     def least(self) -> int:
         return self.line.least
 
-    def suits(self, mesh: Plane, peaks: list[Peak]) -> bool:
-        return all(self.line.suits(s, _along(axis, peaks)) for axis, s in enumerate(mesh.sides))
+    def suits(self, mesh: Plane, peaks: list[Peak], thrifty: bool = True) -> bool:
+        return all(
+            self.line.suits(s, _along(axis, peaks), thrifty) for axis, s in enumerate(mesh.sides)
+        )
 
     def mesh(self, peaks: list[Peak]) -> Plane | None:
         sides: list[Any] = [self.line.mesh(_along(axis, peaks)) for axis in range(2)]

@@ -122,6 +122,12 @@ class Model:
         return any(leaf.parts[0] in changing for leaf in leaves(*jumps(*trees)))
 
     @cached_property
+    def depends_on_place(self) -> bool:
+        """Whether x is in a formula, other than of the initial data."""
+        lasting = (term.tree for key, term in self.terms.items() if "initial" not in key.split("."))
+        return name("x") in leaves(*lasting)
+
+    @cached_property
     def uses_potential(self) -> bool:
         """Whether anything depends on the free-space potential S."""
         used = self.leaves | leaves(*(chemical.formula for chemical in self.chemicals.values()))

@@ -145,9 +145,9 @@ class Scheme(ABC):
     def remap(self, old: Self, state: State) -> State:
         """Together: move a state here from the mesh of `old`, of the same team. May use it up."""
 
-    def suits(self, peaks: list[Peak]) -> bool:
+    def suits(self, peaks: list[Peak], thrifty: bool) -> bool:
         """Whether its graded mesh will do for these peaks."""
-        return self.grading.suits(self.mesh, peaks)
+        return self.grading.suits(self.mesh, peaks, thrifty)
 
     def carries(self, place: Any) -> bool:
         """Whether the mesh travels with a peak there."""

@@ -4,6 +4,7 @@ from pkgutil import resolve_name
 
 from ..case import Case, load_case
 from ..geometry import Mesh, geometry_of
+from ..model import Model
 from .base import Scheme
 from .team import ALONE, Team
 
@@ -54,14 +55,18 @@ def resolve_scheme(case: Case, chunks: int | None) -> Case:
 
 
 def _may_travel(case: Case) -> bool:
-    on_graded_line = case.model.geometry == "line" and case.grid.refine == "graded"
-    return on_graded_line and case.time.step == "auto" and not case.chemicals
+    """A chemical that does not diffuse keeps detail that moving cells would blur."""
+    if (case.model.geometry, case.grid.refine, case.time.step) != ("line", "graded", "auto"):
+        return False
+    model = Model.of(case)
+    evolving = (chemical for chemical in model.chemicals.values() if chemical.kind == "evolving")
+    return all(chemical.diffusivity for chemical in evolving) and not model.switches
 
 
 def build_scheme(case: Case, mesh: Mesh, team: Team = ALONE) -> Scheme:
     """The scheme that a resolved case names."""
     kinetic, limit = _SCHEMES[case.model.geometry, case.time.scheme]
     if _may_travel(case):
-        kinetic = "implicit.travelling:TravellingLine"
+        kinetic, limit = "implicit.carried:CarriedLine", "implicit.carried:CarriedLimit"
     kind: type[Scheme] = resolve_name(f"{__package__}.{kinetic if case.kinetic else limit}")
     return kind(case, mesh, team)

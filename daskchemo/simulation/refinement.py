@@ -9,6 +9,9 @@ from .plan import memory_needed
 from .watch import Look
 
 _PLENTY = 48.0  # cells across a peak or a front; a mesh with half as many doubles
+# In looks. A peak can seem wide on one mesh and narrow on the next, and a change at every step
+# keeps the steps tiny. So a mesh that at once undoes a coarsening is kept for a while.
+_AT_ONCE, _STAY = 3, 50
 
 
 class CellLimit(Exception):
@@ -22,6 +25,9 @@ class CellLimit(Exception):
 @dataclass
 class Refinement:
     reference: float = 0.0  # max |∇S| at the last doubling
+    looks: int = 0  # on this graded mesh
+    stay: int = 0
+    coarsened: bool = False  # whether the mesh before was only too fine
 
     def next_mesh(self, scheme: Scheme, look: Look, memory: float) -> Mesh | None:
         case, mesh = scheme.case, scheme.mesh
@@ -34,8 +40,12 @@ class Refinement:
             self.reference = min(self.reference or steepest, steepest)
         if case.grid.refine == "double":
             return self._doubled(case, mesh, steepest, memory)
-        if scheme.suits(peaks):
+        self.looks += 1
+        if scheme.suits(peaks, thrifty=self.looks > self.stay):
             return None
+        will_do = scheme.suits(peaks, thrifty=False)
+        was_hasty = self.coarsened and not will_do and self.looks <= _AT_ONCE
+        self.looks, self.stay, self.coarsened = 0, _STAY * was_hasty, will_do
         if (graded := scheme.grading.mesh(peaks)) is None:
             raise CellLimit(
                 f"a peak is too narrow for grid.max_cells = {case.cell_limit}, or for the "

@@ -1,8 +1,39 @@
-"""Each speed's solve on a line whose faces move."""
+"""The implicit schemes on a line whose faces move."""
 
+from functools import cached_property
+
+from ..._aligned import aligned
 from ..._arrays import Array
 from ..._compile import kernel
 from ..._lanes import LANES, entry, load, spread, store
+from .collisions import Terms
+from .keller_segel import ImplicitKellerSegel
+from .kinetic import EVEN
+from .line import ImplicitLine
+from .stepper import Stage
+from .travelling import Travelling
+
+
+class CarriedLimit(Travelling, ImplicitKellerSegel):
+    pass
+
+
+class CarriedLine(Travelling, ImplicitLine):
+    def _thickened(self, f: Array, ratios: Array) -> Array:
+        f = aligned(f.shape, f)
+        f[:, EVEN] *= ratios[:, None, None]
+        return f
+
+    @cached_property
+    def _ratios(self) -> Array:
+        return aligned((self.mesh.cells + 1, 4, len(self.speeds.values)))
+
+    def _between_walls(self, stage: Stage, terms: Terms, seam: float, f: Array) -> None:
+        if self.travels:
+            more = self.scene.carried, terms.lean, self._ratios, f
+            solve_carried(*self._problem(stage, terms, seam, *more))
+        else:
+            super()._between_walls(stage, terms, seam, f)
 
 
 @kernel

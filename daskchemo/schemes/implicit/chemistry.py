@@ -126,6 +126,7 @@ class _Group:
             [scene.known[member.row] for member in self.members],
             [values.array(c.formula, shape) for c in chemicals],
             {at: values.array(tree, shape) for at, tree in slopes.items() if tree != ZERO},
+            scene.carried if scene.moves else None,
         )
         self.system = (Single if len(chemicals) == 1 else Coupled)(chemicals, scene.mesh, reactions)
 

@@ -37,7 +37,6 @@ class Terms(NamedTuple):
     pressure: Array  # ⟨v² f⟩/ρ along the mesh in equilibrium, which tends to λD
     lean: Array  # see `drift_diffusion.leanings`
     births: Array  # gρ
-    carried: Array | None  # the speeds of the faces, if they move
 
 
 class Collisions:
@@ -61,7 +60,6 @@ class Collisions:
         self.rate, self.zeros = scene.at_faces(model.rate), np.zeros(mesh.cells)
         self.at_faces, self.cell_losses = tuple(np.empty((4, mesh.cells + 1))), self.zeros.copy()
         self.least: Array | None = None  # 1 + εa at its least, at each face
-        self.carried: Array | None = None
 
     def terms(self, rate: float, known: Array, before: Array, held: Array) -> Terms:
         """`before` is the f of the last pass, and `held` its integral over velocity."""
@@ -76,7 +74,7 @@ class Collisions:
             drift, middle, self.least = drift - pull, (low + high) / 2, 1 + eps * low / turning
             losses += eps * middle
             cell_losses = (losses[:-1] + losses[1:]) / 2
-        felt = drift if self.carried is None else drift - self.carried * (losses - eps**2 * rate)
+        felt = drift - self.scene.carried * (losses - eps**2 * rate) if self.scene.moves else drift
         leanings(felt, pressure, mesh.gaps, bool(model.chemicals), lean)
         face_density(density, lean, mesh.periodic, at_faces)
         if tumbling:
@@ -95,7 +93,7 @@ class Collisions:
             births = growth * density
         return Terms(
             known, bias.modes, bias.scale, turning, losses, cell_losses, density, at_faces,
-            drift, pressure, lean, births, self.carried,
+            drift, pressure, lean, births,
         )  # fmt: skip
 
     def _means(self, values: Array) -> Array:

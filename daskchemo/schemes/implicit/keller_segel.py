@@ -39,7 +39,7 @@ class ImplicitKellerSegel(ImplicitScheme):
         tape.do(balance.solve, self.image)
 
     def _drift(self) -> Array:
-        """u = Σ χ ∇C + ⟨v (b - a F)⟩, for the rest b of the bias."""
+        """u = Σ χ ∇C + ⟨v (b - a F)⟩, for the rest b of the bias; less the speed of the faces."""
         scene, model, tape = self.scene, self.model, self.scene.tape
         terms = [
             tape.apply(np.multiply, scene.at_faces(chi), scene.gradient(word))
@@ -50,6 +50,8 @@ class ImplicitKellerSegel(ImplicitScheme):
                 speeds = Speeds.of(model, slice(0, lane_groups(model)))
                 table = Table(tree, scene, self.mesh.directions(self.case), speeds, sign < 0)
                 terms += [tape.apply(np.multiply, pull, sign) for pull in table.moments[:, 1]]
+        if scene.moves:
+            terms.append(tape.apply(np.negative, scene.carried))
         drift = reduce(partial(tape.apply, np.add), terms) if terms else 0.0
         return tape.keep(tape.filled(drift, (self.mesh.cells + 1,)))
 

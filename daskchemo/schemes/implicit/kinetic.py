@@ -119,9 +119,9 @@ class ImplicitKinetic(ImplicitScheme):
         sums = self._sums(f, self.speeds.weights, self.directions.modes, self.flux_weights)
         self.held, flux = self.team.sum(*sums)
         drift = terms.drift
-        if terms.carried is not None:
-            flux = flux - (terms.carried * terms.at_faces)[:-1]
-            drift = drift - terms.carried * terms.losses
+        if self.scene.moves:
+            flux = flux - (self.scene.carried * terms.at_faces)[:-1]
+            drift = drift - self.scene.carried * terms.losses
         density, rest, rates = np.empty(mesh.cells), np.empty(mesh.cells), self.growth.rates
         split_defect(
             mesh.volumes, mesh.openings, terms.losses, rates, self.model.eps, stage.rate,

@@ -21,6 +21,7 @@ class Reactions(NamedTuple):
     known: list[Array]
     sources: list[Array]
     slopes: Mapping[tuple[int, int], Array]  # of one member's source by another member
+    carried: Array | None  # the speeds w of the faces, if they move; that adds w ∂C to ∂t C
 
 
 class Single:
@@ -31,7 +32,8 @@ class Single:
         if self.balance:
             self.balance.links[:] = chemical.diffusivity * mesh.openings / mesh.gaps
         self.diagonal, self.image, slope = np.zeros((3, mesh.cells))
-        (field,), (known,), (source,), slopes = reactions
+        (field,), (known,), (source,), slopes, carried = reactions
+        self.carried, self.diffusivity = carried if self.evolves else None, chemical.diffusivity
         self.arrays = field, known, source, slopes.get((0, 0), slope)
         self.steady = chemical.slope(chemical.name).operation == "number"
         self.rate = np.nan  # for which the system was last factorised
@@ -47,7 +49,12 @@ class Single:
         elif not (rate or diagonal.any()):  # Newton has no direction: relax instead
             diagonal[:] = 1.0
             image += self.arrays[0]
-        if self.balance and not (self.steady and rate == self.rate):
+        if self.balance and self.carried is not None:
+            mesh, half = self.mesh, self.carried / 2
+            shared = self.diffusivity * mesh.openings / mesh.gaps
+            self.balance.links[:] = shared - half, shared + half
+            self.balance.factorise(diagonal + np.diff(self.carried) / mesh.volumes)
+        elif self.balance and not (self.steady and rate == self.rate):
             self.balance.factorise(diagonal)
         self.rate = rate
         self._solve(image)
@@ -94,26 +101,35 @@ class Coupled:
         self.index = count * cells + np.arange(count)[:, None]
         self.reach = count * (1 + mesh.periodic)
         self.links = np.outer([c.diffusivity for c in members], mesh.openings / mesh.gaps)
+        self._link(0.0)
+
+    def _link(self, carried: Array | float) -> None:
+        """How strongly each cell feels the one before it and the one after it."""
+        half = 0.5 * carried * self.evolving[:, None]
+        links = np.array([(self.links - half)[:, :-1], (self.links + half)[:, 1:]])
+        self.pulls = links / self.mesh.volumes
         self.diffusion = np.zeros((3 * self.reach + 1, self.index.size), order="F")
-        for shift, links in ((1, self.links[:, :-1]), (-1, self.links[:, 1:])):
-            used = links != 0
+        for shift, pulls in zip((1, -1), self.pulls, strict=True):
+            used = pulls != 0
             own, other = self.index[used], np.roll(self.index, shift, axis=1)[used]
-            pull = (links / mesh.volumes)[used]
-            self.diffusion[2 * self.reach, own] += pull
-            self.diffusion[2 * self.reach + own - other, other] -= pull
+            self.diffusion[2 * self.reach, own] += pulls[used]
+            self.diffusion[2 * self.reach + own - other, other] -= pulls[used]
 
     def step(self, rate: float) -> list[Array]:
         """Solves for the change, so that the round-off of a fast exchange does not add up."""
         fields, known, sources = map(np.array, self.reactions[:3])
         self.rates = rate * self.evolving[:, None]
+        if self.reactions.carried is not None:
+            self._link(self.reactions.carried)
         band, middle = self.diffusion.copy(order="F"), 2 * self.reach
         band[middle, self.index] += self.rates
         for (i, j), slope in self.reactions.slopes.items():
             usable = np.where(slope < np.inf, np.maximum(slope, -_STEEPEST), 0.0)
             band[middle + i - j, self.index[j]] -= usable
         self.factors = self.lapack.dgbtrf(band, self.reach, self.reach, overwrite_ab=True)[:2]
-        fluxes = self.links * np.diff(self.mesh.padded(fields.T).T)
-        residuals = sources + self.rates * (known - fields) + np.diff(fluxes) / self.mesh.volumes
+        rises = np.diff(self.mesh.padded(fields.T).T)
+        felt = self.pulls[1] * rises[:, 1:] - self.pulls[0] * rises[:, :-1]
+        residuals = sources + self.rates * (known - fields) + felt
         return list(np.ascontiguousarray(fields + self._solved(residuals)))
 
     def damp(self, changes: list[Array]) -> None:

@@ -55,13 +55,19 @@ class Scene(Recording):
     """
 
     def __init__(
-        self, model: Model, mesh: Interval, potential_gradient: Callable[[Array], Array]
+        self,
+        model: Model,
+        mesh: Interval,
+        potential_gradient: Callable[[Array], Array],
+        moves: bool = False,
     ) -> None:
         super().__init__(Tape())
         self.model, self.mesh, self.potential_gradient = model, mesh, potential_gradient
         self.rows = {word: row for row, word in enumerate(model.chemicals, start=1)}
         self.fields, self.known = np.ones((2, 1 + len(self.rows), mesh.cells))
         self.rate, self.time, self.density = np.ones(()), np.zeros(()), self.fields[0]
+        # If the faces move: their speeds, and how far on from the mesh's they truly are.
+        self.moves, (self.carried, self.ahead) = moves, np.zeros((2, mesh.cells + 1))
         self.gradients: dict[str, Array] = {}
         self.nodes: Nodes | None = None  # those of the formulas of velocity, if there are any
 
@@ -72,7 +78,11 @@ class Scene(Recording):
             if chemical.kind == "given":
                 return evaluator(chemical.slope("t"))(self)
             change = tape.apply(np.subtract, self.fields[row], self.known[row])
-            return tape.apply(np.multiply, change, self.rate)
+            change = tape.apply(np.multiply, change, self.rate)
+            if self.moves:
+                passed = tape.apply(np.multiply, self.carried, self.gradient(word))
+                change = tape.apply(np.subtract, change, _means(tape, passed))
+            return change
         if leaf.operation != "name":
             raise KeyError(leaf)
         if word in self.rows:
@@ -81,6 +91,8 @@ class Scene(Recording):
             return tape.apply(np.maximum, self.density, np.zeros(self.mesh.cells))
         if word == POTENTIAL:
             return tape.result(self.mesh.potential, self.density, self.gradient(word))
+        if word == self.mesh.axis and self.moves:
+            return _means(tape, tape.apply(np.add, constant(self.mesh.edges), self.ahead))
         return self.time if word == "t" else constant(self.mesh.places[word])
 
     def in_cells(self, tree: Node) -> Array:
@@ -119,6 +131,11 @@ class Scene(Recording):
         )
 
 
+def _means(tape: Tape, at_faces: Array) -> Array:
+    tape.keep(at_faces)
+    return tape.apply(np.multiply, tape.apply(np.add, at_faces[:-1], at_faces[1:]), 0.5)
+
+
 class FaceValues(Recording):
     """A jump in a formula is averaged over the stretch and the speeds that a node stands for."""
 
@@ -139,6 +156,8 @@ class FaceValues(Recording):
             return nodes.in_free_space.record_potential(tape, scene.density)
         if sense == "name" and word not in scene.rows:
             own = {mesh.axis: mesh.edges[:, None], "speed": nodes.speeds, "v": nodes.velocity}
+            if word == mesh.axis and scene.moves:
+                return tape.apply(np.add, constant(own[word]), scene.ahead[:, None])
             if word in own:
                 return constant(own[word])
             if word == "t":

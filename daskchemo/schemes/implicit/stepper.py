@@ -208,13 +208,9 @@ class ImplicitScheme(Scheme):
         scene.rate[...], scene.time[...] = stage.rate, stage.time
         before = math.inf
         for count in range(MOST_PASSES):
-            try:
-                scene.tape.play()
-            except NotFinite:
-                raise StepFailed(scene.blame()) from None
-            density = self.improve(stage, f, not count)
+            density = self._pass(stage, f, not count)
             residual = density - scene.density if chatter and count else density
-            change = self._accelerate(density, count)
+            change = self.anderson.update(density, count)
             if not change < math.inf:
                 raise StepFailed(scene.blame())
             if chatter and count and change >= 0.1:
@@ -235,9 +231,12 @@ class ImplicitScheme(Scheme):
                 return f, produced
         raise StepFailed("the implicit solve did not converge")
 
-    def _accelerate(self, density: Array, count: int) -> float:
-        """Improve the scene's guess from its image; returns what is left, over the tolerance."""
-        return self.anderson.update(density, count)
+    def _pass(self, stage: Stage, f: Array, first: bool) -> Array:
+        try:
+            self.scene.tape.play()
+        except NotFinite:
+            raise StepFailed(self.scene.blame()) from None
+        return self.improve(stage, f, first)
 
     def _enough_at_once(self) -> float:
         """One pass cannot tell a small error from a slowly converging one; the stage before can."""

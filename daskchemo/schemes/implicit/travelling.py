@@ -1,34 +1,29 @@
-"""The implicit kinetic scheme on a graded line, whose mesh travels with its spikes."""
+"""Implicit steps on a graded line whose mesh travels with its spikes."""
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import partial
 from typing import Self
 
 import numpy as np
 
-from ..._aligned import aligned
 from ..._arrays import Array
 from ..._reductions import largest
 from ...geometry import Peak
 from ..base import Attempt, Saved, StepFailed
 from ..team import Piece, whole
-from .anderson import Anderson
-from .carried import solve_carried
-from .collisions import Terms
 from .convoy import Convoy, escort
-from .kinetic import EVEN
-from .line import ImplicitLine
+from .helm import Helm
+from .sensing import Scene
 from .stages import GAMMA, step_error
 from .state import State
-from .stepper import MOST_PASSES, Stage
+from .stepper import MOST_PASSES, ImplicitScheme, Middle, Stage
 
 _MOST_STRETCH = 0.2  # of a spike's room, in one stage
-_TRACE = 0.01  # of the tolerance
 _ENOUGH = 0.5  # of the tolerance, that a solve may leave; a spike soon regains its shape
 
 
-class TravellingLine(ImplicitLine):
+class Travelling(ImplicitScheme):
     """On fixed cells a spike takes a step for each cell that it crosses. Here it crosses none.
 
     The spikes' speeds are further unknowns of a stage, which keep each one centred on its face.
@@ -42,14 +37,18 @@ class TravellingLine(ImplicitLine):
     def _join(self, convoy: Convoy) -> None:
         self.convoy, self.mesh, self.travels = convoy, convoy.mesh, True
 
+    def _scene(self) -> Scene:
+        return Scene(self.model, self.mesh, self.face_gradient, self.travels)
+
     def _prepare(self) -> None:
         super()._prepare()
         if self.travels:
-            cells = self.mesh.cells
-            unknowns, weights = np.empty((2, cells + len(self.convoy.faces)))
-            self.anderson = Anderson(unknowns, weights, MOST_PASSES)
-            self.weights, self.pace_weights = weights[:cells], weights[cells:]
-            self.pace = unknowns[cells:]  # the guess at the spikes' speeds
+            self.helm = Helm(self.convoy, self.scene, self.balance, self.tolerance, MOST_PASSES)
+            self.anderson, self.weights = self.helm, self.helm.cell_weights
+
+    def _pass(self, stage: Stage, f: Array, first: bool) -> Array:
+        one_pass = partial(super()._pass, stage, f, first)
+        return self.helm.steer(one_pass, first) if self.travels else one_pass()
 
     def _attempt(self, state: State, dt: float) -> Attempt:
         if not self.travels:
@@ -57,25 +56,23 @@ class TravellingLine(ImplicitLine):
         start, lags = state.travel
         first = self._shifted(lags + GAMMA * dt * start)
         if first is not self:
-            state = _rescaled(state, self.mesh.volumes / first.mesh.volumes)
-        first._ready_at(start, state, dt)
-        middle, early = first._first_stage(state, dt), first.found_pace
+            ratios = self.mesh.volumes / first.mesh.volumes
+            fields, slopes = (_scaled(rows, ratios) for rows in (state.fields, state.slopes))
+            state = replace(state, fields=fields, slopes=slopes, f=self._thickened(state.f, ratios))
+        lags = lags - (first.convoy.places - self.convoy.places)
+        first._ready_at(start, lags, state, dt)
+        middle, early = first._first_stage(state, dt), first.helm.found
 
-        foreseen = start + (early - start) / GAMMA
-        lags = lags + (1 - GAMMA) * dt * early - (first.convoy.places - self.convoy.places)
+        foreseen, lags = start + (early - start) / GAMMA, lags + (1 - GAMMA) * dt * early
         second = first._shifted(lags + GAMMA * dt * foreseen)
-        second._ready_at(foreseen, state, dt)
+        lags = lags - (second.convoy.places - first.convoy.places)
+        second._ready_at(foreseen, lags, state, dt)
         if second is not first:
-            second.contraction, ratios = first.contraction, first.mesh.volumes / second.mesh.volumes
-            second.scene.fields[:] = first.scene.fields * ratios
-            second.scene.known[:] = first.scene.known * ratios
-            middle.f[:, EVEN] *= ratios[:, None, None]
-            middle = middle._replace(before=middle.before * ratios, slopes=middle.slopes * ratios)
-        (after, error, flows, _), late = second._second_stage(state, dt, middle), second.found_pace
+            middle = second._take_over(first, middle)
+        (after, error, flows, _), late = second._second_stage(state, dt, middle), second.helm.found
 
-        lags += GAMMA * dt * late - (second.convoy.places - first.convoy.places)
-        after.travel = np.array([late, lags])
-        missed = step_error(dt, start, early, late) / dt * second.pace_weights
+        after.travel = np.array([late, lags + GAMMA * dt * late])
+        missed = step_error(dt, start, early, late) / dt * second.helm.speed_weights
         return Attempt(after, max(error, largest(missed)), flows, second)
 
     def _shifted(self, shifts: Array) -> Self:
@@ -90,12 +87,24 @@ class TravellingLine(ImplicitLine):
         other._join(convoy)
         return other
 
-    def _ready_at(self, pace: Array, state: State, dt: float) -> None:
+    def _ready_at(self, speeds: Array, lags: Array, state: State, dt: float) -> None:
         """A spike's error in place is measured against its room."""
         self._ready(state, dt)
-        self.pace[:] = pace
+        self.helm.begin(speeds, lags, GAMMA * dt)
+        self.helm.speed_weights[:] = dt / (self.tolerance * self.looseness.most * self.convoy.rooms)
         self.looseness.enough = _ENOUGH
-        self.pace_weights[:] = dt / (self.tolerance * self.looseness.most * self.convoy.rooms)
+
+    def _take_over(self, first: Self, middle: Middle) -> Middle:
+        """Go on with a step whose first stage was on another mesh."""
+        self.contraction, ratios = first.contraction, first.mesh.volumes / self.mesh.volumes
+        self.scene.fields[:] = _scaled(first.scene.fields, ratios)
+        self.scene.known[:] = _scaled(first.scene.known, ratios)
+        before, slopes = _scaled(middle.before, ratios), _scaled(middle.slopes, ratios)
+        return Middle(before, slopes, self._thickened(middle.f, ratios), middle.produced)
+
+    def _thickened(self, f: Array, ratios: Array) -> Array:
+        """An f whose density is these times as high."""
+        return f
 
     def _weigh(self, density: Array, most: float) -> None:
         """Beside a spike, all else is a mere tail; but another peak may still be collapsing."""
@@ -106,52 +115,9 @@ class TravellingLine(ImplicitLine):
             self.looseness.apply(least := 1 / room)
             np.maximum(self.weights, least, out=self.weights)
 
-    def improve(self, stage: Stage, f: Array, first: bool) -> Array:
-        """Also finds the change of speeds that puts the spikes back on their faces."""
-        if not self.travels:
-            return super().improve(stage, f, first)
-        convoy = self.convoy
-        self.collisions.carried = convoy.spread(self.pace)
-        density = super().improve(stage, f, first)
-        if first:
-            self._aim()
-        change = (self.target - convoy.moments(density)) / self.leverage
-        self.found_pace = self.pace + change
-        self.balance.solve(response := convoy.swept(change, self.terms.at_faces))
-        return density + response
-
-    def _aim(self) -> None:
-        """Keep the moments, less the traces that earlier solves have left in them."""
-        convoy = self.convoy
-        response = convoy.swept(np.ones_like(self.pace), self.terms.at_faces)
-        trace = _TRACE * self.tolerance * convoy.half_widths * np.abs(convoy.moments(response))
-        self.balance.solve(response)
-        self.leverage, known = convoy.moments(response), convoy.moments(self.scene.known[0])
-        self.target = known - np.clip(known, -trace, trace)
-
-    def _accelerate(self, density: Array, count: int) -> float:
-        if not self.travels:
-            return super()._accelerate(density, count)
-        guess = self.anderson.guess[: len(density)]
-        guess[:] = self.scene.density
-        change = self.anderson.update(np.concatenate([density, self.found_pace]), count)
-        self.scene.density[:] = guess
-        return change
-
-    @cached_property
-    def _ratios(self) -> Array:
-        return aligned((self.mesh.cells + 1, 4, len(self.speeds.values)))
-
-    def _between_walls(self, stage: Stage, terms: Terms, seam: float, f: Array) -> None:
-        if self.travels:
-            solve_carried(
-                *self._problem(stage, terms, seam, terms.carried, terms.lean, self._ratios, f)
-            )
-        else:
-            super()._between_walls(stage, terms, seam, f)
-
-    def suits(self, peaks: list[Peak]) -> bool:
-        return super().suits(peaks) and not (self.travels and self.convoy.can_be_centred(peaks))
+    def suits(self, peaks: list[Peak], thrifty: bool) -> bool:
+        is_off_centre = self.travels and self.convoy.can_be_centred(peaks)
+        return super().suits(peaks, thrifty) and not is_off_centre
 
     def carries(self, place: float) -> bool:
         return self.travels and any(abs(self.convoy.places - place) < 2 * self.convoy.half_widths)
@@ -166,12 +132,17 @@ class TravellingLine(ImplicitLine):
         state = super().remap(old, state)
         slopes, at_faces = state.slopes[0], np.interp(mesh.edges, mesh.centers, state.fields[0])
         slopes -= np.diff(before * at_faces) / mesh.volumes
+        after = np.zeros_like(before)
         if convoy:
-            pace = before[convoy.faces]
-            slopes += convoy.swept(pace, at_faces)
+            speeds = before[convoy.faces]
+            slopes += convoy.swept(speeds, at_faces)
             change = convoy.cancelling(slopes, at_faces)
             slopes += convoy.swept(change, at_faces)
-            state.travel = np.array([pace + change, np.zeros_like(pace)])
+            speeds += change
+            state.travel, after = np.array([speeds, 0 * speeds]), convoy.spread(speeds)
+        if len(state.fields) > 1:
+            gained = np.interp(mesh.centers, mesh.edges, after - before)
+            state.slopes[1:] += gained * np.gradient(state.fields[1:], mesh.centers, axis=1)
         return state
 
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
@@ -190,8 +161,6 @@ class TravellingLine(ImplicitLine):
         return state
 
 
-def _rescaled(state: State, ratios: Array) -> State:
-    """The same masses, in cells whose volumes are 1/`ratios` of what they were."""
-    f = aligned(state.f.shape, state.f)
-    f[:, EVEN] *= ratios[:, None, None]
-    return replace(state, fields=state.fields * ratios, slopes=state.slopes * ratios, f=f)
+def _scaled(rows: Array, ratios: Array) -> Array:
+    """ρ keeps its mass in a cell that is 1/`ratios` as wide, and a chemical keeps its value."""
+    return np.concatenate([rows[:1] * ratios, rows[1:]])
