@@ -79,8 +79,9 @@ class Estimate:
             state = top.state(time)
             hidden = state.hidden_height(top.case.kinetic)
             summit = max(errors["rho_max"], near_peak)
-            # The highest cell lies below the summit, so a summit that is too high makes up for it.
-            errors["rho_max"] = max(summit, hidden) if self._overshoots(time) else summit + hidden
+            # The highest cell lies below the summit, so one that is too high partly offsets that.
+            offset = 0.5 * min(summit, hidden) * self._overshoots(time)
+            errors["rho_max"] = summit + hidden - offset
             errors["rho"] = math.hypot(errors["rho"], state.hidden_shape)
             # Where cells are cheap, a second opinion is too.
             if state.density.ndim == 1 and highest > errors["rho_max"]:
