@@ -83,7 +83,7 @@ def test_extent(size, spoilt, data):
     assert np.isnan(extent(values)).all()
 
 
-@pytest.mark.parametrize("cells", [6, 7, 48, 101, 256, 320, 512, 513])
+@pytest.mark.parametrize("cells", [6, 7, 48, 101, 256, 320, 321, 512, 513])
 @pytest.mark.parametrize(("even", "error"), [(True, 1e-12), (False, 1e-6)])
 def test_each_way_to_the_lines_field_is_the_plain_sum(cells, even, error):
     mesh, density = (

@@ -14,6 +14,7 @@ from .graded import Grading
 from .interval import Interval
 from .velocities import Velocities, speed_rule
 
+_MOST_FOR_SUM = 320  # cells; up to here the plain sum is quicker than an FFT
 _MOST_FOR_FFT = 512  # cells; above this the multipole sum is worth the time to compile it
 
 
@@ -64,6 +65,9 @@ class Line(Interval):
 
         if not self.even:
             return exponentials.face_gradient(self)
+        if not self.periodic and self.cells <= _MOST_FOR_SUM:
+            response = -1 / (np.pi * (np.arange(1 - self.cells, self.cells + 1) - 0.5))
+            return lambda density: np.convolve(response, density, "valid")
         if self.periodic or self.cells <= _MOST_FOR_FFT:
             return self._by_fft()
         plan = convolution.plan("face gradient", self.cells, self.widths[0], margin=1)

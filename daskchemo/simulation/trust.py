@@ -155,7 +155,7 @@ class Trust:
             self.slow = (
                 f"At t = {time:.6g} the steps are about {(time - then) / _WINDOW:.1e} long, so at "
                 f"this pace {left:.0e} more are needed. The solution changes that quickly, as when "
-                "a narrow peak crosses the cells or a model oscillates. To finish sooner, lower time.end or "
+                "a narrow peak travels or a model oscillates. To finish sooner, lower time.end or "
                 "grid.cells, or raise time.tolerance or model.eps."
             )
             if not was_slow:
