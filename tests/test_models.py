@@ -257,6 +257,18 @@ def test_a_formula_that_fails_later_is_named_and_no_nan_is_stored(fresh):
     assert np.isfinite(daskchemo.open(store)["fields/0"].to_dataset().to_array()).all()
 
 
+@pytest.mark.parametrize("eps", [0, 0.1])
+def test_a_formula_is_named_when_the_steps_only_close_in_on_its_failure(eps):
+    case = {
+        "model": {"eps": eps, "kernel": "none", "rate": "1 - 100*t"},
+        "initial": {"density": "exp(-x^2)"},
+        "grid": {"extent": 4, "cells": 64},
+        "time": {"end": 0.1},
+    }
+    with pytest.raises(daskchemo.RunError, match=r"model\.rate = .* Mend that formula"):
+        daskchemo.run(case, progress=False)
+
+
 def test_a_negative_tumbling_rate_is_reported_with_time_and_place():
     result = run(model(eps=1, tumbling="-2*t*exp(-20*(x - 0.5)^2)", end=0.6, frames=30))
     (warning,) = (text for text in result.attrs["warnings"] if "1 + εa" in text)

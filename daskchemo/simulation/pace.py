@@ -18,6 +18,7 @@ _CELLS_PER_STEP = 1000
 _AIM = 0.85  # of the step at which the error would just be within the tolerance
 _MANY_STEPS = 50
 _SHORTEST = 2e-14  # of the time; a shorter step is lost in round-off
+_JUST_PAST = 1e-6  # of the time
 
 
 class StepTooShort(StepFailed):
@@ -97,6 +98,8 @@ class Pace:
         self.next_dt = self.next_dt or interval / 100
         cause, slack = "", blocks.scheme.remap_slack if self.excused else 1.0
         while True:
+            if not cause and self.next_dt <= _SHORTEST * self.time:
+                cause = self._fault_ahead(blocks)
             left, dt = self._fit(min(self.next_dt, interval / 2), target, cause)
             try:
                 error, reading = blocks.attempt(dt, slack)
@@ -110,6 +113,15 @@ class Pace:
                 self.excused = False
                 self._tick(dt, 1, target if left == 1 else None)
                 return reading
+
+    def _fault_ahead(self, blocks: Blocks) -> str:
+        """Steps can close in on the time at which a formula fails, and never pass it."""
+        try:
+            blocks.attempt(_JUST_PAST * self.time, -math.inf)  # so it is not taken
+        except StepFailed as failure:
+            if any(key in str(failure) for key in blocks.scheme.model.terms):
+                return f" ({failure})"
+        return ""
 
     def _fit(self, longest: float, target: float, cause: str = "") -> tuple[int, float]:
         """The number and length of the equal steps that reach the target."""
