@@ -169,6 +169,23 @@ def test_a_run_in_memory(solve, tmp_path, monkeypatch):
     np.testing.assert_array_equal(copy, daskchemo.density(stored))
 
 
+def test_memory_holds_what_a_folder_would(tmp_path):
+    (tmp_path / "restart").mkdir()
+    random, places = np.random.default_rng(0), (Files.in_memory(), Files.at(tmp_path))
+    folders = ["a", "b", "ab", "a/b", "a/ab", "a/b/a"]
+    keys = [f"{folder}/{name}" for folder in folders for name in "01"]
+    for count in range(200):
+        key, gone, asked = (str(random.choice(among)) for among in (keys, *[keys + folders] * 2))
+        found = []
+        for files in places:
+            files.write(key, b"%d" % count)
+            if count % 3 == 0:
+                files.remove(gone)
+            listed = [(sorted(files.names(at)), sorted(files.walk(at))) for at in folders]
+            found.append((files.read(asked), listed))
+        assert found[0] == found[1]
+
+
 def test_a_sweep_in_memory_names_its_cases_by_title():
     result = daskchemo.sweep([small(title="light", mass=1), small(title="heavy", mass=2)])
     assert result.title.values.tolist() == ["light", "heavy"]
