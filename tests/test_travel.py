@@ -107,6 +107,7 @@ def test_a_lopsided_peak_ends_in_one_place_at_any_eps():
 def test_a_heavy_peak_that_breaks_up_does_not_crawl():
     result = run(**GRADED | {"velocities": 32}, mass="50pi", eps=1e-4, end=0.1)
     assert result.attrs["steps"] < 1000
+    assert "misplaced" not in " ".join(result.attrs["warnings"])
     assert last(result, "rho_max") == pytest.approx(4.91e6, rel=0.01)
 
 

@@ -96,7 +96,8 @@ class Line(Interval):
     def pull(self, density: Array, place: Any, blur: float) -> float:
         apart = self.separation(self.centers, place)
         turned = np.cos(np.pi / self.length * (self.centers - place)) if self.periodic else 1.0
-        return self.integrate(density * turned * apart / (apart**2 + blur**2)) / np.pi
+        # So flat near 0 that a spike with two tops does not pull on either of them.
+        return self.integrate(density * turned * apart**3 / (apart**4 + blur**4)) / np.pi
 
     def directions(self, case: Case) -> Directions:
         return ALONG_A_LINE

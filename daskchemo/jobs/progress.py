@@ -94,7 +94,7 @@ class Progress:
                 pace = (self.printed - self.started) / max(self.done - self.head_start, 1e-9)
                 words = f"{self.done:.0%}"
                 if self.done > self.head_start:
-                    words += f", about {pace * max(0.0, 1 - self.done):.0f} s left"
+                    words += f", about {pace * max(0.0, 1 - self.done):.0f} s left at this pace"
                 if self.cell:
                     self.cell.update(self._output(words), raw=True)
                 else:
