@@ -195,6 +195,18 @@ def test_a_ring_has_no_seam(refine):
     assert across.attrs["warnings"] == []
 
 
+@pytest.mark.parametrize("geometry", ["line", "plane"])
+def test_a_peak_wraps_round_a_periodic_domain(geometry):
+    def start(center):
+        peak = {"center": center if geometry == "line" else [center, -center], "sharpness": 5}
+        keys = {"geometry": geometry, "edge": "periodic", "extent": 1, "cells": 16, "end": 1e-3}
+        return daskchemo.density(run(model(**keys, mass=1, peaks=[peak], density=None)))[0].values
+
+    shifts = [6] if geometry == "line" else [6, -6]
+    rolled = np.roll(start(0), shifts, range(len(shifts)))
+    np.testing.assert_allclose(start(0.75), rolled, rtol=1e-10)
+
+
 def test_the_periodic_potential_has_the_exact_growth_rate():
     """S has the modes ρ_k/|k|, so a mode about ρ = 4 grows at the rate k (4χ - Dk)."""
     for refine in ("none", "graded"):
