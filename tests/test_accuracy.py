@@ -71,6 +71,17 @@ def test_past_a_blow_up_it_says_so(scheme):
     assert run["error"]["rho_max"] > 0.3
 
 
+def test_the_first_order_scheme_has_a_true_error_and_names_a_quicker_one(monkeypatch, caplog):
+    monkeypatch.setattr(search, "_SLOW_WORK", 1e6)
+    eps, mass, end, peak, moment = references.RADIAL[0]
+    case = make_case(geometry="radial", eps=eps, mass=mass, end=end)
+    for scheme, advice in (("auto", 0), ("parity1", 1)):
+        run = daskchemo.run(case, set={"time.scheme": scheme}, accuracy=3e-2).attrs
+        assert caplog.text.count('time.scheme = "auto"') == advice
+        for name, exact in (("rho_max", peak), ("second_moment", moment)):
+            assert abs(run["final"][name] / exact - 1) <= run["error"][name] <= 3e-2
+
+
 @pytest.mark.parametrize("limit", ["memory", "work", "max_cells"])
 def test_beyond_reach_it_reports_what_it_reached(monkeypatch, limit):
     if limit == "memory":

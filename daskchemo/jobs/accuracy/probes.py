@@ -18,12 +18,18 @@ class Probe(NamedTuple):
     base: Outcome
     finer: Outcome
 
+    @property
+    def upwinds_angles(self) -> bool:
+        """Whether it probes angles in a scheme that is of first order in them."""
+        base = self.base.setting
+        return base.scheme == "parity1" and self.finer.setting.angles > base.angles
+
     def errors(self, time: float) -> Errors:
         times = [own for own in shared_times(list(self)) if own <= time]
         found = gaps(self.base, self.finer, times[-1] if times else 0.0)
         # Doubling removes 3/4 of a second-order error, and half of a first-order one.
         speeds = [run.setting.velocities for run in self]
-        factor = 2.0 if speeds[1] > speeds[0] > _MANY_SPEEDS else 1.5
+        factor = 2.0 if speeds[1] > speeds[0] > _MANY_SPEEDS or self.upwinds_angles else 1.5
         return {name: factor * gap for name, gap in found.items()}
 
 
@@ -47,8 +53,8 @@ def doubled(kind: str, base: Outcome) -> Setting:
 
 
 def tightened(setting: Setting, kind: str, probe: Probe, excess: float) -> Setting:
-    """The setting at which a second-order error, now `excess` times its share, is within it."""
-    factor = min(4.0, max(1.3, 1.15 * math.sqrt(excess)))
+    """The setting at which an error, now `excess` times its share, is within it."""
+    factor = min(4.0, max(1.3, 1.15 * (excess if probe.upwinds_angles else math.sqrt(excess))))
     if kind != "time":
         count, most = getattr(setting, kind), most_nodes(kind)
         if count >= most:

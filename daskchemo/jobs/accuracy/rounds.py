@@ -1,6 +1,7 @@
 """Many searches at once: each round runs the trials of them all side by side."""
 
 import itertools
+import logging
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,6 +14,11 @@ from ...store.format import UNFINISHED, read_root
 from ..cluster import Resources
 from ..driver import Recorder
 from .trials import Trials
+
+_FIRST_ORDER = (
+    'Warning: time.scheme = "parity1" is of first order, so this search may be slow. '
+    'With time.scheme = "auto" it needs far coarser grids.'
+)
 
 
 def search_all(
@@ -34,6 +40,7 @@ def search_all(
                 raise
             record(index, {"status": "failed", "message": str(error)})
     lost: dict[str, str] = {}
+    advised = False
     for number in itertools.count(1):
         trials: list[Files] = []
         for index, search in list(searches.items()):
@@ -42,6 +49,9 @@ def search_all(
                 record(index, searches.pop(index).result or {})
         if not trials:
             return
+        if not advised and any(own.search.is_slowed_by_its_scheme for own in searches.values()):
+            advised = True
+            logging.getLogger("daskchemo").warning(_FIRST_ORDER)
         said: dict[int, Attributes] = {}
         advance(trials, _roots(trials), said.__setitem__, remark=f", trial round {number}")
         if stop.is_set():

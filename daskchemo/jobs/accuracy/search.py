@@ -19,6 +19,7 @@ from .setting import Setting, axes_of, build, graded, rounded, velocity_keys
 Asking = Generator[list[Setting], list[Outcome], Any]  # asks for trials, and is sent their outcomes
 _LEAST_JUMP, _LEAST_RUNG = 1.2, 1.45  # ratios of cells
 _STREAMS = 0.05  # an error in ρ from velocities that no mesh is worth refining under
+_SLOW_WORK = 2e8  # the next mesh can cost 25 times as much
 _LONGEST_JUMP = {1: 5.0, 2: 2.0}  # by the number of axes, as are the next two
 _FIRST_LADDER = {1: (1, 2), 2: (1, 1.5)}
 _GRADE_FROM = {1: 512, 2: 128}  # cells on which a peak is still too narrow
@@ -65,6 +66,11 @@ class Search:
             except OutOfReach:
                 yield from self._settle_the_rest(adjust=False)
                 raise
+
+    @property
+    def is_slowed_by_its_scheme(self) -> bool:
+        """Whether trials of some seconds may be next, at first order."""
+        return self.order == 1 and any(run.work > _SLOW_WORK for run in self.known.values())
 
     def _is_done(self) -> bool:
         """If not, take the next step."""
