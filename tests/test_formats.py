@@ -42,6 +42,24 @@ def test_an_interrupted_run_resumes_under_the_command_that_began_it(tmp_path, ve
     assert xr.open_datatree(store, engine="zarr").load().attrs["format_version"] == version
 
 
+def test_travelling_spikes_resume(tmp_path):
+    store = unpacked(2, tmp_path) / "interrupted-spikes.zarr"
+    assert list(store.glob("restart/checkpoint-*/spikes*"))
+    run = daskchemo.resume(store).attrs
+    again = daskchemo.run(run["case"], progress=False).attrs
+    for name in ("time", "rho_max", "second_moment"):
+        assert run["final"][name] == pytest.approx(again["final"][name], rel=1e-2)
+
+
+def test_a_search_for_an_accuracy_resumes(tmp_path):
+    store = unpacked(2, tmp_path) / "interrupted-search.zarr"
+    assert daskchemo.info(store)["status"] == "interrupted"
+    run = daskchemo.resume(store).attrs
+    exact = daskchemo.run(run["asked"], set={"grid.cells": 2000, "grid.velocities": 32}).attrs
+    assert run["accuracy_met"]
+    assert run["final"]["rho_max"] == pytest.approx(exact["final"]["rho_max"], rel=1e-2)
+
+
 def test_a_finished_run_goes_on_from_its_state(tmp_path):
     store = unpacked(2, tmp_path) / "finished.zarr"
     later, initial = {"time.end": 0.02, "time.frames": 8}, lambda x: 2 - x**2

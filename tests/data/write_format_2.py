@@ -3,6 +3,7 @@
 Run this once, for the release that brings the format in. Later releases must open those stores.
 """
 
+import signal
 import sys
 import tarfile
 import tempfile
@@ -34,11 +35,20 @@ PLANE = {
     "grid.velocities": 2,
     "grid.angles": 8,
 }
+SPIKES = {
+    "model.eps": 0.003,
+    "initial.mass": "8pi",
+    "initial.peaks": [{"center": -0.3}, {"center": 0.3}],
+    "grid.refine": "graded",
+    "grid.cells": 80,
+    "time.end": 0.05,
+}
 INTERRUPTED = {
     "implicit": {},
     "parity2": {"time.scheme": "parity2"},
     "chemical": CHEMICAL,
     "plane": PLANE,
+    "spikes": SPIKES,
 }
 
 
@@ -49,6 +59,13 @@ def write_stores(folder):
     for name, keys in INTERRUPTED.items():
         with patch.object(pools, "advance_run", halfway), suppress(KeyboardInterrupt):
             daskchemo.run(LINE, folder / f"interrupted-{name}.zarr", set=keys, progress=False)
+
+    def with_a_signal(*arguments, **named):
+        signal.raise_signal(signal.SIGINT)
+        return halfway(*arguments, **named)
+
+    with patch.object(pools, "advance_run", with_a_signal), suppress(KeyboardInterrupt):
+        daskchemo.run(LINE, folder / "interrupted-search.zarr", accuracy=1e-2, progress=False)
     daskchemo.run(LINE, folder / "finished.zarr", initial=lambda x: 2 - x**2, progress=False)
     for values in ([0.1], [0, 0.1]):
         over = {"model.eps": values}
