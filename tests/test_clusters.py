@@ -108,6 +108,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert said == "finished script.py\n"
 
 
+@pytest.mark.long
 def test_f_larger_than_a_workers_memory(solve):
     case = make_case(
         geometry="radial", eps=1, cells=80_000, velocities=32, end=2e-6, frames=1, scheme="parity1"

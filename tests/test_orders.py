@@ -33,7 +33,10 @@ def test_parity_schemes_on_both_of_the_papers_cases(eps, scheme, order, mass, en
 @pytest.mark.parametrize(
     ("scheme", "mass", "end", "least"),
     # Of the paper's two cases, each scheme takes the one where it is asymptotic by 1,600 cells.
-    [("parity1", "4pi", 0.0025, 0.9), ("parity2", "pi", 0.025, 1.8)],
+    [
+        ("parity1", "4pi", 0.0025, 0.9),
+        pytest.param("parity2", "pi", 0.025, 1.8, marks=pytest.mark.long),
+    ],
 )
 def test_parity_schemes_at_the_papers_step(solve, eps, scheme, mass, end, least):
     keys = {"eps": eps, "scheme": scheme, "mass": mass, "end": end, "frames": 1, "velocities": 16}

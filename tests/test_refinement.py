@@ -125,6 +125,7 @@ def test_graded_cells_are_given_back(solve):
     assert "blow_up_time" not in run.attrs
 
 
+@pytest.mark.long
 def test_five_peaks_merge_as_on_a_fine_uniform_grid(solve):
     keys = {"grid.velocities": 16, "time.end": 0.16, "time.frames": 16}
     fine = solve("peaks-4", set=keys | {"grid.cells": 4000})

@@ -19,9 +19,9 @@ def study(tmp_path_factory):
     "name",
     [
         "limit",
-        "stationary",
+        pytest.param("stationary", marks=pytest.mark.long),
         "peaks",
-        "adaptive_limit",
+        pytest.param("adaptive_limit", marks=pytest.mark.long),
         "self_similar",
         "radial_masses",
         "radial_order",

@@ -10,6 +10,7 @@ from daskchemo.jobs import machine, pools
 from .helpers import assert_same_run, last, make_case, small
 
 
+@pytest.mark.long
 def test_32_values_of_eps_equal_the_same_runs_alone(solve, fresh):
     store, values = fresh(), [*np.geomspace(1e-6, 1, 31), 0]
     result = daskchemo.sweep(small(), store, over={"model.eps": values})
@@ -128,7 +129,10 @@ def test_a_study_that_does_not_converge_says_so(cli):
 
 @pytest.mark.parametrize(
     ("geometry", "critical", "horizons"),
-    [("line", 2 * np.pi, (0.02, 0.2)), ("radial", 16, (0.3, 3))],
+    [
+        pytest.param("line", 2 * np.pi, (0.02, 0.2), marks=pytest.mark.long),
+        ("radial", 16, (0.3, 3)),
+    ],
 )
 def test_the_search_closes_in_on_the_keller_segel_threshold(fresh, geometry, critical, horizons):
     brackets = []

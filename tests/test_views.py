@@ -122,6 +122,7 @@ def test_a_sweep_shows_the_limit_and_the_failures(stores):
     assert marks["failed"] == [[0, 1], [1, 1], [2, 1]]
 
 
+@pytest.mark.long
 def test_the_saved_page_thins_frames_to_keep_its_size(solve, tmp_path, monkeypatch):
     run = solve(small(eps=0, cells=3000, frames=8))
     full = daskchemo.explore(run, save=tmp_path / "page.html").stat().st_size
