@@ -61,6 +61,9 @@ class Saved(Protocol):
 class StepFailed(Exception):
     """A scheme could not take a step; the message is the cause. All blocks raise it together."""
 
+    def blames_a_formula(self, model: Model) -> bool:
+        return any(key in str(self) for key in model.terms)
+
 
 class Scheme(ABC):
     """Advances one block of a state on one mesh.

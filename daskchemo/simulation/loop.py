@@ -194,7 +194,7 @@ class _Run:
                 "time_limit", f"the blow-up is closer than round-off in the time, at {where}"
             )
             return
-        if any(key in str(failure) for key in self.blocks.scheme.model.terms):
+        if failure.blames_a_formula(self.blocks.scheme.model):
             mend = "Mend that formula, and run the case again"
         elif self.case.time.step != "auto":
             mend = 'Lower time.step, or use "auto"'

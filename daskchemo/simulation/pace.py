@@ -119,7 +119,7 @@ class Pace:
         try:
             blocks.attempt(_JUST_PAST * self.time, -math.inf)  # so it is not taken
         except StepFailed as failure:
-            if any(key in str(failure) for key in blocks.scheme.model.terms):
+            if failure.blames_a_formula(blocks.scheme.model):
                 return f" ({failure})"
         return ""
 
