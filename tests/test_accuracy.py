@@ -82,6 +82,14 @@ def test_the_first_order_scheme_has_a_true_error_and_names_a_quicker_one(monkeyp
             assert abs(run["final"][name] / exact - 1) <= run["error"][name] <= 3e-2
 
 
+@pytest.mark.parametrize(("edge", "chunks"), [("open", None), ("wall", 1)])
+def test_no_other_scheme_is_advised_where_auto_is_of_first_order(monkeypatch, caplog, edge, chunks):
+    monkeypatch.setattr(search, "_SLOW_WORK", 0)
+    case = make_case(geometry="radial", eps=0.2, mass=12, end=0.05, scheme="parity1", edge=edge)
+    assert daskchemo.run(case, accuracy=3e-2, chunks=chunks).attrs["accuracy_met"]
+    assert "time.scheme" not in caplog.text
+
+
 @pytest.mark.parametrize("limit", ["memory", "work", "max_cells"])
 def test_beyond_reach_it_reports_what_it_reached(monkeypatch, limit):
     if limit == "memory":

@@ -49,7 +49,9 @@ def search_all(
                 record(index, searches.pop(index).result or {})
         if not trials:
             return
-        if not advised and any(own.search.is_slowed_by_its_scheme for own in searches.values()):
+        if not advised and any(
+            own.search.is_slowed_by_its_scheme(own.resources.chunks) for own in searches.values()
+        ):
             advised = True
             logging.getLogger("daskchemo").warning(_FIRST_ORDER)
         said: dict[int, Attributes] = {}

@@ -9,7 +9,8 @@ from collections.abc import Generator
 from contextlib import suppress
 from typing import Any
 
-from ...case import Case
+from ...case import Case, load_case
+from ...schemes import resolve_scheme
 from .estimate import Estimate
 from .outcome import Outcome, gaps, shared_times
 from .probes import Probe, doubled, most_nodes, share, tightened
@@ -67,10 +68,12 @@ class Search:
                 yield from self._settle_the_rest(adjust=False)
                 raise
 
-    @property
-    def is_slowed_by_its_scheme(self) -> bool:
-        """Whether trials of some seconds may be next, at first order."""
-        return self.order == 1 and any(run.work > _SLOW_WORK for run in self.known.values())
+    def is_slowed_by_its_scheme(self, chunks: int | None) -> bool:
+        """Whether trials of some seconds may be next, at a first order that "auto" would avoid."""
+        if self.order > 1 or all(run.work <= _SLOW_WORK for run in self.known.values()):
+            return False
+        automatic = resolve_scheme(load_case(self.asked, {"time.scheme": "auto"}), chunks)
+        return automatic.time.scheme != self.setting.scheme
 
     def _is_done(self) -> bool:
         """If not, take the next step."""
