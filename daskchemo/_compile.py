@@ -1,78 +1,65 @@
 """The one set of numba options that every kernel is compiled with."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+from numba.extending import overload
+
+from . import _kernel_cache as kernel_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No "nnan" or "ninf": they would make NaN checks pass. No "reassoc": sums must not depend on
 # how a loop is vectorised, or blocks would not reproduce the one-block result.
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "nsz"},
-    "no_cfunc_wrapper": True,
-}
-
-
-class _Cache(FunctionCache):
-    """numba readies its whole compiler before it loads a kernel, for a third of a tiny run's time.
-
-    Machine code needs only the allocator, and only if it allocates.
-    """
-
-    allocates = True
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        if self.allocates:
-            rtsys.initialize(context)
-        return super().load_overload(signature, _Ready(context))
-
-
-class _Ready:
-    def __init__(self, context: Any) -> None:
-        self.context = context
-
-    def refresh(self) -> None:
-        pass
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.context, name)
-
-
-def _compile(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
-    with suppress(RuntimeError):  # no folder is writable, so compile afresh in each process
-        dispatcher._cache = _Cache(function)
-        dispatcher._cache.allocates = options["_nrt"]
-    dispatcher._compilation_chain_init_hook = lambda: None  # it would import every numba extension
-    return cast(Function, dispatcher)
-
-
-def compiled(function: Function) -> Function:
-    """Compile a function that may allocate arrays."""
-    return _compile(function, _nrt=True)
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz"}}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that allocates nothing, so its slices cost no reference counting."""
-    return _compile(function, _nrt=False)
+    """Compile a function that Python calls, and keep its machine code on disk.
+
+    A cache that cannot be read or written costs a compile, and nothing more.
+    """
+    compiled: Any = None
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        compiled = dispatcher = compiled or _cached(function)
+        try:
+            return dispatcher(*arguments)
+        except Exception as error:
+            if tuple(map(numba.typeof, arguments)) not in dispatcher.signatures:  # not loaded
+                kernel_cache.discard(dispatcher)
+                compiled = inner(function)
+            elif not isinstance(error, OSError):  # kernels use no files, so only saving raises that
+                raise
+        return compiled(*arguments)
+
+    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)  # for compiled callers
+    return cast(Function, call)
 
 
 def inner(function: Function) -> Function:
-    """Compile a kernel that only compiled code calls, which takes less time."""
-    return cast(Function, numba.njit(**_OPTIONS, _nrt=False, no_cpython_wrapper=True)(function))
+    """Compile a function that only compiled code calls. It is kept as part of its callers."""
+    return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
-def folded(function: Function) -> Function:
-    """Compile an `inner` function only as part of its caller; quicker if it is called once."""
-    return cast(Function, numba.njit(**_OPTIONS, _nrt=False, inline="always")(function))
+def inlined(function: Function) -> Function:
+    """An `inner` function that is pasted into its caller, so its values can stay in registers."""
+    return cast(Function, numba.njit(**_OPTIONS, inline="always")(function))
+
+
+def _cached(function: Callable[..., Any]) -> Any:
+    try:
+        dispatcher = numba.njit(**_OPTIONS, cache=True)(kernel_cache.keyed(function))
+    except (RuntimeError, OSError):  # no folder is writable
+        return inner(function)
+    kernel_cache.discard_other_sources(dispatcher.stats.cache_path)
+    return dispatcher
 
 
 class _FirstCompile(event.Listener):

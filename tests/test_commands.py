@@ -8,11 +8,8 @@ import numpy as np
 import pytest
 
 import daskchemo
-from daskchemo.cli import precompile
 from daskchemo.cli.values import value_list
 from daskchemo.schemes.parity.line import ParityLine
-
-from .helpers import small
 
 QUICK = ["nonlocal-subcritical", "--set", "grid.cells=200", "--set", "time.frames=4"]
 
@@ -139,11 +136,3 @@ def test_a_terminal_gets_a_bar_with_the_time_left(tmp_path):
     )
     with open(screen, "rb", buffering=0) as shown:
         assert b"left" in shown.read(4000)
-
-
-def test_the_kernels_that_a_helper_compiles_are_those_that_runs_use():
-    for keys in ({}, {"geometry": "radial"}):
-        daskchemo.run(small(**keys), progress=False)
-    for name in precompile.KERNELS:
-        kernel, types = precompile.signature(name)
-        assert types in kernel.signatures, name

@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import special
 
 from daskchemo._reductions import extent
 from daskchemo.case.formula import Node, name, number
-from daskchemo.geometry import Line, Radial, convolution
+from daskchemo.geometry import Line, Radial
 from daskchemo.model.algebra import apply
 from daskchemo.model.evaluation import Values, evaluator
 from daskchemo.model.tape import Recording, Tape, constant
@@ -92,11 +91,6 @@ def test_each_way_to_the_lines_field_is_the_plain_sum(cells, even, error):
     )
     exact = 1 / (np.pi * (mesh.centers - mesh.edges[:, None])) @ (density * mesh.widths)
     assert abs(mesh.potential_gradient()(density) - exact).max() < error * abs(exact).max()
-
-
-def test_digamma():
-    x = np.concatenate([[-0.5], np.geomspace(0.5, 1e7, 200)])
-    np.testing.assert_allclose(convolution._digamma(x), special.digamma(x), atol=2e-14, rtol=0)
 
 
 @pytest.mark.parametrize("periodic", [False, True])

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from .._allocator import keep_freed_memory
 from .._arrays import Array
 from .._blas import one_blas_thread
 from ..case import Case
@@ -28,7 +27,6 @@ class Block:
 
     def __init__(self, team: Member) -> None:
         self.team = team
-        keep_freed_memory()
 
     def obey(self, name: str, *arguments: Any) -> Any:
         """Carry out an order. The team outlives a failed step only if all its blocks failed."""

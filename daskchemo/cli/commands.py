@@ -40,11 +40,9 @@ def _job(store: str, quiet: bool, **where: Any) -> Any:
 def _finish(job: Any, work: Callable[[], None]) -> None:
     """Do the work, then print the closing summary, also of a run that failed."""
     from ..store.info import describe
-    from .precompile import with_a_spare_core
 
     try:
-        with with_a_spare_core():
-            work()
+        work()
     except RunError as error:
         if not isinstance(error, InputError):  # a damaged store is not reported as finished
             say(store_report(describe(job.files)))

@@ -14,6 +14,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import digamma
 
 from .._aligned import aligned
 from .._arrays import Array
@@ -102,13 +103,6 @@ def _coupling(quantity: Quantity, level: int, width: float) -> Array:
     return table
 
 
-def _digamma(x: Any) -> Any:
-    """To round-off, from x = -1/2 up. Importing SciPy's would take a fifth of a tiny run's time."""
-    far, passed = x + 16.0, sum(1 / (x + k) for k in reversed(range(16)))
-    series = np.polyval([1 / 132, -1 / 240, 1 / 252, -1 / 120, 1 / 12, 0], far**-2)
-    return np.log(far) - 0.5 / far - series - passed
-
-
 def _response(quantity: Quantity, distance: Array, width: float) -> Array:
     """The quantity `distance` cells away from one cell of unit density.
 
@@ -121,7 +115,7 @@ def _response(quantity: Quantity, distance: Array, width: float) -> Array:
 
     def summed(shift: int) -> Array:
         """`face`, summed over the whole distances from 1 to this one."""
-        return (_digamma(shift + 0.5) - _digamma(abs(distance) + shift + 0.5)) / np.pi
+        return (digamma(shift + 0.5) - digamma(abs(distance) + shift + 0.5)) / np.pi
 
     if quantity == "face gradient":
         return face(0)

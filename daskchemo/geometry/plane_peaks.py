@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from .._compile import compiled
+from .._compile import kernel
 from .base import Peak
 from .line import Line
 
@@ -44,7 +44,7 @@ def find_fronts(x: Line, y: Line, density: Array) -> list[Peak]:
     return found
 
 
-@compiled
+@kernel
 def _tops(density: Array, least: float, periodic: bool) -> Any:
     """The flat indices of the cells above their eight neighbours; of equal ones, the first."""
     rows, columns = density.shape
@@ -73,7 +73,7 @@ def _cut(side: Line, values: Array, top: int) -> Peak | None:
     return None if math.isnan(found.cells) else found
 
 
-@compiled
+@kernel
 def _measure(
     edges: Array, gaps: Array, values: Array, top: int, periodic: bool
 ) -> tuple[float, float, float]:

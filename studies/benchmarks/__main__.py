@@ -4,7 +4,6 @@ from importlib import import_module
 
 import click
 
-from daskchemo._allocator import keep_freed_memory
 from daskchemo._blas import one_blas_thread
 
 from ..pages import rewrite
@@ -20,7 +19,6 @@ PARTS = [
 @click.argument("names", nargs=-1, type=click.Choice(PARTS))
 @click.option("--docs", is_flag=True, help="Rewrite the tables in the docs.")
 def main(names: tuple[str, ...], docs: bool) -> None:
-    keep_freed_memory()
     for name in names or PARTS:
         with one_blas_thread():  # as in a run, for those that drive a scheme directly
             text = import_module(f"studies.benchmarks.{name}").report()

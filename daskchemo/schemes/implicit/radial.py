@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._aligned import aligned
 from ..._arrays import Array
-from ..._compile import compiled, inner
+from ..._compile import inner, kernel
 from ..._lanes import LANES, entry, load, spread, store
 from ...geometry import Interval
 from ...geometry.directions import cosine_basis
@@ -108,7 +108,7 @@ def _streamed(
     return own + streaming[face, side, b, 1] * load(even, at + upper * step)
 
 
-@compiled
+@kernel
 def _improve(
     known: Array, gains: Array, scale: Array, turning: Array, losses: Array, cell_losses: Array,
     density: Array, at_faces: Array, volumes: Array, face_volumes: Array, speeds: Array,

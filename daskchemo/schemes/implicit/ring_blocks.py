@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled, inner
+from ..._compile import inner, kernel
 from ..._lanes import LANES, larger, least, load, spread, store
 
 INNER, OUTER = range(2)  # the rings on either side of a face
@@ -35,7 +35,7 @@ def add_inverse_times(
         store(result, out + a * LANES, total)
 
 
-@compiled
+@kernel
 def factorise(
     streaming: Array, inverses: Array, places: Any, speeds: Array, links: Array, masses: Array
 ) -> None:

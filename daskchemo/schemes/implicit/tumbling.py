@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled, kernel
+from ..._compile import kernel
 from ..._lanes import LANES, entry, larger, least, load, smaller, spread, store, total
 
 
-@compiled
+@kernel
 def products(
     table: Array, scale: Array, middle: Array, basis: Array, node_weights: Array, f: Array,
     missing: Array, equilibrium: Array, weights: Array, eps: float, periodic: bool,
@@ -47,7 +47,7 @@ def products(
     return result, sums
 
 
-@compiled
+@kernel
 def extremes(table: Array, scale: Array) -> Array:
     """A table's least value at each face, and minus its greatest."""
     _, nodes, faces, _ = table.shape

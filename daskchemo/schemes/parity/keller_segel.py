@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled
+from ..._compile import kernel
 from ...geometry import convolution
 from ...geometry.convolution import Convolution, solve
 from ..base import EVERY, Flows, Steps
@@ -16,7 +16,7 @@ from .radial import RadialScheme
 from .rows import padded
 
 
-@compiled
+@kernel
 def _step_line(
     density: Array, gradient: Array, diffusivity: float, chi: float, width: float, dt: float
 ) -> None:
@@ -29,7 +29,7 @@ def _step_line(
         density[i] -= dt / width * (flux[i + 1] - flux[i])
 
 
-@compiled
+@kernel
 def _advance_line(
     tree: tuple[Convolution, Array, Array], density: Array, gradient: Array, diffusivity: float,
     chi: float, width: float, dt: float, number: int,
@@ -39,7 +39,7 @@ def _advance_line(
         _step_line(density, gradient, diffusivity, chi, width, dt)
 
 
-@compiled
+@kernel
 def _advance_rings(
     density: Array, first: int, enclosed: float, is_open: bool, diffusivity: float, chi: float,
     width: float, dt: float, number: int,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._arrays import Array
-from ..._compile import folded, inner
+from ..._compile import inlined, inner
 from ..._lanes import LANES, lag, larger, load, smaller, store
 
 UPWIND, LAX_WENDROFF, MINMOD = range(3)
@@ -26,7 +26,7 @@ class Line(NamedTuple):
     stencils: Array  # for each speed, four weights that give S(x + εv) / ε
 
 
-@folded
+@inlined
 def _local_gains(line: Line, gradient: Array, even: Array, odd: Array, excess: Array) -> None:
     """δS = ε (v ∂S)₊. Its parts, over v, are the same for every speed."""
     mean_speed = 0.0
@@ -38,7 +38,7 @@ def _local_gains(line: Line, gradient: Array, even: Array, odd: Array, excess: A
         excess[i] = mean_speed * even[i]
 
 
-@folded
+@inlined
 def _nonlocal_gains(
     line: Line, k: int, potential: Array, at: int, even: Array, odd: Array, excess: Array
 ) -> None:
@@ -75,7 +75,7 @@ def _mirror(row: Array, sign: float, left_wall: int, right_wall: int) -> None:
         row[edge + i] = sign * row[edge - 1 - i]
 
 
-@folded
+@inlined
 def fill_gains(
     line: Line, field: Array, at: int, gains: Array, excess: Array, left_wall: int,
     right_wall: int,
@@ -95,7 +95,7 @@ def fill_gains(
             _mirror(gains[k, 1, : len(excess)], -1.0, left_wall, right_wall)
 
 
-@folded
+@inlined
 def _decay_less_one(x: float) -> float:
     """exp(-x) - 1 for x ≥ 0, to round-off. Unlike a call to expm1, it vectorises."""
     y, series = -min(x, 40.0) / 256, 1.0
@@ -107,7 +107,7 @@ def _decay_less_one(x: float) -> float:
     return value if x < 40 else -1.0
 
 
-@folded
+@inlined
 def fill_factors(line: Line, time: float, density: Array, excess: Array, factors: Array) -> None:
     """The factors of a collision over `time`, at the turning rate σ = 1 + excess.
 
@@ -143,13 +143,13 @@ class Collided(NamedTuple):
     away: Any  # √λ (r - r_eq), with r from before the collision
 
 
-@folded
+@inlined
 def euler_slope(before: Collided, now: Collided) -> Any:
     """2Δx G, one cell back, where backward Euler gives G = (1-λ)/σ ∂r."""
     return lag(before.pull, now.pull, 1) * (now.even - lag(before.even, now.even, 2))
 
 
-@folded
+@inlined
 def exact_slope(before: Collided, now: Collided, stiffness: float) -> Any:
     """2Δx G, one cell back, where exactly G = (1-λ)/σ ∂r_eq + τ/ε² √λ ∂(√λ (r - r_eq))."""
     settled = lag(before.pull, now.pull, 1) * (now.rest - lag(before.rest, now.rest, 2))

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._aligned import aligned
 from ..._arrays import Array
-from ..._compile import folded, kernel
+from ..._compile import inlined, kernel
 from ..._lanes import LANES, lag, load, prefetch, store
 from ...geometry.convolution import Convolution, solve
 from .line_collisions import (
@@ -55,7 +55,7 @@ class Scratch(NamedTuple):
         return cls(*(aligned(shape, 0.0) for shape in shapes))
 
 
-@folded
+@inlined
 def _collide(
     exact: bool, factors: Array, i: int, even: Any, odd: Any, shape: Any, bias: Any
 ) -> Collided:
@@ -69,7 +69,7 @@ def _collide(
     return Collided(rest + root * away, free, pull, root, rest, away)
 
 
-@folded
+@inlined
 def _resume(lanes: Array) -> tuple[Collided, Any, tuple[Any, Any]]:
     a, b, c = load(lanes, 0), load(lanes, LANES), load(lanes, 2 * LANES)
     d, e, f = load(lanes, 3 * LANES), load(lanes, 4 * LANES), load(lanes, 5 * LANES)
@@ -77,7 +77,7 @@ def _resume(lanes: Array) -> tuple[Collided, Any, tuple[Any, Any]]:
     return Collided(a, b, c, d, e, f), load(lanes, 6 * LANES), faces
 
 
-@folded
+@inlined
 def _stream(
     line: Line, k: int, rows: Array, start: int, count: int, scratch: Scratch, dt: float,
     time: float,
@@ -123,7 +123,7 @@ def _stream(
         store(scratch.carried[k], slot * LANES, lanes)
 
 
-@folded
+@inlined
 def _reflect(rows: Array, cells: int, left_wall: int, right_wall: int) -> None:
     """Fill the halos at walls, where the odd part changes sign, and clear the lane beyond."""
     end = ROOM + cells

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..._compile import folded, inner
+from ..._compile import inlined, inner
 from ..._lanes import lag, larger, smaller
 
 
@@ -23,7 +23,7 @@ class Stencil(NamedTuple):
     beyond: Any
 
 
-@folded
+@inlined
 def centred(r: Stencil, j: Stencil, speed: Speed) -> tuple[Any, Any]:
     """The changes in r and j from centred differences and damping."""
     travel = 0.5 * speed.courant
@@ -40,7 +40,7 @@ def _minmod(a: Any, b: Any) -> Any:
     return larger(smaller(a, b), 0.0) + smaller(larger(a, b), 0.0)
 
 
-@folded
+@inlined
 def wave_faces(r: Stencil, j: Stencil, speed: Speed) -> tuple[Any, Any]:
     """The waves r ± j/√φ, with limited slopes, where each leaves the cell to the right."""
     lean, slowness = 0.5 * (1 - speed.courant), 1 / speed.wave
@@ -52,7 +52,7 @@ def wave_faces(r: Stencil, j: Stencil, speed: Speed) -> tuple[Any, Any]:
     )
 
 
-@folded
+@inlined
 def limited(before: Any, faces: Any, speed: Speed) -> tuple[Any, Any]:
     """The changes in r and j from this lane's `wave_faces`, and those of the lane before."""
     plus = 0.5 * speed.courant * (lag(before[0], faces[0], 2) - lag(before[0], faces[0], 1))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled, inner
+from ..._compile import inner, kernel
 
 
 class Disc(NamedTuple):
@@ -146,7 +146,7 @@ def _step(
         density[i] += rings.inside[i] * flux[i] - rings.outside[i] * flux[i + 1]
 
 
-@compiled
+@kernel
 def advance(
     disc: Disc, rows: Array, start: int, stop: int, first: int, enclosed: float, is_open: bool,
     dt: float, number: int,

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled
+from ..._compile import kernel
 
 
-@compiled
+@kernel
 def face_slopes(field: Array, over_x: Array, over_y: Array, goes_on: bool) -> tuple[Array, Array]:
     """A field's steps across every face along x and y, times a factor for each face.
 
@@ -29,7 +29,7 @@ def face_slopes(field: Array, over_x: Array, over_y: Array, goes_on: bool) -> tu
     return across_x, across_y
 
 
-@compiled
+@kernel
 def divergence(across_x: Array, across_y: Array, x_widths: Array, y_widths: Array) -> Array:
     found, over_y = np.empty((len(x_widths), len(y_widths))), 1 / y_widths
     for i in range(len(x_widths)):

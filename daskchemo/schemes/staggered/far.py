@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled
+from ..._compile import kernel
 from ...geometry import Line
 from ...model import Model
 from ..team import ALONE
@@ -81,7 +81,7 @@ def _folded(side: Line, points: Array) -> tuple[Array, Array]:
     return np.concatenate([ends[0], centers, ends[1]]), images
 
 
-@compiled
+@kernel
 def _differences(
     field: Array, x_first: Any, x_weights: Array, y_first: Any, y_weights: Array,
     start: int, stop: int, scale: float,

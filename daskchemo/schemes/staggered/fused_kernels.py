@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled, inner
+from ..._compile import inner, kernel
 from ..._lanes import LANES, load, prefetch, store
 from ..drift_diffusion import upwinding
 from .pointwise import rounded_abs
@@ -49,7 +49,7 @@ class Setting(NamedTuple):
     over_y: Array
 
 
-@compiled
+@kernel
 def sweep(
     f: Array, setting: Setting, before: Signal, now: Signal, behind: float, ahead: float,
     flux_x: Array, flux_y: Array,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled, inner
+from ..._compile import inner, kernel
 
 
 @inner
@@ -18,7 +18,7 @@ def _against(peclet: float) -> float:
     return 1 - peclet / 2 + p * even
 
 
-@compiled
+@kernel
 def fitted(drift: Array, diffusivity: Array, gaps: Array, periodic: bool) -> tuple[Array, Array]:
     """Scharfetter and Gummel's (a, b), with which the flux through a face is a ρ_left - b ρ_right.
 
@@ -44,7 +44,7 @@ def _at(faces: Array, face: int, line: int) -> float:
     return faces[face, line]  # type: ignore[no-any-return]
 
 
-@compiled
+@kernel
 def _eliminate(widths: Array, rates: Array, rightward: Array, leftward: Array, x: Array) -> None:
     """What leaves through the end faces is lost. Where that leaves x unfixed, it ends in 0."""
     cells, lines = x.shape

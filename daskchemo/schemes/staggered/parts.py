@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._aligned import aligned
 from ..._arrays import Array
-from ..._compile import compiled
+from ..._compile import kernel
 from ..._lanes import LANES
 from ...geometry.plane import smooth_transfer
 from ...geometry.remap import face_transfer
@@ -105,7 +105,7 @@ def _rows_of(matrix: Any, rows: slice) -> tuple[Any, slice]:
     return matrix[:, used], used
 
 
-@compiled
+@kernel
 def _extremes(
     f: Array, start: int, stop: int, low: int, high: int, probe: Array, weights: Array
 ) -> tuple[float, float, float]:

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled, inner
+from ..._compile import inner, kernel
 
 
-@compiled
+@kernel
 def dot(vx: Array, vy: Array, along_x: Array, along_y: Array) -> Array:
     found = np.empty(vx.shape + along_x.shape)
     x, y = along_x.ravel(), along_y.ravel()
@@ -20,7 +20,7 @@ def dot(vx: Array, vy: Array, along_x: Array, along_y: Array) -> Array:
     return found
 
 
-@compiled
+@kernel
 def mean_sign(z: Array, scale: float) -> Array:
     """The mean of sign z over a cell and an arc of directions, taking z to be linear there.
 
@@ -60,7 +60,7 @@ def rounded_abs(z: float, reach: float, inverse: float) -> float:
     return max(abs(z), reach) + reach * (s * (9 / 8 - 5 / 16 * s) - 13 / 16)
 
 
-@compiled
+@kernel
 def rounded_ramp(z: Array, arc: float) -> Array:
     """max(z, 0), rounded within an `arc` of the direction in which z passes 0."""
     directions, speeds = z.shape[:2]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import Array
-from ..._compile import compiled, inner
+from ..._compile import inner, kernel
 from ...case.formula import name
 from ...model.algebra import ZERO, speed_power
 from ..drift_diffusion import upwinding
@@ -151,7 +151,7 @@ def _subtract_tumbles(
         source[j] -= a[j] * ((low[j] + high[j]) - leans * lean[j] * (high[j] - low[j])) / 2
 
 
-@compiled
+@kernel
 def _advance(
     f: Array, setting: _Setting, rates: _Rates, part: int, length: float, foresees: bool,
     flux: Array,
