@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from uuid import uuid4
 
+from ._disk import retry_while_in_use, sync
 from .errors import InputError
 
 
@@ -33,11 +34,13 @@ def whole(path: Path) -> Iterator[Path]:
         final.parent.mkdir(parents=True, exist_ok=True)
         draft.touch()
         yield draft
-        os.replace(draft, final)
+        sync([str(draft)])
+        retry_while_in_use(os.replace, draft, final)
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise InputError(
-            f"cannot write {path}: {cause}; check that its folder is writable and has space"
+            f"cannot write {path}: {cause}; check that its folder is writable and has space, and "
+            "that no other program has the file open"
         ) from None
     finally:
         with suppress(OSError):

@@ -12,10 +12,11 @@ import pytest
 import xarray as xr
 
 import daskchemo
-from daskchemo.store import holding
+from daskchemo.store import holding, lease
 from daskchemo.store.files import Files
 
 from .helpers import assert_same_run, small
+from .s3_server import s3_server
 
 TINY = small(cells=20, frames=1)
 
@@ -26,17 +27,8 @@ def mass_of(run):
 
 @pytest.fixture(scope="module")
 def bucket():
-    import s3fs
-    from moto.server import ThreadedMotoServer
-
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    options = {"key": "made-up", "secret": "made-up-too"}
-    options["endpoint_url"] = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-    options["client_kwargs"] = {"region_name": "eu-west-1"}
-    s3fs.S3FileSystem(**options).mkdir("places")
-    yield {"storage_options": options}
-    server.stop()
+    with s3_server("places") as options:
+        yield {"storage_options": options}
 
 
 @pytest.mark.parametrize(
@@ -92,7 +84,7 @@ def test_without_flock_a_lease_holds_the_store(fresh, monkeypatch, number):
         with pytest.raises(daskchemo.InputError, match="being written by another run"):
             daskchemo.run(TINY, store, overwrite=True)
     (store / "restart/lease").write_bytes(left_by_a_crash)
-    monkeypatch.setattr(holding, "_is_alive", lambda _: False)
+    monkeypatch.setattr(lease, "_is_alive", lambda _: False)
     assert daskchemo.run(TINY, store, overwrite=True).attrs["status"] == "finished"
 
 

@@ -17,6 +17,7 @@ from ..errors import NeedsMemory, RunError, WorkerLost, WriteError
 from ..simulation.loop import Attributes
 from ..store.files import Files
 from ..store.format import UNFINISHED, read_root
+from ..store.holding import ConfirmHold
 from .placement import Need, Place, Worker, capacity, find_place, unused
 from .pools import COMPILING, Pool, Requeued, ThreadPool
 from .progress import Progress
@@ -57,9 +58,15 @@ class Driver:
     """
 
     def __init__(
-        self, stores: Sequence[Files], progress: Progress, stop: threading.Event, record: Recorder
+        self,
+        stores: Sequence[Files],
+        progress: Progress,
+        stop: threading.Event,
+        record: Recorder,
+        confirm_hold: ConfirmHold,
     ) -> None:
         self.stores, self.progress, self.stop, self.record = stores, progress, stop, record
+        self.confirm_hold = confirm_hold
         self.waiting = deque(range(len(stores)))
         self.runs: dict[int, _Run] = {}  # those that have come up, and are not over
         self.flying: dict[Future[Attributes], tuple[int, Place]] = {}
@@ -99,6 +106,7 @@ class Driver:
                     pool.halt()
                 patience, workers = pool.patience(), pool.workers()
                 if not halted:
+                    self.confirm_hold()
                     self._launch(pool, workers)
                     pool.want(len(self.waiting), [run.wanted for run in self.runs.values()])
                     if self.flying or patience == math.inf:

@@ -1,6 +1,9 @@
 """A run or a sweep from start to finish: check, create the store, hold it, drive it."""
 
 import math
+import os
+import shlex
+import subprocess
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,7 +19,7 @@ from ..simulation.record import Attributes
 from ..store import claim
 from ..store.files import Files
 from ..store.format import UNFINISHED, read_root
-from ..store.holding import exclusive
+from ..store.holding import ConfirmHold, exclusive
 from ..store.info import verify
 from ..store.sweep_writer import member, member_root
 from .amend import amend, extend, finish_changes
@@ -56,7 +59,7 @@ class Job:
             raise InputError("overwrite and resume contradict each other; give one")
         if resume and claim.is_taken(self.files):
             read_root(self.files)  # refuses what is not ours before anything is written there
-            with self._holding():
+            with self._reporting_write_errors(), exclusive(self.files):
                 amend(self.files, members, initial, self.resources)
             self.resume(initial)
             return
@@ -69,17 +72,24 @@ class Job:
         with self._connected() as client:
             if client:
                 check_room(sized, self.resources, client)
-            claim.create(
-                self.files, overwrite, lambda new: fill_store(new, runs, members.axes, initial)
-            )
-            self._drive(client, initial)
+            fill = partial(fill_store, runs=runs, axes=members.axes, initial=initial)
+            with (
+                self._reporting_write_errors(),
+                claim.new_store(self.files, overwrite, fill) as confirm_hold,
+            ):
+                self._drive(client, initial, confirm_hold)
 
     def resume(self, initial: Any = None) -> None:
         """Do what is missing. Damage that does not prevent that is reported afterwards."""
         root = read_root(self.files)["attributes"]
         if root["kind"] == "sweep" or root["status"] in UNFINISHED or "memory_wanted" in root:
-            with self._connected() as client:
-                self._drive(client, initial)
+            self.files.check_writable()
+            with (
+                self._connected() as client,
+                self._reporting_write_errors(),
+                exclusive(self.files) as confirm_hold,
+            ):
+                self._drive(client, initial, confirm_hold)
         else:
             self._raise_for(root)
         verify(self.files)
@@ -110,24 +120,25 @@ class Job:
             yield client
 
     @contextmanager
-    def _holding(self) -> Iterator[None]:
+    def _reporting_write_errors(self) -> Iterator[None]:
         try:
-            with exclusive(self.files):
-                yield
+            yield
         except OSError as error:
             raise WriteError(
                 f"cannot write to {self.files.url}: {error.strerror or error}; free some space or "
                 "mend the access, then use `daskchemo resume`"
             ) from error
 
-    def _drive(self, client: Any, initial: Any) -> None:
-        with catching_signals() as stop, self._holding():
+    def _drive(self, client: Any, initial: Any, confirm_hold: ConfirmHold) -> None:
+        with catching_signals() as stop:
             finish_changes(self.files)
             root = read_root(self.files)["attributes"]
             stores, runs = self._runs(root)
-            ledger = Ledger(self.files, root, runs)
+            ledger = Ledger(self.files, root, runs, confirm_hold)
             with ledger:
-                advance = partial(self._advance, client=client, stop=stop)
+                advance = partial(
+                    self._advance, client=client, stop=stop, confirm_hold=confirm_hold
+                )
                 if any("accuracy" in run for run in runs):
                     from .accuracy.rounds import search_all
 
@@ -137,7 +148,7 @@ class Job:
                 else:
                     advance(stores, runs, ledger.record)
         if ledger.summary.status == "interrupted":
-            further = f"; continue with: daskchemo resume {self.files.url}"
+            further = f"; continue with: daskchemo resume {_for_the_shell(self.files.url)}"
             raise Interrupted("interrupted" + ("" if self.files.memory else further))
         if root["kind"] == "run":
             self._raise_for({name: texts.flat[0] for name, texts in ledger.summary.texts.items()})
@@ -161,6 +172,7 @@ class Job:
         record: Recorder,
         client: Any,
         stop: threading.Event,
+        confirm_hold: ConfirmHold,
         remark: str = "",
     ) -> None:
         """Take the unfinished runs to their ends, the dearest first."""
@@ -172,9 +184,15 @@ class Job:
         }
         if not (order := sorted(costs, key=lambda index: -costs[index])):
             return
-        name = ("run" if self.files.memory else self.files.url.rpartition("/")[2]) + remark
+        name = ("run" if self.files.memory else self.files.name) + remark
         with Progress([costs[index] for index in order], name, self.progress) as bar:
-            driver = Driver([stores[i] for i in order], bar, stop, lambda n, a: record(order[n], a))
+            driver = Driver(
+                [stores[i] for i in order],
+                bar,
+                stop,
+                lambda n, a: record(order[n], a),
+                confirm_hold,
+            )
             if client:
                 driver.on_cluster(client, chunks)
             else:
@@ -184,3 +202,7 @@ class Job:
         if attributes["status"] == "failed":
             where = "this error's `result`" if self.files.memory else self.files.url
             raise RunError(f"{attributes['message']}. The good frames are in {where}")
+
+
+def _for_the_shell(word: str) -> str:
+    return subprocess.list2cmdline([word]) if os.name == "nt" else shlex.quote(word)

@@ -3,11 +3,13 @@
 from contextlib import suppress
 from time import monotonic
 
+from ..errors import WriteError
 from ..simulation.record import Attributes
 from ..store.audit import verify_arrays
 from ..store.damage import DamageError
 from ..store.files import Files
 from ..store.format import FORMAT_VERSION, read_root
+from ..store.holding import ConfirmHold
 from ..store.summary import open_summary
 from ..store.sweep_writer import Summary, member_order, write_sweep_root
 
@@ -17,7 +19,10 @@ _SUMMARY_SECONDS = 2.0
 class Ledger:
     """For a single run it only remembers, and writes nothing."""
 
-    def __init__(self, files: Files, root: Attributes, runs: list[Attributes]) -> None:
+    def __init__(
+        self, files: Files, root: Attributes, runs: list[Attributes], confirm_hold: ConfirmHold
+    ) -> None:
+        self.confirm_hold = confirm_hold
         self.files, self.root, self.writes = files, dict(root), root["kind"] == "sweep"
         self.summary = Summary(root.get("axes", {"case": [0]}), member_order({"members": 1} | root))
         for index, attributes in enumerate(runs):
@@ -41,12 +46,14 @@ class Ledger:
     def record(self, index: int, attributes: Attributes) -> None:
         self.summary.record(index, attributes)
         if self.writes and monotonic() - self.written > _SUMMARY_SECONDS:
+            self.confirm_hold()
             self.summary.write(self.files)
             self.written = monotonic()
 
     def __exit__(self, kind: type | None, *error: object) -> None:
         if self.writes:
-            with suppress(*([OSError] if kind else [])):  # keep the first error
+            with suppress(*([OSError, WriteError] if kind else [])):  # keep the first error
+                self.confirm_hold()
                 self.summary.write(self.files)
                 write_sweep_root(self.files, self.root, self.summary.status)
 

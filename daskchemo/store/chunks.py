@@ -2,7 +2,9 @@
 
 import math
 import struct
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import google_crc32c
@@ -10,7 +12,8 @@ import numpy as np
 from numcodecs import Blosc, VLenUTF8, blosc
 from numpy.typing import NDArray
 
-blosc.use_threads = False  # as zarr has it: Blosc's own threads share one global state
+from .._host_process import start_method_restored
+
 _BLOSC = Blosc("lz4", 5, Blosc.SHUFFLE)
 
 
@@ -42,7 +45,8 @@ def encode(values: NDArray[Any], shape: Sequence[int], checked: bool = True) -> 
             raw[tuple(map(slice, values.shape))] = values
     if not checked:
         return raw.tobytes()
-    packed = bytes(_BLOSC.encode(raw))
+    with _blosc_in_this_thread():
+        packed = bytes(_BLOSC.encode(raw))
     return packed + struct.pack("<I", google_crc32c.value(packed))
 
 
@@ -65,7 +69,28 @@ def fault_of(data: bytes | None, node: dict[str, Any]) -> str | None:
 
 def decode(data: bytes, node: dict[str, Any]) -> NDArray[Any]:
     """The values in a sound chunk, flat."""
-    raw = _BLOSC.decode(data[:-4]) if len(node["codecs"]) > 1 else data
+    with _blosc_in_this_thread():
+        raw = _BLOSC.decode(data[:-4]) if len(node["codecs"]) > 1 else data
     if node["data_type"] == "string":
         return VLenUTF8().decode(raw)
     return np.frombuffer(raw, np.dtype(node["data_type"]).newbyteorder("<"))
+
+
+@contextmanager
+def _blosc_in_this_thread() -> Iterator[None]:
+    """Keep Blosc from starting threads, which would outlive the run and reorder a chunk's blocks.
+
+    The switch is the whole process's, so it is put back. By default only the main thread needs it.
+    """
+    if blosc.use_threads is False or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before, blosc.use_threads = blosc.use_threads, False
+    try:
+        yield
+    finally:
+        blosc.use_threads = before
+
+
+with start_method_restored():  # numcodecs makes a multiprocessing lock when it is first used
+    encode(np.zeros(1), [1])

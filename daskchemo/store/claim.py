@@ -1,26 +1,27 @@
 """Making a store, without harm to anything else."""
 
 import os
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from uuid import uuid4
 
+from .._disk import retry_while_in_use, sync
 from ..errors import InputError
 from .damage import DamageError
 from .files import PRIVATE, Files
-from .format import DOCUMENT, read_root
-from .holding import exclusive
-from .places import sync
+from .format import BIRTH, DOCUMENT, UNBORN, is_vacant, read_root
+from .holding import ConfirmHold, exclusive, held_by_another
 from .sweep_writer import sweep_above
 
-_UNBORN = f"{PRIVATE}/unborn"  # marks an object store that is being made, or was left half made
+Fill = Callable[[Files], None]  # writes a whole new store
+_GROUPS = ("diagnostics", "fields", "members", "summary")
 
 
 def is_taken(files: Files) -> bool:
     """Whether something is at this location already."""
     try:
-        names = files.names()
-        return bool(names) and (DOCUMENT in names or files.read(_UNBORN) is None)
+        return not is_vacant(files)
     except NotADirectoryError:
         return True
     except OSError as error:
@@ -31,6 +32,7 @@ def is_taken(files: Files) -> bool:
 
 def check_target(files: Files, overwrite: bool) -> None:
     """Refuse a location that a new store must not replace."""
+    files.check_writable()
     check_stands_alone(files)
     if not is_taken(files):
         return
@@ -46,7 +48,7 @@ def check_target(files: Files, overwrite: bool) -> None:
             f"{files.url} already holds a store; continue or extend it with --resume, "
             "replace it with --overwrite, or choose another output"
         )
-    ours = {DOCUMENT, PRIVATE, "diagnostics", "fields", "members", "summary"}
+    ours = {DOCUMENT, PRIVATE, *_GROUPS}
     if others := sorted(n for n in set(files.names()) - ours if not n.startswith(".")):
         raise InputError(
             f"{files.url} also holds {others[0]}, which daskchemo did not write, so it is not "
@@ -62,22 +64,33 @@ def check_stands_alone(files: Files) -> None:
         )
 
 
-def create(files: Files, overwrite: bool, fill: Callable[[Files], None]) -> None:
-    """Put a store that `fill` writes at this location. It appears whole or not at all."""
+@contextmanager
+def new_store(files: Files, overwrite: bool, fill: Fill) -> Iterator[ConfirmHold]:
+    """Put a store that `fill` writes at this location, and hold it.
+
+    It appears whole or not at all, and if `fill` raises, the store before it is left as it was.
+    """
     check_target(files, overwrite)
-    try:
-        (_create_folder if files.local else _create_in_place)(files, fill)
-    except OSError as error:
-        raise InputError(
-            f"cannot create {files.url}: {error.strerror or error}; check that its folder is "
-            "writable, has space, and that no other run is creating it"
-        ) from None
+    with ExitStack() as stack:
+        try:
+            make = _new_folder if files.local else _new_in_place
+            confirm_hold = stack.enter_context(make(files, overwrite, fill))
+        except OSError as error:
+            raise InputError(
+                f"cannot create {files.url}: {error.strerror or error}; check that its folder is "
+                "writable, has space, and that no other run is creating it"
+            ) from None
+        yield confirm_hold
 
 
-def _create_folder(files: Files, fill: Callable[[Files], None]) -> None:
-    folder, name = os.path.split(files.url)
-    new, old = (Files(f"{folder}/.{name[:50]}.{uuid4().hex[:8]}") for _ in range(2))
-    replacing = is_taken(files)
+@contextmanager
+def _new_folder(files: Files, overwrite: bool, fill: Fill) -> Iterator[ConfirmHold]:
+    """The store is written beside its place, and renamed into it."""
+    folder = os.path.dirname(files.url)
+    new, old = (
+        Files(os.path.join(folder, f".{files.name[:50]}.{uuid4().hex[:8]}")) for _ in range(2)
+    )
+    replacing = overwrite and is_taken(files)
     with ExitStack() as stack:
         stack.callback(new.remove)
         with ExitStack() as hold:  # let go before renaming: Windows moves no folder in use
@@ -85,29 +98,55 @@ def _create_folder(files: Files, fill: Callable[[Files], None]) -> None:
                 hold.enter_context(exclusive(files))
             fill(new)
             new.settle({}, new.walk())
+        birth = new.read(BIRTH)
         if replacing:
-            os.rename(files.url, old.url)
+            _rename(files.url, old.url)
         try:
-            os.rename(new.url, files.url)
+            _rename(new.url, files.url)
         except OSError:
             if replacing:
-                os.rename(old.url, files.url)
+                _rename(old.url, files.url)
             raise
         stack.callback(old.remove)
         with suppress(PermissionError):  # a folder that may be written but not listed
-            sync(folder)
+            sync([folder])
+    with exclusive(files) as confirm_hold:
+        if files.read(BIRTH) != birth:  # another run has overwritten it already
+            raise held_by_another(files)
+        yield confirm_hold
 
 
-def _create_in_place(files: Files, fill: Callable[[Files], None]) -> None:
+def _rename(folder: str, target: str) -> None:
+    try:
+        retry_while_in_use(os.rename, folder, target)
+    except FileExistsError:  # Windows does not replace even an empty folder
+        os.rmdir(target)
+        retry_while_in_use(os.rename, folder, target)
+
+
+@contextmanager
+def _new_in_place(files: Files, overwrite: bool, fill: Fill) -> Iterator[ConfirmHold]:
+    """Where no folder can be renamed, the store is drafted on this machine and then copied."""
+    with ExitStack() as stack:
+        if files.memory:
+            draft = Files.in_memory()
+        else:
+            draft = Files.at(stack.enter_context(tempfile.TemporaryDirectory()))
+        fill(draft)
+        confirm_hold = stack.enter_context(exclusive(files))
+        check_target(files, overwrite)  # another run may have come and gone since the first look
+        _copy_over(draft, files)
+        draft.remove()
+        yield confirm_hold
+
+
+def _copy_over(draft: Files, files: Files) -> None:
     """The root document goes first and comes back last, so no mix of two stores ever opens."""
-    occupied = bool(files.names())
-    with exclusive(files):
-        files.write(_UNBORN, b"")
-        if occupied:
-            files.remove(DOCUMENT)
-            for name in set(files.names()) - {PRIVATE}:
-                files.remove(name)
-            for name in set(files.names(PRIVATE)) - {"lock", "unborn"}:
-                files.remove(f"{PRIVATE}/{name}")
-        fill(files)
-        files.remove(_UNBORN)
+    files.write(UNBORN, b"")
+    present = files.names()
+    private = [f"{PRIVATE}/{name}" for name in files.names(PRIVATE)]
+    for key in (*(name for name in (DOCUMENT, *_GROUPS) if name in present), *private):
+        if key not in (UNBORN, f"{PRIVATE}/lock"):
+            files.remove(key)
+    draft.copy_to(files, sorted(draft.walk(), key=lambda key: key == DOCUMENT))
+    files.remove(UNBORN)

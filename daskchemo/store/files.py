@@ -1,6 +1,7 @@
 """Whole files under a folder, an fsspec URL or memory. A write lands whole or not at all."""
 
 import os
+import re
 import shutil
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, suppress
@@ -8,7 +9,10 @@ from dataclasses import dataclass, field, replace
 from typing import IO, Any, Self
 
 from ..errors import InputError
-from .places import Folder, Memory, Remote
+from . import sftp
+from .folder import Folder
+from .memory import Memory
+from .remote import READ_BYTES, READ_ONLY_SCHEMES, Remote, split_url
 
 Location = str | os.PathLike[str]
 PRIVATE = "restart"  # the folder of a store that holds all that is not a result
@@ -16,22 +20,29 @@ PRIVATE = "restart"  # the folder of a store that holds all that is not a result
 
 @dataclass(frozen=True)
 class Files:
+    """A key names a file or a folder from the store's root, with "/" on every system."""
+
     url: str
     options: Mapping[str, Any] = field(default_factory=dict, repr=False)
     memory: Memory | None = field(default=None, repr=False)
 
     @classmethod
     def at(cls, location: Location, options: Mapping[str, Any] | None = None) -> Self:
-        if not isinstance(location, str | os.PathLike) or not os.fspath(location):
+        if not isinstance(location, str | os.PathLike) or not _is_name(os.fspath(location)):
             raise InputError(f"store = {location!r} is not valid: give a path or a URL")
-        url = os.fspath(location).removeprefix("file://")
-        if "://" not in url:
+        url = re.sub(r"^(file|local)://(/(?=[A-Za-z]:))?", "", os.fspath(location))
+        if "://" not in url or os.path.splitdrive(url)[0]:
             return cls(os.path.realpath(os.path.expanduser(url)))
-        files = cls(url.rstrip("/"), dict(options or {}))
         try:
+            split_url(url)
+            files = cls(url.rstrip("/"), dict(options or {}))
             files._place  # noqa: B018
-        except (ImportError, ValueError) as error:
+        except ValueError as error:
             raise InputError(f"cannot use the store {url}: {error}") from None
+        except OSError as error:
+            missing = isinstance(error.__cause__, ImportError)
+            cause = error.__cause__ if missing else f"{error}; check the URL and storage_options"
+            raise InputError(f"cannot use the store {url}: {cause}") from None
         return files
 
     @classmethod
@@ -42,6 +53,18 @@ class Files:
     def local(self) -> bool:
         """Whether this is a folder."""
         return "://" not in self.url and self.memory is None
+
+    @property
+    def name(self) -> str:
+        """The last part of the path or URL."""
+        return os.path.basename(self.url) if self.local else self.url.rpartition("/")[2]
+
+    def check_writable(self) -> None:
+        if (scheme := self.url.partition("://")[0]) in READ_ONLY_SCHEMES:
+            raise InputError(
+                f"cannot write {self.url}: a store behind {scheme}:// can only be read; use a "
+                "folder, an object store such as s3://, or sftp://"
+            )
 
     def path(self, key: str) -> str:
         return f"{self.url}/{key}" if key else self.url
@@ -55,6 +78,12 @@ class Files:
     def write(self, key: str, data: bytes) -> None:
         """Quick, and lost in a power cut until `settle` has named it."""
         self._place.write(self.path(key), data)
+
+    def create(self, key: str, data: bytes) -> bool:
+        """Write a file only if there is none, and say whether that was so. For a lease."""
+        place = self._place
+        assert not isinstance(place, Memory)
+        return place.create(self.path(key), data)
 
     def settle(self, changes: Mapping[str, bytes], written: Iterable[str] = ()) -> None:
         """Write `changes`, and put them and the files `written` earlier on the disk.
@@ -92,7 +121,7 @@ class Files:
                     os.link(self.path(key), other.path(key))
                     continue
             with self.reading(key) as source, other.writing(key) as target:
-                shutil.copyfileobj(source, target, 2**22)
+                shutil.copyfileobj(source, target, READ_BYTES)
 
     def remove(self, key: str = "") -> None:
         with suppress(FileNotFoundError):
@@ -102,4 +131,10 @@ class Files:
     def _place(self) -> Folder | Remote | Memory:
         if self.local:
             return Folder(self.url, self.path(PRIVATE))
+        if self.url.partition("://")[0] in sftp.SCHEMES:
+            return sftp.SftpFolder(self.url, self.options, self.path(PRIVATE))
         return self.memory or Remote(self.url, self.options)
+
+
+def _is_name(text: object) -> bool:
+    return isinstance(text, str) and bool(text) and "\0" not in text

@@ -20,6 +20,8 @@ from .files import PRIVATE, Files
 FORMAT_VERSION = 2
 DOCUMENT = "zarr.json"
 BIRTH = f"{PRIVATE}/birth"  # a token that tells a store from the one that it replaced
+UNBORN = f"{PRIVATE}/unborn"  # marks a store behind a URL that is, or was left, half made
+PROBE = "probe-"  # begins the name of a private file that shows whether workers see the store
 UNFINISHED = ("pending", "running", "interrupted")  # the statuses that `resume` continues
 SUMMARY_RECOVERY = "The members are not affected, and `daskchemo resume` rebuilds the summary"
 Node = dict[str, Any]
@@ -118,11 +120,25 @@ def identity(kind: str, checked: bool = True) -> Node:
     return {"format_version": version, "kind": kind, "daskchemo_version": __version__}
 
 
+def is_vacant(files: Files) -> bool:
+    """Whether a location holds nothing, or only the traces of a job that has made no store yet."""
+    if not (names := files.names()):
+        return True
+    if files.local or DOCUMENT in names or PRIVATE not in names:
+        return False
+    private = files.names(PRIVATE)
+    if UNBORN.removeprefix(f"{PRIVATE}/") in private:
+        return True
+    return names == [PRIVATE] and all(
+        name.startswith(("lock", "draft-", PROBE)) for name in private
+    )
+
+
 def read_root(files: Files) -> Node:
     """The root document of one of our stores, or a one-line explanation."""
     try:
         data = files.read(DOCUMENT)
-        if data is None and not files.names():
+        if data is None and is_vacant(files):
             raise InputError(
                 f"there is no store at {files.url}: it is missing or empty; check the path"
             )
