@@ -27,6 +27,7 @@ from .helpers import (
     small,
     wait_until,
 )
+from .s3_server import s3_server
 
 MEMBER = make_case(scheme="parity2", cells=1000, velocities=16, mass="pi", end=0.012)
 OVER = {"model.eps": [1e-6, 2e-6, 3e-6, 4e-6, 5e-6, 6e-6]}
@@ -81,6 +82,7 @@ def test_resume_finishes_after_a_killed_client(client, fresh, tmp_path, undistur
 def test_ctrl_c_with_local_workers_which_listen_only_on_loopback(fresh):
     store = fresh()
     words = ["run", "local-self-similar", "-o", store, "--workers", "2"]
+    words += ["--set", "time.end=1000", "--set", "time.frames=1000"]  # it must not finish first
     process = subprocess.Popen(
         [*COMMAND, *words], stderr=subprocess.PIPE, text=True, start_new_session=True
     )
@@ -173,17 +175,8 @@ def test_tls(solve, tmp_path):
 
 @pytest.fixture
 def s3():
-    import s3fs
-    from moto.server import ThreadedMotoServer
-
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    url = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-    options = {"key": "made-up", "secret": "made-up-too", "endpoint_url": url}
-    options["client_kwargs"] = {"region_name": "eu-west-1"}
-    s3fs.S3FileSystem(**options).mkdir("results")
-    yield options
-    server.stop()
+    with s3_server("results") as options:
+        yield options
 
 
 def test_an_s3_store(client, solve, s3):

@@ -1,32 +1,40 @@
 """Reaching a cluster, and checking it before any work is sent."""
 
-import logging
 import os
-import signal
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from time import monotonic
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 from weakref import WeakSet
 
+from .._host_process import logging_restored
 from ..blocks import Engine
 from ..case import Case
-from ..errors import InputError
+from ..errors import InputError, RunError
 from ..simulation.plan import memory_needed, plan_run
-from ..store.files import Files
+from ..store.files import PRIVATE, Files
+from ..store.format import PROBE
 from . import machine
 from .demand import ROOM, Demand
+from .local_cluster import local_cluster
 from .placement import Need, Worker, capacity, workers_wanted
 from .signals import interruptible
+
+if TYPE_CHECKING:
+    from .roster import Roster
 
 MOST_WORKERS = 1024
 MOST_MEMORY = 1e13  # bytes; no cluster is waited for to hold more
 PATIENCE_SECONDS = 20.0  # for a worker that will do, when none has been announced
 _DASK_TIMEOUT = "30s"  # its default, too long to wait on a mistyped address
 _OURS: WeakSet[Any] = WeakSet()
+
+
+class LostBeforeStart(RunError, InputError):
+    """The cluster was lost while it was being checked, so there is no new store to report on."""
 
 
 @dataclass(frozen=True)
@@ -76,53 +84,78 @@ def connect(resources: Resources) -> Iterator[Any]:
     with interruptible(), ExitStack() as stack:
         client = resources.client
         if resources.workers is not None:
-            client = stack.enter_context(_local_cluster(int(resources.workers)))
+            client = stack.enter_context(local_cluster(int(resources.workers)))
+            _OURS.add(client)
         elif resources.scheduler is not None:
+            stack.enter_context(logging_restored())
             client = stack.enter_context(_remote_client(os.fspath(resources.scheduler)))
         if resources.elsewhere:
             if client.status != "running":
                 raise InputError("the client is closed; pass one that is connected")
-            # An adaptive cluster would give up its first worker while the store is being made.
-            stack.enter_context(Demand(client, "daskchemo_job")).set(1)
-            _check_workers(client)
+            with _monitoring(client) as roster:
+                while not roster.answered:  # no task is sent until the scheduler has passed
+                    roster.usable()
+                    roster.wait()
+                _refuse_if_unfit(roster)
+                # An adaptive cluster would give up its first worker while the store is being made.
+                stack.enter_context(Demand(client, "daskchemo_job")).set(1)
+                _wait_for_a_worker(roster)
         yield client
 
 
 def check_store_is_shared(client: Any, files: Files) -> None:
-    """Leave a note beside the store, and have every worker read it."""
-    folder, _, name = files.url.rpartition("/")
-    beside, key = Files(folder or "/", files.options), f".{name[:100]}.{uuid4().hex[:8]}"
+    """Write a small file where the store is to be, and have every worker read it."""
+    token = uuid4().hex[:8]
+    if files.local:  # beside it, because its folder does not exist until it is whole
+        place, key = Files(os.path.dirname(files.url)), f".{files.name[:50]}.{token}"
+    else:  # inside it, because a bucket has no parent, and the keys may allow nothing else
+        place, key = files, f"{PRIVATE}/{PROBE}{token}"
     try:
         if files.local:
-            os.makedirs(folder, exist_ok=True)
-            with open(beside.path(key), "wb") as note:
-                note.write(b"here")
-        else:
-            beside.write(key, b"here")
+            os.makedirs(place.url, exist_ok=True)
+        place.create(key, b"here")
     except OSError as error:
-        raise InputError(f"cannot write beside {files.url}: {error}; check the path") from None
+        raise InputError(
+            f"cannot write {'beside' if files.local else 'to'} {files.url}: {error}; check the path"
+        ) from None
     try:
-        _check_workers(client, (beside, key), files.url)
+        with _monitoring(client, (place, key), files.url) as roster:
+            _wait_for_a_worker(roster)
     finally:
-        beside.remove(key)
+        place.remove(key)
 
 
-def _check_workers(client: Any, *store: Any) -> None:
-    """Wait for a first worker, and refuse the cluster if anyone in it is unfit."""
+@contextmanager
+def _monitoring(client: Any, *store: Any) -> Iterator["Roster"]:
     from .roster import Roster  # slow to import, and only a cluster needs it
 
+    try:
+        with Roster(client, *store) as roster:
+            yield roster
+    except RunError:
+        raise LostBeforeStart(
+            "the cluster was lost before the job began; check that its scheduler is running, and "
+            "repeat the command"
+        ) from None
+
+
+def _refuse_if_unfit(roster: "Roster") -> None:
+    if fault := roster.first_fault():
+        raise InputError(fault)
+
+
+def _wait_for_a_worker(roster: "Roster") -> None:
+    """Wait for a first worker, and refuse the cluster if anyone in it is unfit."""
     said = False
-    with Roster(client, *store) as roster:
-        while True:
-            settled, workers = roster.settled, roster.usable()
-            if fault := roster.first_fault():
-                raise InputError(fault)
-            if settled and workers:
-                return
-            if settled and not said:
-                say("Waiting for the cluster's first worker.")
-                said = True
-            roster.wait()
+    while True:
+        settled, workers = roster.settled, roster.usable()
+        _refuse_if_unfit(roster)
+        if settled and workers:
+            return
+        if settled and not said:
+            say("Waiting for the cluster's first worker.")
+            said = True
+        roster.wait()
 
 
 def check_room(cases: Sequence[Case], resources: Resources, client: Any) -> None:
@@ -145,9 +178,7 @@ def check_room(cases: Sequence[Case], resources: Resources, client: Any) -> None
 
 def _wait_for_room(client: Any, need: Need) -> list[Worker]:
     """The workers, once they can hold a run or no more are to be expected."""
-    from .roster import Roster
-
-    with Roster(client) as roster, Demand(client, ROOM) as demand:
+    with _monitoring(client) as roster, Demand(client, ROOM) as demand:
         since = monotonic()
         while True:
             growing, workers = roster.growing, roster.usable()
@@ -162,56 +193,6 @@ def _wait_for_room(client: Any, need: Need) -> list[Worker]:
                     say("Waiting for workers with more memory.")
                 demand.set(min(workers_wanted(need, workers), MOST_WORKERS))
             roster.wait()
-
-
-@contextmanager
-def _local_cluster(workers: int) -> Iterator[Any]:
-    import dask
-    from distributed import Client, LocalCluster
-
-    loopback: dict[str, Any] = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "worker_dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    }
-    with (
-        _script_hidden(),
-        # By default a worker that takes 15 s to restart, as on a busy machine, is given up.
-        dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"}),
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            memory_limit=int(machine.memory(workers)),
-            silence_logs=logging.CRITICAL,
-            preload=[__name__],
-            **loopback,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        _OURS.add(client)
-        yield client
-
-
-def dask_setup(worker: Any) -> None:
-    """Dask calls this in each local worker. Ctrl-C reaches them all; the client decides."""
-    with suppress(ValueError):
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-@contextmanager
-def _script_hidden() -> Iterator[None]:
-    """Keep new processes from running the user's script again, so it needs no main guard."""
-    names = vars(sys.modules["__main__"])
-    hidden: dict[str, Any] = {
-        name: names[name] for name in ("__file__", "__spec__") if name in names
-    }
-    names.pop("__file__", None)
-    names["__spec__"] = None
-    try:
-        yield
-    finally:
-        names.update(hidden)
 
 
 def _remote_client(scheduler: str) -> Any:

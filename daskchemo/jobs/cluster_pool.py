@@ -199,7 +199,9 @@ class _ClusterPool(Pool):
         attempt.release()
         self._request(self._flag(key))
         if len(attempt.place.slots) > 1 or self.chunks:
-            for address in self.roster.present.keys() & attempt.place.slots:
+            for address in (
+                self.roster.memory.copy().keys() & attempt.place.slots
+            ):  # those that passed
                 self._request(self._drop_blocks(key, address))
 
     def _request(self, work: Any) -> None:

@@ -17,7 +17,7 @@ from .._fingerprint import fingerprint
 from ..errors import RunError
 from ..store.files import Files
 from .demand import ROOM
-from .inspection import inspector, other_version
+from .inspection import inspector, other_python, other_version
 from .placement import Worker
 
 SILENCE_SECONDS = 30.0  # a worker or a scheduler that says nothing for this long is given up
@@ -39,7 +39,7 @@ def lost_cluster() -> RunError:
 
 
 class Roster:
-    """Checks each worker as it joins: its daskchemo, its memory, and that it sees `store`."""
+    """Checks each worker that joins: its Python, daskchemo and memory, and its view of `store`."""
 
     def __init__(self, client: Any, note: Note | None = None, store: str = "") -> None:
         self.client, self.note, self.store = client, note, store
@@ -125,16 +125,22 @@ class Roster:
     def _update(self, workers: dict[str, Any]) -> None:
         now = monotonic()
         newest = max((about["last_seen"] for about in workers.values()), default=0.0)
+        # A worker that restarts at the same address has a new folder, and is checked again.
+        stayed = {
+            address
+            for address in self.present.keys() & workers.keys()
+            if self.present[address]["local_directory"] == workers[address]["local_directory"]
+        }
+        for address in self.present.keys() - stayed:
+            self.checks.pop(address).cancel()
+            self.memory.pop(address, None)
+            self.faults.pop(address, None)
         for address, about in workers.items():
-            if address not in self.present:
+            if address not in stayed:
                 self.heard[address] = now - (newest - about["last_seen"])
                 self.checks[address] = asyncio.create_task(self._check_worker(address))
             elif about["last_seen"] != self.present[address]["last_seen"]:
                 self.heard[address] = now
-        for address in self.present.keys() - workers.keys():
-            self.checks.pop(address).cancel()
-            self.memory.pop(address, None)
-            self.faults.pop(address, None)
         self.names |= {about["name"] for about in workers.values()}
         self.on_order = _asked_for(self.client.cluster, self.names, workers) > len(workers)
         self.present, self.polled = workers, now
@@ -143,6 +149,9 @@ class Roster:
 
     async def _check_scheduler(self) -> None:
         try:
+            if fault := other_python("the scheduler", await self.client.scheduler.versions()):
+                self.faults["scheduler"] = fault
+                return
             version, *_ = await self.client.run_on_scheduler(inspector(), "", None, ROOM)
         except OSError:
             raise
@@ -156,10 +165,13 @@ class Roster:
         note = self.note and pickle.dumps(self.note)
         while address not in self.memory:
             try:
-                answers = await self.client.run(
-                    inspector(), fingerprint(), note, None, workers=[address]
-                )
-                self._judge(address, *answers[address])
+                if fault := other_python(f"the worker at {address}", await self._versions(address)):
+                    self.faults[address] = fault
+                else:
+                    answers = await self.client.run(
+                        inspector(), fingerprint(), note, None, workers=[address]
+                    )
+                    self._judge(address, *answers[address])
             except OSError:  # it is leaving
                 await asyncio.sleep(_POLL_SECONDS)
                 continue
@@ -169,6 +181,11 @@ class Roster:
                 )
             self.news.set()
             await asyncio.sleep(_RECHECK_SECONDS)
+
+    async def _versions(self, address: str) -> dict[str, Any]:
+        """Asked with no code. `Client.get_versions` would wait for every worker, frozen or not."""
+        answers = await self.client.scheduler.broadcast(msg={"op": "versions"}, workers=[address])
+        return answers[address]
 
     def _judge(self, address: str, version: str, memory: float, sees_store: bool) -> None:
         if version != fingerprint():
