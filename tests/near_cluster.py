@@ -57,4 +57,4 @@ def background():
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(clusters, "PATIENCE_SECONDS", 0.3)
+    monkeypatch.setattr(clusters, "WORKER_WAIT_SECONDS", 0.3)

@@ -15,7 +15,7 @@ from distributed import Client, Security
 
 import daskchemo
 from daskchemo.store.files import Files
-from daskchemo.store.holding import exclusive
+from daskchemo.store.locking import exclusive
 
 from .conftest import local_cluster
 from .helpers import (

@@ -10,7 +10,7 @@ from distributed import Client
 
 import daskchemo
 from daskchemo.blocks.workers import Office
-from daskchemo.jobs import roster
+from daskchemo.jobs import monitor
 
 from .conftest import local_cluster
 from .helpers import assert_close_run, make_case, small, wait_until
@@ -60,7 +60,7 @@ def test_a_chunked_run_outlives_a_worker(client, fresh, undisturbed, monkeypatch
             os.kill(process, signal.SIGKILL if fault == "kill" else signal.SIGSTOP)
         try:
             if fault == "freeze":
-                monkeypatch.setattr(roster, "SILENCE_SECONDS", 4.0)
+                monkeypatch.setattr(monitor, "SILENCE_SECONDS", 4.0)
             result = run.result(timeout=200)
         finally:
             if fault == "freeze":

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import daskchemo
-from daskchemo.store import holding, lease
+from daskchemo.store import lease, locking
 from daskchemo.store.files import Files
 
 from .helpers import assert_same_run, small
@@ -79,7 +79,7 @@ def test_without_flock_a_lease_holds_the_store(fresh, monkeypatch, number):
     monkeypatch.setattr("fcntl.flock", refuse)
     store = fresh()
     daskchemo.run(TINY, store)
-    with holding.exclusive(Files.at(store)):
+    with locking.exclusive(Files.at(store)):
         left_by_a_crash = (store / "restart/lease").read_bytes()
         with pytest.raises(daskchemo.InputError, match="being written by another run"):
             daskchemo.run(TINY, store, overwrite=True)
@@ -90,7 +90,7 @@ def test_without_flock_a_lease_holds_the_store(fresh, monkeypatch, number):
 
 def test_no_folder_is_renamed_while_it_is_held(fresh, monkeypatch):
     def as_on_windows(old, new, real=os.rename):
-        if holding.is_being_written(Files.at(old)):
+        if locking.is_being_written(Files.at(old)):
             raise PermissionError(errno.EACCES, "in use")
         real(old, new)
 

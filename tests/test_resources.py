@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info
 
 from daskchemo._blas import one_blas_thread
 from daskchemo.jobs import machine
-from daskchemo.jobs.placement import Need, Worker, capacity, find_place, unused
+from daskchemo.jobs.placement import Need, Worker, allocate, capacity, unused
 
 from .helpers import COMMAND
 
@@ -83,10 +83,10 @@ def test_runs_are_placed_whenever_they_fit_and_never_overfill_a_worker(sizes, re
     free = workers = [Worker(str(n), *size) for n, size in enumerate(sizes)]
     threads, memory = Counter(), Counter()
     for need, share in requests:
-        place = find_place(need, free, share)
-        assert (place is not None) == (need.memory <= capacity(free, need.parts))
+        place = allocate(need, free, share)
+        assert (place is not None) == (need.memory <= capacity(free, need.most_threads))
         if place:
-            assert place.memory >= need.memory and len(place.slots) <= need.parts
+            assert place.memory >= need.memory and len(place.slots) <= need.most_threads
             for address in place.slots:
                 threads[address] += 1
                 memory[address] += need.memory / len(place.slots)
@@ -99,7 +99,7 @@ def test_runs_are_placed_whenever_they_fit_and_never_overfill_a_worker(sizes, re
 def test_a_run_stays_on_its_worker_unless_another_job_is_there():
     def chosen(load):
         workers = [Worker("idle", 1, 8.0), Worker("home", 1, 8.0, load)]
-        return find_place(Need(1.0, 9), workers, 2, "home").slots[0]
+        return allocate(Need(1.0, 9), workers, 2, "home").slots[0]
 
     assert [chosen(load) for load in (0, 1, 2)] == ["home", "home", "idle"]
 

@@ -12,7 +12,7 @@ import pytest
 from distributed import Event
 
 import daskchemo
-from daskchemo.jobs import roster, tasks
+from daskchemo.jobs import monitor, tasks
 
 from .helpers import assert_same_run, wait_until
 from .near_cluster import CASE, OVER, cluster_of, statuses
@@ -152,7 +152,7 @@ def test_a_job_with_only_unfit_workers_left_stops(gate, background, impatient):
 
 
 def test_a_silent_worker_is_given_up(solve, fresh, gate, background, monkeypatch):
-    monkeypatch.setattr(roster, "SILENCE_SECONDS", 3.0)
+    monkeypatch.setattr(monitor, "SILENCE_SECONDS", 3.0)
     with cluster_of(None, None) as client:
         run = background(daskchemo.run, CASE, fresh(), client=client)
         (address,) = wait_until(lambda: gate.workers)

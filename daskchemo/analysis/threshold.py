@@ -15,7 +15,7 @@ from ..jobs.cluster import Resources, connect
 from ..jobs.members import expand, value_of
 from ..model import Model
 from ..model.initial import initial_state
-from ..store import claim
+from ..store import creation
 from ..store.files import Files, Location
 from ..store.format import read_root
 from ..store.info import describe
@@ -93,7 +93,7 @@ def threshold(
 
 def _stored_values(files: Files) -> list[float]:
     """What this round ran in an earlier search, which may have had other ends or another width."""
-    axes = read_root(files)["attributes"].get("axes", {}) if claim.is_taken(files) else {}
+    axes = read_root(files)["attributes"].get("axes", {}) if creation.is_taken(files) else {}
     return [value for values in axes.values() for value in values if isinstance(value, float)]
 
 

@@ -14,21 +14,21 @@ from ..errors import InputError
 from ..schemes import resolve_scheme
 from ..simulation.record import Attributes
 from ..simulation.sources import starts_from
-from ..store import claim
+from ..store import creation
 from ..store.audit import verify_input, verify_state
 from ..store.files import PRIVATE, Files
 from ..store.format import prepare, read_root, write_root
 from ..store.sweep_writer import member, member_order, member_root, write_sweep_root
 from .cluster import Resources
-from .difference import LIMITS, difference, fingerprint
-from .filling import Pending, fill_run
+from .difference import LIMITS, case_signature, difference
 from .members import Members
+from .new_runs import NewRun, write_new_run
 
 _ELSEWHERE = "or choose another output"
 
 
 def amend(files: Files, members: Members, initial: Any, resources: Resources) -> None:
-    """Make a held store match these cases, or say how they differ and change nothing."""
+    """Make a store, which the caller holds, match these cases. If it cannot, change nothing."""
     root = read_root(files)["attributes"]
     if (root["kind"] == "sweep") != bool(members.axes):
         raise InputError(
@@ -39,11 +39,11 @@ def amend(files: Files, members: Members, initial: Any, resources: Resources) ->
         finish_changes(files)
         _amend_sweep(files, members, initial, resources)
     elif changes := _changes(files, root, members, 0, initial, resources):
-        claim.check_stands_alone(files)
+        creation.check_not_a_member(files)
         extend(files, changes)
 
 
-def _asked(run: Attributes) -> Case:
+def _requested_case(run: Attributes) -> Case:
     """The case as it was given, before any search chose its grid."""
     return load_case(run.get("asked") or run["case"])
 
@@ -51,7 +51,8 @@ def _asked(run: Attributes) -> Case:
 def _changes(
     files: Files, root: Attributes, members: Members, place: int, initial: Any, resources: Resources
 ) -> dict[str, Any]:
-    stored, wanted, accuracy = _asked(root), members.cases[place], members.accuracy
+    """The keys that a stored run must take on to be the case at `place`. Raises if it cannot."""
+    stored, wanted, accuracy = _requested_case(root), members.cases[place], members.accuracy
     found, before = difference(stored, wanted), root.get("accuracy", 0.0)
     if accuracy and not before:
         found.conflicts.append(f"accuracy is not set in the store and {accuracy:g} here")
@@ -71,7 +72,7 @@ def _changes(
             f"`daskchemo resume`, {_ELSEWHERE}"
         )
     if found.changes.keys() - {"title"} and not before and root["status"] != "failed":
-        if refusal := Pending.of(same_scheme, resources).refusal:
+        if refusal := NewRun.of(same_scheme, resources).refusal:
             raise refusal
         verify_state(files, root)
     return found.changes
@@ -82,22 +83,22 @@ def extend(files: Files, changes: Mapping[str, Any]) -> None:
     root = read_root(files)
     run = root["attributes"]
     keys = {key: value for key, value in changes.items() if key != "accuracy"}
-    old = _asked(run)
+    old = _requested_case(run)
     new, accuracy = load_case(old, keys), changes.get("accuracy", run.get("accuracy"))
-    lifted = {
+    reopens = {
         "finished": new.time.end > old.time.end,
         "stop_density": (new.time.stop_density or math.inf) > (old.time.stop_density or math.inf),
         "cell_limit": new.cell_limit > old.cell_limit or "memory_wanted" in run,
     }.get(run["status"])
     if accuracy and run["status"] != "failed":  # the search decides again, from its stored trials
-        lifted = accuracy < run["accuracy"] or fingerprint(new) != fingerprint(old)
-    if new == old and not lifted:
+        reopens = accuracy < run["accuracy"] or case_signature(new) != case_signature(old)
+    if new == old and not reopens:
         return
     if new.time.end > old.time.end and run.get("final"):
         clocks = run.setdefault("earlier_clocks", [])
         until = max([run["final"]["time"], *(clock["until"] for clock in clocks)])
         clocks.append({"end": old.time.end, "frames": old.time.frames, "until": until})
-    if lifted:
+    if reopens:
         run |= {"status": "interrupted", "message": ""}
         for name in ("error", "error_time", "accuracy_met"):
             run.pop(name, None)
@@ -114,7 +115,7 @@ def extend(files: Files, changes: Mapping[str, Any]) -> None:
 
 
 def finish_changes(files: Files) -> None:
-    """Pass on to its members the changes that a sweep's root has committed to."""
+    """Apply to each member the changes that a sweep's root records, and a kill may have left."""
     for index, changes in read_root(files)["attributes"].get("changes", {}).items():
         extend(member(files, int(index)), changes)
 
@@ -126,10 +127,10 @@ def _amend_sweep(files: Files, members: Members, initial: Any, resources: Resour
         index: member_root(files, index)["attributes"]
         for index in sorted(set(range(root["members"])).difference(lost))
     }
-    stored = {index: _asked(run) for index, run in runs.items()}
+    stored = {index: _requested_case(run) for index, run in runs.items()}
     order = _match(stored, members, root["axes"], resources)
     for index in sorted(set(stored).difference(order.values())):
-        raise _left_out(files, root, index, stored[index], members)
+        raise _omitted_member_error(files, root, index, stored[index], members)
     changes = {
         str(index): found
         for place, index in order.items()
@@ -146,8 +147,8 @@ def _amend_sweep(files: Files, members: Members, initial: Any, resources: Resour
     ):
         order[place], store = index, member(files, index)
         store.remove()  # what an earlier attempt to add it may have left
-        fill_run(store, Pending.asked(members.cases[place], resources, accuracy), initial)
-        files.settle({}, (f"members/{index}/{key}" for key in store.walk()))
+        write_new_run(store, NewRun.requested(members.cases[place], resources, accuracy), initial)
+        files.write_and_sync({}, (f"members/{index}/{key}" for key in store.walk()))
     places = [order[place] for place in range(len(order))]
     same_axes = list(members.axes.items()) == list(root["axes"].items())
     if added or changes or places != member_order(root) or not same_axes:
@@ -161,33 +162,39 @@ def _amend_sweep(files: Files, members: Members, initial: Any, resources: Resour
 def _match(
     stored: dict[int, Case], members: Members, axes: Mapping[str, Any], resources: Resources
 ) -> dict[int, int]:
-    """The stored member that serves each place in the new sweep; the closest matches go first."""
+    """For each place in the new sweep, the stored member that can fill it, if any.
+
+    Exact matches are made first. Later passes ignore the limits, then the scheme, then file names.
+    """
     order: dict[int, int] = {}
     swept = [key for key in LIMITS if key.rpartition(".")[2] in axes]
     limits = [key for key in LIMITS if key not in swept]
 
-    def match(mark: Callable[[Case], str], prepared: Callable[[Case], Case] = lambda c: c) -> None:
+    def match(
+        signature: Callable[[Case], str], prepared: Callable[[Case], Case] = lambda c: c
+    ) -> None:
         free = defaultdict(list)
         for index in sorted(stored.keys() - order.values()):
-            free[mark(stored[index])].append(index)
+            free[signature(stored[index])].append(index)
         for place, case in enumerate(members.cases):
-            for index in free[mark(prepared(case))] if free and place not in order else ():
+            for index in free[signature(prepared(case))] if free and place not in order else ():
                 if not difference(stored[index], case).conflicts:
                     order[place] = index
-                    free[mark(stored[index])].remove(index)
+                    free[signature(stored[index])].remove(index)
                     break
 
-    match(fingerprint, lambda case: resolve_scheme(case, resources.chunks))
+    match(case_signature, lambda case: resolve_scheme(case, resources.chunks))
     match(
-        lambda case: fingerprint(case, *limits), lambda case: resolve_scheme(case, resources.chunks)
+        lambda case: case_signature(case, *limits),
+        lambda case: resolve_scheme(case, resources.chunks),
     )
-    match(lambda case: fingerprint(case, "time.scheme", *limits))
+    match(lambda case: case_signature(case, "time.scheme", *limits))
     if not {"file", "initial"} & axes.keys():
-        match(lambda case: fingerprint(case, "time.scheme", "files", *limits))
+        match(lambda case: case_signature(case, "time.scheme", "files", *limits))
     return order
 
 
-def _left_out(
+def _omitted_member_error(
     files: Files, root: Attributes, index: int, case: Case, members: Members
 ) -> InputError:
     """Why no case of the command is this stored member."""

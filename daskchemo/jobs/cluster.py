@@ -18,19 +18,19 @@ from ..simulation.plan import memory_needed, plan_run
 from ..store.files import PRIVATE, Files
 from ..store.format import PROBE
 from . import machine
-from .demand import ROOM, Demand
 from .local_cluster import local_cluster
 from .placement import Need, Worker, capacity, workers_wanted
+from .scaling import EXTRA_THREAD, PlaceholderTasks
 from .signals import interruptible
 
 if TYPE_CHECKING:
-    from .roster import Roster
+    from .monitor import ClusterMonitor
 
 MOST_WORKERS = 1024
-MOST_MEMORY = 1e13  # bytes; no cluster is waited for to hold more
-PATIENCE_SECONDS = 20.0  # for a worker that will do, when none has been announced
+MOST_MEMORY = 1e13  # bytes; a run that needs more is refused without waiting for workers
+WORKER_WAIT_SECONDS = 20.0  # for a suitable worker, if the cluster has requested none
 _DASK_TIMEOUT = "30s"  # its default, too long to wait on a mistyped address
-_OURS: WeakSet[Any] = WeakSet()
+_STARTED_HERE: WeakSet[Any] = WeakSet()
 
 
 class LostBeforeStart(RunError, InputError):
@@ -62,6 +62,7 @@ class Resources:
 
     @property
     def elsewhere(self) -> bool:
+        """Whether it is the user's own cluster, whose machines may differ from this one."""
         return self.scheduler is not None or self.client is not None
 
 
@@ -69,9 +70,9 @@ def local_engine(chunks: int | None) -> Engine:
     return Engine(machine.cores(), machine.memory(), chunks)
 
 
-def is_ours(client: Any) -> bool:
+def started_here(client: Any) -> bool:
     """Whether we started this cluster, so that no other worker will ever join it."""
-    return client in _OURS
+    return client in _STARTED_HERE
 
 
 def say(text: str) -> None:
@@ -80,26 +81,26 @@ def say(text: str) -> None:
 
 @contextmanager
 def connect(resources: Resources) -> Iterator[Any]:
-    """A checked client that has had a worker, or None for this machine's threads."""
+    """A client whose cluster has been checked and has a worker, or None for local threads."""
     with interruptible(), ExitStack() as stack:
         client = resources.client
         if resources.workers is not None:
             client = stack.enter_context(local_cluster(int(resources.workers)))
-            _OURS.add(client)
+            _STARTED_HERE.add(client)
         elif resources.scheduler is not None:
             stack.enter_context(logging_restored())
             client = stack.enter_context(_remote_client(os.fspath(resources.scheduler)))
         if resources.elsewhere:
             if client.status != "running":
                 raise InputError("the client is closed; pass one that is connected")
-            with _monitoring(client) as roster:
-                while not roster.answered:  # no task is sent until the scheduler has passed
-                    roster.usable()
-                    roster.wait()
-                _refuse_if_unfit(roster)
-                # An adaptive cluster would give up its first worker while the store is being made.
-                stack.enter_context(Demand(client, "daskchemo_job")).set(1)
-                _wait_for_a_worker(roster)
+            with _monitoring(client) as monitor:
+                while not monitor.answered:  # no task is sent until the scheduler has passed
+                    monitor.usable()
+                    monitor.wait()
+                _refuse_if_unfit(monitor)
+                # Asks an adaptive cluster for a worker, and keeps it while the store is being made.
+                stack.enter_context(PlaceholderTasks(client, "daskchemo_job")).set(1)
+                _wait_for_a_worker(monitor)
         yield client
 
 
@@ -107,31 +108,31 @@ def check_store_is_shared(client: Any, files: Files) -> None:
     """Write a small file where the store is to be, and have every worker read it."""
     token = uuid4().hex[:8]
     if files.local:  # beside it, because its folder does not exist until it is whole
-        place, key = Files(os.path.dirname(files.url)), f".{files.name[:50]}.{token}"
+        folder, key = Files(os.path.dirname(files.url)), f".{files.name[:50]}.{token}"
     else:  # inside it, because a bucket has no parent, and the keys may allow nothing else
-        place, key = files, f"{PRIVATE}/{PROBE}{token}"
+        folder, key = files, f"{PRIVATE}/{PROBE}{token}"
     try:
         if files.local:
-            os.makedirs(place.url, exist_ok=True)
-        place.create(key, b"here")
+            os.makedirs(folder.url, exist_ok=True)
+        folder.create(key, b"here")
     except OSError as error:
         raise InputError(
             f"cannot write {'beside' if files.local else 'to'} {files.url}: {error}; check the path"
         ) from None
     try:
-        with _monitoring(client, (place, key), files.url) as roster:
-            _wait_for_a_worker(roster)
+        with _monitoring(client, (folder, key), files.url) as monitor:
+            _wait_for_a_worker(monitor)
     finally:
-        place.remove(key)
+        folder.remove(key)
 
 
 @contextmanager
-def _monitoring(client: Any, *store: Any) -> Iterator["Roster"]:
-    from .roster import Roster  # slow to import, and only a cluster needs it
+def _monitoring(client: Any, *store: Any) -> Iterator["ClusterMonitor"]:
+    from .monitor import ClusterMonitor  # slow to import, and only a cluster needs it
 
     try:
-        with Roster(client, *store) as roster:
-            yield roster
+        with ClusterMonitor(client, *store) as monitor:
+            yield monitor
     except RunError:
         raise LostBeforeStart(
             "the cluster was lost before the job began; check that its scheduler is running, and "
@@ -139,60 +140,60 @@ def _monitoring(client: Any, *store: Any) -> Iterator["Roster"]:
         ) from None
 
 
-def _refuse_if_unfit(roster: "Roster") -> None:
-    if fault := roster.first_fault():
+def _refuse_if_unfit(monitor: "ClusterMonitor") -> None:
+    if fault := monitor.first_fault():
         raise InputError(fault)
 
 
-def _wait_for_a_worker(roster: "Roster") -> None:
+def _wait_for_a_worker(monitor: "ClusterMonitor") -> None:
     """Wait for a first worker, and refuse the cluster if anyone in it is unfit."""
     said = False
     while True:
-        settled, workers = roster.settled, roster.usable()
-        _refuse_if_unfit(roster)
-        if settled and workers:
+        all_checked, workers = monitor.all_checked, monitor.usable()
+        _refuse_if_unfit(monitor)
+        if all_checked and workers:
             return
-        if settled and not said:
+        if all_checked and not said:
             say("Waiting for the cluster's first worker.")
             said = True
-        roster.wait()
+        monitor.wait()
 
 
-def check_room(cases: Sequence[Case], resources: Resources, client: Any) -> None:
+def check_memory(cases: Sequence[Case], resources: Resources, client: Any) -> None:
     """Refuse a job if none of its cases fits in memory, once larger workers have had time to join.
 
-    Without a client, this machine is judged, unless the job is to run elsewhere.
+    Without a client, this machine's memory is the limit, unless the job is to run elsewhere.
     """
     if not cases or (client is None and resources.elsewhere):
         return
     smallest = min(cases, key=lambda case: memory_needed(case, case.grid.cells))
     if client is None:
-        room, largest = machine.memory(), None
+        available, largest = machine.memory(), None
     else:
         need = Need.of(smallest, resources.chunks)
-        workers = _wait_for_room(client, need)
-        room, largest = capacity(workers, need.parts), capacity(workers, 1)
-    if memory_needed(smallest, smallest.grid.cells) > room:
-        plan_run(smallest, room, resources.chunks, largest)  # which words the refusal
+        workers = _wait_for_memory(client, need)
+        available, largest = capacity(workers, need.most_threads), capacity(workers, 1)
+    if memory_needed(smallest, smallest.grid.cells) > available:
+        plan_run(smallest, available, resources.chunks, largest)  # raises, with the mend
 
 
-def _wait_for_room(client: Any, need: Need) -> list[Worker]:
+def _wait_for_memory(client: Any, need: Need) -> list[Worker]:
     """The workers, once they can hold a run or no more are to be expected."""
-    with _monitoring(client) as roster, Demand(client, ROOM) as demand:
+    with _monitoring(client) as monitor, PlaceholderTasks(client, EXTRA_THREAD) as placeholders:
         since = monotonic()
         while True:
-            growing, workers = roster.growing, roster.usable()
-            if capacity(workers, need.parts) >= need.memory:
+            growing, workers = monitor.growing, monitor.usable()
+            if capacity(workers, need.most_threads) >= need.memory:
                 return workers
             if growing or not workers:
                 since = monotonic()
-            elif is_ours(client) or monotonic() - since > PATIENCE_SECONDS:
+            elif started_here(client) or monotonic() - since > WORKER_WAIT_SECONDS:
                 return workers
-            if workers and roster.settled and not is_ours(client):
-                if not demand.tasks:
+            if workers and monitor.all_checked and not started_here(client):
+                if not placeholders.tasks:
                     say("Waiting for workers with more memory.")
-                demand.set(min(workers_wanted(need, workers), MOST_WORKERS))
-            roster.wait()
+                placeholders.set(min(workers_wanted(need, workers), MOST_WORKERS))
+            monitor.wait()
 
 
 def _remote_client(scheduler: str) -> Any:

@@ -92,6 +92,7 @@ def collect_sweep(files: Files) -> xr.Dataset:
 
 
 def _shared_times(runs: Sequence[dict[str, Any]]) -> Array:
+    """The frame times of all the members, without those that differ only by round-off."""
     clocks = {json.dumps([run["case"]["time"], run.get("earlier_clocks")]): run for run in runs}
     times = np.unique(np.concatenate([frame_times(run) for run in clocks.values()]))
     return times[np.diff(times, prepend=-1) > 1e-9 * times[-1]]

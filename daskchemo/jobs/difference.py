@@ -1,4 +1,4 @@
-"""Whether a stored run can serve for a case, as it is or by going on."""
+"""How a stored run differs from a case, and whether continuing the run can close the gap."""
 
 import json
 import math
@@ -15,7 +15,7 @@ _MOST_NAMED = 6
 
 class Difference(NamedTuple):
     changes: dict[str, Any]  # what the stored case must take on: a title, or raised limits
-    conflicts: list[str]  # what no going on can mend, each with its key and both values
+    conflicts: list[str]  # the other differences, each with its key and both values
 
     def __str__(self) -> str:
         more = len(self.conflicts) - _MOST_NAMED
@@ -55,7 +55,7 @@ def difference(stored: Case, wanted: Case) -> Difference:
     return found
 
 
-def fingerprint(case: Case, *ignored: str) -> str:
+def case_signature(case: Case, *ignored: str) -> str:
     """Equal for cases that differ only in their titles and in the `ignored` keys.
 
     The word "files" among those stands for the names of files of initial data.

@@ -1,4 +1,4 @@
-"""Taking stored runs to their ends: dearest first, side by side, and safe to interrupt."""
+"""Advancing stored runs to their ends, side by side, and retrying those that lose a worker."""
 
 import math
 import threading
@@ -17,8 +17,8 @@ from ..errors import NeedsMemory, RunError, WorkerLost, WriteError
 from ..simulation.loop import Attributes
 from ..store.files import Files
 from ..store.format import UNFINISHED, read_root
-from ..store.holding import ConfirmHold
-from .placement import Need, Place, Worker, capacity, find_place, unused
+from ..store.locking import ConfirmHold
+from .placement import Allocation, Need, Worker, allocate, capacity, unused
 from .pools import COMPILING, Pool, Requeued, ThreadPool
 from .progress import Progress
 
@@ -27,25 +27,26 @@ Recorder = Callable[[int, Attributes], None]
 
 
 @dataclass
-class _Run:
+class _RunState:
     case: Case
     need: Need  # on its present mesh
-    wish: float = 0.0  # bytes for the mesh that it would go on to
-    may_grow: bool = True  # False once it must make do with the memory there is
-    home: str = ""
-    losses: int = 0
-    died_on: float = 0.0  # bytes on the smallest worker of an attempt that was lost again
+    next_mesh_memory: float = 0.0  # bytes for the mesh that it would go on to
+    may_grow: bool = True  # whether it may wait for more memory, and not stop at its cell limit
+    home: str = ""  # the worker of its last attempt
+    losses: int = 0  # of workers, since its last checkpoint
+    fatal_memory: float = 0.0  # bytes on its smallest worker, once it has been lost twice in a row
 
     @property
     def wanted(self) -> Need:
-        return self.need._replace(memory=max(self.need.memory, self.wish))
+        return self.need._replace(memory=max(self.need.memory, self.next_mesh_memory))
 
-    def among(self, free: list[Worker], workers: list[Worker]) -> list[Worker]:
+    def eligible(self, free: list[Worker], workers: list[Worker]) -> list[Worker]:
         """A run that keeps killing its workers waits for larger ones, if there are any."""
-        if not self.died_on:
+        if not self.fatal_memory:
             return free
-        larger = {w.address: w for w in workers if w.memory > 1.01 * self.died_on}
-        if capacity(list(larger.values()), self.need.parts) < self.wanted.memory:
+        # Workers of one size report slightly different memories, hence the 1%.
+        larger = {w.address: w for w in workers if w.memory > 1.01 * self.fatal_memory}
+        if capacity(list(larger.values()), self.need.most_threads) < self.wanted.memory:
             return free
         return [worker for worker in free if worker.address in larger]
 
@@ -68,16 +69,16 @@ class Driver:
         self.stores, self.progress, self.stop, self.record = stores, progress, stop, record
         self.confirm_hold = confirm_hold
         self.waiting = deque(range(len(stores)))
-        self.runs: dict[int, _Run] = {}  # those that have come up, and are not over
-        self.flying: dict[Future[Attributes], tuple[int, Place]] = {}
-        self.landed: SimpleQueue[Future[Attributes]] = SimpleQueue()
+        self.runs: dict[int, _RunState] = {}  # those that have been loaded and have not ended
+        self.running: dict[Future[Attributes], tuple[int, Allocation]] = {}
+        self.ended: SimpleQueue[Future[Attributes]] = SimpleQueue()
         self.chunks: int | None = None
 
     def on_threads(self, engine: Engine) -> None:
         self.chunks = engine.chunks
         pool = ThreadPool(engine, self.progress.update, self.stop)
         with pool.executor:
-            if len(self.stores) == 1 and self._run(0).need.memory <= engine.memory:
+            if len(self.stores) == 1 and self._load(0).need.memory <= engine.memory:
                 self.record(0, pool.advance(0, self.stores[0], engine, may_grow=False))
             else:
                 self._drive(pool)
@@ -87,10 +88,10 @@ class Driver:
 
         self.chunks = chunks
         if self.stores:
-            with cluster_pool(client, chunks, self.stores[0], self._hear) as pool:
+            with cluster_pool(client, chunks, self.stores[0], self._on_progress) as pool:
                 self._drive(pool)
 
-    def _hear(self, index: int, fraction: float) -> None:
+    def _on_progress(self, index: int, fraction: float) -> None:
         if fraction == COMPILING:
             self.progress.compiling()
         else:
@@ -98,24 +99,27 @@ class Driver:
 
     def _drive(self, pool: Pool) -> None:
         fault: BaseException | None = None
-        halted, hopeful = False, monotonic()
+        halted, waiting_since = False, monotonic()
         try:
-            while self.flying or (self.waiting and not halted):
+            while self.running or (self.waiting and not halted):
                 if not halted and (self.stop.is_set() or fault):
                     halted = True
                     pool.halt()
-                patience, workers = pool.patience(), pool.workers()
+                wait_seconds, workers = pool.wait_seconds(), pool.workers()
                 if not halted:
                     self.confirm_hold()
-                    self._launch(pool, workers)
-                    pool.want(len(self.waiting), [run.wanted for run in self.runs.values()])
-                    if self.flying or patience == math.inf:
-                        hopeful = monotonic()
-                    elif monotonic() - hopeful >= patience:
-                        self._make_do(pool, workers)
+                    self._start_waiting_runs(pool, workers)
+                    pool.request_workers(
+                        len(self.waiting), [run.wanted for run in self.runs.values()]
+                    )
+                    if self.running or wait_seconds == math.inf:
+                        waiting_since = monotonic()
+                    elif monotonic() - waiting_since >= wait_seconds:
+                        self._give_up_waiting(pool, workers)
                         continue
-                with suppress(Empty):
-                    fault = self._land(self.landed.get(timeout=0.2 * bool(workers) + 0.02)) or fault
+                with suppress(Empty):  # with no workers yet, look again soon
+                    future = self.ended.get(timeout=0.22 if workers else 0.02)
+                    fault = self._record_end(future) or fault
         except BaseException:
             with suppress(Exception):
                 pool.halt()
@@ -123,53 +127,55 @@ class Driver:
         if fault:
             raise fault
 
-    def _run(self, index: int) -> _Run:
+    def _load(self, index: int) -> _RunState:
         if index not in self.runs:
             attributes = read_root(self.stores[index])["attributes"]
             case = stored_case(attributes["case"])
-            self.runs[index] = _Run(case, self._need(case, attributes))
+            self.runs[index] = _RunState(case, self._need(case, attributes))
         return self.runs[index]
 
     def _need(self, case: Case, attributes: Attributes) -> Need:
         return Need.of(case, self.chunks, int(attributes.get("final", {}).get("cells", 0)))
 
-    def _launch(self, pool: Pool, workers: list[Worker]) -> None:
-        """Start the waiting runs that fit. As a sweep drains, they share out the free threads."""
-        threads, held = sum(worker.threads for worker in workers), []
-        free = unused(workers, (place for _, place in self.flying.values()))
+    def _start_waiting_runs(self, pool: Pool, workers: list[Worker]) -> None:
+        """Start the waiting runs that fit. The fewer are left, the more threads each gets."""
+        threads, postponed = sum(worker.threads for worker in workers), []
+        free = unused(workers, (allocation for _, allocation in self.running.values()))
         while self.waiting and free:
-            share = max(1, threads // (len(self.waiting) + len(self.flying)))
-            run = self._run(index := self.waiting.popleft())
-            if (place := find_place(run.wanted, run.among(free, workers), share, run.home)) is None:
-                held.append(index)
+            share = max(1, threads // (len(self.waiting) + len(self.running)))
+            run = self._load(index := self.waiting.popleft())
+            allocation = allocate(run.wanted, run.eligible(free, workers), share, run.home)
+            if allocation is None:
+                postponed.append(index)
                 continue
-            run.home = place.slots[0]
-            future = pool.start(index, self.stores[index], place, run.may_grow)
-            self.flying[future] = index, place
-            future.add_done_callback(self.landed.put)
-            free = unused(free, [place])
-        self.waiting.extendleft(reversed(held))
+            run.home = allocation.slots[0]
+            future = pool.start(index, self.stores[index], allocation, run.may_grow)
+            self.running[future] = index, allocation
+            future.add_done_callback(self.ended.put)
+            free = unused(free, [allocation])
+        self.waiting.extendleft(reversed(postponed))
 
-    def _make_do(self, pool: Pool, workers: list[Worker]) -> None:
-        """Nothing that waits can start, and no better worker is to be expected."""
+    def _give_up_waiting(self, pool: Pool, workers: list[Worker]) -> None:
+        """No waiting run fits, and no larger worker will come: cap each run's mesh, or fail it."""
         if not workers:
-            raise pool.complaint()
+            raise pool.no_worker_error()
         for index in [self.waiting.popleft() for _ in range(len(self.waiting))]:
-            run = self._run(index)
-            room = capacity(workers, run.need.parts)
-            if run.need.memory <= room:  # it runs again, as far as its cell limit
-                run.wish, run.may_grow = room, False
+            run = self._load(index)
+            available = capacity(workers, run.need.most_threads)
+            if run.need.memory <= available:  # it runs again, as far as its cell limit
+                run.next_mesh_memory, run.may_grow = available, False
                 self.waiting.append(index)
             else:
                 message = (
                     f"it needs about {run.need.memory / 1e9:.3g} GB of memory, and there is "
-                    f"{room / 1e9:.3g} GB; use `daskchemo resume` on a larger machine or cluster"
+                    f"{available / 1e9:.3g} GB; use `daskchemo resume` on a larger machine or "
+                    "cluster"
                 )
-                self._note(index, {"status": "failed", "message": message})
+                self._record(index, {"status": "failed", "message": message})
 
-    def _land(self, future: Future[Attributes]) -> BaseException | None:
+    def _record_end(self, future: Future[Attributes]) -> BaseException | None:
         """Record an attempt that is over. Returns a fault that would stop every other run too."""
-        index, place = self.flying.pop(future)
+        index, allocation = self.running.pop(future)
         run, cause = self.runs[index], ""
         try:
             attributes = future.result()
@@ -177,10 +183,10 @@ class Driver:
             return error
         except NeedsMemory as error:
             cause = str(error) if error.needed <= run.wanted.memory or not run.may_grow else ""
-            run.wish = error.needed
+            run.next_mesh_memory = error.needed
         except WorkerLost as error:
             run.losses += not isinstance(error, Requeued)
-            run.died_on = place.least if run.losses > 1 else run.died_on
+            run.fatal_memory = allocation.least_memory if run.losses > 1 else run.fatal_memory
             if run.losses >= MOST_LOSSES:
                 cause = (
                     f"its workers kept dying ({error}); give them more memory or a longer life, "
@@ -193,16 +199,16 @@ class Driver:
             cause = str(error) if ours else f"{type(error).__name__}: {error}"
         else:
             run.need, run.losses = self._need(run.case, attributes), 0
-            self._note(index, attributes)
+            self._record(index, attributes)
             if attributes["status"] != "running":
                 return None
         if cause:
-            self._note(index, {"status": "failed", "message": cause})
+            self._record(index, {"status": "failed", "message": cause})
         else:
             self.waiting.appendleft(index)
         return None
 
-    def _note(self, index: int, attributes: Attributes) -> None:
+    def _record(self, index: int, attributes: Attributes) -> None:
         self.record(index, attributes)
         if attributes["status"] not in UNFINISHED:
             del self.runs[index]

@@ -16,27 +16,27 @@ from ..errors import InputError, RunError, WriteError
 from ..schemes import resolve_scheme
 from ..simulation.plan import Plan, plan_run
 from ..simulation.record import Attributes
-from ..store import claim
+from ..store import creation
 from ..store.files import Files
 from ..store.format import UNFINISHED, read_root
-from ..store.holding import ConfirmHold, exclusive
 from ..store.info import verify
+from ..store.locking import ConfirmHold, exclusive
 from ..store.sweep_writer import member, member_root
 from .amend import amend, extend, finish_changes
 from .cluster import (
     MOST_MEMORY,
     Resources,
-    check_room,
+    check_memory,
     check_store_is_shared,
     connect,
     local_engine,
 )
 from .driver import Driver, Recorder
-from .filling import GIVEN, Pending, fill_store
-from .ledger import Ledger
 from .members import Members
+from .new_runs import GIVEN, NewRun, write_new_store
 from .progress import Progress
 from .signals import catching_signals
+from .summary_writer import SummaryWriter
 
 
 class Interrupted(KeyboardInterrupt):
@@ -57,30 +57,30 @@ class Job:
             members = replace(members, cases=[load_case(case, given) for case in members.cases])
         if overwrite and resume:
             raise InputError("overwrite and resume contradict each other; give one")
-        if resume and claim.is_taken(self.files):
+        if resume and creation.is_taken(self.files):
             read_root(self.files)  # refuses what is not ours before anything is written there
             with self._reporting_write_errors(), exclusive(self.files):
                 amend(self.files, members, initial, self.resources)
             self.resume(initial)
             return
-        claim.check_target(self.files, overwrite)
+        creation.check_target(self.files, overwrite)
         sized = [] if members.accuracy else [resolve_scheme(c, chunks) for c in members.cases]
-        check_room(sized, self.resources, None)  # before any mesh is built, or worker started
-        runs = [Pending.asked(case, self.resources, members.accuracy) for case in members.cases]
+        check_memory(sized, self.resources, None)  # before any mesh is built, or worker started
+        runs = [NewRun.requested(case, self.resources, members.accuracy) for case in members.cases]
         if runs[0].refusal and all(run.refusal for run in runs):
             raise runs[0].refusal
         with self._connected() as client:
             if client:
-                check_room(sized, self.resources, client)
-            fill = partial(fill_store, runs=runs, axes=members.axes, initial=initial)
+                check_memory(sized, self.resources, client)
+            fill = partial(write_new_store, runs=runs, axes=members.axes, initial=initial)
             with (
                 self._reporting_write_errors(),
-                claim.new_store(self.files, overwrite, fill) as confirm_hold,
+                creation.new_store(self.files, overwrite, fill) as confirm_hold,
             ):
                 self._drive(client, initial, confirm_hold)
 
     def resume(self, initial: Any = None) -> None:
-        """Do what is missing. Damage that does not prevent that is reported afterwards."""
+        """Finish the unfinished runs. Damage that does not prevent that is reported afterwards."""
         root = read_root(self.files)["attributes"]
         if root["kind"] == "sweep" or root["status"] in UNFINISHED or "memory_wanted" in root:
             self.files.check_writable()
@@ -134,8 +134,8 @@ class Job:
             finish_changes(self.files)
             root = read_root(self.files)["attributes"]
             stores, runs = self._runs(root)
-            ledger = Ledger(self.files, root, runs, confirm_hold)
-            with ledger:
+            writer = SummaryWriter(self.files, root, runs, confirm_hold)
+            with writer:
                 advance = partial(
                     self._advance, client=client, stop=stop, confirm_hold=confirm_hold
                 )
@@ -144,14 +144,14 @@ class Job:
 
                     memory = MOST_MEMORY if client else local_engine(None).memory
                     limits = (initial, self.resources, memory)
-                    search_all(stores, runs, limits, advance, stop, ledger.record)
+                    search_all(stores, runs, limits, advance, stop, writer.record)
                 else:
-                    advance(stores, runs, ledger.record)
-        if ledger.summary.status == "interrupted":
+                    advance(stores, runs, writer.record)
+        if writer.summary.status == "interrupted":
             further = f"; continue with: daskchemo resume {_for_the_shell(self.files.url)}"
             raise Interrupted("interrupted" + ("" if self.files.memory else further))
         if root["kind"] == "run":
-            self._raise_for({name: texts.flat[0] for name, texts in ledger.summary.texts.items()})
+            self._raise_for({name: texts.flat[0] for name, texts in writer.summary.texts.items()})
 
     def _runs(self, root: Attributes) -> tuple[list[Files], list[Attributes]]:
         """Each run's store and attributes. One that stopped for want of memory is reopened."""
@@ -175,7 +175,7 @@ class Job:
         confirm_hold: ConfirmHold,
         remark: str = "",
     ) -> None:
-        """Take the unfinished runs to their ends, the dearest first."""
+        """Advance the unfinished runs to their ends, the most expensive first."""
         chunks = self.resources.chunks
         costs = {
             index: plan_run(stored_case(run["case"]), math.inf, chunks).seconds

@@ -19,7 +19,7 @@ _QUOTA_FILES = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
 def cores() -> int:
     """The processors we may run on, or the CPU quota rounded up if that is fewer."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    counts = [count or 1, _granted("SLURM_CPUS_ON_NODE") or count or 1]
+    counts = [count or 1, _slurm_grant("SLURM_CPUS_ON_NODE") or count or 1]
     for group in _control_groups("cpu"):
         for names in _QUOTA_FILES:
             with suppress(OSError, ValueError):  # no file, or "max"
@@ -32,9 +32,9 @@ def cores() -> int:
 
 def memory(processes: int = 1) -> float:
     """Bytes for each of this many processes: they share the machine, but not their ulimits."""
-    limits = [_installed()]
-    by_cpu = _granted("SLURM_MEM_PER_CPU") * _granted("SLURM_CPUS_ON_NODE")
-    if megabytes := _granted("SLURM_MEM_PER_NODE") or by_cpu:
+    limits = [_physical_memory()]
+    by_cpu = _slurm_grant("SLURM_MEM_PER_CPU") * _slurm_grant("SLURM_CPUS_ON_NODE")
+    if megabytes := _slurm_grant("SLURM_MEM_PER_NODE") or by_cpu:
         limits.append(megabytes * 2**20)
     for group in _control_groups("memory"):
         for name in _MEMORY_FILES:
@@ -43,7 +43,7 @@ def memory(processes: int = 1) -> float:
     return float(min([min(limits) // processes, *_left_under_ulimits()]))
 
 
-def _installed() -> int:
+def _physical_memory() -> int:
     if hasattr(os, "sysconf"):
         return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     import psutil  # slow to import
@@ -51,14 +51,14 @@ def _installed() -> int:
     return int(psutil.virtual_memory().total)
 
 
-def _granted(name: str) -> int:
+def _slurm_grant(name: str) -> int:
     """What Slurm gave the job we run in, which not every site enforces; 0 outside one."""
     value = os.environ.get(name, "") if "SLURMD_NODENAME" in os.environ else ""
     return int(value) if value.isdecimal() else 0
 
 
 def _left_under_ulimits() -> Iterator[int]:
-    """`ulimit -v` and `-d` count what is mapped, of which the libraries have taken much."""
+    """Bytes left under each ulimit. `-v` and `-d` also count what the libraries have mapped."""
     try:
         import resource
     except ImportError:  # Windows
@@ -79,13 +79,13 @@ def _read(folder: Path, name: str) -> bytes:
 def _control_groups(controller: str) -> list[Path]:
     """The folder of this process's control group, and of each above it, in versions 1 and 2."""
     try:
-        return _located(_PROCESS, os.fsdecode(_read(_PROCESS, "cgroup")), controller)
+        return _find_control_groups(_PROCESS, os.fsdecode(_read(_PROCESS, "cgroup")), controller)
     except OSError:
         return []
 
 
 @lru_cache(maxsize=4)
-def _located(process: Path, groups: str, controller: str) -> list[Path]:
+def _find_control_groups(process: Path, groups: str, controller: str) -> list[Path]:
     mounts, ours, found = os.fsdecode(_read(process, "mountinfo")).splitlines(), {}, []
     for line in groups.splitlines():
         _, names, path = line.split(":", 2)

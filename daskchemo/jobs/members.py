@@ -92,7 +92,7 @@ def value_of(case: Case, key: str) -> Any:
 
 
 def _dimension(key: str, keys: list[str], taken: set[str]) -> str:
-    """The last part of a key, with as many parts before it as make the name its own."""
+    """The shortest ending of a dotted key that no other key or result has, as a name."""
 
     def ending(key: str, count: int) -> str:
         return "_".join(key.split(".")[-count:])

@@ -11,21 +11,23 @@ from ..geometry import geometry_of
 from ..schemes import build_scheme
 from ..simulation.plan import memory_needed
 
-_ENOUGH = 2**20  # cells; a larger mesh is not built just to ask how it divides
-_MANY = tuple(map(str, range(128)))
+_LARGEST_TEST_MESH = 2**20  # cells; a larger mesh is not built just to ask how it divides
+_MANY_WORKERS = tuple(map(str, range(128)))
 
 
 class Worker(NamedTuple):
     address: str
     threads: int
     memory: float  # bytes
-    load: int = 0  # the tasks it last said it had, of any job
+    load: int = 0  # its tasks, of any job, at its last heartbeat
 
 
 class Need(NamedTuple):
+    """What a run needs, and what it can make use of."""
+
     memory: float  # bytes
-    parts: int  # the most threads that can share them
-    paying: int = 1  # the threads, on workers of their own, that would make it faster
+    most_threads: int  # the most blocks that it can be split into
+    useful_threads: int = 1  # the blocks, each on its own worker, at which it is fastest
 
     @classmethod
     def of(cls, case: Case, chunks: int | None, cells: int = 0) -> Self:
@@ -33,39 +35,44 @@ class Need(NamedTuple):
         geometry = geometry_of(case)
         root = 1 / len(geometry.axes)
         side = round(cells**root) or case.grid.cells
-        scheme = build_scheme(case, geometry.uniform(case, min(side, round(_ENOUGH**root))))
-        plenty = Engine(len(_MANY), math.inf, chunks, math.inf, _MANY)
-        parts = scheme.blocks_up_to(chunks or _ENOUGH)
-        return cls(memory_needed(case, side), parts, plenty.blocks_for(scheme))
+        scheme = build_scheme(
+            case, geometry.uniform(case, min(side, round(_LARGEST_TEST_MESH**root)))
+        )
+        plenty = Engine(len(_MANY_WORKERS), math.inf, chunks, math.inf, _MANY_WORKERS)
+        most_threads = scheme.blocks_up_to(chunks or _LARGEST_TEST_MESH)
+        return cls(memory_needed(case, side), most_threads, plenty.blocks_for(scheme))
 
 
-class Place(NamedTuple):
+class Allocation(NamedTuple):
+    """The threads and the memory that one run is given."""
+
     slots: tuple[str, ...]  # a worker's address for each thread; the time loop runs on the first
     memory: float  # bytes that the run may grow to
-    least: float  # bytes on the smallest of these workers
+    least_memory: float  # bytes on the smallest of these workers
     need: Need  # its memory is kept from other runs
 
 
-def capacity(workers: Sequence[Worker], parts: int) -> float:
+def capacity(workers: Sequence[Worker], most_threads: int) -> float:
     """The most memory that these workers can give one run. Its blocks are of equal size."""
-    shares = _shares(workers)[:parts]
+    shares = _memory_per_thread(workers)[:most_threads]
     return max((count * share for count, (share, _) in enumerate(shares, 1)), default=0.0)
 
 
 def workers_wanted(need: Need, workers: Sequence[Worker]) -> int:
     """How many workers like the largest of these would hold a run."""
     largest = max((worker.memory for worker in workers), default=math.inf)
-    return min(need.parts, max(1, math.ceil(need.memory / largest)))
+    return min(need.most_threads, max(1, math.ceil(need.memory / largest)))
 
 
-def unused(workers: Iterable[Worker], places: Iterable[Place]) -> list[Worker]:
+def unused(workers: Iterable[Worker], allocations: Iterable[Allocation]) -> list[Worker]:
     """What is left of the workers that have a thread to spare."""
     threads: Counter[str] = Counter()
     memory: dict[str, float] = {}
-    for place in places:
-        threads.update(place.slots)
-        for address in place.slots:
-            memory[address] = memory.get(address, 0.0) + place.need.memory / len(place.slots)
+    for allocation in allocations:
+        threads.update(allocation.slots)
+        for address in allocation.slots:
+            per_thread = allocation.need.memory / len(allocation.slots)
+            memory[address] = memory.get(address, 0.0) + per_thread
     return [
         Worker(address, own - threads[address], limit - memory.get(address, 0.0), load)
         for address, own, limit, load in workers
@@ -73,28 +80,29 @@ def unused(workers: Iterable[Worker], places: Iterable[Place]) -> list[Worker]:
     ]
 
 
-def find_place(need: Need, free: Sequence[Worker], threads: int, home: str = "") -> Place | None:
+def allocate(need: Need, free: Sequence[Worker], threads: int, home: str = "") -> Allocation | None:
     """Up to `threads` threads, or more if the run's memory calls for them.
 
     A run stays on its last worker, `home`, where its kernels are loaded, unless another job is
-    busy there. That worker's load still counts the run's own last task.
+    busy there. So 1.5 is taken off that worker's load: 1 for the run's own last task, which it
+    still counts, and 0.5 to break ties.
     """
     free = sorted(free, key=lambda w: (w.load - 1.5 * (w.address == home)) / w.threads)
     whole = next((worker for worker in free if worker.memory >= need.memory), None)
-    if whole and min(threads, need.parts) == 1:
-        return Place((whole.address,), whole.memory, whole.memory, need)
-    shares = _shares(free)[: need.parts]
+    if whole and min(threads, need.most_threads) == 1:
+        return Allocation((whole.address,), whole.memory, whole.memory, need)
+    shares = _memory_per_thread(free)[: need.most_threads]
     enough = [count for count, (share, _) in enumerate(shares, 1) if count * share >= need.memory]
     if not enough:
         return None
     count = max((count for count in enough if count <= threads), default=enough[0])
     chosen = [worker for _, worker in shares[:count]]
-    least = min(worker.memory for worker in chosen)
-    memory = max(count * shares[count - 1][0], least)
-    return Place(tuple(worker.address for worker in chosen), memory, least, need)
+    least_memory = min(worker.memory for worker in chosen)
+    memory = max(count * shares[count - 1][0], least_memory)
+    return Allocation(tuple(worker.address for worker in chosen), memory, least_memory, need)
 
 
-def _shares(workers: Sequence[Worker]) -> list[tuple[float, Worker]]:
+def _memory_per_thread(workers: Sequence[Worker]) -> list[tuple[float, Worker]]:
     """The memory that a worker leaves each of its first n threads, for every n, largest first."""
     shares = [(w.memory / n, w) for w in workers for n in range(1, w.threads + 1)]
     return sorted(shares, key=lambda share: -share[0])

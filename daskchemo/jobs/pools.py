@@ -1,4 +1,4 @@
-"""Where runs are sent: what the driver asks of it, and this machine's threads."""
+"""The interface through which the driver starts runs, and the pool of this machine's threads."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -10,10 +10,10 @@ from ..blocks import Engine
 from ..errors import WorkerLost
 from ..simulation.loop import Attributes, advance_run
 from ..store.files import Files
-from .placement import Need, Place, Worker
+from .placement import Allocation, Need, Worker
 
 Report = Callable[[int, float], None]  # is told a run's index and the fraction done
-COMPILING = -1.0  # reported in place of that
+COMPILING = -1.0  # reported in place of a fraction, while kernels are being compiled
 
 
 class Requeued(WorkerLost):
@@ -23,25 +23,27 @@ class Requeued(WorkerLost):
 class Pool(ABC):
     @abstractmethod
     def workers(self) -> list[Worker]:
-        """Those that may be given work now."""
+        """The workers that may be given work now."""
 
     @abstractmethod
-    def start(self, index: int, files: Files, place: Place, may_grow: bool) -> Future[Attributes]:
+    def start(
+        self, index: int, files: Files, allocation: Allocation, may_grow: bool
+    ) -> Future[Attributes]:
         """Advance a run. The future always ends: with WorkerLost if its workers do."""
 
     @abstractmethod
     def halt(self) -> None:
         """Have every run checkpoint and return."""
 
-    def want(self, runs: int, needs: Sequence[Need]) -> None:
+    def request_workers(self, runs: int, needs: Sequence[Need]) -> None:
         """Ask for workers for this many waiting runs, and more for those that would use several."""
         return None
 
-    def patience(self) -> float:
-        """Seconds to wait for a better worker, when nothing can start on those there are."""
+    def wait_seconds(self) -> float:
+        """How long to wait for another worker, when no run can start on the present ones."""
         return 0.0
 
-    def complaint(self) -> Exception:
+    def no_worker_error(self) -> Exception:
         """Why no worker can be used."""
         raise NotImplementedError
 
@@ -55,8 +57,10 @@ class ThreadPool(Pool):
     def workers(self) -> list[Worker]:
         return [Worker("", self.engine.threads, self.engine.memory)]
 
-    def start(self, index: int, files: Files, place: Place, may_grow: bool) -> Future[Attributes]:
-        engine = replace(self.engine, threads=len(place.slots), memory=place.memory)
+    def start(
+        self, index: int, files: Files, allocation: Allocation, may_grow: bool
+    ) -> Future[Attributes]:
+        engine = replace(self.engine, threads=len(allocation.slots), memory=allocation.memory)
         return self.executor.submit(self.advance, index, files, engine, may_grow)
 
     def advance(self, index: int, files: Files, engine: Engine, may_grow: bool) -> Attributes:

@@ -79,7 +79,7 @@ class Progress:
     def update(self, index: int, fraction: float, over: bool = False) -> None:
         with self.lock:
             gain = self.shares[index] * max(0.0, fraction - self.fractions.get(index, 0.0))
-            if not self.done:  # neither compiling nor a resumed run's past sets the pace
+            if not self.done:  # the pace is timed from here: after compiling, or resuming
                 self.head_start = gain
                 self.started = self.printed = monotonic()
             self.done += gain

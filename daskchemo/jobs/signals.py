@@ -31,7 +31,7 @@ def interruptible() -> AbstractContextManager[None]:
 
 @contextmanager
 def _handled_by(handler: Callable[[int, Any], None]) -> Iterator[None]:
-    """A handler that was not set from Python, as by an embedding program, could not be put back."""
+    """A handler that an embedding program set is left alone: Python could not put it back."""
     main = threading.current_thread() is threading.main_thread()
     numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) is not None]
     before = {number: signal.signal(number, handler) for number in numbers if main}

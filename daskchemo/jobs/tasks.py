@@ -27,9 +27,9 @@ def advance(files: Files, engine: Engine, may_grow: bool, channel: str) -> Attri
 
     worker, name, reported = get_worker(), engine.attempt, monotonic()
     worker.log_event(channel, (name, None))
-    if _ask(worker, _is_set(worker, name)).result():  # woken late; the run may be in other hands
-        raise Requeued
-    halted = _ask(worker, _until_set(worker, name))
+    if _in_event_loop(worker, _is_set(worker, name)).result():
+        raise Requeued  # it was abandoned while it was queued, and another attempt may have begun
+    halted = _in_event_loop(worker, _until_set(worker, name))
 
     def watch(fraction: float) -> bool:
         nonlocal reported
@@ -48,8 +48,8 @@ def advance(files: Files, engine: Engine, may_grow: bool, channel: str) -> Attri
             halted.cancel()
 
 
-def _ask(worker: Any, question: Coroutine[Any, Any, bool]) -> Future[bool]:
-    return asyncio.run_coroutine_threadsafe(question, worker.loop.asyncio_loop)
+def _in_event_loop(worker: Any, coroutine: Coroutine[Any, Any, bool]) -> Future[bool]:
+    return asyncio.run_coroutine_threadsafe(coroutine, worker.loop.asyncio_loop)
 
 
 async def _is_set(worker: Any, name: str) -> bool:
@@ -67,8 +67,11 @@ async def _until_set(worker: Any, name: str) -> bool:
             return True
 
 
-def hold() -> None:
-    """Last until released, in no task slot. A worker with only blocks would be retired as idle."""
+def keep_worker_alive() -> None:
+    """A task that lasts until it is released, and takes no task slot.
+
+    Blocks are not Dask tasks, so an adaptive cluster would retire a worker that has only those.
+    """
     from distributed import get_worker, secede
 
     worker = get_worker()

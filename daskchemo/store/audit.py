@@ -10,16 +10,18 @@ from .damage import DamageError
 from .files import Files
 from .snapshot import Snapshot
 
-# What is read unasked, each about a second's worth: chunks by whether they are local, and values.
-_FEW_CHUNKS, _FEW_VALUES = {True: 20_000, False: 300}, 2**25
+# A store is read through by default if that takes about a second.
+_FEW_LOCAL_CHUNKS, _FEW_REMOTE_CHUNKS, _FEW_VALUES = 20_000, 300, 2**25
 
 
 def is_small(files: Files, snapshots: Iterable[Snapshot]) -> bool:
     chunks = values = 0
+    most_chunks = _FEW_REMOTE_CHUNKS if "://" in files.url else _FEW_LOCAL_CHUNKS
     for snapshot in snapshots:
         for array in snapshot.values():
-            chunks, values = chunks + math.prod(array.grid) + 3, values + math.prod(array.shape)
-        if chunks > _FEW_CHUNKS["://" not in files.url] or values > _FEW_VALUES:
+            chunks += math.prod(array.grid) + 3  # and the documents of it and two groups above
+            values += math.prod(array.shape)
+        if chunks > most_chunks or values > _FEW_VALUES:
             return False
     return True
 
@@ -30,7 +32,7 @@ def verify_arrays(snapshot: Snapshot) -> None:
 
 
 def verify_state(files: Files, attributes: zarr.Node) -> None:
-    """Check the checkpoint and the initial data, from which a run would go on."""
+    """Check the checkpoint and the initial data, from which a run would be resumed."""
     if name := attributes.get("checkpoint"):
         try:
             Checkpoint(files, name).verify()

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from .._arrays import Array
-from .damage import DamageError, seal, unseal
+from .damage import DamageError, dump_with_checksum, parse_and_verify
 from .files import PRIVATE, Files
 
 INPUT = "input"  # the private folder for initial data that the case alone cannot rebuild
@@ -52,7 +52,7 @@ class Checkpoint:
         place = "".join(f".{a}-{a + n}" for a, n in zip(starts, values.shape, strict=True))
         fortran = bool(np.isfortran(values))
         ordered, total = values.T if fortran else values, 0
-        with self.files.writing(self.key(f"{stem}{place}{_CHECKED}")) as file:
+        with self.files.open_to_write(self.key(f"{stem}{place}{_CHECKED}")) as file:
             header = {"descr": "<f8", "fortran_order": fortran, "shape": values.shape}
             npy.write_array_header_1_0(file, header)
             for slab in _slabs(ordered.shape):
@@ -89,13 +89,13 @@ class Checkpoint:
     def save_note(self, note: dict[str, Any]) -> None:
         """Written last, so that it lists every piece."""
         pieces = [name for name in self._names() if name != _NOTE]
-        self.files.write(self.key(_NOTE), seal(note | {"pieces": pieces}))
+        self.files.write(self.key(_NOTE), dump_with_checksum(note | {"pieces": pieces}))
 
     def load_note(self) -> dict[str, Any]:
         names = self._names()
         try:
             checked = any(name.endswith(_CHECKED) for name in names)
-            note = unseal(self.files.read(self.key(_NOTE)), required=checked)
+            note = parse_and_verify(self.files.read(self.key(_NOTE)), required=checked)
         except ValueError as error:
             raise self._damaged(_NOTE, str(error)) from None
         for name in set(note.pop("pieces", [])).difference(names):
@@ -105,7 +105,7 @@ class Checkpoint:
         return note
 
     def verify(self) -> None:
-        """Read everything, and keep nothing."""
+        """Read every piece, only to check it."""
         if "density.npy" not in self._names():  # format 1 kept initial data with no note
             self.load_note()
         for name, box in self._pieces(r"\w+").items():
@@ -128,7 +128,7 @@ class Checkpoint:
         """Format 1 names only the columns of a piece, and its header tells the rest."""
         if name.endswith(_CHECKED):
             return box
-        with self.files.reading(self.key(name)) as file:
+        with self.files.open_to_read(self.key(name)) as file:
             shape, _ = self._header(name, file)
         return [(0, shape[0]), box[1]] if box else [(0, size) for size in shape]
 
@@ -143,8 +143,11 @@ class Checkpoint:
         return shape, fortran
 
     def _stream(self, name: str, box: Any) -> Iterator[tuple[bool, Any, Array]]:
-        """A piece in slabs, each with its place in the whole; raises at the end if it is bad."""
-        with self.files.reading(self.key(name)) as file:
+        """A piece in slabs: whether it is in Fortran order, the slab's box, and its values.
+
+        The checksum is verified after the last slab.
+        """
+        with self.files.open_to_read(self.key(name)) as file:
             shape, fortran = self._header(name, file)
             if list(shape) != [stop - start for start, stop in box]:
                 raise self._damaged(name, "is altered")
@@ -198,7 +201,7 @@ def _within(inner: Any, outer: Any) -> Where:
 
 
 def _covers(boxes: list[Any], wanted: Any) -> bool:
-    """Whether boxes, which may overlap, leave no gap; decided on the grid of their corners."""
+    """Whether boxes, which may overlap, cover `wanted`. Tested on the grid of their corners."""
     shared = [_overlap(box, wanted) for box in boxes]
     cuts = [np.unique(ends) for ends in zip(wanted, *shared, strict=True)]
     seen = np.zeros([len(cut) - 1 for cut in cuts], bool)

@@ -36,7 +36,7 @@ class Files:
         try:
             split_url(url)
             files = cls(url.rstrip("/"), dict(options or {}))
-            files._place  # noqa: B018
+            files._backend  # noqa: B018
         except ValueError as error:
             raise InputError(f"cannot use the store {url}: {error}") from None
         except OSError as error:
@@ -72,45 +72,45 @@ class Files:
     def __truediv__(self, key: str) -> Self:
         return replace(self, url=self.path(key))
 
-    def writing(self, key: str) -> AbstractContextManager[IO[bytes]]:
-        return self._place.writing(self.path(key))
+    def open_to_write(self, key: str) -> AbstractContextManager[IO[bytes]]:
+        return self._backend.open_to_write(self.path(key))
 
     def write(self, key: str, data: bytes) -> None:
-        """Quick, and lost in a power cut until `settle` has named it."""
-        self._place.write(self.path(key), data)
+        """Not synced: a power cut may lose it until `write_and_sync` has been given its key."""
+        self._backend.write(self.path(key), data)
 
     def create(self, key: str, data: bytes) -> bool:
         """Write a file only if there is none, and say whether that was so. For a lease."""
-        place = self._place
-        assert not isinstance(place, Memory)
-        return place.create(self.path(key), data)
+        backend = self._backend
+        assert not isinstance(backend, Memory)
+        return backend.create(self.path(key), data)
 
-    def settle(self, changes: Mapping[str, bytes], written: Iterable[str] = ()) -> None:
+    def write_and_sync(self, changes: Mapping[str, bytes], written: Iterable[str] = ()) -> None:
         """Write `changes`, and put them and the files `written` earlier on the disk.
 
         A power cut meanwhile leaves each changed file either as it was or as it should be.
         """
         paths = {self.path(key): data for key, data in changes.items()}
-        self._place.settle(paths, [self.path(key) for key in written])
+        self._backend.write_and_sync(paths, [self.path(key) for key in written])
 
-    def reading(self, key: str) -> IO[bytes]:
-        return self._place.reading(self.path(key))
+    def open_to_read(self, key: str) -> IO[bytes]:
+        return self._backend.open_to_read(self.path(key))
 
     def read(self, key: str) -> bytes | None:
         try:
-            return self._place.read(self.path(key))
+            return self._backend.read(self.path(key))
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
 
     def names(self, key: str = "") -> list[str]:
         try:
-            return self._place.names(self.path(key))
+            return self._backend.names(self.path(key))
         except FileNotFoundError:
             return []
 
     def walk(self, key: str = "") -> list[str]:
         """Every file under `key`, named from there."""
-        return self._place.walk(self.path(key))
+        return self._backend.walk(self.path(key))
 
     def copy_to(self, other: "Files", keys: Iterable[str]) -> None:
         """Between folders it links, which is safe because no file is ever changed in place."""
@@ -120,15 +120,15 @@ class Files:
                     os.makedirs(os.path.dirname(other.path(key)), exist_ok=True)
                     os.link(self.path(key), other.path(key))
                     continue
-            with self.reading(key) as source, other.writing(key) as target:
+            with self.open_to_read(key) as source, other.open_to_write(key) as target:
                 shutil.copyfileobj(source, target, READ_BYTES)
 
     def remove(self, key: str = "") -> None:
         with suppress(FileNotFoundError):
-            self._place.remove(self.path(key))
+            self._backend.remove(self.path(key))
 
     @property
-    def _place(self) -> Folder | Remote | Memory:
+    def _backend(self) -> Folder | Remote | Memory:
         if self.local:
             return Folder(self.url, self.path(PRIVATE))
         if self.url.partition("://")[0] in sftp.SCHEMES:

@@ -17,14 +17,14 @@ class Folder:
         self.root, self.drafts = root, drafts
 
     @contextmanager
-    def writing(self, path: str) -> Iterator[IO[bytes]]:
+    def open_to_write(self, path: str) -> Iterator[IO[bytes]]:
         with self._draft_paths(1) as (draft,):
             with open(draft, "wb") as file:
                 yield file
             _move(draft, path)
 
     def write(self, path: str, data: bytes) -> None:
-        with self.writing(path) as file:
+        with self.open_to_write(path) as file:
             file.write(data)
 
     def create(self, path: str, data: bytes) -> bool:
@@ -35,7 +35,7 @@ class Folder:
             return False
         return True
 
-    def settle(self, changes: Mapping[str, bytes], written: list[str]) -> None:
+    def write_and_sync(self, changes: Mapping[str, bytes], written: list[str]) -> None:
         with self._draft_paths(len(changes)) as drafts:
             for draft, data in zip(drafts, changes.values(), strict=True):
                 with open(draft, "wb") as file:
@@ -49,11 +49,11 @@ class Folder:
                 folders.add(path)
         sync(list(folders))
 
-    def reading(self, path: str) -> IO[bytes]:
+    def open_to_read(self, path: str) -> IO[bytes]:
         return retry_open(open, path, "rb")
 
     def read(self, path: str) -> bytes:
-        with self.reading(path) as file:
+        with self.open_to_read(path) as file:
             return file.read()
 
     def names(self, path: str) -> list[str]:

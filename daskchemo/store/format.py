@@ -14,13 +14,13 @@ from uuid import uuid4
 from .._version import __version__
 from ..errors import InputError
 from .chunks import codecs, fault_of
-from .damage import DamageError, parse, seal, verified
+from .damage import DamageError, dump_with_checksum, parse, verified
 from .files import PRIVATE, Files
 
 FORMAT_VERSION = 2
 DOCUMENT = "zarr.json"
-BIRTH = f"{PRIVATE}/birth"  # a token that tells a store from the one that it replaced
-UNBORN = f"{PRIVATE}/unborn"  # marks a store behind a URL that is, or was left, half made
+STORE_ID = f"{PRIVATE}/birth"  # a random token, which differs once the store is overwritten
+INCOMPLETE = f"{PRIVATE}/unborn"  # marks a store behind a URL that is, or was left, half made
 PROBE = "probe-"  # begins the name of a private file that shows whether workers see the store
 UNFINISHED = ("pending", "running", "interrupted")  # the statuses that `resume` continues
 SUMMARY_RECOVERY = "The members are not affected, and `daskchemo resume` rebuilds the summary"
@@ -70,7 +70,7 @@ def write_node(files: Files, path: str, node: Node) -> None:
 
 def write_root(files: Files, node: Node) -> None:
     """The commit: once this returns, a power cut does not undo it."""
-    files.settle({DOCUMENT: seal(node, allow_nan=False)})
+    files.write_and_sync({DOCUMENT: dump_with_checksum(node, allow_nan=False)})
 
 
 def listing_of(root: Node) -> dict[str, Node]:
@@ -108,11 +108,11 @@ def read_chunk(files: Files, key: str, node: Node) -> bytes:
 
 
 def prepare(files: Files) -> None:
-    """Make a store's private folder. As a group that lists nothing, readers pass it by."""
+    """Make a store's private folder. It is an empty zarr group, so that xarray skips it."""
     if files.local:
         os.makedirs(files.path(PRIVATE), exist_ok=True)
     write_node(files, PRIVATE, group(listing={}))
-    files.write(BIRTH, uuid4().hex.encode())
+    files.write(STORE_ID, uuid4().hex.encode())
 
 
 def identity(kind: str, checked: bool = True) -> Node:
@@ -127,7 +127,7 @@ def is_vacant(files: Files) -> bool:
     if files.local or DOCUMENT in names or PRIVATE not in names:
         return False
     private = files.names(PRIVATE)
-    if UNBORN.removeprefix(f"{PRIVATE}/") in private:
+    if INCOMPLETE.removeprefix(f"{PRIVATE}/") in private:
         return True
     return names == [PRIVATE] and all(
         name.startswith(("lock", "draft-", PROBE)) for name in private
@@ -144,7 +144,7 @@ def read_root(files: Files) -> Node:
             )
         return _parse_root(files, data)
     except NotADirectoryError:
-        raise _foreign(files) from None
+        raise _not_a_store(files) from None
     except OSError as error:
         raise InputError(
             f"cannot read {files.url}: {error}; check the path and its access"
@@ -164,7 +164,7 @@ def _parse_root(files: Files, data: bytes | None) -> Node:
             return root
     except ValueError as error:
         if not {"lock", "owner", "birth"}.intersection(files.names(PRIVATE)):
-            raise _foreign(files) from None
+            raise _not_a_store(files) from None
         raise DamageError.at(
             files,
             DOCUMENT,
@@ -179,5 +179,5 @@ def _parse_root(files: Files, data: bytes | None) -> Node:
     )
 
 
-def _foreign(files: Files) -> InputError:
+def _not_a_store(files: Files) -> InputError:
     return InputError(f"{files.url} is not a daskchemo store; check the path")

@@ -7,11 +7,11 @@ from typing import Any
 from .audit import is_small, verify_arrays, verify_state
 from .files import Files
 from .format import read_root
-from .holding import is_being_written
 from .layout import stored_shapes as stored_shapes
+from .locking import is_being_written
 from .snapshot import Snapshot
 from .summary import open_summary
-from .sweep_writer import member, member_order, member_root, sweep_above
+from .sweep_writer import member, member_order, member_root, parent_sweep
 
 
 def describe(files: Files) -> dict[str, Any]:
@@ -31,7 +31,7 @@ def describe(files: Files) -> dict[str, Any]:
 def verify(files: Files, however_large: bool = False) -> bool:
     """Read a whole store, and raise at the first damage. False if it was left unread.
 
-    That is a store that is being written, or one that would take more than a moment.
+    A store is left unread while it is being written, or if it is large and not `however_large`.
     """
     if _is_live(files):
         return False
@@ -55,7 +55,7 @@ def verify(files: Files, however_large: bool = False) -> bool:
 
 def _is_live(files: Files) -> bool:
     """Whether this store, or the sweep that it is a member of, has a writer."""
-    return any(is_being_written(store) for store in (files, sweep_above(files)) if store)
+    return any(is_being_written(store) for store in (files, parent_sweep(files)) if store)
 
 
 def _with_contents(root: dict[str, Any], live: bool) -> dict[str, Any]:

@@ -30,7 +30,8 @@ MEANINGS = DIAGNOSTICS | {
     "flux_y": "flux along y",
     "f": "phase-space density",
 }
-ROWS, _CELLS, _VALUES = 512, 2**17, 2**20  # in one chunk of a series, a field and f
+# The values in one chunk: 4 kB of a series, which each commit rewrites; 1 MB of a field; 8 MB of f.
+ROWS, _CELLS, _VALUES = 512, 2**17, 2**20
 
 
 @dataclass
@@ -51,7 +52,7 @@ class Group:
 
     @classmethod
     def listed(cls, arrays: dict[str, zarr.Node]) -> Self:
-        """From the documents of its arrays."""
+        """The group that these array documents describe."""
         axes = arrays["rho"]["dimension_names"][1:]
         own = {
             name: [*node["dimension_names"], *node["shape"], node["attributes"]["long_name"]]
@@ -117,7 +118,7 @@ class Contents:
 
     @classmethod
     def noted(cls, note: dict[str, Any], root: zarr.Node) -> Self:
-        """As a checkpoint left it. Format 1 noted only counts, so the root tells the rest."""
+        """From a checkpoint's note. That of format 1 has only counts, and the root has the rest."""
         if "groups" in note:
             return replace(cls(**note), groups=[Group(**group) for group in note["groups"]])
         contents = cls.listed(root)

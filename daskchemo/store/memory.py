@@ -7,7 +7,7 @@ from typing import IO, Any
 
 
 class Memory:
-    """Lives as long as something refers to it. Pickling copies it.
+    """The files last as long as something refers to this. Pickling copies them.
 
     Folders are nested, so that listing one costs no more in a sweep of many members.
     """
@@ -16,7 +16,7 @@ class Memory:
         self.root: dict[str, Any] = {}  # by name, a file's bytes or a further folder
 
     @contextmanager
-    def writing(self, path: str) -> Iterator[IO[bytes]]:
+    def open_to_write(self, path: str) -> Iterator[IO[bytes]]:
         yield (file := io.BytesIO())
         self.write(path, file.getvalue())
 
@@ -26,11 +26,11 @@ class Memory:
             folder = folder.setdefault(parent, {})
         folder[name] = data
 
-    def settle(self, changes: Mapping[str, bytes], written: list[str]) -> None:
+    def write_and_sync(self, changes: Mapping[str, bytes], written: list[str]) -> None:
         for path, data in changes.items():
             self.write(path, data)
 
-    def reading(self, path: str) -> IO[bytes]:
+    def open_to_read(self, path: str) -> IO[bytes]:
         return io.BytesIO(self.read(path))
 
     def read(self, path: str) -> bytes:
@@ -57,7 +57,7 @@ class Memory:
         self._folder(parent).pop(name, None)
 
     def _folder(self, path: str) -> dict[str, Any]:
-        """Empty if there is none."""
+        """The folder at a path, or an empty one if there is none."""
         folder = self.root
         for name in path.split("/") if path else ():
             if not isinstance(folder := folder.get(name, {}), dict):

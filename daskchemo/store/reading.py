@@ -38,7 +38,7 @@ def _in_dask(array: StoredArray, name: str) -> Any:
 
 
 def _dataset(arrays: dict[str, StoredArray], chunked: bool) -> xr.Dataset:
-    """Dask arrays get names of their own, so that two meshes never stand in for each other."""
+    """Each Dask array gets a unique name, since Dask takes arrays of one name to be equal."""
     variables = {}
     for name, array in sorted(arrays.items()):
         values: Any

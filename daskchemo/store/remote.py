@@ -55,7 +55,7 @@ class Remote:
         return fsspec.url_to_fs(origin, **{**options, "use_listings_cache": False})
 
     @contextmanager
-    def writing(self, url: str) -> Iterator[IO[bytes]]:
+    def open_to_write(self, url: str) -> Iterator[IO[bytes]]:
         # fsspec's memory:// shows a file as soon as it is opened, so it takes none in parts.
         most = math.inf if self.scheme == "memory" else _SINGLE_UPLOAD_BYTES
         upload = _Upload(self.system, self._path(url), most)
@@ -87,10 +87,10 @@ class Remote:
                     raise
         return True
 
-    def settle(self, changes: Mapping[str, bytes], written: list[str]) -> None:
+    def write_and_sync(self, changes: Mapping[str, bytes], written: list[str]) -> None:
         self._for_each(lambda url: self.write(url, changes[url]), list(changes))
 
-    def reading(self, url: str) -> IO[bytes]:
+    def open_to_read(self, url: str) -> IO[bytes]:
         if self.scheme == "memory":  # its readers would all share one position in the file
             return io.BytesIO(self.read(url))
         with as_os_errors():

@@ -11,7 +11,7 @@ _FORMULAS = ("tumbling", "bias", "growth", "rate", "diffusivity", "sensitivity")
 
 
 def printable(text: str) -> str:
-    """Users' text, with nothing in it that a terminal would obey."""
+    """Users' text, with its control characters escaped."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 

@@ -1,4 +1,4 @@
-"""An opened store, which shows itself as a few lines."""
+"""An opened store, which prints as a short summary."""
 
 import html
 

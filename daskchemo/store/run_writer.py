@@ -16,7 +16,7 @@ from ..geometry import Mesh, geometry_of
 from . import format as zarr
 from .checkpoint import INPUT as INPUT
 from .chunks import chunk_key, decode, encode
-from .damage import seal
+from .damage import dump_with_checksum
 from .files import PRIVATE, Files
 from .layout import ROWS, Contents, Group, kind_of
 
@@ -27,7 +27,7 @@ Corner = int | tuple[int, ...]  # the first cell of a chunk, along each axis of 
 def create_run(files: Files, case: Case, attributes: zarr.Node) -> None:
     """An empty run, not yet synced. Its root document comes last, and makes it a store."""
     known = zarr.identity("run") | {"case": case.as_dict()}
-    files.write(zarr.DOCUMENT, seal(zarr.group(known | attributes, listing={})))
+    files.write(zarr.DOCUMENT, dump_with_checksum(zarr.group(known | attributes, listing={})))
 
 
 class _Series:
@@ -82,7 +82,7 @@ class RunWriter:
             self._series(f"{self._path}/time").reopen(self.files, contents.groups[-1].frames)
 
     def add_row(self, row: dict[str, float]) -> None:
-        """Any diagnostics. One that a row lacks is NaN there."""
+        """Append the diagnostics at one time. One that a row lacks is NaN there."""
         contents = self.contents
         for name in row:
             if name not in contents.diagnostics:
@@ -93,10 +93,11 @@ class RunWriter:
         contents.rows += 1
 
     def leave_mesh(self) -> None:
+        """The mesh has changed, so the next frame starts a new group."""
         self.contents.on_stored_mesh = False
 
     def add_frame(self, time: float, mesh: Mesh, fields: dict[str, Array]) -> None:
-        """Any fields of the mesh's shape. The first frame on a mesh settles their names."""
+        """Append fields of the mesh's shape. The first frame on a mesh fixes their names."""
         if not self.contents.on_stored_mesh:
             self._add_group(mesh, list(fields))
         group = self.contents.groups[-1]
@@ -133,7 +134,7 @@ class RunWriter:
         }
         for series in self.series.values():
             changes |= series.changes()
-        self.files.settle(changes, [*self.unsynced, *named])
+        self.files.write_and_sync(changes, [*self.unsynced, *named])
         self.written, self.unsynced = listing, []
         nested = {
             path: zarr.group(listing={}) if node["node_type"] == "group" else node

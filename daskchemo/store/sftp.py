@@ -32,7 +32,7 @@ class SftpFolder(Remote):
         return system, root
 
     @contextmanager
-    def writing(self, url: str) -> Iterator[IO[bytes]]:
+    def open_to_write(self, url: str) -> Iterator[IO[bytes]]:
         path, draft = self._path(url), f"{self.drafts}/draft-{uuid4().hex}"
         with as_os_errors():
             try:
@@ -49,7 +49,7 @@ class SftpFolder(Remote):
                 raise
 
     def write(self, url: str, data: bytes) -> None:
-        with self.writing(url) as file:
+        with self.open_to_write(url) as file:
             file.write(data)
 
     def create(self, url: str, data: bytes) -> bool:

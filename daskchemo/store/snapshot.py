@@ -16,18 +16,18 @@ from .files import Files
 
 
 class Commit:
-    """What tells one commit of a store from those that may have followed it."""
+    """Identifies one commit of a store, so that a reader can tell when another has followed it."""
 
     def __init__(self, files: Files, root: zarr.Node) -> None:
-        self.files, self.birth = files, files.read(zarr.BIRTH)
-        self.mark = _mark(root)
-        self.settled = root["attributes"]["status"] not in zarr.UNFINISHED
+        self.files, self.store_id = files, files.read(zarr.STORE_ID)
+        self.progress = _progress_of(root)
+        self.ended = root["attributes"]["status"] not in zarr.UNFINISHED
 
     def is_latest(self) -> bool:
-        return _mark(zarr.read_root(self.files)) == self.mark
+        return _progress_of(zarr.read_root(self.files)) == self.progress
 
     def check_not_replaced(self) -> None:
-        if self.files.read(zarr.BIRTH) != self.birth:
+        if self.files.read(zarr.STORE_ID) != self.store_id:
             raise self.changed()
 
     def changed(self) -> InputError:
@@ -52,14 +52,17 @@ class StoredArray:
         parts += [slice(None)] * (self.ndim - len(parts))
         wanted = [_indices(part, size) for part, size in zip(parts, self.shape, strict=True)]
         result = np.empty([np.size(indices) for indices in wanted], self.dtype)
-        runs = [_runs(np.atleast_1d(i), size) for i, size in zip(wanted, self.chunks, strict=True)]
+        runs = [
+            _split_by_chunk(np.atleast_1d(i), size)
+            for i, size in zip(wanted, self.chunks, strict=True)
+        ]
         for pieces in itertools.product(*runs):
             index, inside, outside = zip(*pieces, strict=True)
             values = decode(self._read(index), self.node).reshape(self.chunks)
             for axis, part in enumerate(inside):
                 values = values[(slice(None),) * axis + (part,)]
             result[outside] = values
-        self._check_still_ours()
+        self._check_unchanged()
         return result.reshape([len(indices) for indices in wanted if np.ndim(indices)])
 
     @property
@@ -78,24 +81,23 @@ class StoredArray:
                 self.documents_checked = True
             return zarr.read_chunk(self.commit.files, chunk_key(self.path, *index), self.node)
         except DamageError:
-            self._check_still_ours()
+            self._check_unchanged()
             if not self.commit.is_latest():
                 raise self.commit.changed() from None
             raise
 
-    def _check_still_ours(self) -> None:
+    def _check_unchanged(self) -> None:
+        """A longer run keeps its frames, and overwrites only the f that is stored at its end."""
         self.commit.check_not_replaced()
-        rewritten_by_going_on = self.path.endswith("/f") and "time" not in self.dims
-        if rewritten_by_going_on and not self.commit.is_latest():
+        is_last_f = self.path.endswith("/f") and "time" not in self.dims
+        if is_last_f and not self.commit.is_latest():
             raise self.commit.changed()
 
     def _check_documents(self) -> None:
         """Plain xarray may read these in place of the root's listing, so they must agree."""
         found = self._document(self.path)
         if found != self.node:
-            growing = self.dims[0] == "time" and not (
-                self.commit.settled and self.commit.is_latest()
-            )
+            growing = self.dims[0] == "time" and not (self.commit.ended and self.commit.is_latest())
             if not growing or found | {"shape": None} != self.node | {"shape": None}:
                 raise self._damaged(self.path, "is altered")
         path = self.path
@@ -145,7 +147,7 @@ class Snapshot(Mapping[str, StoredArray]):
         return sum(map(len, self.groups.values()))
 
 
-def _mark(root: zarr.Node) -> list[Any]:
+def _progress_of(root: zarr.Node) -> list[Any]:
     return [root["attributes"].get(name) for name in ("status", "steps", "members", "changes")]
 
 
@@ -158,8 +160,8 @@ def _indices(part: Any, size: int) -> Any:
     return indices % size
 
 
-def _runs(indices: NDArray[Any], size: int) -> list[tuple[int, Any, slice]]:
-    """Each stretch of indices in one chunk: that chunk, the places in it, and in the result."""
+def _split_by_chunk(indices: NDArray[Any], size: int) -> list[tuple[int, Any, slice]]:
+    """For each stretch of indices in one chunk: the chunk, and its places in it and the result."""
     cuts = [0, *(np.flatnonzero(np.diff(indices // size)) + 1).tolist(), len(indices)]
     found = []
     for start, stop in itertools.pairwise(cuts if len(indices) else []):

@@ -1,7 +1,7 @@
 """Reading a sweep's summary."""
 
 from . import format as zarr
-from .damage import DamageError, parse, unseal
+from .damage import DamageError, parse, parse_and_verify
 from .files import Files
 from .snapshot import Snapshot
 from .sweep_writer import NUMBERS, TEXTS, Summary, member_order, member_root, variable_name
@@ -23,7 +23,9 @@ def open_summary(files: Files, root: zarr.Node) -> Snapshot:
     path = "summary"
     try:
         checked = attributes["format_version"] > 1
-        nodes = zarr.listing_of(unseal(zarr.read_file(files, f"{path}/{zarr.DOCUMENT}"), checked))
+        nodes = zarr.listing_of(
+            parse_and_verify(zarr.read_file(files, f"{path}/{zarr.DOCUMENT}"), checked)
+        )
         if not checked:
             results = [variable_name(n, attributes["axes"]) for n in (*NUMBERS, *TEXTS, "member")]
             for name in (*results, *attributes["axes"]):

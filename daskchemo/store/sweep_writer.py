@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from . import format as zarr
 from .chunks import chunk_key, encode
-from .damage import DamageError, seal
+from .damage import DamageError, dump_with_checksum
 from .files import Files
 from .layout import DIAGNOSTICS, MEANINGS
 
@@ -54,7 +54,7 @@ def member_root(files: Files, index: int) -> zarr.Node:
         raise
 
 
-def sweep_above(files: Files) -> Files | None:
+def parent_sweep(files: Files) -> Files | None:
     """The sweep that this location is a member of, if any."""
     if match := re.fullmatch(r"(.+)[/\\]members[/\\]\d+", files.url):
         above = replace(files, url=match[1])
@@ -64,7 +64,7 @@ def sweep_above(files: Files) -> Files | None:
 
 
 def variable_name(name: str, axes: Mapping[str, Any]) -> str:
-    """A swept key keeps its name as a dimension; the result of that name gives way."""
+    """A result's name in the summary: `final_mass` for `mass`, if that is a dimension."""
     return f"final_{name}" if name in (*axes, "time") else name
 
 
@@ -113,14 +113,16 @@ class Summary:
             chunks[key] = encode(values, values.shape)
             kind = "string" if values.dtype.kind in "UO" else values.dtype.name
             nodes[name] = zarr.array(dimensions, values.shape, values.shape, meaning, kind)
-        listing = {f"summary/{zarr.DOCUMENT}": seal(zarr.group(listing=nodes))}
+        listing = {f"summary/{zarr.DOCUMENT}": dump_with_checksum(zarr.group(listing=nodes))}
         if not with_layout and all(files.read(key) == data for key, data in listing.items()):
-            files.settle(chunks)
+            files.write_and_sync(chunks)
             return
         documents = {f"summary/{name}": node for name, node in nodes.items()}
         documents["members"] = zarr.group()
-        files.settle(chunks | {f"{p}/{zarr.DOCUMENT}": zarr.dump(n) for p, n in documents.items()})
-        files.settle(listing)
+        files.write_and_sync(
+            chunks | {f"{p}/{zarr.DOCUMENT}": zarr.dump(n) for p, n in documents.items()}
+        )
+        files.write_and_sync(listing)
         for name in set(files.names("summary")) - {zarr.DOCUMENT, *nodes}:
             files.remove(f"summary/{name}")
 

@@ -102,7 +102,7 @@ def test_a_late_worker_with_another_python_is_sent_nothing(fresh, background, mo
 
 
 def test_a_scheduler_that_is_lost_at_the_start_is_named(cli, monkeypatch):
-    monkeypatch.setattr("daskchemo.jobs.roster.SILENCE_SECONDS", 0.2)
+    monkeypatch.setattr("daskchemo.jobs.monitor.SILENCE_SECONDS", 0.2)
 
     async def crash(comm, **_):
         comm.abort()

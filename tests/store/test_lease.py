@@ -13,9 +13,9 @@ from uuid import uuid4
 import pytest
 
 import daskchemo
-from daskchemo.store import claim
+from daskchemo.store import creation
 from daskchemo.store.files import Files
-from daskchemo.store.holding import exclusive, is_being_written
+from daskchemo.store.locking import exclusive, is_being_written
 
 from ..helpers import small
 
@@ -137,7 +137,7 @@ def test_a_server_without_conditional_writes(s3, s3_options, bucket, monkeypatch
         self.call_s3("put_object", Bucket=bucket, Key=path.partition("/")[2], Body=data)
 
     files = Files.at(f"s3://{bucket}/out.zarr", s3_options)
-    monkeypatch.setattr(files._place.system, "pipe_file", pipe_file.__get__(s3))
+    monkeypatch.setattr(files._backend.system, "pipe_file", pipe_file.__get__(s3))
     monkeypatch.setattr("daskchemo.store.lease.WRITE_SECONDS", 0.0)
     with ExitStack() as holds:
         assert [takes(files, holds), takes(files, holds)] == [True, False]
@@ -147,7 +147,7 @@ def test_a_server_without_conditional_writes(s3, s3_options, bucket, monkeypatch
 def test_a_store_that_appears_during_the_start_is_not_overwritten(fresh, monkeypatch, where):
     store = fresh() if where == "folder" else f"memory://{uuid4().hex}/out.zarr"
 
-    check_target, looks = claim.check_target, itertools.count(1)
+    check_target, looks = creation.check_target, itertools.count(1)
 
     def overtaken(*arguments):
         check_target(*arguments)
@@ -155,7 +155,7 @@ def test_a_store_that_appears_during_the_start_is_not_overwritten(fresh, monkeyp
             monkeypatch.undo()
             daskchemo.run(TINY, store, set={"initial.mass": 2})
 
-    monkeypatch.setattr(claim, "check_target", overtaken)
+    monkeypatch.setattr(creation, "check_target", overtaken)
     with pytest.raises(daskchemo.InputError, match=r"already holds|no other run is creating"):
         daskchemo.run(TINY, store)
     assert daskchemo.info(store)["case"]["initial"]["mass"] == 2

@@ -106,7 +106,7 @@ def macos(monkeypatch):
 def test_macos_empties_the_drives_cache_before_and_after_a_commit(tmp_path, macos):
     (tmp_path / "restart").mkdir()
     (tmp_path / "chunk").touch()
-    Files.at(tmp_path).settle({"zarr.json": b"{}"}, ["chunk"])
+    Files.at(tmp_path).write_and_sync({"zarr.json": b"{}"}, ["chunk"])
     assert macos == ["fsync", "fsync", F_FULLFSYNC, "replace", "fsync", F_FULLFSYNC]
 
 

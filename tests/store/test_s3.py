@@ -58,7 +58,7 @@ def test_a_store_at_the_root_of_a_bucket_on_a_cluster(s3, s3_options, bucket, so
 def test_an_interrupted_write_leaves_the_old_object(s3, s3_options, bucket, error, megabytes):
     files = Files.at(f"s3://{bucket}/out.zarr", s3_options)
     files.write("piece", b"old")
-    with pytest.raises(error), files.writing("piece") as file:
+    with pytest.raises(error), files.open_to_write("piece") as file:
         file.write(bytes(megabytes * 2**20))
         raise error
     del file
@@ -70,10 +70,10 @@ def test_an_interrupted_write_leaves_the_old_object(s3, s3_options, bucket, erro
 def test_an_object_that_is_sent_in_parts_appears_at_the_end(s3_options, bucket, monkeypatch):
     monkeypatch.setattr("daskchemo.store.remote._SINGLE_UPLOAD_BYTES", 4)
     files = Files.at(f"s3://{bucket}/out.zarr", s3_options)
-    with pytest.raises(KeyboardInterrupt), files.writing("piece") as file:
+    with pytest.raises(KeyboardInterrupt), files.open_to_write("piece") as file:
         file.write(b"abcdef")
         raise KeyboardInterrupt
-    with files.writing("piece") as file:
+    with files.open_to_write("piece") as file:
         for part in (b"abc", b"def", b"ghi"):
             file.write(part)
         assert files.read("piece") is None

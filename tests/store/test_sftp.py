@@ -8,7 +8,7 @@ import xarray as xr
 
 import daskchemo
 from daskchemo.store.files import Files
-from daskchemo.store.holding import exclusive
+from daskchemo.store.locking import exclusive
 
 from ..helpers import assert_same_run, small
 
@@ -68,7 +68,7 @@ def test_a_sweep_grows(site):
 def test_an_interrupted_write_leaves_the_old_file(site):
     files = Files.at(f"{site}/out.zarr", LOGIN)
     files.write("piece", b"old")
-    with pytest.raises(KeyboardInterrupt), files.writing("piece") as file:
+    with pytest.raises(KeyboardInterrupt), files.open_to_write("piece") as file:
         file.write(b"new")
         raise KeyboardInterrupt
     assert (files.read("piece"), files.walk()) == (b"old", ["piece"])

@@ -83,8 +83,8 @@ def test_a_half_made_store_is_replaced_and_other_files_are_kept():
 def test_memory_urls_show_no_partial_file_and_give_each_reader_its_own_position():
     files = Files.at(f"memory://{uuid4().hex}")
     files.write("piece", b"abcd")
-    with pytest.raises(KeyboardInterrupt), files.writing("piece") as file:
+    with pytest.raises(KeyboardInterrupt), files.open_to_write("piece") as file:
         file.write(b"x")
         raise KeyboardInterrupt
-    with files.reading("piece") as one, files.reading("piece") as other:
+    with files.open_to_read("piece") as one, files.open_to_read("piece") as other:
         assert (one.read(2), other.read(2)) == (b"ab", b"ab")

@@ -1,4 +1,8 @@
-"""The error of the finest of three runs, split into space, velocity and time."""
+"""The error of the finest of three runs, split into space, velocity and time.
+
+Apart from the safety factor, the constants are empirical. `make calibration` checks the errors that
+they give against far finer runs of random cases; repeat it after changing one.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,96 +14,108 @@ from .probes import Probe
 
 _SAFETY = 1.25  # on Richardson's estimate, as in Roache's grid convergence index
 _FIRST_GUESS = 0.9  # of the scheme's order, until three meshes show it
-_CUSP_ORDER, _LEAST_ORDER, _STALLED_ORDER = 1.4, 0.8, 0.3
+_CUSP_ORDER = 1.4  # the most that is assumed of the highest cell at ε > 0, where ρ may have a cusp
+_LEAST_ORDER = 0.8  # the least that is assumed while the runs converge
+_STALLED_ORDER = 0.3  # assumed once they show an order below 0.5, which gives a large error
 
 
 @dataclass
 class Estimate:
-    """`ladder` has three meshes, coarse to fine; two serve only to plan the third.
+    """`runs` are on three meshes, coarse to fine. An estimate from two only plans the third.
 
-    `probes` are by velocities, angles and time.
+    `probes` has the keys "velocities", "angles" and "time".
     """
 
-    ladder: list[Outcome]
+    runs: list[Outcome]
     probes: dict[str, Probe]
     order: int  # of the scheme
     accuracy: float
 
     @property
-    def top(self) -> Outcome:
-        return self.ladder[-1]
+    def finest(self) -> Outcome:
+        return self.runs[-1]
 
     @property
     def time(self) -> float:
-        """The last that all three have stored."""
+        """The last time at which all the runs have a frame."""
         return max(
-            shared_times([run for run in self.ladder if not run.failed] or [self.top]), default=0.0
+            shared_times([run for run in self.runs if not run.failed] or [self.finest]), default=0.0
         )
 
     @property
-    def aims(self) -> tuple[str, ...]:
-        """Near a blow-up, only its time is well conditioned."""
-        return (BLOW_UP,) if self.top.ending == "blown up" else FIELDS
+    def targets(self) -> tuple[str, ...]:
+        """What must meet the accuracy. Near a blow-up, only its time is well conditioned."""
+        return (BLOW_UP,) if self.finest.ending == "blown up" else FIELDS
 
     @property
     def steps_follow_cells(self) -> bool:
-        """If so, the ladder's differences hold the error in time as well."""
-        middle, top = self.ladder[-2:]
-        finer = top.setting.cells / middle.setting.cells
-        return not top.controlled and top.steps >= math.sqrt(finer) * middle.steps
+        """Whether finer meshes take shorter steps, so that their gaps include the error in time."""
+        middle, finest = self.runs[-2:]
+        finer = finest.setting.cells / middle.setting.cells
+        return not finest.adaptive_steps and finest.steps >= math.sqrt(finer) * middle.steps
 
     def space(self, time: float) -> tuple[Errors, Errors]:
-        """Each quantity's error by Richardson's rule, and the order expected of it from here on."""
-        coarse, (middle, top) = self.ladder[0], self.ladder[-2:]
-        before, last = {}, gaps(middle, top, time)
-        cells = np.array([run.setting.cells for run in (coarse, middle, top)], float)
+        """Each quantity's error from the mesh, and the order expected of it on finer ones.
+
+        Richardson's estimate is |fine − middle| / (rᵖ − 1), for a ratio r of cells and an order p.
+        The order is the one observed, kept between a floor and the scheme's formal order.
+        """
+        coarse, (middle, finest) = self.runs[0], self.runs[-2:]
+        before, last = {}, gaps(middle, finest, time)
+        cells = np.array([run.setting.cells for run in (coarse, middle, finest)], float)
         seen = dict.fromkeys(last, _FIRST_GUESS * self.order)
-        if len(self.ladder) > 2:
+        if len(self.runs) > 2:
             before = gaps(coarse, middle, time)
             seen = {name: _order(cells, before.get(name, 0.0), last[name]) for name in last}
-        lead = BLOW_UP if self.aims == (BLOW_UP,) else "rho"
+        lead = BLOW_UP if self.targets == (BLOW_UP,) else "rho"
         stalled = seen[lead] < 0.5 and last[lead] > 0.2 * self.accuracy
-        # One number's order is erratic on coarse meshes; that of ρ as a whole is not.
+        # The observed order of a single number is erratic on coarse meshes, and that of ρ in L¹ is
+        # not, so three quarters of the latter is the floor for all.
         least = max(_LEAST_ORDER, 0.75 * min(seen["rho"], self.order))
         quickest = np.diff(cells ** -(self.order + 1.0))
         errors, orders = {}, {}
         for name, gap in last.items():
-            most = _CUSP_ORDER if name == HIGHEST and top.case.kinetic else 2
+            most = _CUSP_ORDER if name == HIGHEST and finest.case.kinetic else 2
             order = max(
                 _LEAST_ORDER if name == BLOW_UP else least, min(seen[name], self.order, most)
             )
             order = _STALLED_ORDER if stalled else order
             orders[name] = (order + min(self.order, most)) / 2
-            # A last difference far below the one before is a chance cancellation.
+            # A gap that fell faster than at one order above the scheme's is a chance cancellation.
             if name in before:
                 gap = max(gap, float(before[name] * quickest[1] / quickest[0]))
             errors[name] = _SAFETY * gap / float((cells[2] / cells[1]) ** order - 1)
         highest, near_peak = errors.pop(HIGHEST), errors.pop(NEAR_PEAK)
-        if not top.failed:
-            state = top.state(time)
-            hidden = state.hidden_height(top.case.kinetic)
-            summit = max(errors["rho_max"], near_peak)
-            # The highest cell lies below the summit, so one that is too high partly offsets that.
-            offset = 0.5 * min(summit, hidden) * self._overshoots(time)
-            errors["rho_max"] = summit + hidden - offset
-            errors["rho"] = math.hypot(errors["rho"], state.hidden_shape)
-            # Where cells are cheap, a second opinion is too.
+        if not finest.failed:
+            state = finest.state(time)
+            hidden = state.subcell_peak_error(finest.case.kinetic)
+            peak = max(errors["rho_max"], near_peak)
+            # The stored max ρ is a cell average, which lies `hidden` below the peak. If the peak
+            # falls from mesh to mesh it is too high, so the two errors have opposite signs. Only
+            # half of their cancellation is relied on.
+            offset = 0.5 * min(peak, hidden) * self._overshoots(time)
+            errors["rho_max"] = peak + hidden - offset
+            errors["rho"] = math.hypot(errors["rho"], state.subcell_l1_error)
+            # On one axis, where more cells cost little, take the more cautious of two estimates.
             if state.density.ndim == 1 and highest > errors["rho_max"]:
                 errors["rho_max"], orders["rho_max"] = highest, orders[HIGHEST]
         return errors, orders
 
     def _overshoots(self, time: float) -> bool:
-        if any(run.ending != self.top.ending for run in self.ladder):
+        """Whether the peak falls as the mesh is refined."""
+        if any(run.ending != self.finest.ending for run in self.runs):
             return False
-        summits = [run.state(time).summit for run in self.ladder]
-        return summits == sorted(summits, reverse=True)
+        peaks = [run.state(time).peak for run in self.runs]
+        return peaks == sorted(peaks, reverse=True)
 
     def parts(self, time: float) -> dict[str, Errors]:
         """The errors that add up to the whole: "space", and one for each probe."""
         found = {"space": self.space(time)[0]}
         found |= {kind: probe.errors(time) for kind, probe in self.probes.items()}
-        if "time" in found and not self.top.controlled:
-            shorter = (self.probes["time"].base.steps / max(1, self.top.steps)) ** self.order
+        if "time" in found and not self.finest.adaptive_steps:
+            # The probe was made on a coarser mesh. Scale it to the finest run's steps, and take it
+            # out of the error in space if that includes it.
+            shorter = (self.probes["time"].base.steps / max(1, self.finest.steps)) ** self.order
             for name, whole in found["space"].items():
                 own = found["time"].get(name, 0.0) * shorter
                 if self.steps_follow_cells:
@@ -110,23 +126,23 @@ class Estimate:
 
     def total(self, time: float) -> Errors:
         parts = self.parts(time)
-        names = [name for name in parts["space"] if name != BLOW_UP or self.top.blow_up_time]
+        names = [name for name in parts["space"] if name != BLOW_UP or self.finest.blow_up_time]
         return {name: sum(part.get(name, 0.0) for part in parts.values()) for name in names}
 
     def worst(self, errors: Errors) -> float:
-        return max(errors.get(name, 0.0) for name in self.aims)
+        return max(errors.get(name, 0.0) for name in self.targets)
 
     def shares(self) -> dict[str, float]:
-        """Of the error in the quantity that is aimed at and least accurate."""
+        """The fractions of the least accurate target's error from space, velocity and time."""
         parts, total = self.parts(self.time), self.total(self.time)
-        name = max(self.aims, key=lambda aim: total[aim])
+        name = max(self.targets, key=lambda target: total[target])
         own = {kind: part.get(name, 0.0) / (total[name] or 1.0) for kind, part in parts.items()}
         velocity, time = own.get("velocities", 0.0) + own.get("angles", 0.0), own.get("time", 0.0)
         return {"space": max(0.0, 1 - velocity - time), "velocity": velocity, "time": time}
 
     def last_accurate_time(self) -> float:
         """The latest frame at which the fields meet the accuracy, or else the first."""
-        times = [time for time in shared_times(self.ladder) if time <= self.time]
+        times = [time for time in shared_times(self.runs) if time <= self.time]
         for time in times[:: -max(1, len(times) // 100)]:
             if max(self.total(time)[name] for name in FIELDS) <= self.accuracy:
                 return time

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._arrays import Array
-from ...case import stored_case
+from ...case import Case, stored_case
 from ...geometry import Mesh, geometry_of
 from ...schemes import values_per_cell
 from ...simulation.blow_up import extrapolate, follow_climb
@@ -16,22 +16,28 @@ from .setting import Setting, build
 
 FIELDS = ("rho_max", "rho", "second_moment")
 BLOW_UP = "blow_up_time"
-HIGHEST = "highest"  # the largest cell average, where rho_max is the summit between cells
-NEAR_PEAK = "near peak"  # the cells within 3% of that
+HIGHEST = "highest"  # the largest cell average; here "rho_max" is the interpolated peak
+NEAR_PEAK = "near peak"  # the largest difference over the cells within 3% of the highest
 Errors = dict[str, float]  # relative, by quantity
-_CUSP_SHARE = 0.05  # of a kink; the differences between meshes show the rest
-_IMPLICIT_COST = 15  # of a value and a step, against an explicit scheme's
+_CUSP_SHARE = 0.05  # empirical: the share of a cusp's kink that the meshes' gaps do not show
+_IMPLICIT_COST = 15  # roughly, of one value in one step, over an explicit scheme's
+_CELL_OVERHEAD = 10  # roughly, the cost of a cell's ρ and chemicals, in values of f
+
+
+def work_per_cell(case: Case) -> int:
+    return values_per_cell(case) + _CELL_OVERHEAD
 
 
 class State(NamedTuple):
     mesh: Mesh
     density: Array
-    summit: float  # max ρ between the cells' centres
+    peak: float  # max ρ, interpolated between the cells' centres
 
-    def hidden_height(self, may_have_cusp: bool) -> float:
+    def subcell_peak_error(self, may_have_cusp: bool) -> float:
         """How far the peak may stand above the highest cell's average, over its height.
 
-        A cusp shows as a bend at the peak that its neighbours two cells away do not share.
+        A cusp shows as second differences in the three cells at the peak that exceed those two
+        cells away. On a parabola all are equal, and three are 1.5 times the outer two.
         """
         top: Any = np.unravel_index(self.density.argmax(), self.density.shape)
         kink = 0.0
@@ -39,11 +45,14 @@ class State(NamedTuple):
             line = self.density[(*top[:axis], slice(None), *top[axis + 1 :])]
             bends = -np.diff(np.pad(line, 3, "symmetric")[top[axis] : top[axis] + 7], 2)
             kink += max(0.0, bends[1:4].sum() - 1.5 * np.maximum(bends[::4], 0).sum())
-        return float(self.summit - self.density.max() + _CUSP_SHARE * kink) / self.summit
+        return float(self.peak - self.density.max() + _CUSP_SHARE * kink) / self.peak
 
     @property
-    def hidden_shape(self) -> float:
-        """The relative L¹ distance between the cells' averages and the values at their centres."""
+    def subcell_l1_error(self) -> float:
+        """The relative L¹ distance between the cells' averages and the values at their centres.
+
+        An average exceeds the centre's value by Δx² ρ″ / 24.
+        """
         bends = 0.0
         for axis in range(self.density.ndim):
             bend = np.abs(np.diff(self.density, 2, axis)) / 24
@@ -73,8 +82,8 @@ class Outcome:
         return "blown up" if self.blow_up_time else "stopped"
 
     @cached_property
-    def controlled(self) -> bool:
-        """Whether its steps follow a tolerance, or else the cells."""
+    def adaptive_steps(self) -> bool:
+        """Whether its steps are chosen by a tolerance, and not by the width of the cells."""
         return bool(build(self.case).controls_step) and self.case.time.step == "auto"
 
     @cached_property
@@ -88,9 +97,9 @@ class Outcome:
         """Updates of one value by an explicit scheme; a core does about 1e9 in a second."""
         cells = self.diagnostic("cells").mean() if self.steps else 0.0
         cost = _IMPLICIT_COST if self.setting.scheme == "implicit" else 1
-        return float(self.steps * cells * (values_per_cell(self.case) + 10) * cost)
+        return float(self.steps * cells * work_per_cell(self.case) * cost)
 
-    def asks_for(self, key: str) -> bool:
+    def needs_more(self, key: str) -> bool:
         """Whether the run calls itself unresolved for want of cells, velocities or angles."""
         said = " ".join(self.attrs["warnings"])
         return not self.attrs["resolved"] and f"Raise grid.{key}" in said
@@ -103,13 +112,13 @@ class Outcome:
             (path, row), geometry = self.frames[time], geometry_of(self.case)
             edges = {name: self.run[f"{path}/{name}"][:] for name in geometry.edge_names}
             density = self.run[f"{path}/rho"][row]
-            summit = _summit(density, list(edges.values()))
-            self._state = time, State(geometry.stored(self.case, edges), density, summit)
+            peak = _peak_height(density, list(edges.values()))
+            self._state = time, State(geometry.stored(self.case, edges), density, peak)
         return self._state[1]
 
     @cached_property
     def fit_spread(self) -> float:
-        """The relative doubt in the blow-up time that no grid removes, only a higher stop."""
+        """The relative uncertainty from extrapolating to the blow-up, which no grid reduces."""
         rise: list[list[float]] = []
         for time, height in zip(self.diagnostic("time"), self.diagnostic("rho_max"), strict=True):
             follow_climb(rise, time, height)
@@ -137,9 +146,9 @@ def _gaps(one: Outcome, other: Outcome, time: float) -> Errors:
     moved = on_coarser(coarse.mesh, fine[:2])
     apart = np.abs(moved - coarse.density)
     found = {
-        "rho_max": abs(ours.summit / theirs.summit - 1),
+        "rho_max": abs(ours.peak / theirs.peak - 1),
         HIGHEST: abs(float(ours.density.max() / theirs.density.max()) - 1),
-        NEAR_PEAK: float(apart[moved >= 0.97 * moved.max()].max()) / fine.summit,
+        NEAR_PEAK: float(apart[moved >= 0.97 * moved.max()].max()) / fine.peak,
         "rho": coarse.mesh.integrate(apart) / coarse.mesh.integrate(moved),
         "second_moment": abs(moments[0] / moments[1] - 1),
     }
@@ -148,7 +157,7 @@ def _gaps(one: Outcome, other: Outcome, time: float) -> Errors:
     return found
 
 
-def _summit(density: Array, edges: list[Array]) -> float:
+def _peak_height(density: Array, edges: list[Array]) -> float:
     """The top, over the highest cell, of the parabolas with the averages of three cells.
 
     The largest average depends on where the peak lies in its cell, and so converges erratically.

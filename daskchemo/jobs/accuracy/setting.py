@@ -13,11 +13,13 @@ from ..compare import distance
 LEAST_TOLERANCE = 1e-11
 # By the number of axes: the first mesh, and the most equal cells that initial data may call for.
 _FIRST_CELLS, _MOST_FIRST_CELLS = {1: 32, 2: 16}, {1: 2048, 2: 128}
-_MANY_CELLS, _FEW_TUMBLES = 50, 10
-_PEAK_CELLS = 2.5  # on the first mesh
+_WAVE_CELLS, _FEW_TUMBLES = 50, 10  # a wave crosses more cells than this, in fewer tumbles
+_PEAK_CELLS = 2.5  # across an initial peak's width at half height, on the first mesh
 
 
 class Setting(NamedTuple):
+    """The numerical keys of one trial."""
+
     cells: int
     velocities: int
     angles: int
@@ -52,7 +54,7 @@ class Setting(NamedTuple):
         return case
 
     def _cell_limit(self, asked: Case) -> int | None:
-        """A mesh that refines keeps its room to do so."""
+        """`grid.max_cells`, scaled so that a mesh can still refine by the factor asked for."""
         grid = asked.grid
         if self.refine == "none":
             return grid.max_cells and max(grid.max_cells, self.cells)
@@ -103,7 +105,11 @@ def graded(setting: Setting, asked: Case) -> Setting | None:
 
 
 def first_setting(asked: Case, accuracy: float, chunks: int | None, initial: Any) -> Setting:
-    """A coarse start, whatever the case's own grid, on which the initial data can be seen."""
+    """A coarse start, whatever the case's own grid, that resolves the initial data.
+
+    The counts are only first guesses, which the probes raise. The tolerance bounds a local error
+    of order Δt³ and the accuracy a global one of order Δt², hence the power 1.5.
+    """
     fine, on_line = accuracy < 5e-3, geometry_of(asked).dimensions == 1
     setting = Setting(
         cells=_first_cells(asked),
@@ -120,10 +126,10 @@ def first_setting(asked: Case, accuracy: float, chunks: int | None, initial: Any
         return setting
     most = _MOST_FIRST_CELLS[axes_of(asked)]
     seen = min(max(asked.grid.cells, 4 * setting.cells), 4 * most)
-    view = initial_state(setting._replace(cells=seen).applied_to(asked), initial)
+    reference = initial_state(setting._replace(cells=seen).applied_to(asked), initial)
     sharpest = max((peak.sharpness for peak in asked.initial.peaks or ()), default=0.0)
     while setting.cells <= most:
-        if _shows(setting.applied_to(asked), initial, view, sharpest):
+        if _resolves_initial_data(setting.applied_to(asked), initial, reference, sharpest):
             return _explicit_for_waves(setting, asked)
         setting = setting._replace(cells=2 * setting.cells)
     other = graded(setting, asked)
@@ -131,16 +137,22 @@ def first_setting(asked: Case, accuracy: float, chunks: int | None, initial: Any
 
 
 def _explicit_for_waves(setting: Setting, asked: Case) -> Setting:
-    """Cells that cross many cells in a few runs hold any scheme to short steps: take cheap ones."""
+    """Choose the explicit scheme where transport, and not diffusion, dominates.
+
+    A wave that crosses much of the mesh in a few tumbles holds any scheme to short steps.
+    """
     model, end = asked.model, asked.time.end
     can = asked.time.scheme == "auto" and model.geometry == "line" and not asked.beyond_the_paper
-    far = end * model.v_max * setting.cells > _MANY_CELLS * model.eps * 2 * asked.grid.extent
+    far = end * model.v_max * setting.cells > _WAVE_CELLS * model.eps * 2 * asked.grid.extent
     waves = can and far and end < _FEW_TUMBLES * model.eps**2
     return setting._replace(scheme="parity2") if waves else setting
 
 
-def _shows(case: Case, initial: Any, view: Any, sharpest: float) -> bool:
-    """Whether a case's mesh shows the initial data much as a finer `view` of them does."""
+def _resolves_initial_data(case: Case, initial: Any, reference: Any, sharpest: float) -> bool:
+    """Whether a case's mesh has the initial data to 5% in L¹ and 20% in height.
+
+    A peak exp(−sharpness x²) must also have enough cells in its width, 2 √(ln 2 / sharpness).
+    """
     try:
         start = initial_state(case, initial)
     except InputError:
@@ -148,7 +160,7 @@ def _shows(case: Case, initial: Any, view: Any, sharpest: float) -> bool:
     mesh, density = start.mesh, start.density
     if mesh.narrowest * _PEAK_CELLS * math.sqrt(sharpest) > 2 * math.sqrt(math.log(2)):
         return False
-    if mesh.cells >= view.mesh.cells:
+    if mesh.cells >= reference.mesh.cells:
         return True
-    gap = distance((mesh, density), (view.mesh, view.density))
-    return gap < 0.05 and density.max() > 0.8 * view.density.max()
+    gap = distance((mesh, density), (reference.mesh, reference.density))
+    return gap < 0.05 and density.max() > 0.8 * reference.density.max()

@@ -1,4 +1,4 @@
-"""A search's trials, as runs inside the store that they serve, and the one that becomes it."""
+"""A search's trials, which are runs in the store's private folder. The finest is the result."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,12 +12,12 @@ from ...store.reading import checked_group
 from ..amend import extend
 from ..cluster import Resources
 from ..difference import difference
-from ..filling import GIVEN, Pending, fill_run
+from ..new_runs import GIVEN, NewRun, write_new_run
+from .budget import OutOfReach
 from .outcome import Outcome
-from .reach import OutOfReach
 from .search import Search
 from .setting import Setting, first_setting
-from .statement import statement
+from .verdict import verdict
 
 TRIALS = f"{PRIVATE}/trials"
 
@@ -81,8 +81,8 @@ class Trials:
             clocks.append({"end": time.end, "frames": time.frames, "until": time.end})
         store.remove()
         extra = {"earlier_clocks": clocks} if clocks else {}
-        fill_run(store, Pending.of(case, self.resources, extra), self.initial)
-        self.files.settle({}, (f"{TRIALS}/{setting.name}/{key}" for key in store.walk()))
+        write_new_run(store, NewRun.of(case, self.resources, extra), self.initial)
+        self.files.write_and_sync({}, (f"{TRIALS}/{setting.name}/{key}" for key in store.walk()))
         return store
 
     def _conclude(self, obstacle: str) -> None:
@@ -97,13 +97,13 @@ class Trials:
         endings = [f"{PRIVATE}/{n}" for n in files.names(PRIVATE) if n.startswith("ending-")]
         for key in ("diagnostics", "fields", *endings):
             files.remove(key)
-        chosen, root = self._store(estimate.top.setting), estimate.top.run.root
+        chosen, root = self._store(estimate.finest.setting), estimate.finest.run.root
         wanted = ("diagnostics/", "fields/", f"{PRIVATE}/ending-")
         keys = [key for key in chosen.walk() if key.startswith(wanted)]
         chosen.copy_to(files, keys)
-        files.settle({}, keys)
+        files.write_and_sync({}, keys)
         own = {name: run[name] for name in ("accuracy", "asked")}
-        self.result = root["attributes"] | own | statement(self.search, obstacle)
+        self.result = root["attributes"] | own | verdict(self.search, obstacle)
         zarr.write_root(files, root | {"attributes": self.result})
         if files.memory:
             files.remove(TRIALS)

@@ -5,27 +5,27 @@ from typing import NamedTuple
 
 from ...case import Case
 from ...errors import InputError
-from ...schemes import values_per_cell
 from ...simulation.plan import plan_run
-from .outcome import Outcome
+from .outcome import Outcome, work_per_cell
 from .setting import Setting, axes_of
 
-# Work, at about 1e9 a second. The most for one trial; the most while nothing converges; and how
-# far to climb toward an accuracy that is seen to need more than the first.
-MOST_WORK, MOST_BLIND_WORK, TOKEN_WORK = 2e12, 4e10, 5e9
+# Work is counted as in `Outcome.work`, of which a core does about 1e9 in a second.
+MOST_WORK = 2e12  # for one trial: about half an hour
+MOST_UNCONVERGED_WORK = 4e10  # for one trial while the runs do not converge: under a minute
+CHEAP_WORK = 5e9  # below this, the mesh is refined even if the accuracy looks out of reach
 
 
 class OutOfReach(Exception):
     """The accuracy cannot be had; the message says why."""
 
 
-class Reach(NamedTuple):
-    """Costs are scaled from the two finest runs so far."""
+class Budget(NamedTuple):
+    """The memory and the work that a trial may take."""
 
     asked: Case
     memory: float
     middle: Outcome
-    top: Outcome
+    finest: Outcome
 
     def check(self, setting: Setting, limit: float = MOST_WORK) -> None:
         """Refuse a trial that would not fit, or would cost far more than the case's own grid."""
@@ -43,8 +43,15 @@ class Reach(NamedTuple):
         )
 
     def _work(self, case: Case) -> float:
-        middle, top = self.middle, self.top
-        growth = math.log(max(1, top.steps / max(1, middle.steps)))
-        power = axes_of(case) + min(2, growth / math.log(top.setting.cells / middle.setting.cells))
-        values = (values_per_cell(case) + 10) / (values_per_cell(top.case) + 10)
-        return float(top.work * (case.grid.cells / top.setting.cells) ** power * values)
+        """The finest run's work, scaled by the cells and by the values in each.
+
+        The steps grow as the power of the cells that the two finest runs show, and at most as
+        the square, which is an explicit diffusion's.
+        """
+        middle, finest = self.middle, self.finest
+        growth = math.log(max(1, finest.steps / max(1, middle.steps)))
+        power = axes_of(case) + min(
+            2, growth / math.log(finest.setting.cells / middle.setting.cells)
+        )
+        values = work_per_cell(case) / work_per_cell(finest.case)
+        return float(finest.work * (case.grid.cells / finest.setting.cells) ** power * values)

@@ -21,8 +21,8 @@ from .cluster import MOST_MEMORY, Resources
 GIVEN = "(given in Python)"  # stands in `initial.file` for a function or an array
 
 
-class Pending(NamedTuple):
-    """A case whose scheme is resolved, and why it can run on no machine, if so."""
+class NewRun(NamedTuple):
+    """A case whose scheme is resolved. `refusal` is why it can run on no machine, if so."""
 
     case: Case
     refusal: InputError | None
@@ -30,7 +30,7 @@ class Pending(NamedTuple):
 
     @classmethod
     def of(cls, case: Case, resources: Resources, attributes: Attributes | None = None) -> Self:
-        """A case somewhat too large for this machine stays pending, for a larger one."""
+        """A case that needs up to ten times this machine's memory is kept, for a larger one."""
         try:
             memory = MOST_MEMORY if resources.elsewhere else 10 * machine.memory()
             plan_run(case, memory, resources.chunks)
@@ -39,7 +39,7 @@ class Pending(NamedTuple):
         return cls(case, None, attributes or {})
 
     @classmethod
-    def asked(cls, case: Case, resources: Resources, accuracy: float | None) -> Self:
+    def requested(cls, case: Case, resources: Resources, accuracy: float | None) -> Self:
         """With an accuracy, the search will choose the grid and the steps."""
         resolved = resolve_scheme(case, resources.chunks)
         if accuracy is None:
@@ -47,9 +47,9 @@ class Pending(NamedTuple):
         return cls(resolved, None, {"accuracy": accuracy, "asked": case.as_dict()})
 
 
-def fill_run(files: Files, pending: Pending, initial: Any) -> InputError | None:
+def write_new_run(files: Files, run: NewRun, initial: Any) -> InputError | None:
     """A run that cannot start is stored as failed, and the reason is returned."""
-    case, refusal, attributes = pending
+    case, refusal, attributes = run
     prepare(files)
     try:
         start = None if refusal else initial_state(case, initial)
@@ -58,23 +58,23 @@ def fill_run(files: Files, pending: Pending, initial: Any) -> InputError | None:
     if start and case.reads_files:
         save_start(files, start)
         Checkpoint(files, INPUT).save_note({})
-    create_run(files, case, attributes | _outcome(refusal))
+    create_run(files, case, attributes | _initial_status(refusal))
     return refusal
 
 
-def fill_store(
-    files: Files, runs: Sequence[Pending], axes: dict[str, list[Any]], initial: Any
+def write_new_store(
+    files: Files, runs: Sequence[NewRun], axes: dict[str, list[Any]], initial: Any
 ) -> None:
     """A run, or with `axes` a sweep. Raises if nothing in it can start."""
     if not axes:
-        if refusal := fill_run(files, runs[0], initial):
+        if refusal := write_new_run(files, runs[0], initial):
             raise refusal
         return
     prepare(files)
     summary, refusals = Summary(axes, list(range(len(runs)))), []
-    for index, pending in enumerate(runs):
-        refusals.append(fill_run(member(files, index), pending, initial))
-        summary.record(index, _outcome(refusals[-1]))
+    for index, run in enumerate(runs):
+        refusals.append(write_new_run(member(files, index), run, initial))
+        summary.record(index, _initial_status(refusals[-1]))
     if refusals[0] and all(refusals):
         raise refusals[0]
     summary.write(files, with_layout=True)
@@ -82,5 +82,5 @@ def fill_store(
     write_sweep_root(files, root, "pending")
 
 
-def _outcome(refusal: InputError | None) -> Attributes:
+def _initial_status(refusal: InputError | None) -> Attributes:
     return {"status": "failed" if refusal else "pending", "message": str(refusal or "")}

@@ -3,13 +3,14 @@
 from typing import Any, Self
 from uuid import uuid4
 
-ROOM = "daskchemo_room"  # each waiting task of this name asks for one thread, however brief
+EXTRA_THREAD = "daskchemo_room"  # the scheduler is told that these are long: one thread for each
 
 
-class Demand:
-    """Tasks that are there to be counted: they ask for a resource that no worker has.
+class PlaceholderTasks:
+    """Tasks that never run, because they need a resource that no worker has.
 
-    Dask expects them to take as long as the tasks of the same `name` have.
+    An adaptive cluster counts them as waiting work. It expects each to take as long as earlier
+    tasks of the same `name` did.
     """
 
     def __init__(self, client: Any, name: str) -> None:
@@ -27,4 +28,4 @@ class Demand:
             self.tasks.pop().release()
         while len(self.tasks) < count:
             key = f"{self.name}-{uuid4().hex}"
-            self.tasks.append(self.client.submit(int, key=key, resources={ROOM: 1}))
+            self.tasks.append(self.client.submit(int, key=key, resources={EXTRA_THREAD: 1}))

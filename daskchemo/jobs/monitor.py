@@ -1,6 +1,6 @@
-"""Who is in a cluster now, and who may be given work.
+"""Which workers a cluster has now, and which of them may be given work.
 
-Every question goes out from the client's own event loop, so that whoever reads the roster never
+Every request is made from the client's event loop. So the thread that reads the monitor never
 waits on a worker or a scheduler that has stopped answering.
 """
 
@@ -16,14 +16,16 @@ from typing import Any, Self
 from .._fingerprint import fingerprint
 from ..errors import RunError
 from ..store.files import Files
-from .demand import ROOM
-from .inspection import inspector, other_python, other_version
+from .compatibility import daskchemo_mismatch, python_mismatch, remote_check
 from .placement import Worker
+from .scaling import EXTRA_THREAD
 
 SILENCE_SECONDS = 30.0  # a worker or a scheduler that says nothing for this long is given up
-_POLL_SECONDS, _RECHECK_SECONDS = 0.25, 10.0
-_KILLED_AT, _LIBRARIES = 0.95, 2.3e8  # of its limit, by Dask; bytes that a worker takes itself
-Note = tuple[Files, str]  # a file that a worker can read only if it sees the store
+_POLL_SECONDS = 0.25
+_RECHECK_SECONDS = 10.0  # before a worker that failed its check is asked again
+_KILLED_AT = 0.95  # of its memory limit; Dask's default for distributed.worker.memory.terminate
+_WORKER_BYTES = 2.3e8  # taken by an idle worker that has imported the libraries
+ProbeFile = tuple[Files, str]  # a file that a worker can read only if it sees the store
 
 
 def in_background(client: Any, work: Coroutine[Any, Any, Any]) -> Future[Any]:
@@ -38,21 +40,23 @@ def lost_cluster() -> RunError:
     return RunError("the cluster was lost; `daskchemo resume` continues from the last checkpoints")
 
 
-class Roster:
+class ClusterMonitor:
     """Checks each worker that joins: its Python, daskchemo and memory, and its view of `store`."""
 
-    def __init__(self, client: Any, note: Note | None = None, store: str = "") -> None:
-        self.client, self.note, self.store = client, note, store
+    def __init__(self, client: Any, probe: ProbeFile | None = None, store: str = "") -> None:
+        self.client, self.probe, self.store = client, probe, store
         self.present: dict[str, Any] = {}  # as the scheduler describes them
-        self.heard: dict[str, float] = {}  # when each one's last heartbeat was seen
-        self.memory: dict[str, float] = {}  # of those that passed
-        self.faults: dict[str, str] = {}  # of those that did not, and of the scheduler
+        self.last_heartbeat: dict[str, float] = {}  # by this process's clock
+        self.memory: dict[
+            str, float
+        ] = {}  # bytes that a run may use, on each that passed its check
+        self.faults: dict[str, str] = {}  # why a worker, or "scheduler", did not pass
         self.checks: dict[str, asyncio.Task[None]] = {}
         self.polled = self.read = monotonic()
-        self.answered, self.unanswered = False, 0.0
+        self.answered, self.scheduler_silence = False, 0.0
         self.names: set[Any] = set()  # of all that have been present
-        self.on_order = False
-        self.news = threading.Event()
+        self.workers_requested = False
+        self.changed = threading.Event()
 
     def __enter__(self) -> Self:
         self.watching = in_background(self.client, self._watch())
@@ -64,9 +68,10 @@ class Roster:
 
     def usable(self) -> list[Worker]:
         """The workers that may be given work. Raises RunError once the scheduler is lost."""
-        self.unanswered += min(1.0, monotonic() - self.read)  # we may have been suspended
+        # At most 1 s a call, so that time for which this process was suspended does not count.
+        self.scheduler_silence += min(1.0, monotonic() - self.read)
         self.read = monotonic()
-        if self.client.status != "running" or self.unanswered > 2 * SILENCE_SECONDS:
+        if self.client.status != "running" or self.scheduler_silence > 2 * SILENCE_SECONDS:
             raise lost_cluster()
         return [
             Worker(address, about["nthreads"], memory, _load(about))
@@ -81,10 +86,10 @@ class Roster:
 
     def silence(self, address: str) -> float:
         """Seconds for which the scheduler had not heard from a worker, when last asked."""
-        return self.polled - self.heard.get(address, -SILENCE_SECONDS)
+        return self.polled - self.last_heartbeat.get(address, -SILENCE_SECONDS)
 
     @property
-    def settled(self) -> bool:
+    def all_checked(self) -> bool:
         """Whether every worker that still answers has been checked."""
         return self.answered and all(
             address in self.memory
@@ -96,18 +101,20 @@ class Roster:
     @property
     def growing(self) -> bool:
         """Whether more workers are known to be on their way."""
-        return self.on_order or not self.settled
+        return self.workers_requested or not self.all_checked
 
     def wait(self) -> None:
         """Return when something may have changed."""
-        self.news.wait(_POLL_SECONDS)
-        self.news.clear()
+        self.changed.wait(_POLL_SECONDS)
+        self.changed.clear()
 
     async def refreshed(self) -> None:
+        """Return once the scheduler has been polled again."""
         await asyncio.sleep(2 * self._pause)
 
     @property
     def _pause(self) -> float:
+        """The scheduler's answer grows with the workers, so each adds 5 ms between polls."""
         return _POLL_SECONDS + len(self.present) / 200
 
     async def _watch(self) -> None:
@@ -137,49 +144,51 @@ class Roster:
             self.faults.pop(address, None)
         for address, about in workers.items():
             if address not in stayed:
-                self.heard[address] = now - (newest - about["last_seen"])
+                self.last_heartbeat[address] = now - (newest - about["last_seen"])
                 self.checks[address] = asyncio.create_task(self._check_worker(address))
             elif about["last_seen"] != self.present[address]["last_seen"]:
-                self.heard[address] = now
+                self.last_heartbeat[address] = now
         self.names |= {about["name"] for about in workers.values()}
-        self.on_order = _asked_for(self.client.cluster, self.names, workers) > len(workers)
+        requested = _requested_workers(self.client.cluster, self.names, workers)
+        self.workers_requested = requested > len(workers)
         self.present, self.polled = workers, now
-        self.answered, self.unanswered = True, 0.0
-        self.news.set()
+        self.answered, self.scheduler_silence = True, 0.0
+        self.changed.set()
 
     async def _check_scheduler(self) -> None:
         try:
-            if fault := other_python("the scheduler", await self.client.scheduler.versions()):
+            if fault := python_mismatch("the scheduler", await self.client.scheduler.versions()):
                 self.faults["scheduler"] = fault
                 return
-            version, *_ = await self.client.run_on_scheduler(inspector(), "", None, ROOM)
+            version, *_ = await self.client.run_on_scheduler(remote_check(), "", None, EXTRA_THREAD)
         except OSError:
             raise
         except Exception as error:
             version = f"a Python that fails with {error!r}"
         if version != fingerprint():
-            self.faults["scheduler"] = other_version("the scheduler", version)
+            self.faults["scheduler"] = daskchemo_mismatch("the scheduler", version)
 
     async def _check_worker(self, address: str) -> None:
         """Ask until it passes: a file system can be mounted late, and a request can fail."""
-        note = self.note and pickle.dumps(self.note)
+        probe = self.probe and pickle.dumps(self.probe)
+        who = f"the worker at {address}"
         while address not in self.memory:
             try:
-                if fault := other_python(f"the worker at {address}", await self._versions(address)):
+                if fault := python_mismatch(who, await self._versions(address)):
                     self.faults[address] = fault
                 else:
                     answers = await self.client.run(
-                        inspector(), fingerprint(), note, None, workers=[address]
+                        remote_check(), fingerprint(), probe, None, workers=[address]
                     )
-                    self._judge(address, *answers[address])
+                    self._record_check(address, *answers[address])
             except OSError:  # it is leaving
                 await asyncio.sleep(_POLL_SECONDS)
                 continue
             except Exception as error:
-                self.faults[address] = other_version(
-                    f"the worker at {address}", f"a Python that fails with {error!r}"
+                self.faults[address] = daskchemo_mismatch(
+                    who, f"a Python that fails with {error!r}"
                 )
-            self.news.set()
+            self.changed.set()
             await asyncio.sleep(_RECHECK_SECONDS)
 
     async def _versions(self, address: str) -> dict[str, Any]:
@@ -187,9 +196,9 @@ class Roster:
         answers = await self.client.scheduler.broadcast(msg={"op": "versions"}, workers=[address])
         return answers[address]
 
-    def _judge(self, address: str, version: str, memory: float, sees_store: bool) -> None:
+    def _record_check(self, address: str, version: str, memory: float, sees_store: bool) -> None:
         if version != fingerprint():
-            self.faults[address] = other_version(f"the worker at {address}", version)
+            self.faults[address] = daskchemo_mismatch(f"the worker at {address}", version)
         elif not sees_store:
             self.faults[address] = (
                 f"the worker at {address} cannot see {self.store}; put the store on a file system "
@@ -198,12 +207,13 @@ class Roster:
             )
         else:
             limit = self.present[address]["memory_limit"] or memory
-            self.memory[address] = min(memory, max(_KILLED_AT * limit - _LIBRARIES, limit / 4))
+            # The floor of a quarter keeps a very small limit from leaving nothing at all.
+            self.memory[address] = min(memory, max(_KILLED_AT * limit - _WORKER_BYTES, limit / 4))
             self.faults.pop(address, None)
 
 
-def _asked_for(cluster: Any, seen: set[Any], present: dict[str, Any]) -> int:
-    """The workers that a cluster object has or awaits. It still lists those that are gone."""
+def _requested_workers(cluster: Any, seen: set[Any], present: dict[str, Any]) -> int:
+    """How many workers a cluster object has or awaits. Its own list keeps those that have gone."""
     from distributed import Nanny, SpecCluster
 
     if not isinstance(cluster, SpecCluster):

@@ -1,4 +1,4 @@
-"""What a search says of its result, as root attributes."""
+"""The error of a search's result, and whether it meets the accuracy, as root attributes."""
 
 from ...simulation.record import Attributes
 from .estimate import Estimate
@@ -6,11 +6,11 @@ from .outcome import BLOW_UP, FIELDS
 from .search import Search
 
 
-def statement(search: Search, obstacle: str) -> Attributes:
+def verdict(search: Search, obstacle: str) -> Attributes:
     """`error`, the time that it holds for, whether the accuracy was met, and if not, why."""
     estimate, accuracy = search.estimate, search.accuracy
     assert estimate
-    top, time = estimate.top, estimate.time
+    finest, time = estimate.finest, estimate.time
     trials = [
         {
             name: getattr(run.setting, name)
@@ -20,46 +20,48 @@ def statement(search: Search, obstacle: str) -> Attributes:
         for run in search.known.values()
     ]
     found: Attributes = {"accuracy_met": False, "trials": trials}
-    if top.failed:
+    if finest.failed:
         return found
     errors = estimate.total(time)
-    if top.ending == "blown up" and top.status == "stop_density":
+    if finest.ending == "blown up" and finest.status == "stop_density":
         time = estimate.last_accurate_time()
         errors |= {name: estimate.total(time)[name] for name in FIELDS}
     if BLOW_UP in errors:
-        errors[BLOW_UP] += top.fit_spread
-        found["blow_up_uncertainty"] = errors[BLOW_UP] * top.attrs[BLOW_UP]
-    obstacle = obstacle or _early_end(estimate, errors[estimate.aims[0]])
+        errors[BLOW_UP] += finest.fit_spread
+        found["blow_up_uncertainty"] = errors[BLOW_UP] * finest.attrs[BLOW_UP]
+    obstacle = obstacle or _early_end(estimate, errors[estimate.targets[0]])
     reached = estimate.worst(errors)
-    if top.ending == "blown up" and top.status != "stop_density":
-        time, errors = top.attrs["final"]["time"], errors | dict.fromkeys(FIELDS, 1.0)
+    if finest.ending == "blown up" and finest.status != "stop_density":
+        time, errors = finest.attrs["final"]["time"], errors | dict.fromkeys(FIELDS, 1.0)
     found["error"] = {name: min(1.0, float(x)) for name, x in (errors | estimate.shares()).items()}
     found |= {"error_time": time, "accuracy_met": not obstacle}
     if obstacle:
         what = (
-            "the blow-up time" if estimate.aims == (BLOW_UP,) else f"the values at t = {time:.6g}"
+            "the blow-up time"
+            if estimate.targets == (BLOW_UP,)
+            else f"the values at t = {time:.6g}"
         )
         size = f"about {reached:.1e}" if reached < 1 else "100% or more"
         found["warnings"] = [
             f"The accuracy of {accuracy:g} was not reached: {obstacle}. The error in {what} is "
             f"{size}.",
-            *top.attrs["warnings"],
+            *finest.attrs["warnings"],
         ]
     return found
 
 
 def _early_end(estimate: Estimate, error: float) -> str:
     """Why a search that converged has still not given what was asked."""
-    top = estimate.top
-    if top.ending == "blown up" and top.status != "stop_density":
+    finest = estimate.finest
+    if finest.ending == "blown up" and finest.status != "stop_density":
         return (
-            f"the solution blows up at t = {top.blow_up_time:.6g}, before time.end; ρ is that "
+            f"the solution blows up at t = {finest.blow_up_time:.6g}, before time.end; ρ is that "
             f"accurate up to t = {estimate.last_accurate_time():.6g}"
         )
-    if top.ending == "blown up" and error > estimate.accuracy:
+    if finest.ending == "blown up" and error > estimate.accuracy:
         return "the blow-up time is extrapolated too far; raise time.stop_density"
-    if top.ending == "stopped" and top.status != "stop_density":
-        return f"the run ends before time.end, as {top.attrs['message']}"
+    if finest.ending == "stopped" and finest.status != "stop_density":
+        return f"the run ends before time.end, as {finest.attrs['message']}"
     if estimate.time == 0:
         return "the run stops before its first frame; raise time.frames or lower time.end"
     return ""

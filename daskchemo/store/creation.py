@@ -10,9 +10,9 @@ from .._disk import retry_while_in_use, sync
 from ..errors import InputError
 from .damage import DamageError
 from .files import PRIVATE, Files
-from .format import BIRTH, DOCUMENT, UNBORN, is_vacant, read_root
-from .holding import ConfirmHold, exclusive, held_by_another
-from .sweep_writer import sweep_above
+from .format import DOCUMENT, INCOMPLETE, STORE_ID, is_vacant, read_root
+from .locking import ConfirmHold, exclusive, held_by_another
+from .sweep_writer import parent_sweep
 
 Fill = Callable[[Files], None]  # writes a whole new store
 _GROUPS = ("diagnostics", "fields", "members", "summary")
@@ -33,7 +33,7 @@ def is_taken(files: Files) -> bool:
 def check_target(files: Files, overwrite: bool) -> None:
     """Refuse a location that a new store must not replace."""
     files.check_writable()
-    check_stands_alone(files)
+    check_not_a_member(files)
     if not is_taken(files):
         return
     try:
@@ -56,8 +56,8 @@ def check_target(files: Files, overwrite: bool) -> None:
         )
 
 
-def check_stands_alone(files: Files) -> None:
-    if sweep := sweep_above(files):
+def check_not_a_member(files: Files) -> None:
+    if sweep := parent_sweep(files):
         raise InputError(
             f"{files.url} belongs to the sweep {sweep.url}, which would no longer describe it; "
             "change the sweep itself, or choose another output"
@@ -97,8 +97,8 @@ def _new_folder(files: Files, overwrite: bool, fill: Fill) -> Iterator[ConfirmHo
             if replacing:
                 hold.enter_context(exclusive(files))
             fill(new)
-            new.settle({}, new.walk())
-        birth = new.read(BIRTH)
+            new.write_and_sync({}, new.walk())
+        store_id = new.read(STORE_ID)
         if replacing:
             _rename(files.url, old.url)
         try:
@@ -111,7 +111,7 @@ def _new_folder(files: Files, overwrite: bool, fill: Fill) -> Iterator[ConfirmHo
         with suppress(PermissionError):  # a folder that may be written but not listed
             sync([folder])
     with exclusive(files) as confirm_hold:
-        if files.read(BIRTH) != birth:  # another run has overwritten it already
+        if files.read(STORE_ID) != store_id:  # another run has overwritten it already
             raise held_by_another(files)
         yield confirm_hold
 
@@ -142,11 +142,11 @@ def _new_in_place(files: Files, overwrite: bool, fill: Fill) -> Iterator[Confirm
 
 def _copy_over(draft: Files, files: Files) -> None:
     """The root document goes first and comes back last, so no mix of two stores ever opens."""
-    files.write(UNBORN, b"")
+    files.write(INCOMPLETE, b"")
     present = files.names()
     private = [f"{PRIVATE}/{name}" for name in files.names(PRIVATE)]
     for key in (*(name for name in (DOCUMENT, *_GROUPS) if name in present), *private):
-        if key not in (UNBORN, f"{PRIVATE}/lock"):
+        if key not in (INCOMPLETE, f"{PRIVATE}/lock"):
             files.remove(key)
     draft.copy_to(files, sorted(draft.walk(), key=lambda key: key == DOCUMENT))
-    files.remove(UNBORN)
+    files.remove(INCOMPLETE)

@@ -9,15 +9,15 @@ from ..store.audit import verify_arrays
 from ..store.damage import DamageError
 from ..store.files import Files
 from ..store.format import FORMAT_VERSION, read_root
-from ..store.holding import ConfirmHold
+from ..store.locking import ConfirmHold
 from ..store.summary import open_summary
 from ..store.sweep_writer import Summary, member_order, write_sweep_root
 
 _SUMMARY_SECONDS = 2.0
 
 
-class Ledger:
-    """For a single run it only remembers, and writes nothing."""
+class SummaryWriter:
+    """A context around a job. For a single run it only keeps the status, and writes nothing."""
 
     def __init__(
         self, files: Files, root: Attributes, runs: list[Attributes], confirm_hold: ConfirmHold
@@ -34,9 +34,11 @@ class Ledger:
             return
         idle, sound = self.summary.status != "interrupted", self._is_sound()
         if idle and sound and self.root["format_version"] < FORMAT_VERSION:
+            # A sweep of an older format with nothing left to do is not rewritten.
             self.writes = self.root["status"] != self.summary.status
         if self.writes and (not sound or self.root["format_version"] < FORMAT_VERSION):
-            # The summary changes shape. Meanwhile "changes" sends its readers to the members.
+            # The summary is rewritten whole. While the root has "changes", readers build it from
+            # the members instead.
             write_sweep_root(self.files, {"changes": {}} | self.root, "interrupted")
             self.summary.write(self.files, with_layout=True)
             self.root.pop("changes", None)

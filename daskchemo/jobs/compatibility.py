@@ -1,4 +1,4 @@
-"""What is asked of a scheduler or a worker before it is trusted with a job."""
+"""The checks that a scheduler or a worker must pass before it is given a job."""
 
 import sys
 from collections.abc import Mapping
@@ -7,7 +7,7 @@ from typing import Any
 from .._fingerprint import fingerprint
 
 
-def other_python(who: str, versions: Mapping[str, Any]) -> str | None:
+def python_mismatch(who: str, versions: Mapping[str, Any]) -> str | None:
     """Why code must not be sent to a process that reports these versions, if so.
 
     Dask sends some functions as bytecode, which can crash another minor version of Python.
@@ -22,18 +22,22 @@ def other_python(who: str, versions: Mapping[str, Any]) -> str | None:
     )
 
 
-def other_version(who: str, version: str) -> str:
+def daskchemo_mismatch(who: str, version: str) -> str:
     return (
         f"{who} has {version}, but this client has {fingerprint()}; install the same daskchemo "
         "on the scheduler and on every worker"
     )
 
 
-def inspector() -> Any:
-    """A nested function travels as its code, and so reaches a machine that lacks daskchemo."""
+def remote_check() -> Any:
+    """A function for `Client.run`: it gives daskchemo's version, the memory, and if `probe` reads.
 
-    async def inspect(
-        expected: str, note: bytes | None, room: str | None, dask_scheduler: Any = None
+    It is nested so that Dask sends its code, and it can run where daskchemo is not installed.
+    On the scheduler, it also declares that the tasks named `long_task` take long.
+    """
+
+    async def check(
+        expected: str, probe: bytes | None, long_task: str | None, dask_scheduler: Any = None
     ) -> Any:
         import asyncio
         import pickle
@@ -41,7 +45,7 @@ def inspector() -> Any:
 
         from distributed.scheduler import TaskPrefix
 
-        def look() -> tuple[str, float, bool]:
+        def describe() -> tuple[str, float, bool]:
             try:
                 version = import_module("daskchemo._fingerprint").fingerprint()
             except ImportError:
@@ -49,17 +53,17 @@ def inspector() -> Any:
             if version != expected:
                 return version, 0.0, False
             try:
-                files, key = pickle.loads(note) if note else (None, "")
+                files, key = pickle.loads(probe) if probe else (None, "")
                 sees_store = files is None or files.read(key) is not None
             except Exception:
                 sees_store = False
             return version, import_module("daskchemo.jobs.machine").memory(), sees_store
 
-        if room:
+        if long_task:
             # Dask asks for a thread for each waiting task only if it takes them to be long. Its
             # setting for that would stay in the configuration, which may be the user's own.
-            prefix = dask_scheduler.task_prefixes.setdefault(room, TaskPrefix(room))
+            prefix = dask_scheduler.task_prefixes.setdefault(long_task, TaskPrefix(long_task))
             prefix.duration_average = 3600.0
-        return await asyncio.to_thread(look)
+        return await asyncio.to_thread(describe)
 
-    return inspect
+    return check
