@@ -1,8 +1,14 @@
 """Headless Chromium, and pages for it to open."""
 
+import atexit
 import shutil
+import socket
 import subprocess
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from threading import Event, Thread
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -19,13 +25,16 @@ FLAGS = [
     "--disable-sync",
     "--no-first-run",
 ]
-PLOT = """() => {
-  const drawn = [...Bokeh.index.all_views()].filter(v => v.model.type == "Figure")
-  const figure = drawn.filter(v => v.el.offsetWidth > 0).at(-1)?.model
-  return figure && {title: figure.title.text, top: figure.y_range.end, left: figure.x_range.start,
-    width: figure.inner_width, height: figure.inner_height, scale: figure.y_scale.type,
-    points: figure.renderers[0].data_source.get_length()}
-}"""
+PLOTS = """() => [...Bokeh.index.all_views()]
+  .filter(view => view.model.type == "Figure" && view.el.offsetWidth > 0 && view.has_finished())
+  .map(({model: figure, el, frame}) => ({
+    id: figure.id, title: figure.title.text.replaceAll("\\n", " "), scale: figure.y_scale.type,
+    left: figure.x_range.start, right: figure.x_range.end,
+    bottom: figure.y_range.start, top: figure.y_range.end,
+    x: el.getBoundingClientRect().x + frame.bbox.x0, width: figure.inner_width,
+    y: el.getBoundingClientRect().y + frame.bbox.y0, height: figure.inner_height,
+    points: figure.renderers[0].data_source.get_length(),
+  }))"""
 expect.set_options(timeout=30_000)
 
 
@@ -58,27 +67,109 @@ def page(browser):
 
 
 @contextmanager
-def served(store):
-    words, log = [*COMMAND, "explore", store], store.with_suffix(".log")
+def own_server(store, log, environment=None):
+    """`daskchemo explore STORE`. Gives its address and its process."""
+    words = [*COMMAND, "explore", store]
     with (
         log.open("w") as errors,
-        subprocess.Popen(words, stdout=subprocess.PIPE, stderr=errors, text=True) as server,
+        subprocess.Popen(
+            words, stdout=subprocess.PIPE, stderr=errors, text=True, env=environment
+        ) as server,
     ):
         try:
-            yield server.stdout.readline().split()[1]
+            yield server.stdout.readline().split()[1], server
         finally:
             server.kill()
     assert "Traceback" not in log.read_text()
 
 
+class SharedServer:
+    """A server takes seconds to start, and reads its store anew for each window that opens.
+
+    So the tests share one, and copy their stores to its path.
+    """
+
+    def __init__(self):
+        self.cleanup, self.folder, self.url = ExitStack(), None, None
+
+    @contextmanager
+    def serving(self, store):
+        if self.folder is None:
+            self.folder = Path(self.cleanup.enter_context(TemporaryDirectory()))
+            atexit.register(self.cleanup.close)
+        copy, log = self.folder / "shown.zarr", self.folder / "errors.log"
+        shutil.rmtree(copy, ignore_errors=True)
+        shutil.copytree(store, copy)
+        self.url = self.url or self.cleanup.enter_context(own_server(copy, log))[0]
+        known = len(log.read_text())
+        yield self.url
+        assert "Traceback" not in log.read_text()[known:]
+
+
+served = SharedServer().serving
+
+
 @contextmanager
 def saved(store):
-    yield daskchemo.explore(store, save=store.with_suffix(".html")).as_uri()
+    if not (path := store.with_suffix(".html")).exists():
+        daskchemo.explore(store, save=path)
+    yield path.as_uri()
+
+
+@contextmanager
+def forwarded(url):
+    """Another port of this machine that leads to a server, as `ssh -L` gives. Yields its URL."""
+    links, threads = [], []
+
+    def start(work, *arguments):
+        threads.append(Thread(target=work, args=arguments))
+        threads[-1].start()
+
+    def copy(source, sink):
+        with suppress(OSError):
+            while data := source.recv(65536):
+                sink.sendall(data)
+            sink.shutdown(socket.SHUT_WR)
+
+    def accept():
+        while (near := entrance.accept()[0]) and not closing.is_set():
+            far = socket.create_connection(("127.0.0.1", urlsplit(url).port))
+            links.extend([near, far])
+            start(copy, near, far)
+            start(copy, far, near)
+        near.close()
+
+    with socket.create_server(("127.0.0.1", 0)) as entrance:
+        closing = Event()
+        start(accept)
+        try:
+            yield f"http://127.0.0.1:{entrance.getsockname()[1]}/"
+        finally:
+            closing.set()
+            socket.create_connection(entrance.getsockname()).close()  # wakes `accept`
+            threads[0].join()
+            for link in links:
+                with link, suppress(OSError):
+                    link.shutdown(socket.SHUT_RDWR)
+            for thread in threads:
+                thread.join()
+
+
+def plots(page, count=None):
+    """The visible plots, once they are laid out: their axes, and their frames in the window."""
+
+    def ready():
+        found = page.evaluate(PLOTS)
+        if found and all(plot["width"] for plot in found) and count in (None, len(found)):
+            return found
+        page.wait_for_timeout(80)
+
+    page.wait_for_selector("canvas:visible", timeout=30_000)
+    return wait_until(ready, 30)
 
 
 def shown(page):
-    page.wait_for_selector("canvas:visible", timeout=30_000)
-    return wait_until(lambda: page.evaluate(PLOT))
+    return plots(page)[-1]
 
 
 def changed(page, before, name="title"):

@@ -18,7 +18,7 @@ from daskchemo.views.reader import RunReader
 from daskchemo.views.sweep_reader import SweepReader
 
 from .browsing import browser as browser
-from .browsing import changed, open_tab, saved, served, shown
+from .browsing import changed, open_tab, own_server, saved, served, shown
 from .browsing import page as page
 from .helpers import COMMAND, root_of, small, wait_until
 
@@ -110,12 +110,17 @@ def test_a_run_in_progress_shows_new_frames(page, fresh):
     try:
         wait_until(lambda: root_of(store).get("frames"))
         run.send_signal(signal.SIGSTOP)
-        with served(store) as url:
+        with own_server(store, store.with_suffix(".log")) as (url, _):
             page.goto(url)
-            before = shown(page)
+            whole = shown(page)
             expect(page.get_by_text("status: running")).to_be_visible()
+            page.mouse.move(640, 400)
+            page.mouse.wheel(0, -200)
+            before = changed(page, whole, "left")
             run.send_signal(signal.SIGCONT)
-            assert float(changed(page, before)["title"][4:]) > float(before["title"][4:])
+            after = changed(page, before)
+            assert float(after["title"][4:]) > float(before["title"][4:])
+            assert (after["left"], after["top"]) == (before["left"], before["top"])
     finally:
         run.kill()
         run.wait()

@@ -10,38 +10,59 @@ import numpy as np
 from .. import views
 from ..views.profiles import peak_of
 from ..views.reader import RunReader
-from ..views.style import VERMILION, framed, styled
+from ..views.style import VERMILION, styled, titled
 from ..views.sweep_reader import SweepReader
-from ..views.sweeps import member_map, members
-from ..views.velocities import usual_place
+from ..views.sweeps import MOST_MAPS, mapped_members, member_map, member_profiles
+from ..views.thinning import LOG_DECADES, NoLogScaleError, Span
+from ..views.translation import options_of
+from ..views.velocities import default_place
 from . import text
+from .responsive import layers_of
 
 
-class Choice(NamedTuple):
+class Settings(NamedTuple):
     """What the controls are set to."""
 
     time: float | None = None
     log: bool = False
-    window: Any = None
-    zoom: Any = None  # the stretch that the user has just zoomed to
+    window: Any = None  # the whole domain, or None to follow the peak
+    zoom: tuple[Span | None, ...] = (None, None)  # of x and y, in the plot that is being drawn
     place: tuple[float | None, ...] = (None, None)
     angle: float = 0.0
     by: str | None = None
+    against: str | None = None  # the second key of the outcome map
     at: dict[str, Any] | None = None
     pixels: int = 512
 
 
 class Plot(NamedTuple):
-    draw: Callable[[Choice], Any]
-    zooms: bool = False  # whether it has more to show when zoomed
+    draw: Callable[[Settings], Any]  # None, if these settings leave its place empty
     clicks: bool = False  # whether a click on it chooses the place
+
+    def view(self, settings: Settings) -> Any:
+        """The plot, whose title says so if a log scale cannot show all of it."""
+        try:
+            view = self.draw(settings)
+        except NoLogScaleError:  # as for a chemical that starts at 0
+            return _with_remark(self.draw(settings._replace(log=False)), "linear: nowhere above 0")
+        if view is not None and settings.log:
+            low, high = view.range(layers_of(view)[0].vdims[0], dimension_range=False)
+            if low < -high * 10.0**-LOG_DECADES:
+                return _with_remark(view, "negative in places")
+        return view
+
+
+def _with_remark(view: Any, remark: str) -> Any:
+    title = ", ".join(filter(None, [options_of(view, "bokeh")["title"], remark]))
+    return view.opts(title=title, backend="bokeh")
 
 
 class Tab(NamedTuple):
     plots: Sequence[Plot] = ()
-    controls: str = ""  # names among: time log span place angle by at
+    controls: str = ""  # names among: time log span place angle by against at
     markup: Callable[[], str] | None = None
     log: bool = False  # at first
+    note: Callable[[Settings], str] = lambda _: ""  # a line above the plots
 
     def obeys(self, control: str) -> bool:
         return control in self.controls.split()
@@ -51,21 +72,22 @@ def run_tabs(run: RunReader) -> dict[str, Tab]:
     case = {"Case": Tab(markup=lambda: text.case_table(run.info))}
     if not len(run.times):
         return case
-    tabs = {"Density": Tab([Plot(partial(_density, run), zooms=True)], "time log span")}
-    tabs |= _chemicals(run)
+    tabs = {"Density": Tab([Plot(partial(_density, run))], "time log span")}
+    most = 2 if run.planar else 3
+    tabs |= _chemical_tabs(run.chemicals, partial(_chemical, run), most, "time log")
     if run.axes == ("r",):
         tabs["Disc"] = Tab([Plot(partial(_disc, run))], "time log span")
     if run.planar:
         plots = [Plot(partial(_cut_line, run), clicks=True), Plot(partial(_cut, run))]
         tabs["Cut"] = Tab(plots, "time log span place angle")
     if run.holds("flux_x"):
-        flux = Plot(lambda c: views.flux(run, c.time, window=_area(c), pixels=c.pixels), zooms=True)
+        flux = Plot(lambda c: views.flux(run, c.time, window=_area(c), pixels=c.pixels))
         tabs["Flux"] = Tab([flux], "time span")
     if run.planar or run.case.grid.refine != "none":
-        mesh = Plot(lambda c: views.mesh(run, c.time, window=_area(c)), zooms=run.planar)
+        mesh = Plot(lambda c: views.mesh(run, c.time, window=_area(c) if run.planar else c.zoom[0]))
         tabs["Mesh"] = Tab([mesh], "time " * (run.case.grid.refine != "none") + "span" * run.planar)
     tabs["Space–time"] = Tab([Plot(lambda c: views.space_time(run, log=c.log))], "log", log=True)
-    tabs["max ρ"] = Tab([Plot(lambda c: views.peak_history(run, log=c.log))], "log", log=True)
+    tabs["max ρ"] = Tab([Plot(partial(_peak_history, run))], "log", log=True)
     changes = run.info["case"]["model"].get("growth") or run.case.grid.edge == "open"
     mass = [Plot(lambda _: views.mass_history(run))] * bool(changes)
     tabs["Mass error"] = Tab([*mass, Plot(lambda _: views.mass_error(run))])
@@ -77,50 +99,62 @@ def run_tabs(run: RunReader) -> dict[str, Tab]:
     return tabs | case
 
 
-def _area(choice: Choice) -> Any:
-    return choice.zoom or choice.window
+def _area(settings: Settings) -> Any:
+    """The window of a map: where the user has zoomed to, if anywhere."""
+    return settings.zoom if all(settings.zoom) else settings.window
 
 
-def _reach(run: RunReader, choice: Choice) -> dict[str, Any]:
+def _window_options(run: RunReader, settings: Settings) -> dict[str, Any]:
     if run.planar:
-        return {"window": _area(choice), "pixels": choice.pixels}
-    return {"window": choice.window, "detail": choice.zoom and choice.zoom[0]}
+        return {"window": _area(settings), "pixels": settings.pixels}
+    return {"window": settings.window, "detail": settings.zoom[0]}
 
 
-def _density(run: RunReader, choice: Choice) -> Any:
-    return views.density(run, choice.time, log=choice.log, **_reach(run, choice))
+def _density(run: RunReader, settings: Settings) -> Any:
+    return views.density(run, settings.time, log=settings.log, **_window_options(run, settings))
 
 
-def _disc(run: RunReader, choice: Choice) -> Any:
-    return views.disc(
-        run, choice.time, log=choice.log, radius=choice.window and choice.window[0][1]
-    )
+def _disc(run: RunReader, settings: Settings) -> Any:
+    area = _area(settings)
+    radius = float(np.abs(area).max()) if area else None
+    return views.disc(run, settings.time, log=settings.log, radius=radius)
 
 
-def _chemicals(run: RunReader) -> dict[str, Tab]:
-    def draw(name: str, choice: Choice) -> Any:
-        return views.chemical(run, name, choice.time, **_reach(run, choice))
+def _peak_history(run: RunReader, settings: Settings) -> Any:
+    """The title gives the last value: at a blow-up the curve is too steep to point at."""
+    time, peak = run.diagnostics("time", "rho_max")
+    view = views.peak_history(run, log=settings.log)
+    return _with_remark(view, f"last: max ρ = {peak[-1]:.7g} at t = {time[-1]:.7g}")
 
-    most = 2 if run.planar else 3
-    rows = [run.chemicals[first : first + most] for first in range(0, len(run.chemicals), most)]
+
+def _chemical_tabs(
+    names: list[str], draw: Callable[[str, Settings], Any], most: int, controls: str
+) -> dict[str, Tab]:
+    """Every chemical, at most `most` to a tab."""
+    rows = [names[first : first + most] for first in range(0, len(names), most)]
     return {
-        "Chemicals" + f" {', '.join(names)}" * (len(rows) > 1): Tab(
-            [Plot(partial(draw, name), zooms=True) for name in names], "time"
+        "Chemicals" + f" {', '.join(row)}" * (len(rows) > 1): Tab(
+            [Plot(partial(draw, name)) for name in row], controls
         )
-        for names in rows
+        for row in rows
     }
 
 
-def _point(run: RunReader, choice: Choice, usual: Sequence[float]) -> Any:
+def _chemical(run: RunReader, name: str, settings: Settings) -> Any:
+    options = _window_options(run, settings)
+    return views.chemical(run, name, settings.time, log=settings.log, **options)
+
+
+def _point(run: RunReader, settings: Settings, usual: Sequence[float]) -> Any:
     """The chosen place, filled in from the usual one and kept in the domain."""
-    place = [u if p is None else p for p, u in zip(choice.place, usual, strict=True)]
+    place = [u if p is None else p for p, u in zip(settings.place, usual, strict=True)]
     return np.clip(place, -run.case.grid.extent, run.case.grid.extent)
 
 
-def _ends(run: RunReader, choice: Choice) -> Any:
+def _ends(run: RunReader, settings: Settings) -> Any:
     """Where the line through the chosen place, or the peak, meets the walls."""
-    extent, angle = run.case.grid.extent, np.radians(choice.angle)
-    point = _point(run, choice, peak_of(run.frame(choice.time))) * (1 - 1e-9)
+    extent, angle = run.case.grid.extent, np.radians(settings.angle)
+    point = _point(run, settings, peak_of(run.frame(settings.time))) * (1 - 1e-9)
     step = np.round([np.cos(angle), np.sin(angle)], 12)
     walls = np.sort(
         [(np.array([-extent, extent]) - p) / s for p, s in zip(point, step, strict=True) if s]
@@ -128,37 +162,39 @@ def _ends(run: RunReader, choice: Choice) -> Any:
     return point + np.outer([walls[:, 0].max(), walls[:, 1].min()], step)
 
 
-def _cut(run: RunReader, choice: Choice) -> Any:
-    start, end = _ends(run, choice)
-    return views.cut(run, choice.time, start=start, end=end, log=choice.log)
+def _cut(run: RunReader, settings: Settings) -> Any:
+    start, end = _ends(run, settings)
+    return views.cut(run, settings.time, start=start, end=end, log=settings.log)
 
 
-def _cut_line(run: RunReader, choice: Choice) -> Any:
-    return _marked(run, choice, hv.Curve, _ends(run, choice))
+def _cut_line(run: RunReader, settings: Settings) -> Any:
+    return _marked(run, settings, hv.Curve, _ends(run, settings))
 
 
-def _marked(run: RunReader, choice: Choice, kind: Any, points: Any) -> Any:
+def _marked(run: RunReader, settings: Settings, kind: Any, points: Any) -> Any:
     """The map of ρ, with a line or a point on it."""
-    below = _density(run, choice)
+    below = _density(run, settings)
     axes = below.kdims if kind is hv.Curve else [below.kdims]
     size: dict[str, Any] = {"line_width": 2} if kind is hv.Curve else {"size": 10}
     mark = styled(kind(points, *axes), color=VERMILION, framewise=True, **size)
-    return framed(below * mark, run.stamp(run.frame(choice.time).time), 1.0)
+    return titled(below * mark, run.time_label(run.frame(settings.time).time), 1.0)
 
 
 def _velocities(run: RunReader) -> Tab:
-    def at_place(view: Callable[..., Any], choice: Choice) -> Any:
-        return view(run, choice.time, **dict(zip(run.axes, choice.place, strict=False)))
+    def at_place(view: Callable[..., Any], settings: Settings) -> Any:
+        return view(run, settings.time, **dict(zip(run.axes, settings.place, strict=False)))
 
-    def where(choice: Choice) -> Any:
-        time = run.f_time(choice.time)
-        point = _point(run, choice, usual_place(run, time))
-        return _marked(run, choice._replace(time=time), hv.Points, point[None])
+    def where(settings: Settings) -> Any:
+        time = run.f_time(settings.time)
+        point = _point(run, settings, default_place(run, time))
+        return _marked(run, settings._replace(time=time), hv.Points, point[None])
 
     controls = "time " * (run.case.output.f == "all") + "place"
     profile = Plot(partial(at_place, views.velocity_profile))
     if run.axes == ("x",):
-        whole = Plot(lambda c: views.phase_space(run, c.time, window=c.window), clicks=True)
+        whole = Plot(
+            lambda c: views.phase_space(run, c.time, window=c.zoom[0] or c.window), clicks=True
+        )
         return Tab([whole, profile], f"{controls} span")
     directions = Plot(partial(at_place, views.velocity_map))
     if run.planar:
@@ -167,24 +203,32 @@ def _velocities(run: RunReader) -> Tab:
 
 
 def sweep_tabs(sweep: SweepReader) -> dict[str, Tab]:
-    def curves(field: str, c: Choice) -> Any:
-        return views.sweep_density(sweep, c.time, by=c.by, at=c.at, log=c.log, field=field)
+    def curves(field: str, c: Settings) -> Any:
+        return member_profiles(sweep, c.time, c.by, c.at, c.log, field)
 
-    def one_map(rank: int, c: Choice) -> Any:
-        shown = members(sweep, c.by, c.at, 3)[0]
-        return member_map(shown[min(rank, len(shown) - 1)], c.time, c.log, c.pixels)
+    def one_map(rank: int, c: Settings) -> Any:
+        shown = mapped_members(sweep, c.by, c.at)[0]
+        if rank >= len(shown):
+            return None
+        pixels = c.pixels if len(shown) <= 3 else c.pixels // 2
+        return member_map(shown[rank], c.time, c.log, pixels, _area(c))
+
+    def left_out(c: Settings) -> str:
+        note = mapped_members(sweep, c.by, c.at)[1]
+        return note and f"Maps of {note}. Any other can be opened alone on the live page."
 
     first = sweep.run(0)
     tabs = {"Density": Tab([Plot(partial(curves, "rho"))], "time log by at")}
-    if first.planar:
-        count = min(3, max(map(len, sweep.axes.values())))
-        tabs["Maps"] = Tab([Plot(partial(one_map, n)) for n in range(count)], "time log by at")
-    if first.chemicals and "case" not in sweep.axes:
-        plots = [Plot(partial(curves, name)) for name in first.chemicals[:3]]
-        tabs["Chemicals"] = Tab(plots, "time by at")
+    if first.planar or ("case" in sweep.axes and mapped_members(sweep, "case", None)[0]):
+        count = min(MOST_MAPS, max(map(len, sweep.axes.values())))
+        maps = [Plot(partial(one_map, rank)) for rank in range(count)]
+        tabs["Maps"] = Tab(maps, "time log by at", note=left_out)
+    if "case" not in sweep.axes:
+        tabs |= _chemical_tabs(first.chemicals, curves, 3, "time log by at")
     peaks = Plot(lambda c: views.sweep_peak_history(sweep, by=c.by, at=c.at, log=c.log))
     tabs["max ρ"] = Tab([peaks], "log by at", log=True)
     if len(sweep.axes) > 1:
-        tabs["Outcome"] = Tab([Plot(lambda c: views.outcome_map(sweep, c.by, at=c.at))], "by at")
+        outcomes = Plot(lambda c: views.outcome_map(sweep, c.by, c.against, at=c.at))
+        tabs["Outcome"] = Tab([outcomes], "by against at")
     tabs["Members"] = Tab(markup=lambda: text.member_table(sweep))
     return tabs | {"Case": Tab(markup=lambda: text.case_table(sweep.info))}

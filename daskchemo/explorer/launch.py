@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import panel as pn
@@ -15,7 +14,9 @@ from ..store.format import read_root
 from ..views import notebook
 from ..views.reader import RunReader, store_of
 from ..views.sweep_reader import SweepReader
-from . import saved_page
+from . import saved_page, text
+from .connection import watch_connection
+from .page import html
 from .run_page import RunPage
 from .server import listen
 from .sweep_page import SweepPage
@@ -48,14 +49,23 @@ def explore(
         return _page(files, live=False)
     notebook.scripts.load()
     layout = _page(files, live=True)
-    layout.param.update(sizing_mode="stretch_width", height=_NOTEBOOK_HEIGHT)
+    scrolling = {"overflow": "hidden auto"}  # for plots that are stacked
+    layout.param.update(sizing_mode="stretch_width", height=_NOTEBOOK_HEIGHT, styles=scrolling)
     return layout
 
 
 def serve(store: str, address: str, port: int, announce: Callable[[str], None]) -> None:
     files = Files.at(store)
     _reader(files)
-    listen(lambda: _page(files, live=True), address, port, announce)
+
+    def served_page() -> Any:
+        watch_connection(pn.state.curdoc)
+        try:
+            return _page(files, live=True)
+        except DaskchemoError as error:  # the store has gone since the server started
+            return html(text.alert(str(error)))
+
+    listen(served_page, address, port, announce)
 
 
 def _reader(files: Files) -> RunReader | SweepReader:
@@ -70,9 +80,8 @@ def _page(files: Files, live: bool) -> Any:
     page = RunPage(reader) if isinstance(reader, RunReader) else SweepPage(reader)
 
     def refresh() -> None:
-        with suppress(DaskchemoError):  # the store is being replaced
-            if not page.refresh():
-                timer.stop()
+        if not page.refresh():
+            timer.stop()
 
     if live and page.refresh():
         timer = pn.state.add_periodic_callback(refresh, period=_REFRESH_MILLISECONDS)

@@ -1,36 +1,44 @@
 """One HTML file that needs no network and no Python."""
 
 import re
-from functools import partial
 from itertools import product
 from math import prod
 from typing import Any
 
-import holoviews as hv
 from bokeh import models
 from bokeh.embed import file_html
 from bokeh.layouts import column, row
 from bokeh.resources import INLINE
 
-from ..views.labels import plain, symbol
+from ..views.labels import plain
 from ..views.reader import RunReader
 from ..views.sweep_reader import SweepReader
 from ..views.thinning import spaced
 from . import text
-from .clock import LABEL, SLIDER, time_label
-from .contents import Choice, Plot, Tab, run_tabs, sweep_tabs
-from .flipbook import connect, flipbook, play_button
-from .sizing import filling
+from .contents import Settings, Tab, run_tabs, sweep_tabs
+from .responsive import FULL, WIDE, WRAPPING, WRAPPING_TABS, plot_grid
+from .saved_plot import SavedPlot, follow
+from .time_slider import LABEL, SLIDER, play_button, time_label
 
 MOST_BYTES = 15_000_000
 MOST_FRAMES = 60
 _MOST_PLANE_FRAMES, _PIXELS = 16, 160
 # Importing panel adds links to its scripts to every Bokeh page. This page uses none of them.
 _OUTSIDE_SCRIPT = re.compile(r'<script [^<>]*src="[^"]*"[^<>]*></script>')
-_WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
-_FULL: dict[str, Any] = {"sizing_mode": "stretch_both"}
 _BLOCK = ":host .bk-clearfix { display: block !important }"
+_LOG = ", log"
+# A tab and its twin on a log scale show the same thing, so the zoom goes from one to the other.
 _SHOW_TAB = """
+const before = bodies.findIndex((body) => body.visible)
+for (const [one, other, pairs] of twins) {
+  if (![one, other].every((tab) => tab == before || tab == buttons.active)) continue
+  for (const pair of pairs) {
+    const [from, to] = before == one ? pair : [pair[1], pair[0]]
+    const zoomed = from.start != from.reset_start || from.end != from.reset_end
+    const [start, end] = zoomed ? [from.start, from.end] : [to.reset_start, to.reset_end]
+    to.setv({start, end})
+  }
+}
 bodies.forEach((body, n) => { body.visible = n == buttons.active })
 for (const [control, tabs] of controls) control.visible = tabs[buttons.active]
 """
@@ -38,11 +46,11 @@ for (const [control, tabs] of controls) control.visible = tabs[buttons.active]
 
 def render(reader: RunReader | SweepReader) -> str:
     """The page, with as many frames as fit in `MOST_BYTES`."""
-    planar = (reader if isinstance(reader, RunReader) else reader.run(0)).planar
+    planar = reader.planar if isinstance(reader, RunReader) else "Maps" in sweep_tabs(reader)
     frames = _MOST_PLANE_FRAMES if planar else MOST_FRAMES
     while True:
         body = _run(reader, frames) if isinstance(reader, RunReader) else _sweep(reader, frames)
-        page = column(_div(text.heading(reader.info, reader.files.url)), *body, **_FULL)
+        page = column(_div(text.heading(reader.info, reader.files.url)), *body, **FULL)
         markup = file_html(page, INLINE, title=text.name_of(reader.info, reader.files.url))
         markup = _OUTSIDE_SCRIPT.sub("", markup)
         size = len(markup.encode())
@@ -52,13 +60,23 @@ def render(reader: RunReader | SweepReader) -> str:
 
 
 def _div(markup: str, **options: Any) -> Any:
-    return models.Div(text=markup, disable_math=True, **_WIDE | options)
+    return models.Div(text=markup, disable_math=True, **WIDE | options)
+
+
+def _with_log_twins(tabs: dict[str, Tab]) -> dict[str, Tab]:
+    """The density and the chemicals a second time, on a log scale."""
+    found = {}
+    for name, tab in tabs.items():
+        found[name] = tab
+        if name.startswith(("Density", "Chemicals")):
+            found[name + _LOG] = tab._replace(log=True)
+    return found
 
 
 def _run(run: RunReader, most: int) -> list[Any]:
-    (name, first), *others = run_tabs(run).items()
-    tabs = {name: first, f"{name}, log": first._replace(log=True), **dict(others)}
-    return _book(tabs, run.times, most, [Choice(pixels=_PIXELS)], [])
+    return _tabs(
+        _with_log_twins(run_tabs(run)), run.times, most, [{}], {}, Settings(pixels=_PIXELS)
+    )
 
 
 def _sweep(sweep: SweepReader, most: int) -> list[Any]:
@@ -68,72 +86,116 @@ def _sweep(sweep: SweepReader, most: int) -> list[Any]:
     while prod(map(len, kept.values())) > max(1, most // 2):
         key = max(kept, key=lambda key: len(kept[key]))
         kept[key] = [kept[key][n] for n in spaced(len(kept[key]), len(kept[key]) // 2)]
-    choices = [
-        Choice(by=by, at=dict(zip(kept, values, strict=True)), pixels=_PIXELS)
+    slices = [
+        dict(zip(kept, values, strict=True))
         for values in product(*([sweep.axes[key][n] for n in kept[key]] for key in kept))
     ]
-    selectors = [
-        models.Select(
-            title=symbol(key),
+    selectors = {
+        key: models.Select(
+            title=sweep.labels[key],
             value="0",
             width=140,
             options=[(str(rank), plain(sweep.names[key][n])) for rank, n in enumerate(places)],
         )
         for key, places in kept.items()
         if len(places) > 1
+    }
+    settings = Settings(by=by, against=next(iter(others), None), pixels=_PIXELS)
+    tabs, frames = _with_log_twins(sweep_tabs(sweep)), max(2, most // len(slices))
+    note = _div(text.note("To stay small the selectors offer only some of the swept values."))
+    return [
+        *[note] * (kept != others),
+        *_tabs(tabs, sweep.times, frames, slices, selectors, settings),
     ]
-    tabs = sweep_tabs(sweep)
-    if "Outcome" in tabs:  # its markers differ in kind from choice to choice
-        tabs["Outcome"] = tabs["Outcome"]._replace(controls="")
-    note = _div("To stay small the selectors offer only some of the swept values.")
-    book = _book(tabs, sweep.times, max(2, most // len(choices)), choices, selectors)
-    return [*[note] * (kept != others), *book]
 
 
-def _book(
-    tabs: dict[str, Tab], stored: Any, most: int, choices: list[Choice], selectors: list[Any]
+def _tabs(
+    tabs: dict[str, Tab],
+    stored: Any,
+    most: int,
+    slices: list[dict[str, Any]],
+    selectors: dict[str, Any],
+    settings: Settings,
 ) -> list[Any]:
-    """The tabs at up to `most` times, for each of the choices that the selectors run through."""
+    """The tabs and their controls.
+
+    Args:
+        stored: The times of the frames, of which at most `most` are drawn.
+        slices: The values of the swept keys, in row-major order over the `selectors`.
+    """
     times = stored[spaced(len(stored), most)]
     labels = [time_label(time) for time in times]
     last = len(times) - 1
     slider = models.Slider(show_value=False, start=0, end=max(1, last), value=last, **SLIDER)
     label = models.Div(text=labels[-1], **LABEL)
-    connect([slider], [(label, "text", labels)])
-
-    def body(tab: Tab) -> Any:
-        if tab.markup:
-            return _div(tab.markup(), styles={"overflow": "auto"}, stylesheets=[_BLOCK], **_FULL)
-        timed, chosen = tab.obeys("time") and last > 0, tab.obeys("at")
-        pages = [
-            choice._replace(time=time, log=tab.log)
-            for choice in (choices if chosen else choices[:1])
-            for time in (times if timed else [None])
-        ]
-        controls = [*selectors * chosen, *[slider] * timed]
-        return row(*(_figure(plot, pages, last * timed, controls) for plot in tab.plots), **_FULL)
-
-    clock = row(play_button(slider), label, slider, **_WIDE)
+    follow([slider], [(label, "text", labels)])
+    clock = [play_button(slider), label, slider]
     if len(times) < len(stored):
         note = f"This file holds {len(times)} of the {len(stored)} frames, to stay small."
-        clock.children.append(_div(note, sizing_mode=None, align="center"))
-    controls = [(clock, [tab.obeys("time") and last > 0 for tab in tabs.values()])]
-    controls += [(one, [tab.obeys("at") for tab in tabs.values()]) for one in selectors]
-    bodies, buttons = list(map(body, tabs.values())), models.RadioButtonGroup(labels=list(tabs))
-    buttons.active, clock.visible = 0, last > 0
-    for hidden in bodies[1:]:
-        hidden.visible = False
-    arguments = {"buttons": buttons, "bodies": bodies, "controls": controls}
+        clock.append(_div(note, sizing_mode=None, align="center"))
+
+    bodies: list[Any] = []
+    plots, obeyed = {}, []  # of each tab: its plots, and the controls that it obeys
+    for name, tab in tabs.items():
+        timed = tab.obeys("time") and last > 0
+        keys = [key for key in selectors if tab.obeys("at")]
+        keys = [key for key in keys if not (tab.obeys("against") and key == settings.against)]
+        own_slices = {tuple(at[key] for key in keys): at for at in slices}.values()
+        states = [
+            settings._replace(at=at, time=time, log=tab.log)
+            for at in own_slices
+            for time in (times if timed else [None])
+        ]
+        chosen = [selectors[key] for key in keys]
+        body, plots[name] = _body(tab, states, last * timed, chosen + [slider] * timed)
+        body.visible = not bodies
+        bodies.append(body)
+        obeyed.append(clock * timed + chosen)
+
+    controls = [(one, [one in own for own in obeyed]) for one in (*clock, *selectors.values())]
+    for control, where in controls:
+        control.visible = where[0]
+    buttons = models.RadioButtonGroup(labels=list(tabs), active=0, stylesheets=[WRAPPING_TABS])
+    arguments = {"buttons": buttons, "bodies": bodies, "controls": controls, "twins": _twins(plots)}
     buttons.js_on_change("active", models.CustomJS(args=arguments, code=_SHOW_TAB))
-    return [buttons, row(clock, *selectors, **_WIDE), *bodies]
+    return [buttons, row(*clock, *selectors.values(), stylesheets=[WRAPPING], **WIDE), *bodies]
 
 
-def _figure(plot: Plot, pages: list[Choice], opening: int, controls: list[Any]) -> Any:
-    def draw(choice: Choice) -> Any:
-        return filling(plot.draw(choice))
+def _body(
+    tab: Tab, states: list[Settings], opening: int, controls: list[Any]
+) -> tuple[Any, list[SavedPlot]]:
+    """What one tab shows, with its plots in every state of the controls."""
+    if tab.markup:
+        look = {"styles": {"overflow": "auto"}, "stylesheets": [_BLOCK], "min_height": 280}
+        return _div(tab.markup(), **look, **FULL), []
+    plots = [SavedPlot([plot.view(state) for state in states], opening) for plot in tab.plots]
+    for plot in plots:
+        plot.follow(controls)
+    views = [view for plot in plots for view in plot.views if view is not None]
+    figures = [figure for plot in plots for figure in plot.figures]
+    columns = sum(bool(plot.figures) for plot in plots)
+    grid = row(*figures, stylesheets=[plot_grid(views, columns)], **FULL)
+    notes = [text.note(tab.note(state)) for state in states]
+    if set(notes) == {text.note("")}:
+        return column(grid, **FULL), plots  # a grid itself cannot be hidden
+    note = _div(notes[opening])
+    follow(controls, [(note, "text", notes)])
+    return column(note, grid, **FULL), plots
 
-    if len(pages) == 1:
-        return hv.render(draw(pages[0]), backend="bokeh")
-    figure, changes = flipbook([partial(draw, page) for page in pages], opening)
-    connect(controls, changes)
-    return figure
+
+def _twins(plots: dict[str, list[SavedPlot]]) -> list[Any]:
+    """For each tab with a twin on a log scale: both tabs' numbers, and the ranges that match."""
+    names = list(plots)
+    return [
+        (
+            names.index(name),
+            names.index(name + _LOG),
+            [
+                (linear.ranges[n], log.ranges[n])
+                for linear, log in zip(plots[name], plots[name + _LOG], strict=True)
+                for n in range(2 if linear.is_map else 1)
+            ],
+        )
+        for name in names
+        if name + _LOG in plots
+    ]

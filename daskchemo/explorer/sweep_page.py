@@ -4,9 +4,9 @@ from typing import Any
 
 import panel as pn
 
-from ..views.labels import plain, symbol
+from ..views.labels import plain
 from ..views.sweep_reader import SweepReader
-from .contents import Choice, Tab, sweep_tabs
+from .contents import Settings, Tab, sweep_tabs
 from .page import Page
 from .run_page import RunPage
 
@@ -16,14 +16,16 @@ _ONE = "One member"
 class SweepPage(Page):
     def __init__(self, reader: SweepReader) -> None:
         self.member: RunPage | None = None
-        keys = {symbol(key): key for key in reader.axes}
-        self.by = pn.widgets.Select(label="compare by", options=keys, width=120)
+        self.member_index: int | None = None
+        self.keys = {label: key for key, label in reader.labels.items()}
+        self.by = pn.widgets.Select(label="compare by", options=self.keys, width=120)
+        self.against = pn.widgets.Select(label="against", width=120)
         self.selectors = {
-            key: pn.widgets.Select(label=symbol(key), options=_options(reader, key), width=140)
-            for key in reader.axes
+            key: pn.widgets.Select(label=label, options=_options(reader, key), width=140)
+            for label, key in self.keys.items()
         }
-        for widget in (self.by, *self.selectors.values()):
-            widget.param.watch(lambda _: self.rebuild(), "value")
+        for widget in (self.by, self.against, *self.selectors.values()):
+            widget.param.watch(self._change_members, "value")
         super().__init__(reader)
 
     def contents(self) -> dict[str, Tab]:
@@ -31,26 +33,35 @@ class SweepPage(Page):
         return dict([*tabs, (_ONE, Tab(controls="at")), case])
 
     def own_controls(self) -> list[Any]:
-        if not self.tab.obeys("at"):
-            return []
-        free = dict(self.selectors)
-        if self.tab.obeys("by"):
-            del free[self.by.value]
-        if self.buttons.value == "Outcome":  # its other axis
-            del free[next(iter(free))]
-        by = [self.by] * (self.tab.obeys("by") and len(self.selectors) > 1)
-        return [*by, *(selector for selector in free.values() if len(selector.options) > 1)]
+        others = {label: key for label, key in self.keys.items() if key != self.by.value}
+        if others and others != self.against.options:
+            kept = self.against.value in others.values()
+            value = self.against.value if kept else next(iter(others.values()))
+            self.against.param.update(options=others, value=value)
+        tab = self.tab
+        axes = [self.by] * tab.obeys("by") + [self.against] * tab.obeys("against")
+        on_axes = [widget.value for widget in axes]
+        held = [one for key, one in self.selectors.items() if key not in on_axes]
+        return [one for one in axes + held * tab.obeys("at") if len(one.options) > 1]
 
-    def choose(self, choice: Choice, zoom: Any) -> Choice:
-        return choice._replace(by=self.by.value, at=self._at)
+    def with_own_settings(self, settings: Settings) -> Settings:
+        return settings._replace(by=self.by.value, against=self.against.value, at=self._at)
 
     def panes(self) -> list[Any]:
-        if self.member:
+        panes = super().panes()
+        index = int(self.reader.along([], self._at))
+        if self.member and (self.buttons.value, index) != (_ONE, self.member_index):
             self.member.clock.pause()
         if self.buttons.value != _ONE:
-            self.member = None
-            return super().panes()
-        self.member = RunPage(self.reader.run(int(self.reader.along([], self._at))))
+            return panes
+        run = self.reader.run(index)
+        if self.member is None or self.member.reader.axes != run.axes:
+            self.member = RunPage(run)
+        elif index != self.member_index:
+            self.member.reader = run
+            self.member.rescale_values()
+            self.member.reload()
+        self.member_index = index
         return [self.member.layout]
 
     def refresh(self) -> bool:
@@ -58,9 +69,10 @@ class SweepPage(Page):
             self.member.refresh()
         return super().refresh()
 
-    def update(self, controls_changed: bool) -> None:
-        if not self.member:
-            self.rebuild()
+    def _change_members(self, event: Any) -> None:
+        if not self.is_adjusting:
+            self.rescale_values()
+            self.redraw()
 
     @property
     def _at(self) -> dict[str, Any]:

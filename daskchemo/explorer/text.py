@@ -5,7 +5,7 @@ from html import escape
 from itertools import product
 from typing import Any
 
-from ..views.labels import flat, plain, symbol
+from ..views.labels import flat_keys, plain, swept_labels
 from ..views.outcomes import outcome
 from ..views.sweep_reader import SweepReader
 
@@ -15,11 +15,17 @@ _MOST_ROWS = 1000
 def name_of(info: Mapping[str, Any], url: str) -> str:
     listed = "case" in info.get("axes", ())  # the title is then only that of the first case
     name = url.rpartition("/")[2] if "/" in url else f"A {info['kind']} {url}"
+    if url.endswith(f"/members/{name}"):
+        name = f"member {name}"
     return str(name if listed else info["case"]["title"] or name)
 
 
 def alert(message: str) -> str:
     return f'<div style="color: #9c4400">{escape(message)}</div>'
+
+
+def note(message: str) -> str:
+    return f'<div style="font: 14px sans-serif">{escape(message)}</div>'
 
 
 def heading(info: Mapping[str, Any], url: str) -> str:
@@ -28,7 +34,7 @@ def heading(info: Mapping[str, Any], url: str) -> str:
     model, facts = case["model"], [f"status: {info['status']}"]
     if info["kind"] == "sweep":
         failed = sum(run["status"] == "failed" for run in info["runs"])
-        facts.append(f"{info['members']} members over {', '.join(map(symbol, info['axes']))}")
+        facts.append(f"{info['members']} members over {', '.join(swept_labels(info).values())}")
         alerts = [f"{failed} of the members failed; see the Members tab."] if failed else []
     else:
         facts += [model["geometry"], f"ε = {model['eps']:g}"]
@@ -38,6 +44,7 @@ def heading(info: Mapping[str, Any], url: str) -> str:
         facts.append(case["time"]["scheme"])
         if final:
             facts.append(f"t = {final['time']:.7g} on {final['cells']} cells")
+            facts.append(f"max ρ = {final['rho_max']:.7g}")
         if "blow_up_time" in info:
             facts.append(
                 f"blow-up at {info['blow_up_time']:.6g} ± {info['blow_up_uncertainty']:.1g}"
@@ -55,12 +62,12 @@ def case_table(info: Mapping[str, Any]) -> str:
     """Every key, in as many columns as the window holds."""
     row = (
         '<div style="display: flex; gap: 10px; break-inside: avoid; padding: 2px 0">'
-        '<b style="flex: 0 0 200px">{}</b><span>{}</span></div>'
+        '<b style="flex: 0 0 min(200px, 55%)">{}</b><span>{}</span></div>'
     )
-    rows = [row.format(escape(key), escape(str(value))) for key, value in flat(info["case"])]
-    note = "<p>The case of the first member.</p>" * (info["kind"] == "sweep")
+    rows = [row.format(escape(key), escape(str(value))) for key, value in flat_keys(info["case"])]
+    remark = "<p>The case of the first member.</p>" * (info["kind"] == "sweep")
     look = "font: 13px sans-serif; columns: 380px; column-gap: 30px; overflow-wrap: anywhere"
-    return f'{note}<div style="{look}">{"".join(rows)}</div>'
+    return f'{remark}<div style="{look}">{"".join(rows)}</div>'
 
 
 def member_table(sweep: SweepReader) -> str:
@@ -72,13 +79,13 @@ def member_table(sweep: SweepReader) -> str:
         ]
         for labels, run in members
     ]  # fmt: skip
-    header = ["member", *map(symbol, sweep.axes), "outcome", "max ρ", "resolved until"]
+    header = ["member", *sweep.labels.values(), "outcome", "max ρ", "resolved until"]
     header += ["blow-up", "message"]
-    note = ""
+    remark = ""
     if len(rows) > _MOST_ROWS:
         rows.sort(key=lambda row: row[-5] != "failed")
-        note = f"<p>{_MOST_ROWS} of {len(rows)} members, the failed ones first.</p>"
-    return note + _table(header, rows[:_MOST_ROWS])
+        remark = f"<p>{_MOST_ROWS} of {len(rows)} members, the failed ones first.</p>"
+    return remark + _table(header, rows[:_MOST_ROWS])
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

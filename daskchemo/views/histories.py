@@ -7,10 +7,10 @@ import numpy as np
 
 from .._arrays import Array
 from .labels import plain, setting
-from .overlays import traced
+from .overlays import origin_keywords, relabelling_layers
 from .reader import RunReader
-from .style import BLACK, ORANGE, VERMILION, framed, line, styled
-from .thinning import extremes, spaced
+from .style import BLACK, ORANGE, VERMILION, line, styled, titled
+from .thinning import extreme_indices, spaced
 
 TIME, PEAK = ("t", "time t"), ("rho_max", "max ρ")
 _MOST_MARKS = 60
@@ -20,14 +20,14 @@ def peak_history(run: Any, *, log: bool = True, label: str | None = None) -> Any
     """max ρ over time, with mesh changes, the unresolved stretch and the blow-up estimate."""
     reader = RunReader.of(run)
     time, peak, cells = reader.diagnostics("time", "rho_max", "cells")
-    info, facts, kept = reader.info, reader.facts(), extremes(peak, 0, len(peak))
+    info, identity, kept = reader.info, reader.identity(), extreme_indices(peak, 0, len(peak))
     trusted = int(np.searchsorted(time, info["resolved_until"], "right"))
     early, late = (
         np.union1d(part, [max(0, trusted - 1)])
         for part in np.split(kept, [np.searchsorted(kept, trusted)])
     )
-    main = hv.Curve((time[early], peak[early]), TIME, PEAK, **traced(facts, "resolved"))
-    layers = [line(main if label is None else main.relabel(label))]
+    main = hv.Curve((time[early], peak[early]), TIME, PEAK, **origin_keywords(identity, "resolved"))
+    layers = [line(main)]
     if not info["resolved"]:
         rest = hv.Curve((time[late], peak[late]), TIME, PEAK, label="unresolved", group="Mark")
         layers.append(line(rest, VERMILION, "dotted"))
@@ -38,16 +38,21 @@ def peak_history(run: Any, *, log: bool = True, label: str | None = None) -> Any
     if "blow_up_time" in info:
         words = f"blow-up {info['blow_up_time']:.5g} ± {info['blow_up_uncertainty']:.1g}"
         upright = ([info["blow_up_time"]] * 2, [peak.min(), peak.max()])
-        mark = hv.Curve(upright, TIME, PEAK, group="Mark", **traced(facts, words, "", f": {words}"))
-        layers.append(line(mark, BLACK, "dashed"))
-    return framed(hv.Overlay(layers), "", logy=log, padding=0.03)
+        mark = hv.Curve(
+            upright, TIME, PEAK, group="Mark", **origin_keywords(identity, words, "", f": {words}")
+        )
+        layers.append(line(mark, BLACK, "dashed", hover=False))
+    view = relabelling_layers(titled(hv.Overlay(layers), "", logy=log, padding=0.03))
+    return view if label is None else view.relabel(label)
 
 
 def mass_history(run: Any) -> Any:
     """The mass in the domain over time."""
     reader = RunReader.of(run)
     time, mass = reader.diagnostics("time", "mass")
-    return _series(reader, time, mass, hv.Dimension("mass", soft_range=(0, None)))
+    return _series(
+        reader, time, mass, hv.Dimension("mass", soft_range=(0, None)), padding=(0, 0.05)
+    )
 
 
 def mass_error(run: Any) -> Any:
@@ -64,9 +69,11 @@ def mass_error(run: Any) -> Any:
 
 
 def _series(reader: RunReader, time: Array, values: Array, axis: Any, **options: Any) -> Any:
-    kept = extremes(values, 0, len(values))
+    kept = extreme_indices(values, 0, len(values))
     name = ", ".join(
         filter(None, [plain(reader.case.title), setting("eps", reader.case.model.eps)])
     )
-    element = hv.Curve((time[kept], values[kept]), TIME, axis, **traced(reader.facts(), name))
-    return framed(line(element), "", **options)
+    element = hv.Curve(
+        (time[kept], values[kept]), TIME, axis, **origin_keywords(reader.identity(), name)
+    )
+    return titled(line(element), "", **options)

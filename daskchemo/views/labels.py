@@ -1,5 +1,6 @@
 """The words on a plot."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -18,11 +19,40 @@ _LONGEST = 60
 
 
 def symbol(key: str) -> str:
-    """A key of a case as a paper would print it."""
-    section, _, name = key.rpartition(".")
+    """A key of a case, or the dimension that a sweep named after it, as a paper would print it."""
+    section, _, name = re.sub("^parameters_", "parameters.", key).rpartition(".")
     if section.startswith("chemicals."):
         return f"{name} of {section.partition('.')[2]}"
-    return _SYMBOLS.get(name) or _GREEK.get(name, name)
+    if section == "model.sensitivity":
+        return f"sensitivity to {name}"
+    # A user's parameter may be called `mass`, and is not M.
+    return (section != "parameters" and _SYMBOLS.get(name)) or _GREEK.get(name, name)
+
+
+def swept_keys(info: Mapping[str, Any]) -> dict[str, str]:
+    """The case key behind each dimension of a sweep.
+
+    A store keeps only the dimension's name: the last parts of the key, joined by underscores.
+    Of several keys that end so, it is the one with the first swept value in the first case.
+    """
+    case, found = dict(flat_keys(info["case"])), {}
+    for name, values in info["axes"].items():
+        endings = {f"_{name}", f"_{name.rstrip('_')}"}
+        keys = [key for key in case if f"_{key.replace('.', '_')}".endswith(tuple(endings))]
+        keys = [key for key in keys if case[key] == values[0] and name != "case"]
+        whole = [key for key in keys if key.rpartition(".")[2] == name]
+        found[name] = (whole or keys)[0] if len(whole or keys) == 1 else name
+    return found
+
+
+def swept_labels(info: Mapping[str, Any]) -> dict[str, str]:
+    """A label for each dimension of a sweep: its symbol, or its key if two share a symbol."""
+    keys = swept_keys(info)
+    symbols = [symbol(key) for key in keys.values()]
+    return {
+        name: short if symbols.count(short) == 1 else key
+        for (name, key), short in zip(keys.items(), symbols, strict=True)
+    }
 
 
 def field_label(name: str) -> str:
@@ -56,28 +86,31 @@ def for_matplotlib(text: str) -> str:
     return text.replace(INERT, "").replace("\\$", "$").replace("$", "\\$")
 
 
-def setting(key: str, value: Any) -> str:
+def setting(key: str, value: Any, label: str | None = None) -> str:
+    """A key with its value, as in "M = 20". `label` stands for the key's symbol."""
     if key in ("title", "store", "case"):
         return plain(value)
     limit = symbol(key) == "ε" and value == 0
-    return "Keller–Segel" if limit else f"{symbol(key)} = {plain(value)}"
+    return "Keller–Segel" if limit else f"{label or symbol(key)} = {plain(value)}"
 
 
-def flat(case: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flat_keys(case: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Every key of a case by its full name, with its value."""
     for name, value in case.items():
         if isinstance(value, Mapping):
-            yield from flat(value, f"{prefix}{name}.")
+            yield from flat_keys(value, f"{prefix}{name}.")
         else:
             yield prefix + name, value
 
 
-def contrast(facts: Sequence[Mapping[str, Any]]) -> list[str]:
+def distinguishing_names(identities: Sequence[Mapping[str, Any]]) -> list[str]:
     """A name for each of several runs or frames, from the fewest keys that tell them apart."""
-    keys = dict.fromkeys(["field", "title", "model.eps", *(key for one in facts for key in one)])
-    names: list[tuple[str, ...]] = [()] * len(facts)
+    keys = dict.fromkeys(
+        ["field", "title", "model.eps", *(key for one in identities for key in one)]
+    )
+    names: list[tuple[str, ...]] = [()] * len(identities)
     for key in sorted(keys, key=lambda key: {"t": 1, "store": 2}.get(key, 0)):
-        parts = [_part(key, one.get(key, "")) for one in facts]
+        parts = [_part(key, one.get(key, "")) for one in identities]
         longer = [(*name, part) for name, part in zip(names, parts, strict=True)]
         if len(set(longer)) > len(set(names)) or (key == "t" and len(set(parts)) > 1):
             names = longer

@@ -8,8 +8,8 @@ import numpy as np
 from ..errors import InputError
 from .labels import field_label
 from .reader import RunReader
-from .style import coloured
-from .thinning import centres, heights, peak_window, spaced, tallest, visible
+from .style import colour_mapped
+from .thinning import bin_maxima, centres, peak_window, spaced, value_range, visible_edges
 
 _COLUMNS, _ROWS, _PIXELS = 240, 101, 121
 _FINEST = 400
@@ -29,13 +29,13 @@ def space_time(run: Any, *, log: bool | None = None, field: str = "rho") -> Any:
     shown = spaced(len(reader.times), _ROWS)
     meshes = [reader.edges(index)[0] for index in shown[spaced(len(shown), 6)]]
     everywhere = np.unique(np.concatenate([e[spaced(len(e), _COLUMNS + 1)] for e in meshes]))
-    edges = visible(everywhere[spaced(len(everywhere), _COLUMNS + 1)], _FINEST)
+    edges = visible_edges(everywhere[spaced(len(everywhere), _COLUMNS + 1)], _FINEST)
     times, rows = reader.times[shown], []
     for time in times:
         frame = reader.frame(time, field)
         along_x = frame.values.max(axis=1) if reader.planar else frame.values
-        rows.append(tallest(frame.edges[:1], along_x, [edges]))
-    values, limits = heights(np.array(rows), log)
+        rows.append(bin_maxima(frame.edges[:1], along_x, [edges]))
+    values = np.array(rows)
     last = times[-1] or reader.case.time.end / reader.case.time.frames
     label = field_label(field) + ", largest over y" * reader.planar
     cells = hv.QuadMesh(
@@ -46,7 +46,7 @@ def space_time(run: Any, *, log: bool | None = None, field: str = "rho") -> Any:
     title = f"{len(shown)} of {len(reader.times)} frames" if len(shown) < len(reader.times) else ""
     if not reader.info["resolved"]:
         title = f"UNRESOLVED after t = {reader.info['resolved_until']:.5g}. {title}"
-    return coloured(cells, title, logz=log, clim=limits)
+    return colour_mapped(cells, title, logz=log, clim=value_range(values, log))
 
 
 def disc(
@@ -59,8 +59,9 @@ def disc(
     time, edges, density = reader.frame(time)
     radius = radius or peak_window(edges, density, log)[0][1]
     rings = np.linspace(0, min(radius, edges[0][-1]), _PIXELS)
-    values, limits = heights(tallest(edges, density, [rings]), log)
+    values = bin_maxima(edges, density, [rings])
+    limits = value_range(values, log)
     axis = np.linspace(-radius, radius, _PIXELS)
     ring = np.searchsorted(rings, np.hypot(*np.meshgrid(axis, axis)), "right") - 1
     image = hv.Image((axis, axis, np.r_[values, np.nan][ring]), ["x", "y"], ("rho", "density ρ"))
-    return coloured(image, reader.stamp(time), shape=1.0, logz=log, clim=limits)
+    return colour_mapped(image, reader.time_label(time), shape=1.0, logz=log, clim=limits)

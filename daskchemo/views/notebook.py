@@ -6,7 +6,7 @@ from typing import Any
 import holoviews as hv
 
 from ..jobs.progress import in_notebook
-from .overlays import tidied
+from .overlays import prepared
 
 
 class _Scripts:
@@ -61,4 +61,4 @@ def _show(view: Any) -> Any:
         return None
     scripts.load()
     is_still = not view.traverse(specs=[hv.HoloMap])
-    return pprint_display(tidied(view) if is_still else view)
+    return pprint_display(prepared(view) if is_still else view)

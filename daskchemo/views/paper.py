@@ -9,15 +9,18 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import QuadMesh
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
+from matplotlib.transforms import ScaledTranslation
 
 from .._output import target, whole
 from ..errors import InputError
-from .labels import for_matplotlib
-from .overlays import tidied
+from .overlays import layers_by_axis, prepared
+from .rendering import BETWEEN_AXES, merged_options, render, render_on_twin_axes, restyled
 from .style import HEIGHT, WIDTH
-from .translation import Options, given, on_paper
+from .ticks import label_log_axis
+from .translation import Options, matplotlib_options, options_of
 
 _SETTINGS: Any = {"pdf.fonttype": 42, "axes.titlesize": "medium", "legend.frameon": False}
 _SETTINGS |= {"axes.formatter.limits": (-3, 5), "axes.formatter.use_mathtext": True}
@@ -51,11 +54,11 @@ def save(view: Any, path: str | os.PathLike[str], dpi: int = 200) -> None:
 
 def drawn(view: Any) -> Any:
     """The Matplotlib figure of a view."""
-    view = tidied(view.map(_last, [hv.HoloMap]))
+    view = prepared(view.map(_last, [hv.HoloMap]))
     several = isinstance(view, hv.Layout | hv.NdLayout)
     panels = view.values() if several else [view]
     if not all(isinstance(one, hv.Element | hv.core.CompositeOverlay) for one in panels):
-        return hv.render(view.map(_restyled, [hv.Element]), backend="matplotlib")
+        return hv.render(view.map(restyled, [hv.Element]), backend="matplotlib")
     rows, columns = view.shape if several else (1, 1)
     figure = Figure(layout="constrained")
     FigureCanvasAgg(figure)
@@ -67,7 +70,7 @@ def drawn(view: Any) -> Any:
             _letter(axes, ascii_uppercase[n % 26])
     grid = sizes.reshape(rows, columns, 2)
     figure.set_size_inches(grid[..., 0].max(axis=0).sum(), grid[..., 1].max(axis=1).sum())
-    if several and (title := on_paper(view).get("title")):
+    if several and (title := matplotlib_options(view).get("title")):
         figure.suptitle(title.replace("{{", "{").replace("}}", "}"))
     for cells in figure.findobj(QuadMesh):  # as vectors they are large, and show seams
         cells.set_rasterized(True)
@@ -87,42 +90,34 @@ def _last(frames: Any) -> Any:
     return frames.last
 
 
-def _restyled(view: Any, **fixed: Any) -> Any:
-    options = on_paper(view)
-    named = options | given(view, "matplotlib")
-    options |= {name: value for name, value in fixed.items() if name in named}
-    if (label := for_matplotlib(view.label)) != view.label:
-        view = view.relabel(label)
-    return view.opts(**options, backend="matplotlib", clone=True) if options else view
-
-
-def _merged(view: Any, options: Any) -> Options:
-    """The options of a panel: its own, over those of its first layer, over the next's."""
-    found: Options = {}
-    for part in reversed(view.traverse(lambda part: part)):
-        found |= options(part)
-    return found
+def _add_colour_bar(axes: Any, paper: Options) -> None:
+    maps = [part for part in (*axes.images, *axes.collections) if part.get_array() is not None]
+    for cells in maps:
+        if isinstance(cells.norm, LogNorm) and cells.norm.vmin:  # it would leave a hole at each 0
+            cells.set_array(np.maximum(cells.get_array(), cells.norm.vmin / 10))
+    if paper.get("colorbar") and maps:
+        bar = axes.figure.colorbar(maps[0], cax=axes.inset_axes([1.03, 0, 0.04, 1]))
+        bar.set_label(paper.get("clabel", ""), size=axes.xaxis.label.get_size())
+        bar.ax.tick_params(labelsize=axes.xaxis.get_major_ticks()[0].label1.get_size())
+        label_log_axis(bar.ax.yaxis)
 
 
 def _draw(view: Any, axes: Any, usual: tuple[float, float] | None) -> tuple[float, float]:
     """Draw one panel, and return the inches that it should take."""
-    screen, paper = _merged(view, lambda part: given(part, "bokeh")), _merged(view, on_paper)
-    # holoviews places colour bars, and shapes log axes, in ways that spoil a layout.
-    ready = view.map(lambda part: _restyled(part, colorbar=False, aspect=None))
-    renderer = hv.renderer("matplotlib")
-    plot = renderer.plotting_class(ready)(
-        ready, fig=axes.figure, axis=axes, renderer=renderer, keys=[(0,)], dimensions=[]
-    )
-    plot.initialize_plot()
+    screen = merged_options(view, lambda part: options_of(part, "bokeh"))
+    paper, groups, twins = merged_options(view, matplotlib_options), layers_by_axis(view), []
+    if len(groups) > 1:
+        twins = render_on_twin_axes(view, groups, axes)
+    else:
+        render(view, axes)
     if not paper.get("data_aspect") and paper.get("aspect") != "equal":
         axes.set_aspect("auto")
     if isinstance(axes.xaxis.get_major_locator(), AutoLocator):
         axes.locator_params("x", nbins=6)  # more would touch
-    coloured = [part for part in (*axes.images, *axes.collections) if part.get_array() is not None]
-    if paper.get("colorbar") and coloured:
-        bar = axes.figure.colorbar(coloured[0], cax=axes.inset_axes([1.03, 0, 0.04, 1]))
-        bar.set_label(paper.get("clabel", ""), size=axes.xaxis.label.get_size())
-        bar.ax.tick_params(labelsize=axes.xaxis.get_major_ticks()[0].label1.get_size())
+    for one in (axes, *twins):
+        label_log_axis(one.xaxis)
+        label_log_axis(one.yaxis)
+    _add_colour_bar(axes, paper)
 
     size, chosen = _size(screen, paper, usual)
     if isinstance(paper.get("aspect"), int | float):
@@ -131,11 +126,13 @@ def _draw(view: Any, axes: Any, usual: tuple[float, float] | None) -> tuple[floa
         axes.set_box_aspect(screen["frame_height"] / screen["frame_width"])
     legend = axes.get_legend()
     if legend and paper.get("legend_position") == "right":
-        legend.set_bbox_to_anchor((1.25 if paper.get("colorbar") else 1.0, 1.0))
+        beyond = len(twins) * BETWEEN_AXES / 72 * (not paper.get("invert_axes"))
+        anchor = axes.transAxes + ScaledTranslation(beyond, 0, axes.figure.dpi_scale_trans)
+        legend.set_bbox_to_anchor((1.25 if paper.get("colorbar") else 1.0, 1.0), anchor)
         if not chosen:
             box = legend.get_window_extent()
             dots = axes.figure.dpi
-            return size[0] + box.width / dots, max(size[1], box.height / dots + 0.9)
+            return size[0] + beyond + box.width / dots, max(size[1], box.height / dots + 0.9)
     return size
 
 

@@ -8,18 +8,18 @@ import numpy as np
 from .._arrays import Array
 from ..errors import InputError
 from .reader import Frame, RunReader
-from .style import BLACK, coloured, framed, styled
+from .style import BLACK, colour_mapped, styled, titled
 from .thinning import (
     Span,
+    bin_maxima,
     cell_at,
     cells_in,
     centres,
-    heights,
     peak_window,
     raster,
     spans,
-    tallest,
-    visible,
+    value_range,
+    visible_edges,
 )
 
 _PIXELS, _QUADS, _ARROWS, _LINES = 512, 400, 20, 130
@@ -41,7 +41,7 @@ def _shape(window: list[Span]) -> float:
     return float(np.ptp(window[1]) / np.ptp(window[0]))
 
 
-def _within(frame: Frame, window: list[Span]) -> list[Array]:
+def _edges_within(frame: Frame, window: list[Span]) -> list[Array]:
     """The edges of the cells that reach into a window."""
     ranges = [cells_in(edges, span) for edges, span in zip(frame.edges, window, strict=True)]
     return [
@@ -60,19 +60,25 @@ def field_map(
 ) -> Any:
     """A field between the true edges of its cells, or with `pixels` as an image of that size."""
     if pixels is None and reader.case.grid.refine == "graded":
-        bins = [visible(edges, _QUADS) for edges in _within(frame, window)]
-        values, limits = heights(tallest(frame.edges, frame.values, bins), log)
+        bins = [visible_edges(edges, _QUADS) for edges in _edges_within(frame, window)]
+        values = bin_maxima(frame.edges, frame.values, bins)
         element = hv.QuadMesh((*bins, values.T), _axes(window), [quantity])
     else:
         bins, values = raster(frame.edges, frame.values, window, pixels or _PIXELS)
-        values, limits = heights(values, log)
-        image = values.T[::-1].astype(np.float32 if pixels and limits[1] < 1e30 else float)
+        image = values.T[::-1].astype(np.float32 if pixels and _fits_float32(values) else float)
         bounds = (bins[0][0], bins[1][0], bins[0][-1], bins[1][-1])
         element = hv.Image(image, _axes(window), [quantity], bounds=bounds)
+    limits = value_range(values, log)
     if not (from_zero or log) and np.ptp(values) > 1e-6 * np.abs(values).max():
         limits = (float(values.min()), float(values.max()))
-    title = f"{quantity[0]}, " * (quantity[0] in reader.chemicals) + reader.stamp(frame.time)
-    return coloured(element, title, _shape(window), logz=log, clim=limits)
+    title = f"{quantity[0]}, " * (quantity[0] in reader.chemicals) + reader.time_label(frame.time)
+    return colour_mapped(element, title, _shape(window), logz=log, clim=limits)
+
+
+def _fits_float32(values: Array) -> bool:
+    """Half the bytes will do for a page, unless hover would then read 0 or infinity."""
+    sizes = np.abs(values[values != 0])
+    return bool(((sizes > 1e-37) & (sizes < 1e37)).all())
 
 
 def flux(
@@ -99,23 +105,23 @@ def flux(
     tips = (places[0][:, None] + 1j * places[1]).ravel() + vectors / 2
     barb = 0.35 * np.exp(0.45j)
     strokes = [tips - vectors, tips, tips - barb * vectors, tips, tips - barb.conjugate() * vectors]
-    arrows = _strokes(np.array(strokes).T, window, "white", 1.0)
-    return framed(hv.Overlay([colours, arrows]), reader.stamp(size.time), _shape(window))
+    arrows = _polylines(np.array(strokes).T, window, "white", 1.0)
+    return titled(hv.Overlay([colours, arrows]), reader.time_label(size.time), _shape(window))
 
 
 def grid_lines(reader: RunReader, time: float | None, window: Any) -> Any:
     """The edges of the cells. Where they would blur into one, only every k-th is drawn."""
     frame, window = reader.frame(time), window_of(reader, time, window)
-    x, y = _within(frame, window)
+    x, y = _edges_within(frame, window)
     every = -(-max(len(x), len(y)) // _LINES)
     uprights = x[::every, None] + 1j * y[[0, -1]]
     levels = x[[0, -1]] + 1j * y[::every, None]
     title = "{} × {} cells, ".format(*frame.values.shape) + f"1 line in {every}, " * (every > 1)
-    lines = _strokes(np.r_[uprights, levels], window, BLACK, 0.4)
-    return framed(lines, title + reader.stamp(frame.time), _shape(window))
+    lines = _polylines(np.r_[uprights, levels], window, BLACK, 0.4)
+    return titled(lines, title + reader.time_label(frame.time), _shape(window))
 
 
-def _strokes(points: Any, window: list[Span], colour: str, width: float) -> Any:
+def _polylines(points: Any, window: list[Span], colour: str, width: float) -> Any:
     """One stroke for each row of points x + iy."""
     joined = np.c_[points, np.full(len(points), complex(np.nan, np.nan))].ravel()
     path = hv.Curve((joined.real, joined.imag), *_axes(window), group="Strokes")

@@ -9,10 +9,10 @@ from .._arrays import Array
 from ..analysis.rescaling import spike_length, spreading_length
 from ..errors import InputError
 from .labels import field_label, plain, setting
-from .overlays import traced
+from .overlays import origin_keywords
 from .reader import Frame, RunReader
-from .style import framed, line
-from .thinning import Span, cell_at, centres, heights, peak_window, spans, trace
+from .style import line, titled
+from .thinning import Span, cell_at, centres, peak_window, spans, trace, value_range
 
 Point = tuple[float, float]
 
@@ -26,18 +26,20 @@ def curve(
     log: bool = False,
     title: str = "",
     label: str | None = None,
-    **facts: Any,
+    **identity: Any,
 ) -> Any:
-    """A labelled curve of one frame. `facts` may tell it from others of the same frame."""
-    x, (y, limits) = points[0], heights(points[1], log)
-    reach: Any = {"range": (limits[0], 2 * limits[1])} if log else {"soft_range": (0, None)}
-    title = title + reader.stamp(time)
+    """A labelled curve of one frame. `identity` may tell it from others of the same frame."""
+    limits = value_range(points[1], log)
+    scale: Any = {"range": (limits[0], 2 * limits[1])} if log else {"soft_range": (0, None)}
+    title = title + reader.time_label(time)
     name = [plain(reader.case.title), setting("eps", reader.case.model.eps), title]
     note = ", UNRESOLVED" if reader.unresolved(time) else ""
-    words = traced(reader.facts(t=time, **facts), ", ".join(filter(None, name)), title, note)
-    element = hv.Curve((x, y), axes[0], hv.Dimension(axes[1], **reach), **words)
+    words = origin_keywords(
+        reader.identity(t=time, **identity), ", ".join(filter(None, name)), title, note
+    )
+    element = hv.Curve(points, axes[0], hv.Dimension(axes[1], **scale), **words)
     element = element.relabel(label) if label is not None else element
-    return framed(line(element), title, logy=log, padding=(0, 0.05))
+    return titled(line(element), title, logy=log, padding=(0, 0.05))
 
 
 def profile(
@@ -68,7 +70,7 @@ def peak_of(frame: Frame) -> tuple[float, ...]:
     return tuple(float(e[n] + e[n + 1]) / 2 for e, n in zip(frame.edges, cell, strict=True))
 
 
-def section(density: Frame, field: Frame) -> Frame:
+def row_through_peak(density: Frame, field: Frame) -> Frame:
     """A field over one axis: itself, or in the plane its row along x through the peak of ρ."""
     if len(field.edges) == 1:
         return field
@@ -157,7 +159,7 @@ def self_similar(run: Any, time: float | None = None) -> Any:
 
 def _rescaled(reader: RunReader, time: float | None, length: float, symbol: str, note: str) -> Any:
     frame, power = reader.frame(time), reader.geometry.dimensions
-    frame = section(frame, frame)
+    frame = row_through_peak(frame, frame)
     origin, place = (peak_of(frame)[0], "(x − peak)") if reader.planar else (0, reader.axes[0])
     edges = (frame.edges[0] - origin) / length
     (window,) = peak_window([edges], frame.values)

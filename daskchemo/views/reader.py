@@ -14,7 +14,7 @@ from ..geometry import geometry_of
 from ..store.files import Files
 from ..store.info import describe, stored_shapes
 from ..store.reading import checked_group, files_of
-from .labels import flat
+from .labels import flat_keys
 
 
 class Frame(NamedTuple):
@@ -89,15 +89,15 @@ class RunReader:
     def planar(self) -> bool:
         return len(self.axes) == 2
 
-    def facts(self, **more: Any) -> dict[str, Any]:
+    def identity(self, **more: Any) -> dict[str, Any]:
         """What may tell this run from another."""
         store = f"memory://{id(self.files.memory)}" if self.files.memory else self.files.url
-        return dict(flat(self.info["case"])) | {"store": store} | more
+        return dict(flat_keys(self.info["case"])) | {"store": store} | more
 
     def unresolved(self, time: float) -> bool:
         return not self.info["resolved"] and time > self.info["resolved_until"]
 
-    def stamp(self, time: float) -> str:
+    def time_label(self, time: float) -> str:
         return f"t = {time:.7g}" + (", UNRESOLVED" if self.unresolved(time) else "")
 
     def edges(self, index: int) -> list[Array]:

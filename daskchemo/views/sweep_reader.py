@@ -10,7 +10,7 @@ from ..store.clock import frame_times
 from ..store.files import Files
 from ..store.info import describe
 from ..store.sweep_writer import member, member_root
-from .labels import member_names
+from .labels import member_names, setting, swept_keys, swept_labels
 from .reader import RunReader, store_of
 
 
@@ -33,6 +33,7 @@ class SweepReader:
             return False
         self.info, self._readers = info, {}
         self.axes: dict[str, list[Any]] = info["axes"]
+        self.keys, self.labels = swept_keys(info), swept_labels(info)
         shape = [len(values) for values in self.axes.values()]
         self.members = np.arange(info["members"]).reshape(shape)
         self.names = dict(self.axes)  # the swept values as they are shown
@@ -50,20 +51,40 @@ class SweepReader:
             self._readers[index] = RunReader(member(self.files, self.info["runs"][index]["member"]))
         return self._readers[index]
 
+    def dimension(self, key: str) -> str:
+        """The sweep's name for a swept key, which may also be given in full, as `model.eps`."""
+        found = [name for name, full in self.keys.items() if key in (name, full)]
+        if not found:
+            raise InputError(f"{key!r} is not swept here; use one of {', '.join(self.axes)}")
+        return found[0]
+
+    def _places(self, at: dict[str, Any] | None) -> dict[str, int]:
+        """The place along every key of its value in `at`, or 0."""
+        places = dict.fromkeys(self.axes, 0)
+        for given, value in (at or {}).items():
+            key = self.dimension(given)
+            known = self.axes[key] if value in self.axes[key] else self.names[key]
+            if value not in known:
+                raise InputError(f"{given} = {value!r} is not in this sweep; use one of {known}")
+            places[key] = known.index(value)
+        return places
+
     def along(self, keys: list[str], at: dict[str, Any] | None) -> Any:
         """The members over `keys`, with every other key at its value in `at`, or its first."""
-        for key in [*keys, *(at or {})]:
-            if key not in self.axes:
-                raise InputError(f"{key!r} is not swept here; use one of {', '.join(self.axes)}")
-        where: list[Any] = []
-        for key, values in self.axes.items():
-            value = (at or {}).get(key, values[0])
-            known = values if value in values else self.names[key]
-            if value not in known:
-                raise InputError(f"{key} = {value!r} is not in this sweep; use one of {known}")
-            where.append(slice(None) if key in keys else known.index(value))
+        where = [slice(None) if key in keys else n for key, n in self._places(at).items()]
         found = self.members[tuple(where)]
         return found if keys == [key for key in self.axes if key in keys] else found.T
+
+    def setting(self, key: str, place: int) -> str:
+        """One swept value in words, as in "M = 20"."""
+        return setting(self.keys[key], self.names[key][place], self.labels[key])
+
+    def slice_label(self, keys: list[str], at: dict[str, Any] | None) -> str:
+        """The values at which `along` holds the other keys, where they have several."""
+        held = self._places(at).items()
+        return ", ".join(
+            self.setting(key, n) for key, n in held if key not in keys and len(self.axes[key]) > 1
+        )
 
     def order(self, key: str) -> list[int]:
         """The places along a key, by rising value if its values are numbers."""
@@ -74,7 +95,8 @@ class SweepReader:
 
     def _shared_times(self) -> Array:
         """The frame times of every clock that a member keeps."""
-        keys = [key for key in self.axes if key in ("case", "end", "frames")]
+        clock_keys = ("case", "end", "frames", "time.end", "time.frames")
+        keys = [name for name, key in self.keys.items() if key in clock_keys]
         numbers = (self.info["runs"][n]["member"] for n in np.ravel(self.along(keys, None)))
         clocks = [frame_times(member_root(self.files, n)["attributes"]) for n in numbers]
         times = np.unique(np.concatenate(clocks))

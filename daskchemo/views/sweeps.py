@@ -9,12 +9,22 @@ from matplotlib import colormaps, colors
 from ..errors import InputError
 from .fields import density
 from .histories import PEAK, TIME
-from .labels import field_label, setting
-from .profiles import section
+from .labels import field_label
+from .overlays import origin_keywords, relabelling_layers
+from .profiles import row_through_peak
 from .reader import RunReader, nearest
-from .style import BLACK, COLOUR_MAP, PALETTE, coloured, framed, line
+from .style import (
+    BLACK,
+    COLOUR_MAP,
+    PALETTE,
+    colour_mapped,
+    hover_options,
+    line,
+    literal_title,
+    titled,
+)
 from .sweep_reader import SweepReader
-from .thinning import extremes, heights, peak_window, spaced, trace
+from .thinning import extreme_indices, peak_window, spaced, trace, value_range
 
 MOST_CURVES, MOST_MAPS = 14, 9
 At = dict[str, Any] | None
@@ -27,9 +37,17 @@ class Member(NamedTuple):
     dash: str
 
 
+def _compared(sweep: SweepReader, by: str | None) -> str:
+    return sweep.dimension(by) if by else next(iter(sweep.axes))
+
+
+def _joined(*parts: str) -> str:
+    return ", ".join(filter(None, parts))
+
+
 def members(sweep: SweepReader, by: str | None, at: At, most: int) -> tuple[list[Member], str]:
-    """The members along one key, and a note if some are left out."""
-    by = by or next(iter(sweep.axes))
+    """At most `most` members, evenly chosen along one key, and a note if some are left out."""
+    by = _compared(sweep, by)
     indices, order = sweep.along([by], at), sweep.order(by)
     shown = [order[n] for n in spaced(len(order), most)]
     named = isinstance(sweep.names[by][0], str) and len(shown) <= len(PALETTE)
@@ -38,11 +56,13 @@ def members(sweep: SweepReader, by: str | None, at: At, most: int) -> tuple[list
         reader = sweep.run(int(indices[n]))
         shade = colors.to_hex(colormaps[COLOUR_MAP](0.9 * rank / max(1, len(shown) - 1)))
         limit = not reader.case.kinetic
-        colour = BLACK if limit and by == "eps" else PALETTE[rank] if named else shade
-        label = setting(by, sweep.names[by][n]) + " (failed)" * (reader.info["status"] == "failed")
+        colour = PALETTE[rank] if named else shade
+        if limit and sweep.keys[by] == "model.eps":
+            colour = BLACK
+        label = sweep.setting(by, n) + " (failed)" * (reader.info["status"] == "failed")
         label += f" ({n})" * any(label == other.label for other in found)
         found.append(Member(reader, label, colour, "dashed" if limit else "solid"))
-    return found, f"{len(shown)} of {len(order)} members. " * (len(shown) < len(order))
+    return found, f"{len(shown)} of {len(order)} members" * (len(shown) < len(order))
 
 
 def sweep_density(
@@ -64,6 +84,27 @@ def sweep_density(
         field: `"rho"`, or the name of a chemical.
     """
     reader = SweepReader.of(sweep)
+    held = reader.slice_label([_compared(reader, by)], at)
+    return member_profiles(reader, time, by, at, log, field, held)
+
+
+def _member_curve(member: Member, points: Any, axes: Any, dash: str = "") -> Any:
+    """A curve that hover names. One with a `dash` of its own stays out of the legend."""
+    words = {} if dash else origin_keywords({}, member.label, suffix=f", {member.label}")
+    curve = hv.Curve(points, *axes, **words)
+    return line(curve, member.colour, dash or member.dash, member=member.label)
+
+
+def member_profiles(
+    reader: SweepReader,
+    time: float | None,
+    by: str | None,
+    at: At,
+    log: bool,
+    field: str,
+    held: str = "",
+) -> Any:
+    """The curves of `sweep_density`. `held` names the values of the other keys in the title."""
     shown, note = members(reader, by, at, MOST_CURVES)
     times = reader.times
     wanted = float(times[nearest(times, time)])
@@ -78,11 +119,11 @@ def sweep_density(
         if absent or not len(run.times) or np.abs(run.times - wanted).min() > 1e-9 * times[-1]:
             curves.append((np.empty(0), np.empty(0)))
             continue
-        _, edges, values = section(run.frame(wanted), run.frame(wanted, field))
+        _, edges, values = row_through_peak(run.frame(wanted), run.frame(wanted, field))
         windows += peak_window(edges, values, log) if field == "rho" else [edges[0][[0, -1]]]
         curves.append(trace(edges[0], values, tuple(windows[-1])))
         unresolved += run.unresolved(wanted)
-    low, top = heights(np.concatenate([y for _, y in curves]) if windows else np.ones(1), log)[1]
+    low, top = value_range(np.concatenate([y for _, y in curves]) if windows else np.ones(1), log)
     span = (float(np.min(windows)), float(np.max(windows))) if windows else (0.0, 1.0)
     names = sorted({member.reader.axes[0] for member in shown}, reverse=True)
     axes = (
@@ -92,14 +133,14 @@ def sweep_density(
         ),
     )
     layers = [
-        line(hv.Curve((x, np.maximum(y, low / 10) if log else y), *axes, label=label), *look)
-        for (x, y), (_, label, *look) in zip(curves, shown, strict=True)
+        _member_curve(member, points, axes) for member, points in zip(shown, curves, strict=True)
     ]
     missing = len(shown) - len(windows)
-    title = f"{note}t = {wanted:.6g}" + f", {missing} with no frame here" * bool(missing)
+    title = _joined(note, held, f"t = {wanted:.6g}")
+    title += f", {missing} with no frame here" * bool(missing)
     title += f", {unresolved} UNRESOLVED" * bool(unresolved)
     title += ", through each peak" * any(member.reader.planar for member in shown)
-    return framed(hv.Overlay(layers), title, logy=log)
+    return relabelling_layers(titled(hv.Overlay(layers), title, logy=log))
 
 
 def sweep_maps(
@@ -110,36 +151,53 @@ def sweep_maps(
     at: At = None,
     log: bool = False,
 ) -> Any:
-    """ρ of up to 9 members in the plane, as a layout. Each shows its frame nearest to `time`."""
-    shown, _ = members(SweepReader.of(sweep), by, at, MOST_MAPS)
-    if not (shown := [member for member in shown if member.reader.planar]):
+    """ρ of up to 9 members in the plane, as a layout. Each shows its frame nearest to `time`.
+
+    The layout's title says if members are left out.
+    """
+    reader = SweepReader.of(sweep)
+    shown, note = mapped_members(reader, by, at)
+    if not shown:
         raise InputError("sweep_maps is for sweeps in the plane; use sweep_density")
-    return hv.Layout([member_map(member, time, log) for member in shown]).cols(3)
+    title = _joined(note, reader.slice_label([_compared(reader, by)], at))
+    layout = hv.Layout([member_map(member, time, log) for member in shown]).cols(3)
+    return layout.opts(title=literal_title(title), backend="bokeh")
 
 
-def member_map(member: Member, time: float | None, log: bool, pixels: int | None = None) -> Any:
+def mapped_members(sweep: SweepReader, by: str | None, at: At) -> tuple[list[Member], str]:
+    """The members that get a map, and a note if some do not."""
+    shown = [member for member in members(sweep, by, at, MOST_MAPS)[0] if member.reader.planar]
+    count = len(sweep.axes[_compared(sweep, by)])
+    return shown, f"{len(shown)} of {count} members" * (len(shown) < count)
+
+
+def member_map(
+    member: Member, time: float | None, log: bool, pixels: int | None = None, window: Any = None
+) -> Any:
     run = member.reader
-    if not (len(run.times) and run.planar):
+    if not len(run.times):
         blank = hv.Image(np.full((2, 2), np.nan), ["x", "y"], [("rho", field_label("rho"))])
-        return coloured(blank, f"{member.label}: no map", 1.0, logz=log, clim=(1, 10))
-    view = density(run, time, log=log, pixels=pixels)
-    return framed(view, f"{member.label}, {run.stamp(run.frame(time).time)}", 1.0)
+        return colour_mapped(blank, f"{member.label}: no map", 1.0, logz=log, clim=(1, 10))
+    view = density(run, time, log=log, pixels=pixels, window=window)
+    title = f"{member.label}, {run.time_label(run.frame(time).time)}"
+    return titled(view, title, 1.0, **hover_options(view, member.label))
 
 
 def sweep_peak_history(
     sweep: Any, *, by: str | None = None, at: At = None, log: bool = True
 ) -> Any:
     """max ρ over time of the members along one key, dotted where they are unresolved."""
-    shown, note = members(SweepReader.of(sweep), by, at, MOST_CURVES)
+    reader = SweepReader.of(sweep)
+    shown, note = members(reader, by, at, MOST_CURVES)
     layers = []
-    for run, label, colour, dash in shown:
+    for member in shown:
+        run = member.reader
         time, peak = run.diagnostics("time", "rho_max") if len(run.times) else np.empty((2, 0))
-        kept = extremes(peak, 0, len(peak))
+        kept = extreme_indices(peak, 0, len(peak))
         until = run.info.get("resolved_until", 0.0)
-        early, late = kept[time[kept] <= until], kept[time[kept] >= until]
-        layers.append(
-            line(hv.Curve((time[early], peak[early]), TIME, PEAK, label=label), colour, dash)
-        )
-        layers.append(line(hv.Curve((time[late], peak[late]), TIME, PEAK), colour, "dotted"))
+        for part, dash in ((kept[time[kept] <= until], ""), (kept[time[kept] >= until], "dotted")):
+            layers.append(_member_curve(member, (time[part], peak[part]), (TIME, PEAK), dash))
     unresolved = any(member.reader.info.get("resolved") is False for member in shown)
-    return framed(hv.Overlay(layers), note + "Dotted: unresolved" * unresolved, logy=log)
+    held = reader.slice_label([_compared(reader, by)], at)
+    title = _joined(note, held, "dotted where unresolved" * unresolved)
+    return relabelling_layers(titled(hv.Overlay(layers), title, logy=log, padding=0.03))

@@ -15,6 +15,10 @@ LOG_DECADES = 8
 _BINS = 400
 
 
+class NoLogScaleError(InputError):
+    """A log scale was asked for values of which none is positive."""
+
+
 def centres(edges: Array) -> Array:
     return (edges[:-1] + edges[1:]) / 2
 
@@ -31,18 +35,24 @@ def spans(window: Any, count: int) -> list[Span]:
     return [(float(low), float(high)) for low, high in pairs]
 
 
-def heights(values: Array, log: bool) -> tuple[Array, Span]:
-    """Values that can be drawn, and the range that holds them."""
+def value_range(values: Array, log: bool) -> Span:
+    """The limits of an axis or a colour scale: from 0 or below, or over at most eight decades."""
     low, top = float(values.min()), float(values.max())
     if not log:
-        return values, (min(0.0, low), top if top > min(0.0, low) else top + 1)
+        return min(0.0, low), top if top > min(0.0, low) else top + 1
     if top <= 0:
-        raise InputError("this field is nowhere above 0, so it has no log scale; use log=False")
-    floor = top * 10.0**-LOG_DECADES
-    return np.maximum(values, floor / 10), (max(floor, low / 2), top)
+        raise NoLogScaleError(
+            "this field is nowhere above 0, so it has no log scale; use log=False"
+        )
+    return max(top * 10.0**-LOG_DECADES, low / 2), top
 
 
-def extremes(values: Array, start: int, stop: int) -> Indices:
+def heights(values: Array, log: bool) -> tuple[Array, Span]:
+    """The values, with the limits of their axis."""
+    return values, value_range(values, log)
+
+
+def extreme_indices(values: Array, start: int, stop: int) -> Indices:
     """All the indices in a range, or if they are many, those of each bin's least and greatest."""
     size = -(-(stop - start) // _BINS)
     if size <= 2:
@@ -70,7 +80,7 @@ def trace(
     It joins the cells' centres, or with `steps` is flat between their edges.
     """
     ranges = [(0, len(values)), *(cells_in(edges, span) for span in detail if span)]
-    cells = np.unique(np.concatenate([extremes(values, *limits) for limits in ranges]))
+    cells = np.unique(np.concatenate([extreme_indices(values, *limits) for limits in ranges]))
     sides = np.c_[edges[cells], edges[cells + 1]]
     if steps:
         return sides.ravel(), np.repeat(values[cells], 2)
@@ -113,19 +123,19 @@ def spaced(count: int, most: int) -> Indices:
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.intp))
 
 
-def visible(edges: Array, pixels: int) -> Array:
+def visible_edges(edges: Array, pixels: int) -> Array:
     """The edges that are left when cells thinner than a pixel, which would not show, merge."""
     pixel = np.round((edges - edges[0]) / np.ptp(edges) * pixels)
     return np.r_[edges[np.unique(pixel, return_index=True)[1]][:-1], edges[-1]]
 
 
-def tallest(edges: Sequence[Array], values: Array, bins: Sequence[Array]) -> Array:
+def bin_maxima(edges: Sequence[Array], values: Array, bins: Sequence[Array]) -> Array:
     """The largest value among the cells that each bin touches, given the edges of both."""
     for axis in reversed(range(values.ndim)):
         along = edges[axis]
-        hair = 1e-6 * np.minimum(np.diff(bins[axis]), np.diff(along).min())
-        firsts = cell_at(along, bins[axis][:-1] + hair)
-        lasts = cell_at(along, bins[axis][1:] - hair)
+        rounding = 1e-6 * np.minimum(np.diff(bins[axis]), np.diff(along).min())
+        firsts = cell_at(along, bins[axis][:-1] + rounding)
+        lasts = cell_at(along, bins[axis][1:] - rounding)
         part = values[(slice(None),) * axis + (slice(firsts[0], lasts[-1] + 1),)]
         inner = np.maximum.reduceat(part, firsts - firsts[0], axis)
         values = np.maximum(inner, values.take(lasts, axis))
@@ -145,4 +155,4 @@ def raster(
             low, high = (low, high) if low < high else (own[0], own[-1])
             own = np.linspace(low, high, pixels + 1)
         bins.append(own)
-    return bins, tallest(edges, values, bins)
+    return bins, bin_maxima(edges, values, bins)

@@ -33,8 +33,11 @@ _SCREEN_ONLY |= {"gridstyle", "projection"}
 
 
 @dataclass(eq=False)
-class Defaults:
-    """The paper options that a view was made with. It rides along as a hook that does nothing."""
+class DefaultOptions:
+    """The paper options that a view was made with. They tell a user's options from ours.
+
+    holoviews has no place for data of our own, so this is kept as a hook that does nothing.
+    """
 
     options: Options
 
@@ -42,20 +45,20 @@ class Defaults:
         pass
 
 
-def given(view: Any, backend: str) -> Options:
+def options_of(view: Any, backend: str) -> Options:
     return dict(view.opts.get(backend=backend, defaults=False).kwargs)
 
 
-def on_paper(view: Any) -> Options:
+def matplotlib_options(view: Any) -> Options:
     """A view's screen options restated, then those that a user gave for paper itself."""
-    own = given(view, "matplotlib")
+    own = options_of(view, "matplotlib")
     hooks = own.pop("initial_hooks", [])
-    ours = next((hook.options for hook in hooks if isinstance(hook, Defaults)), {})
+    ours = next((hook.options for hook in hooks if isinstance(hook, DefaultOptions)), {})
     theirs = {name: value for name, value in own.items() if ours.get(name, ours) is not value}
-    return restated(view, given(view, "bokeh")) | theirs
+    return translated(view, options_of(view, "bokeh")) | theirs
 
 
-def restated(view: Any, screen: Mapping[str, Any]) -> Options:
+def translated(view: Any, screen: Mapping[str, Any]) -> Options:
     tree = hv.Store.options(backend="matplotlib")
     kind = type(view).__name__
     groups = tree[kind].groups.values() if kind in tree else ()

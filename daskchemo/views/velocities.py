@@ -10,7 +10,7 @@ from .._arrays import Array
 from ..errors import InputError
 from .profiles import curve, peak_of
 from .reader import RunReader
-from .style import coloured
+from .style import colour_mapped
 from .thinning import Span, cell_at, cells_in, centres, peak_window, spaced, spans
 
 _COLUMNS, _CELLS_PER_READ = 120, 2**14
@@ -30,9 +30,10 @@ def phase_space(run: Any, time: float | None = None, *, window: Span | None = No
         part = cuts[first : first + per_read + 1]
         f = reader.f(time, slice(part[0], part[-1]))
         columns.append(np.maximum.reduceat(f, part[:-1] - part[0]))
-    bands = _bands(reader.velocities.speeds)
+    bands = _speed_edges(reader.velocities.speeds)
     data = (edges[cuts], np.r_[-bands[:0:-1], bands], np.concatenate(columns).T)
-    return coloured(hv.QuadMesh(data, ["x", ("v", "velocity v")], "f"), reader.stamp(time))
+    cells = hv.QuadMesh(data, ["x", ("v", "velocity v")], "f")
+    return colour_mapped(cells, reader.time_label(time))
 
 
 def velocity_profile(
@@ -49,7 +50,7 @@ def velocity_profile(
     turn. The place is the peak on the line, and elsewhere the peak's side at half height.
     """
     reader = RunReader.of(run)
-    time, share, where = _share_at(reader, time, {"x": x, "y": y, "r": r})
+    time, share, where = _normalised_f(reader, time, {"x": x, "y": y, "r": r})
     nodes = reader.velocities.coordinates
     if "v" in nodes:
         points, axes = (nodes["v"], share), (("v", "velocity v"), ("share", "f / ρ"))
@@ -74,25 +75,25 @@ def velocity_map(
     reader = RunReader.of(run)
     if reader.geometry.dimensions == 1:
         raise InputError("velocity_map is for radial and plane runs; use phase_space on the line")
-    time, share, where = _share_at(reader, time, {"x": x, "y": y, "r": r})
+    time, share, where = _normalised_f(reader, time, {"x": x, "y": y, "r": r})
     theta = reader.velocities.coordinates["theta"]
     half = (theta[1] - theta[0]) / 2
-    data = (np.r_[theta - half, theta[-1] + half], _bands(reader.velocities.speeds), share)
+    data = (np.r_[theta - half, theta[-1] + half], _speed_edges(reader.velocities.speeds), share)
     cells = hv.QuadMesh(data, [_direction(reader), ("omega", "speed ω")], ("share", "f / ρ"))
-    return coloured(cells, f"{where}, {reader.stamp(time)}")
+    return colour_mapped(cells, f"{where}, {reader.time_label(time)}")
 
 
 def _direction(reader: RunReader) -> tuple[str, str]:
     return "theta", "angle θ from " + ("the x axis" if reader.planar else "outward")
 
 
-def _bands(speeds: Array) -> Array:
+def _speed_edges(speeds: Array) -> Array:
     """Edges from 0 upward, with each speed between two of them."""
     inner = np.r_[0, centres(speeds)]
     return np.r_[inner, 2 * speeds[-1] - inner[-1]]
 
 
-def usual_place(reader: RunReader, time: float | None) -> tuple[float, ...]:
+def default_place(reader: RunReader, time: float | None) -> tuple[float, ...]:
     """The peak, or in two dimensions its side: at the top f cannot depend on direction."""
     frame = reader.frame(time)
     place = peak_of(frame)
@@ -104,7 +105,7 @@ def usual_place(reader: RunReader, time: float | None) -> tuple[float, ...]:
     return (float(centres(frame.edges[0])[last]), *place[1:])
 
 
-def _share_at(
+def _normalised_f(
     reader: RunReader, time: float | None, given: dict[str, Any]
 ) -> tuple[float, Array, str]:
     """The time, f/ρ in the cell at a place, and the words for that place."""
@@ -116,7 +117,7 @@ def _share_at(
             )
     time, edges, density = reader.frame(reader.f_time(time))
     cell, words = [], []
-    for name, along, usual in zip(reader.axes, edges, usual_place(reader, time), strict=True):
+    for name, along, usual in zip(reader.axes, edges, default_place(reader, time), strict=True):
         cell.append(int(cell_at(along, usual if given[name] is None else given[name])))
         words.append(f"{name} = {along[cell[-1] : cell[-1] + 2].mean():.4g}")
     return time, reader.f(time, *cell) / (density[tuple(cell)] or 1.0), ", ".join(words)

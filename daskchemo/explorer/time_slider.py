@@ -1,25 +1,45 @@
-"""The one control of time on a live page."""
+"""The one control of time on a page, live or saved."""
 
 from typing import Any
 
 import panel as pn
+from bokeh import models
 
 from .._arrays import Array
 
 PLAY_MILLISECONDS = 200
 SLIDER: dict[str, Any] = {
     "sizing_mode": "stretch_width",
+    "min_width": 150,
     "align": "center",
     "margin": (5, 20, 5, 5),
 }
 LABEL: dict[str, Any] = {"width": 115, "align": "center", "styles": {"font": "14px sans-serif"}}
+_PLAY = """
+const stop = () => { clearInterval(button.timer); button.timer = null; button.label = "Play" }
+if (button.timer) return stop()
+if (slider.value == slider.end) slider.value = 0
+button.label = "Pause"
+button.timer = setInterval(() => {
+  slider.value = Math.min(slider.value + 1, slider.end)
+  if (slider.value == slider.end) stop()
+}, period)
+"""
+
+
+def play_button(slider: Any) -> Any:
+    """The button of a saved page, where the browser itself moves the slider."""
+    button = models.Button(label="Play", width=70, align="center")
+    arguments = {"button": button, "slider": slider, "period": PLAY_MILLISECONDS}
+    button.js_on_click(models.CustomJS(args=arguments, code=_PLAY))
+    return button
 
 
 def time_label(time: float) -> str:
     return f"t = {time:.7g}"
 
 
-class Clock:
+class TimeSlider:
     """A slider over the frames, and a button that plays them. At the last, it follows new ones."""
 
     def __init__(self, times: Array) -> None:
