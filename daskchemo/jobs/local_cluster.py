@@ -11,7 +11,7 @@ from .._host_process import environment_restored, logging_restored, shared, star
 from . import machine
 
 # Dask sets these in the parent before it starts a worker, besides those in its configuration.
-_SPAWN_VARIABLES = ("PYTHONHASHSEED", "__DASK_PARENT_PID")
+_SPAWN_VARIABLES = ("PYTHONHASHSEED", "DASK_PARENT", "__DASK_PARENT_PID")
 
 
 @contextmanager

@@ -7,6 +7,7 @@ fixed indices first, and then one root document, which lists every array's shape
 
 import json
 import os
+import re
 from collections.abc import Sequence
 from typing import Any
 from uuid import uuid4
@@ -129,9 +130,8 @@ def is_vacant(files: Files) -> bool:
     private = files.names(PRIVATE)
     if INCOMPLETE.removeprefix(f"{PRIVATE}/") in private:
         return True
-    return names == [PRIVATE] and all(
-        name.startswith(("lock", "draft-", PROBE)) for name in private
-    )
+    traces = rf"lock|(lock-|draft-|{PROBE})[0-9a-f]+"
+    return names == [PRIVATE] and all(re.fullmatch(traces, name) for name in private)
 
 
 def read_root(files: Files) -> Node:

@@ -23,7 +23,8 @@ READ_ONLY_SCHEMES = {
 }
 READ_BYTES = 2**22  # in one request
 _SINGLE_UPLOAD_BYTES = 2**25  # a larger object is sent in parts, and never held whole
-_HADOOP_MARKER = "_$folder$"
+_S3 = ("s3", "s3a")
+_HADOOP_MARKER = "_$folder$"  # ends the name of an object that stands for a folder
 _creating = threading.Lock()  # memory:// looks for a file and then writes it, as two steps
 
 
@@ -35,7 +36,7 @@ def split_url(url: str) -> tuple[str, str, str]:
         raise ValueError("it is a chain of file systems; give the URL of the store itself")
     if not re.fullmatch(r"[A-Za-z][\w+.-]*", scheme) or not rest.strip("/"):
         raise ValueError("give a path, or a URL such as s3://bucket/name.zarr")
-    if scheme in ("s3", "s3a") and "?versionId=" in path:
+    if scheme in _S3 and "?versionId=" in path:
         raise ValueError("S3 reads ?versionId= as a version of one object; choose another name")
     return scheme, host, slash + path
 
@@ -121,9 +122,16 @@ class Remote:
         path = self._path(url)
         with as_os_errors():
             if inside := self._objects(url):
-                self._for_each(self.system.rm_file, [f"{path}/{key}" for key in inside])
+                self._for_each(self._remove_object, [f"{path}/{key}" for key in inside])
             elif self.system.isfile(path):
                 self.system.rm_file(path)
+
+    def _remove_object(self, path: str) -> None:
+        if path.endswith("/") and self.scheme in _S3:  # some releases of s3fs drop that slash
+            bucket, key, _ = self.system.split_path(path.rstrip("/"))
+            self.system.call_s3("delete_object", Bucket=bucket, Key=f"{key}/")
+        else:
+            self.system.rm_file(path)
 
     def _objects(self, url: str) -> list[str]:
         """All under a folder, named from there, with the markers of folders."""

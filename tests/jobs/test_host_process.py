@@ -2,6 +2,7 @@
 
 import copy
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -50,9 +51,10 @@ print(json.dumps(changed + ["settings"] * (settings() != imported)))
 def test_runs_on_threads_and_on_local_workers(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
     words = [sys.executable, "script.py", json.dumps(daskchemo.load_case(CASE).as_dict())]
-    names = ("PYTHONHASHSEED", "MKL_NUM_THREADS", "MALLOC_TRIM_THRESHOLD_", "__DASK_PARENT_PID")
-    unset = [word for name in names for word in ("-u", name)]  # other tests' clusters set these
-    said = subprocess.check_output(["env", *unset, *words], cwd=tmp_path, timeout=200)
+    # The clusters of other tests have set some variables in this process.
+    inherited = ("PYTHONHASHSEED", "_NUM_THREADS", "MALLOC_TRIM", "DASK_PARENT")
+    clean = {k: v for k, v in os.environ.items() if not any(part in k for part in inherited)}
+    said = subprocess.check_output(words, cwd=tmp_path, env=clean, timeout=200)
     assert json.loads(said) == []
 
 

@@ -80,6 +80,14 @@ def test_a_half_made_store_is_replaced_and_other_files_are_kept():
     assert (files.read("notes.txt"), files.names("fields/7")) == (b"left", [])
 
 
+def test_a_users_own_restart_folder_is_not_taken_for_a_half_made_store():
+    files = Files.at(f"memory://{uuid4().hex}")
+    files.write("restart/locked.txt", b"mine")
+    with pytest.raises(daskchemo.InputError, match="never overwritten"):
+        daskchemo.run(TINY, files.url, overwrite=True)
+    assert files.walk() == ["restart/locked.txt"]
+
+
 def test_memory_urls_show_no_partial_file_and_give_each_reader_its_own_position():
     files = Files.at(f"memory://{uuid4().hex}")
     files.write("piece", b"abcd")
