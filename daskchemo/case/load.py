@@ -12,7 +12,8 @@ from pydantic import ValidationError
 from ..errors import InputError
 from .formula import parse
 from .messages import KEYS, NAMED_KEY, explain, unknown_key
-from .names import formulas
+from .names import check_names, formulas
+from .rules import check_together
 from .schema import Case
 from .spelling import nearest
 from .table import read_table
@@ -49,8 +50,12 @@ def load_case(source: CaseLike, overrides: Mapping[str, Any] | None = None) -> C
     _tabulate_equilibrium(data)
     try:
         case = Case.model_validate(data)
+        check_names(case)
+        check_together(case)
     except ValidationError as error:
         raise InputError(explain(error)) from None
+    except ValueError as error:
+        raise InputError(str(error)) from None
     _check_parameters_are_used(case, defined, overrides or {})
     return case
 

@@ -1,23 +1,21 @@
 """What the keys of a case must satisfy together."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from .schema import Case
+from .schema import Case
 
 SMALLEST_EPS = 1e-12
 Rules = Iterator[tuple[bool, str]]  # whether each is broken, and what to say then
 
 
-def check_together(case: "Case") -> None:
+def check_together(case: Case) -> None:
     for rules in (_model, _initial, _grid, _scheme):
         for broken, message in rules(case):
             if broken:
                 raise ValueError(message)
 
 
-def _model(case: "Case") -> Rules:
+def _model(case: Case) -> Rules:
     model = case.model
     yield (
         0 < model.eps < SMALLEST_EPS,
@@ -37,7 +35,7 @@ def _model(case: "Case") -> Rules:
             yield True, f"{key}.given is the whole field, so {key}.{others[0]} has no use; keep one"
 
 
-def _initial(case: "Case") -> Rules:
+def _initial(case: Case) -> Rules:
     initial, in_plane = case.initial, case.model.geometry == "plane"
     given = [key for key in ("file", "density", "peaks") if getattr(initial, key) is not None]
     if len(given) > 1:
@@ -58,7 +56,7 @@ def _initial(case: "Case") -> Rules:
         )
 
 
-def _grid(case: "Case") -> Rules:
+def _grid(case: Case) -> Rules:
     grid, geometry = case.grid, case.model.geometry
     yield (
         geometry == "line" and grid.velocities % 2 == 1,
@@ -88,7 +86,7 @@ def _grid(case: "Case") -> Rules:
     )
 
 
-def _scheme(case: "Case") -> Rules:
+def _scheme(case: Case) -> Rules:
     grid, time, geometry = case.grid, case.time, case.model.geometry
     parity, named = time.scheme in ("parity1", "parity2"), f'time.scheme = "{time.scheme}"'
     yield (

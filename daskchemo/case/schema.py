@@ -1,12 +1,13 @@
-"""The keys of a case, with their defaults and limits."""
+"""The keys of a case, with their defaults and the limits of each alone.
 
-from typing import Annotated, Any, Literal, Self
+`load_case` then checks them against each other, by `names` and `rules`.
+"""
+
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from . import values
-from .names import check_names
-from .rules import check_together
 from .values import AutoOrReal, Count, Flag, Formula, Real, Word, names_a_file, parse_mass
 
 # The defaults that differ from the line's: those of the grid, and the one peak.
@@ -168,9 +169,3 @@ class Case(Section):
                 for one in initial["peaks"]
             ]
         return data | {"model": model, "initial": initial, "grid": own_grid | grid, "time": time}
-
-    @model_validator(mode="after")
-    def _check_keys_against_each_other(self) -> Self:
-        check_names(self)
-        check_together(self)
-        return self
