@@ -33,6 +33,7 @@ nav:
       - error-bars.md
       - trust.md
       - exploring.md
+      - exports.md
   - Look up: [api.md, store.md, methods.md, citing.md]
   - Evidence: [accuracy.md, studies.md, performance.md]
   - development.md

@@ -1,8 +1,8 @@
 """The validated, immutable description of a run. Knows nothing of solving."""
 
+from .files import read_table
 from .load import CaseLike, builtin_cases, load_case, read_keys, stored_case
 from .schema import Case
-from .table import read_table
 from .toml import parse_value
 
 __all__ = [

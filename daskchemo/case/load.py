@@ -10,13 +10,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..errors import InputError
+from .files import read_table
 from .formula import parse
 from .messages import KEYS, NAMED_KEY, explain, unknown_key
 from .names import check_names, formulas
 from .rules import check_together
 from .schema import Case
 from .spelling import nearest
-from .table import read_table
 from .toml import DEEPEST, read_toml
 from .values import by_chemical, names_a_file, unquoted
 

@@ -222,6 +222,11 @@ def threshold(
     type=click.Choice(["fields", "diagnostics", "summary", "f"]),
     help="What a CSV holds.  [default: fields]",
 )
+@click.option(
+    "--order",
+    type=click.Choice(["stored", "cf"]),
+    help="Of NetCDF's axes: (time, x, y), or for ParaView (time, y, x).  [default: stored]",
+)
 @click.option("--field", help="What a movie shows: rho, or a chemical.  [default: rho]")
 @click.option("--log/--linear", default=None, help="A movie's scale.  [default: as max ρ needs]")
 @click.option("--window", type=(float, float), metavar="LOW HIGH", help="What a movie's axes span.")

@@ -12,7 +12,12 @@ from .source import Source
 
 # For each suffix, the module that writes it and the options that it takes.
 _MOVIE = ("movie", ("field", "log", "window", "fps"))
-_FORMATS = {".csv": ("table", ("table",)), ".nc": ("netcdf", ()), ".gif": _MOVIE, ".mp4": _MOVIE}
+_FORMATS = {
+    ".csv": ("table", ("table",)),
+    ".nc": ("netcdf", ("order",)),
+    ".gif": _MOVIE,
+    ".mp4": _MOVIE,
+}
 
 
 def export(
@@ -21,6 +26,7 @@ def export(
     *,
     time: float | None = None,
     table: str | None = None,
+    order: str | None = None,
     field: str | None = None,
     log: bool | None = None,
     window: Any = None,
@@ -36,6 +42,8 @@ def export(
         path: Its suffix chooses the format: `.csv`, `.nc`, `.gif` or `.mp4`.
         time: Take only the frame nearest to this time.
         table: What a CSV holds: `"fields"` (the default), `"diagnostics"`, `"summary"` or `"f"`.
+        order: Of a NetCDF file's axes: `"stored"` (the default) is (time, x, y), and `"cf"` is
+            (time, y, x) on one mesh, which ParaView and other readers of CF need.
         field: What a movie shows: `"rho"` (the default), or the name of a chemical.
         log: Give a movie a log scale. By default it has one if max ρ changes a hundredfold.
         window: What a movie's axes span. By default, all that the peaks ever cover.
@@ -44,7 +52,14 @@ def export(
     """
     path = target(path, _FORMATS, "an export")
     writer, takes = _FORMATS[path.suffix.lower()]
-    given = {"table": table, "field": field, "log": log, "window": window, "fps": fps}
+    given = {
+        "table": table,
+        "order": order,
+        "field": field,
+        "log": log,
+        "window": window,
+        "fps": fps,
+    }
     options = {name: value for name, value in given.items() if value is not None}
     for name in options.keys() - set(takes):
         suits = " or ".join(suffix for suffix, (_, names) in _FORMATS.items() if name in names)

@@ -1,41 +1,106 @@
-"""Initial data in the plane, from a matrix in a file or from a DataArray."""
+"""Initial data that are arrays of values, from a file or a DataArray, on any number of axes."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
-from ..case.matrix import Matrix, read_matrix
-from ..geometry import Plane
-from .tables import sorted_onto, table_sampler
-
-Sampler = Callable[[Plane], Array]
-
-
-def from_file(path: Path, key: str, signed: bool) -> Sampler:
-    return _sampler(read_matrix(path, key, signed))
+from ..case import load_case
+from ..case.files import Axis, Field, axis_of_cells
+from ..case.files.field import NETCDF_FILL, is_fill
+from ..errors import InputError
+from ..geometry import Interval, Mesh, Velocities, geometry_of
+from .tables import cell_sampler, graded_edges, table_sampler
 
 
-def from_array(array: Any, places: tuple[str, ...], axes: dict[str, Array]) -> Sampler:
-    """A DataArray over x and y, or over the velocity `axes` too."""
-    array = sorted_onto(array, places, axes)
-    return _sampler(Matrix(array.values, *(array[axis].values.astype(float) for axis in places)))
+def field_sampler(field: Field, signed: bool) -> Callable[[Mesh], Array]:
+    """Cell averages, taken along one axis after another; so points are joined bilinearly."""
+    is_a_density = not signed and field.values.ndim == len(field.axes)
 
-
-def _sampler(matrix: Matrix) -> Sampler:
-    """Exact cell averages of the bilinear surface through the values; zero outside them."""
-
-    def sample(mesh: Plane) -> Array:
-        values = matrix.values
-        for axis, (side, given) in enumerate(zip(mesh.sides, matrix[1:], strict=True)):
-            count = values.shape[axis]
-            spread = side.edges[0] + side.length * (np.arange(count) + 0.5) / count
-            positions = spread if given is None else given
-            units = (np.eye(1, count, k)[0] for k in range(count))
-            weights = np.stack([table_sampler(positions, unit)(side) for unit in units], axis=1)
-            values = np.moveaxis(np.tensordot(weights, values, (1, axis)), 0, axis)
+    def sample(mesh: Mesh) -> Array:
+        values, sides = field.values, getattr(mesh, "sides", [mesh])
+        for index, (axis, side) in enumerate(zip(field.axes, sides, strict=True)):
+            values = np.moveaxis(_along(axis, side, np.moveaxis(values, index, 0)), 0, index)
+        from_cells = all(axis.edges is not None for axis in field.axes)
+        if is_a_density and from_cells and values.min() < 0 < (mass := mesh.integrate(values)):
+            values = np.maximum(values, 0)  # a run's own undershoots, which must add no mass
+            values *= mass / mesh.integrate(values)
         return np.ascontiguousarray(values)
 
     return sample
+
+
+def _along(axis: Axis, side: Interval, values: Array) -> Array:
+    if axis.positions is None:
+        spread = side.edges[0] + side.length * (np.arange(len(values)) + 0.5) / len(values)
+        return table_sampler(spread, values)(side)
+    edges = graded_edges(axis.positions, side) if axis.edges is None else axis.edges
+    if edges is None:
+        return table_sampler(axis.positions, values)(side)
+    return cell_sampler(edges, values)(side)
+
+
+def field_of(array: Any, frame: Any, places: tuple[str, ...], velocities: list[str]) -> Field:
+    """A checked DataArray over place, or over velocity too. Its `frame` may know its cells."""
+    wanted = [*places] if array.ndim == len(places) else [*places, *velocities]
+    if set(array.dims) != set(wanted) or not all(
+        name in array.coords
+        and array.sizes[name] > (name in places)
+        and array.indexes[name].is_unique
+        for name in wanted
+        if name in places or array.sizes[name] > 1
+    ):
+        raise InputError(
+            f"initial has the dimensions {array.dims}; use {places} for ρ or "
+            f"{(*places, *velocities)} for f, each with two or more distinct coordinates"
+        )
+    array = array.sortby([name for name in wanted if array.sizes[name] > 1]).transpose(*wanted)
+    values = np.asarray(array.values, float)
+    if not np.isfinite(values).all():
+        raise InputError("initial holds NaN or an infinity; make it finite and not negative")
+    if is_fill(values).any():
+        raise InputError(
+            f"initial holds {NETCDF_FILL:g}, which is NetCDF's mark for a missing value; put a "
+            "number there, such as 0"
+        )
+    positions = {name: array[name].values.astype(float) for name in wanted}
+    axes = []
+    for name in places:
+        edges = [frame[own].values for own in (f"{name}_edges", "edges") if own in frame]
+        axes.append(axis_of_cells(positions[name], edges[0]) if edges else Axis(positions[name]))
+    nodes = {name: positions[name] for name in wanted[len(places) :]}
+    return Field(values, tuple(axes), nodes or None, getattr(frame, "attrs", {}).get("case"))
+
+
+def onto_velocities(field: Field, velocities: Velocities) -> Field:
+    """An f at the case's velocities: linear between its own, and constant beyond them.
+
+    If it is from a run, each cell then gets back the density that it had on that run's velocities.
+    """
+    if not field.velocities:
+        return field
+    values = field.values
+    for index, (name, given) in enumerate(field.velocities.items(), len(field.axes)):
+        if not np.array_equal(given, wanted := velocities.coordinates[name]):
+            weights = np.array([np.interp(wanted, given, unit) for unit in np.eye(len(given))])
+            values = np.moveaxis(np.tensordot(values, weights, (index, 0)), -1, index)
+    if field.case and values is not field.values:
+        case = load_case(field.case)
+        before, after = geometry_of(case).velocities(case).node_weights, velocities.node_weights
+        if before.shape == field.values.shape[len(field.axes) :]:
+            density = np.tensordot(field.values, before, before.ndim)
+            values = _with_density(values, after, density)
+    return field._replace(values=values)
+
+
+def _with_density(f: Array, weights: Array, density: Array) -> Array:
+    """f scaled in each cell. Where its signs are mixed no factor is safe, so it is shifted."""
+    nodes = tuple(range(-weights.ndim, 0))
+    had, wanted = (
+        np.expand_dims(np.tensordot(f, weights, weights.ndim), nodes),
+        np.expand_dims(density, nodes),
+    )
+    scales = (f >= 0).all(nodes, keepdims=True) & (had > 0) & (wanted > 0)
+    factor = np.divide(wanted, had, out=np.ones_like(had), where=scales)
+    return np.asarray(f * factor + ~scales * (wanted - had) / weights.sum())

@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
+from ..case.files import Request, read_field
 from ..case.values import names_a_file
 from ..errors import InputError
 from ..geometry import Mesh, geometry_of
-from . import matrices, tables
 from .evaluation import Values, evaluator
+from .matrices import field_of, field_sampler, onto_velocities
 from .physics import Model
 from .terms import Term, fault
 
 Sampler = Callable[[Any], Array]  # from a mesh to the averages of a field, or of f with cells first
-# By the number of axes: the module with `from_file` and `from_array`.
-_READERS: dict[int, Any] = {1: tables, 2: matrices}
 
 
 def density_sampler(model: Model, given: Any) -> tuple[str, Sampler]:
@@ -27,7 +26,8 @@ def density_sampler(model: Model, given: Any) -> tuple[str, Sampler]:
     if given is not None:
         return "initial", _given(model, given, places)
     if initial.file is not None:
-        sampler = _READERS[len(places)].from_file(Path(initial.file), "initial.file", signed=False)
+        field = read_field(Request(Path(initial.file), "initial.file", places))
+        sampler = field_sampler(onto_velocities(field, model.velocities), signed=False)
         return f"initial.file = '{initial.file}'", sampler
     if initial.density is not None:
         return str(term := model.terms["initial.density"]), _formula(term)
@@ -49,20 +49,21 @@ def density_sampler(model: Model, given: Any) -> tuple[str, Sampler]:
 def chemical_sampler(model: Model, name: str, given: Any) -> Sampler:
     """From its `initial`, unless `given` is a frame that holds the chemical."""
     places, stated = geometry_of(model.case).axes, model.case.chemicals[name].initial
-    reader, key = _READERS[len(places)], f"chemicals.{name}.initial"
+    key = f"chemicals.{name}.initial"
     if name in getattr(given, "data_vars", ()):
-        return reader.from_array(given[name], places, {})
+        return field_sampler(field_of(given[name], given, places, []), signed=True)
     if names_a_file(stated):
-        return reader.from_file(Path(stated), key, signed=True)
+        return field_sampler(read_field(Request(Path(stated), key, places, True)), signed=True)
     return _formula(model.terms[key])
 
 
 def _given(model: Model, given: Any, places: tuple[str, ...]) -> Sampler:
-    axes = model.velocities.coordinates
+    axes, frame = model.velocities.coordinates, {}
     if hasattr(given, "data_vars"):
-        given = _from_frame(model, given)
+        frame, given = given, _from_frame(model, given)
     if hasattr(given, "dims"):
-        return _READERS[len(places)].from_array(given, places, axes)
+        field = field_of(given, frame, places, list(axes))
+        return field_sampler(onto_velocities(field, model.velocities), signed=False)
     if not callable(given):
         kind = type(given).__name__
         raise InputError(f"initial is a {kind}; use a function or a DataArray, or a frame")

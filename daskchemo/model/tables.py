@@ -1,42 +1,76 @@
-"""Initial data on one axis, from a table in a file or from a DataArray."""
+"""Cell averages along one axis, from values at points or from averages over other cells.
+
+Each takes values whose first axis is that of the mesh, and carries any further axes along.
+"""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
-from ..case import read_table
-from ..errors import InputError
 from ..geometry import Interval
 
 Sampler = Callable[[Interval], Array]
-
-
-def from_file(path: Path, key: str, signed: bool) -> Sampler:
-    return table_sampler(*np.array(read_table(path, key, signed)).T)
 
 
 def table_sampler(positions: Array, values: Array) -> Sampler:
     """Exact cell averages of the straight lines through a table; zero outside it."""
 
     def sample(mesh: Interval) -> Array:
-        if (
-            len(positions) == mesh.cells
-            and (abs(positions - mesh.centers) < 1e-3 * mesh.widths).all()
-        ):
+        if _same(positions, mesh.centers, 1e-3 * mesh.widths):
             return values  # already one value a cell, as in a stored frame
-        inside = positions[(positions > mesh.edges[0]) & (positions < mesh.edges[-1])]
-        pieces = mesh.between(np.union1d(mesh.edges, inside))
-        offsets, weights = pieces.quadrature(2)
-        reach = _reach(positions, mesh)
-        points = pieces.centers[:, None] + offsets
-        heights = np.interp(points, positions, values) * (points >= reach[0]) * (points <= reach[1])
-        cell = np.searchsorted(mesh.edges, pieces.edges[:-1], side="right") - 1
-        return np.bincount(cell, (heights * weights).sum(axis=1) * pieces.volumes) / mesh.volumes
+        pieces, cell = _pieces(mesh, positions, *_reach(positions, mesh))
+        at = np.clip(_centroids(pieces), positions[0], positions[-1])
+        left = np.clip(np.searchsorted(positions, at) - 1, 0, len(positions) - 2)
+        fraction = (at - positions[left]) / np.diff(positions)[left]
+        shares = pieces.volumes / mesh.volumes[cell]
+        below = _gather(shares * (1 - fraction), cell, left, values, mesh)
+        return below + _gather(shares * fraction, cell, left + 1, values, mesh)
 
     return sample
+
+
+def cell_sampler(edges: Array, values: Array, flat: bool = False) -> Sampler:
+    """From averages over the cells between `edges`, keeping the mass of each; zero outside them.
+
+    Unless `flat`, the field within a cell is a straight line with the cell's average. Its slope is
+    the central one, limited to stay between the neighbours' averages (van Leer's MC limiter).
+    """
+
+    def sample(mesh: Interval) -> Array:
+        if _same(edges, mesh.edges, 1e-6 * mesh.gaps):
+            return values
+        pieces, cell = _pieces(mesh, edges, edges[0], edges[-1])
+        old = np.searchsorted(edges, pieces.edges[:-1], side="right") - 1
+        shares = pieces.volumes / mesh.volumes[cell]
+        level = _gather(shares, cell, old, values, mesh)
+        if flat:
+            return level
+        centroids = _centroids(mesh.between(edges))
+        offsets, slopes = _centroids(pieces) - centroids[old], _slopes(edges, centroids, values)
+        return level + _gather(shares * offsets, cell, old, slopes, mesh)
+
+    return sample
+
+
+def graded_edges(centers: Array, mesh: Interval) -> Array | None:
+    """The edges of a graded mesh over this domain, if these are its centres, as in `frame.rho`."""
+    signs = (-1.0) ** np.arange(len(centers) + 1)  # each edge is twice a centre less the last edge
+    edges = signs * np.cumsum(signs * np.concatenate([mesh.edges[:1], 2 * centers]))
+    widths = np.diff(edges)
+    if (
+        len(centers) < 8
+        or widths.min() <= 0
+        or abs(edges[-1] - mesh.edges[-1]) > 1e-9 * mesh.length
+    ):
+        return None
+    growth = abs(np.diff(np.log(widths))).max()  # from a cell to its neighbour
+    return edges if 1e-6 < growth < 0.5 else None
+
+
+def _same(ours: Array, theirs: Array, tolerance: Array) -> bool:
+    return len(ours) == len(theirs) and bool((abs(ours - theirs) < tolerance).all())
 
 
 def _reach(positions: Array, mesh: Interval) -> tuple[float, float]:
@@ -49,34 +83,34 @@ def _reach(positions: Array, mesh: Interval) -> tuple[float, float]:
     return first, last
 
 
-def from_array(array: Any, places: tuple[str, ...], axes: dict[str, Array]) -> Sampler:
-    """A DataArray over the place alone, or over the velocity `axes` too."""
-    array = sorted_onto(array, places, axes)
-    positions, columns = array[places[0]].values.astype(float), array.values
-
-    def sample(mesh: Interval) -> Array:
-        return np.apply_along_axis(lambda line: table_sampler(positions, line)(mesh), 0, columns)
-
-    return sample
+def _pieces(mesh: Interval, cuts: Array, low: float, high: float) -> tuple[Interval, Any]:
+    """The cells between `low` and `high`, cut at `cuts`, and the cell that each piece is from."""
+    low, high = np.clip([low, high], mesh.edges[0], mesh.edges[-1])
+    edges = np.unique(np.clip(np.concatenate([mesh.edges, cuts]), low, high))
+    return mesh.between(edges), np.searchsorted(mesh.edges, edges[:-1], side="right") - 1
 
 
-def sorted_onto(array: Any, places: tuple[str, ...], axes: dict[str, Array]) -> Any:
-    """A checked DataArray with place first and rising, and any velocities moved onto `axes`."""
-    wanted = [*places] if array.ndim == len(places) else [*places, *axes]
-    if set(array.dims) != set(wanted) or not all(
-        name in array.coords and array.sizes[name] > 1 and array.indexes[name].is_unique
-        for name in wanted
-        if name in places or len(axes[name]) > 1
-    ):
-        raise InputError(
-            f"initial has the dimensions {array.dims}; use {places} for ρ or "
-            f"{(*places, *axes)} for f, each with two or more distinct coordinates"
-        )
-    array = array.sortby([name for name in wanted if array.sizes[name] > 1])
-    array = array.transpose(*wanted).astype(float).compute()
-    if not np.isfinite(array.values).all():
-        raise InputError("initial holds NaN or an infinity; make it finite and not negative")
-    for name in wanted[len(places) :]:
-        if name in array.coords and not np.array_equal(array[name], axes[name]):
-            array = array.interp({name: np.clip(axes[name], *array[name].values[[0, -1]])})
-    return array
+def _centroids(mesh: Interval) -> Array:
+    """Where a linear function equals its average over each cell."""
+    offsets, weights = mesh.quadrature(2)
+    return np.asarray(mesh.centers + (offsets * weights).sum(axis=1))
+
+
+def _slopes(edges: Array, centroids: Array, values: Array) -> Array:
+    along = np.moveaxis(values, 0, -1)
+    behind, ahead = np.diff(along)[..., :-1], np.diff(along)[..., 1:]
+    central = (behind + ahead) / (centroids[2:] - centroids[:-2])
+    steepest = np.minimum(
+        abs(behind) / (centroids - edges[:-1])[1:-1], abs(ahead) / (edges[1:] - centroids)[1:-1]
+    )
+    slopes = np.zeros_like(along)
+    slopes[..., 1:-1] = np.clip(central, -steepest, steepest) * (np.sign(behind) == np.sign(ahead))
+    return np.moveaxis(slopes, -1, 0)
+
+
+def _gather(weights: Array, cell: Any, source: Any, values: Array, mesh: Interval) -> Array:
+    """For each cell, the sum over its pieces of weight × values[source]."""
+    from scipy.sparse import csr_array  # slow to import
+
+    matrix = csr_array((weights, (cell, source)), shape=(mesh.cells, len(values)))
+    return np.reshape(matrix @ values.reshape(len(values), -1), (-1, *values.shape[1:]))

@@ -1,0 +1,10 @@
+"""Users' files of numbers: tables, matrices, NetCDF and images.
+
+Each format has a module that gives a `Field`. What could be read in two ways is refused, with the
+cause and the mend.
+"""
+
+from .field import Axis, Field, Request, axis_of_cells
+from .readers import read_field, read_table
+
+__all__ = ["Axis", "Field", "Request", "axis_of_cells", "read_field", "read_table"]
