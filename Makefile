@@ -64,10 +64,10 @@ studies: $(VENV)/.base
 open-questions: $(VENV)/.base
 	$(BIN)/python -m studies open $(ARGS)
 
-# PyClaw is a peer if it builds, which takes gfortran. So is the first release, whose own
-# dependencies are kept apart, since numba would load one of them in every process.
+# PyClaw is a peer if it builds, which takes gfortran. py-pde needs rocket-fft, which is kept
+# apart, since numba would load it in every process.
 $(VENV)/.bench: $(VENV)/.peers
-	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target $(VENV)/released filelock rocket-fft
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target $(VENV)/apart rocket-fft
 	-$(BIN)/uv pip install --quiet --python $(BIN)/python clawpack
 	touch $@
 

@@ -36,4 +36,4 @@ nav:
       - exports.md
   - Look up: [api.md, store.md, methods.md, citing.md]
   - Evidence: [accuracy.md, studies.md, performance.md]
-  - development.md
+  - Change: [development.md, step.md]

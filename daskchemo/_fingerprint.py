@@ -1,4 +1,7 @@
-"""Telling two installs of daskchemo apart, even under one version number."""
+"""Telling two installs of daskchemo apart, even under one version number.
+
+A client of any release asks a worker for this module by name, so it must not move.
+"""
 
 import hashlib
 from functools import cache

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 import daskchemo
 from daskchemo.case import Case
 from daskchemo.case.messages import KEYS
@@ -25,4 +27,5 @@ def started(case: Case, initial: Any = None) -> tuple[Any, Any]:
     """The scheme of a case and its state at t = 0."""
     start = initial_state(case, initial)
     scheme = build_scheme(case, start.mesh)
-    return scheme, scheme.start(start)
+    with np.errstate(all="ignore"):  # as in a run
+        return scheme, scheme.start(start)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import fft, special
 
-from daskchemo._arrays import Array
 from daskchemo.case import Case
+from daskchemo.compute.arrays import Array
 
 
 def mirrored(values: Array, sign: int, width: int = 1) -> Array:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
 import daskchemo
-from daskchemo._arrays import Array
 from daskchemo.case import Case
+from daskchemo.compute.arrays import Array
 
 from .cases import make_case
 

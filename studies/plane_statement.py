@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from daskchemo._arrays import Array
+from daskchemo.compute.arrays import Array
+from daskchemo.fields.free_space import FreeSpace
 
 Site = tuple[Array, Array, Array]  # ρ and ∇S
 
@@ -34,7 +35,7 @@ class Plane:
         self.weights = np.tile(model.velocities.weights / len(theta), len(theta))
         self.equilibrium = np.tile(model.equilibrium, len(theta)).reshape(-1, 1, 1)
         self.eps, self.width, self.diffusivity = model.eps, scheme.mesh.narrowest, model.diffusivity
-        self.sensitivity, self.chemistry = model.sensitivity, scheme.chemistry
+        self.sensitivity, self.potential = model.sensitivity, FreeSpace(scheme.patch).solve
         self.arc = min(np.pi / 2 / len(theta), 0.8)
         self.a = self.equilibrium * density
         self.b, self.c, self.d = (
@@ -95,7 +96,8 @@ class Plane:
 
     def _leaning(self, slope: Array, axis: int) -> Array:
         peclet = self.sensitivity * slope * self.width / self.diffusivity
-        lean = peclet / np.sqrt(36 + peclet**2)
+        safe = np.where(abs(peclet) < 1e-3, 1.0, peclet)  # the difference would cancel
+        lean = np.where(abs(peclet) < 1e-3, peclet / 6, 1 / np.tanh(safe / 2) - 2 / safe)
         return between(self.density, axis) - lean * np.diff(self.density, axis=axis) / 2
 
     def _mean(self, values: Array) -> Array:
@@ -103,7 +105,7 @@ class Plane:
 
     def _sense(self, density: Array) -> None:
         """∇S at the faces, continued in a straight line to those on the walls."""
-        self.density, potential = density, self.chemistry.settled({"rho": density}, 0.0)["S"]
+        self.density, potential = density, self.potential(density)
         gx, gy = (np.diff(potential, axis=axis) / self.width for axis in (0, 1))
         self.gx = np.pad(gx, ((1, 1), (0, 0)), "reflect", reflect_type="odd")
         self.gy = np.pad(gy, ((0, 0), (1, 1)), "reflect", reflect_type="odd")

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._blas import one_blas_thread
 from ..case import Case
+from ..compute.arrays import Array
 from ..errors import RunError
 from ..geometry import Mesh, geometry_of
-from ..schemes import Piece, Reading, Scheme, State, StepFailed, Steps
+from ..host.blas import one_blas_thread
+from ..schemes import Error, Piece, Reading, Scheme, State, StepFailed, Steps
 from .distribution import Sink, hand_over
 from .mail import Member
 
@@ -49,9 +49,9 @@ class Block:
         flows = self.scheme.advance(self.state, steps)
         return (self.read() if look else Reading(np.empty(0), np.nan))._replace(flows=flows)
 
-    def attempt(self, dt: float, slack: float) -> tuple[float, Reading | None]:
-        state, error, flows, successor = self.scheme.attempt(self.state, dt)
-        if not error <= slack:
+    def attempt(self, dt: float, slack: float) -> tuple[Error, Reading | None]:
+        state, error, flows, successor = self.scheme.attempt(self.state, dt, slack)
+        if not error.size <= slack:
             return error, None
         self.scheme, self.state = successor or self.scheme, state
         return error, self.read()._replace(flows=flows)

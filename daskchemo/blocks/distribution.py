@@ -5,9 +5,9 @@ from itertools import product
 
 import numpy as np
 
-from .._arrays import Array
+from ..compute.arrays import Array
+from ..compute.team import overlap, shape_of, within
 from ..schemes import Scheme, State
-from ..schemes.team import overlap, shape_of, within
 
 Sink = Callable[[tuple[int, ...], Array], None]  # takes a chunk's corner in space, and its f
 

@@ -28,14 +28,14 @@ class Engine:
         if self.chunks is not None:
             return scheme.blocks_up_to(min(self.chunks, _MOST_ON_A_THREAD * self.threads))
         count, apart = scheme.blocks_up_to(self.threads), len(set(self.workers)) > 1
-        if self.worker_memory and 8 * scheme.size * scheme.copies > _ROOMY * self.worker_memory:
+        if self.worker_memory and scheme.memory > _ROOMY * self.worker_memory:
             return count
         least = _WORTH_A_WORKER if apart else _WORTH_A_THREAD
         while count > 1 and scheme.shared_work(count) < count * least:
             count = scheme.blocks_up_to(count - 1)
         return count
 
-    def homes(self, count: int) -> list[str]:
+    def addresses(self, count: int) -> list[str]:
         """Each block's worker: spread evenly, with neighbours together. Empty on local threads."""
         order = {address: n for n, address in enumerate(dict.fromkeys(self.workers))}
         slots = sorted(self.workers, key=order.__getitem__)

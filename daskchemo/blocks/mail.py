@@ -14,7 +14,7 @@ from ..schemes import Team
 Result = TypeVar("Result")
 
 
-class Disbanded(Exception):
+class TeamEnded(Exception):
     """The team has ended, so no message will come."""
 
 
@@ -22,7 +22,7 @@ class Mailbox:
     """Messages for one block, filed by sender and number so that they are read in order."""
 
     def __init__(self) -> None:
-        self.letters: dict[tuple[int, int], Callable[[], Any]] = {}
+        self.messages: dict[tuple[int, int], Callable[[], Any]] = {}
         self.read: Counter[int] = Counter()
         self.changed = threading.Condition()
         self.ended: BaseException | None = None
@@ -30,37 +30,37 @@ class Mailbox:
     def put(self, source: int, number: int, opener: Callable[[], Any]) -> None:
         with self.changed:
             if self.ended is None:
-                self.letters[source, number] = opener
+                self.messages[source, number] = opener
                 self.changed.notify()
 
     def take(self, source: int, seconds: float | None) -> Any:
         key = (source, self.read[source])
         with self.changed:
-            if not self.changed.wait_for(lambda: key in self.letters or self.ended, seconds):
+            if not self.changed.wait_for(lambda: key in self.messages or self.ended, seconds):
                 raise TimeoutError
             if self.ended is not None:
                 raise self.ended
             self.read[source] += 1
-            opener = self.letters.pop(key)
+            opener = self.messages.pop(key)
         return opener()
 
     def end(self, cause: BaseException) -> None:
         """Make every wait, now and later, raise the first cause given."""
         with self.changed:
             self.ended = self.ended or cause
-            self.letters.clear()
+            self.messages.clear()
             self.changed.notify_all()
 
 
-class House:
-    """The mailboxes of the blocks in this process: here, of the whole team."""
+class Router:
+    """Delivers messages to the mailboxes of the blocks in this process: here, the whole team."""
 
     def __init__(self, size: int, ranks: Iterable[int] | None = None) -> None:
         self.size = size
         self.boxes = {rank: Mailbox() for rank in (range(size) if ranks is None else ranks)}
         self.threads: list[threading.Thread] = []
 
-    def staff(self, work: Callable[["Member"], None]) -> None:
+    def start_threads(self, work: Callable[["Member"], None]) -> None:
         """Give each block here a thread, but block 0, which is the time loop's own."""
         for rank in self.boxes.keys() - {0}:
             member, name = Member(rank, self), f"daskchemo-block-{rank}"
@@ -80,27 +80,27 @@ class House:
             box.end(cause)
 
     def close(self) -> None:
-        self.end(Disbanded())
+        self.end(TeamEnded())
         for thread in self.threads:
             thread.join()
 
 
 class Member(Team):
-    def __init__(self, rank: int, house: House) -> None:
-        self.rank, self.size, self.house = rank, house.size, house
+    def __init__(self, rank: int, router: Router) -> None:
+        self.rank, self.size, self.router = rank, router.size, router
         self.sent: Counter[int] = Counter()
         self.patience: float | None = None
 
     def send(self, to: int, value: Any) -> None:
-        self.house.post(self.rank, to, self.sent[to], value)
+        self.router.post(self.rank, to, self.sent[to], value)
         self.sent[to] += 1
 
     def receive(self, source: int) -> Any:
-        return self.house.boxes[self.rank].take(source, self.patience)
+        return self.router.boxes[self.rank].take(source, self.patience)
 
     def fail(self, error: BaseException) -> None:
-        if self.house.boxes[self.rank].ended is None:
-            self.house.fail(error)
+        if self.router.boxes[self.rank].ended is None:
+            self.router.fail(error)
         else:  # this is only the news of the end, and its traceback holds the block's arrays
             error.__traceback__ = None
 
@@ -115,13 +115,13 @@ class Member(Team):
 
 def together(count: int, work: Callable[[Team], Result]) -> list[Result]:
     """Run `work` as each of `count` blocks, on threads, and return the results by rank."""
-    house = House(count)
+    router = Router(count)
 
     def guarded(rank: int) -> Result:
         try:
-            return work(Member(rank, house))
+            return work(Member(rank, router))
         except BaseException as error:
-            house.fail(error)
+            router.fail(error)
             raise
 
     with ThreadPoolExecutor(count) as pool:

@@ -3,12 +3,12 @@
 from functools import partial
 from typing import Any, Protocol
 
-from .._arrays import Array
-from ..schemes import Piece, Reading, Saved, Scheme, State, Steps
+from ..compute.arrays import Array
+from ..schemes import Error, Piece, Reading, Saved, Scheme, State, Steps
 from .block import Block, Source, StateSink, follow, packed
 from .distribution import Sink
 from .engine import Engine
-from .mail import House, Member
+from .mail import Member, Router
 
 _ONE_THREAD = Engine(threads=1, memory=float("inf"))
 
@@ -33,7 +33,7 @@ class Blocks:
 
     @property
     def count(self) -> int:
-        return self.house.size
+        return self.router.size
 
     def read(self) -> Reading:
         return self._order("read")
@@ -42,7 +42,7 @@ class Blocks:
         """Without a `look`, the reading holds only its flows."""
         return self._order("advance", steps, look)
 
-    def attempt(self, dt: float, slack: float = 1.0) -> tuple[float, Reading | None]:
+    def attempt(self, dt: float, slack: float = 1.0) -> tuple[Error, Reading | None]:
         """A step's error over the tolerance; and its reading, if that is within `slack`."""
         return self._order("attempt", dt, slack)
 
@@ -69,19 +69,19 @@ class Blocks:
 
     def close(self) -> None:
         self.own.state = None
-        self.house.close()
+        self.router.close()
 
     def _open(self, scheme: Scheme, source: Source, count: int) -> None:
-        homes = self.engine.homes(count)
-        if len(set(homes)) > 1:
+        addresses = self.engine.addresses(count)
+        if len(set(addresses)) > 1:
             from .workers import lead
 
-            self.house: House = lead(homes, self.engine.attempt)
+            self.router: Router = lead(addresses, self.engine.attempt)
         else:
-            self.house = House(count)
-        self.own = Block(Member(0, self.house))
+            self.router = Router(count)
+        self.own = Block(Member(0, self.router))
         try:
-            self.house.staff(follow)
+            self.router.start_threads(follow)
             self._order("load", type(scheme), scheme.case, self._sendable(scheme), source)
         except BaseException:
             self.close()

@@ -15,39 +15,39 @@ from uuid import uuid4
 
 from ..errors import RunError, WorkerLost
 from .block import follow
-from .mail import House
+from .mail import Router
 
 PULSE_SECONDS = 2.0
 MISSED_PULSES = 30
 _HANDLER = "daskchemo_blocks"
 _LONG = 2**16  # bytes
-Letter = dict[str, Any]
+Message = dict[str, Any]
 
 
-class Roster(NamedTuple):
+class TeamLayout(NamedTuple):
     name: str
     attempt: str
-    homes: Sequence[str]  # the address of each block's worker
+    addresses: Sequence[str]  # the address of each block's worker
 
 
-class Branch(House):
+class NetworkRouter(Router):
     """One worker's part of a team. Only `post`, `fail` and `end` run outside its event loop."""
 
-    def __init__(self, office: "Office", roster: Roster, address: str) -> None:
-        ranks = [rank for rank, home in enumerate(roster.homes) if home == address]
-        super().__init__(len(roster.homes), ranks)
-        self.office, self.roster, self.address = office, roster, address
-        self.outboxes: dict[str, asyncio.Queue[Letter]] = {}
+    def __init__(self, endpoint: "WorkerEndpoint", layout: TeamLayout, address: str) -> None:
+        ranks = [rank for rank, place in enumerate(layout.addresses) if place == address]
+        super().__init__(len(layout.addresses), ranks)
+        self.endpoint, self.layout, self.address = endpoint, layout, address
+        self.outboxes: dict[str, asyncio.Queue[Message]] = {}
         self.silence: Counter[str] = Counter()  # pulses since each peer was heard
         self.tasks: set[asyncio.Task[None]] = set()
         self.over = False
 
     def open(self) -> None:
-        self.office.branches[self.roster.name] = self
+        self.endpoint.routers[self.layout.name] = self
         self._spawn(self._pulse())
-        for peer in {*self.roster.homes} - {self.address} if 0 in self.boxes else ():
+        for peer in {*self.layout.addresses} - {self.address} if 0 in self.boxes else ():
             self._outbox(peer)
-        if self.roster.attempt in self.office.abandoned:
+        if self.layout.attempt in self.endpoint.abandoned:
             self.end(WorkerLost("this attempt at the run was abandoned"))
 
     def post(self, source: int, to: int, number: int, value: Any) -> None:
@@ -55,7 +55,7 @@ class Branch(House):
             super().post(source, to, number, value)
         else:
             data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-            self._mail(self.roster.homes[to], {"route": (source, to, number), "data": data})
+            self._send_to(self.layout.addresses[to], {"route": (source, to, number), "data": data})
 
     def fail(self, error: BaseException) -> None:
         """Block 0 ends the team, lest a closed connection reach it before the cause does."""
@@ -66,26 +66,26 @@ class Branch(House):
             pickle.loads(data := pickle.dumps(error))
         except Exception:
             data = pickle.dumps(RunError(f"{type(error).__name__}: {error}"))
-        self._mail(self.roster.homes[0], {"error": data})
+        self._send_to(self.layout.addresses[0], {"error": data})
 
     def end(self, cause: BaseException) -> None:
         super().end(cause)
-        self.office.soon(self._shut)
+        self.endpoint.soon(self._shut)
 
     def accept(self, peer: str, comm: Any) -> asyncio.Task[None]:
         """Serve a connection that a peer opened, and answer on it unless there is another."""
         if peer not in self.outboxes:
             self.outboxes[peer] = asyncio.Queue()
             self._spawn(self._write(peer, comm), peer)
-        if 0 not in self.boxes:  # from now on, losing block 0 ends this branch
-            self._outbox(self.roster.homes[0])
+        if 0 not in self.boxes:  # from now on, losing block 0 ends this router
+            self._outbox(self.layout.addresses[0])
         return self._spawn(self._read(peer, comm), peer)
 
-    def _mail(self, peer: str, letter: Letter) -> None:
-        self.office.sent += len(letter.get("data", b""))
-        self.office.soon(lambda: None if self.over else self._outbox(peer).put_nowait(letter))
+    def _send_to(self, peer: str, message: Message) -> None:
+        self.endpoint.sent += len(message.get("data", b""))
+        self.endpoint.soon(lambda: None if self.over else self._outbox(peer).put_nowait(message))
 
-    def _outbox(self, peer: str) -> asyncio.Queue[Letter]:
+    def _outbox(self, peer: str) -> asyncio.Queue[Message]:
         if peer not in self.outboxes:
             self.outboxes[peer] = asyncio.Queue()
             self._spawn(self._call(peer), peer)
@@ -94,12 +94,12 @@ class Branch(House):
     async def _call(self, peer: str) -> None:
         from distributed.comm import connect
 
-        comm = await connect(peer, **self.office.worker.connection_args)
+        comm = await connect(peer, **self.endpoint.worker.connection_args)
         try:
             await comm.write({"op": "run", "function": pickle.dumps(_install)})
             if (reply := await comm.read())["status"] != "OK":
                 raise OSError(reply.get("exception_text", "it refused the team"))
-            greeting = {"roster": tuple(self.roster), "caller": self.address, "callee": peer}
+            greeting = {"layout": tuple(self.layout), "caller": self.address, "callee": peer}
             await comm.write({"op": _HANDLER, "reply": False, **greeting})
             self._spawn(self._write(peer, comm), peer)
             await self._read(peer, comm)
@@ -109,28 +109,28 @@ class Branch(House):
     async def _write(self, peer: str, comm: Any) -> None:
         from distributed.protocol import to_serialize
 
-        comm.allow_offload = False  # letters are bytes already, and sizing them takes time
+        comm.allow_offload = False  # messages are bytes already, and sizing them takes time
         while True:
-            letter = await self.outboxes[peer].get()
-            if len(letter.get("data", b"")) > _LONG:  # as a frame of its own, it is not copied
-                letter["data"] = to_serialize(memoryview(letter["data"]))
-            await comm.write(letter)
+            message = await self.outboxes[peer].get()
+            if len(message.get("data", b"")) > _LONG:  # as a frame of its own, it is not copied
+                message["data"] = to_serialize(memoryview(message["data"]))
+            await comm.write(message)
 
     async def _read(self, peer: str, comm: Any) -> None:
         while True:
-            letter = await comm.read()
+            message = await comm.read()
             self.silence[peer] = 0
-            if "route" in letter:
-                source, to, number = letter["route"]
-                self.boxes[to].put(source, number, partial(pickle.loads, letter["data"]))
-            elif "error" in letter:
-                self.end(pickle.loads(letter["error"]))
+            if "route" in message:
+                source, to, number = message["route"]
+                self.boxes[to].put(source, number, partial(pickle.loads, message["data"]))
+            elif "error" in message:
+                self.end(pickle.loads(message["error"]))
 
     async def _pulse(self) -> None:
         """Silence is counted in pulses, so a worker that was itself frozen blames no one."""
         while True:
             await asyncio.sleep(PULSE_SECONDS)
-            if self.office.worker.status.name in ("closing", "closed", "failed"):
+            if self.endpoint.worker.status.name in ("closing", "closed", "failed"):
                 self.end(WorkerLost(f"the worker at {self.address} closed"))
             for peer, outbox in self.outboxes.items():
                 outbox.put_nowait({})
@@ -149,23 +149,23 @@ class Branch(House):
 
     def _shut(self) -> None:
         self.over = True
-        self.office.branches.pop(self.roster.name, None)
+        self.endpoint.routers.pop(self.layout.name, None)
         while self.tasks:
             self.tasks.pop().cancel()
         self.outboxes.clear()
 
 
-class Office:
-    """A worker's branches, and the handler through which other workers reach them."""
+class WorkerEndpoint:
+    """A worker's routers, and the handler through which other workers reach them."""
 
     def __init__(self, worker: Any) -> None:
         self.worker, self.loop = worker, worker.loop.asyncio_loop
-        self.branches: dict[str, Branch] = {}
+        self.routers: dict[str, NetworkRouter] = {}
         self.abandoned: deque[str] = deque(maxlen=1000)
         self.sent = 0  # bytes, to other workers
 
     @classmethod
-    def of(cls, worker: Any) -> "Office":
+    def of(cls, worker: Any) -> "WorkerEndpoint":
         return worker.handlers.setdefault(_HANDLER, cls(worker).answer).__self__
 
     def soon(self, action: Any) -> None:
@@ -173,40 +173,42 @@ class Office:
         try:
             self.loop.call_soon_threadsafe(action)
         except RuntimeError:
-            for branch in self.branches.values():
-                House.end(branch, WorkerLost(f"the worker at {branch.address} closed"))
+            for router in self.routers.values():
+                Router.end(router, WorkerLost(f"the worker at {router.address} closed"))
 
-    async def answer(self, comm: Any, roster: Sequence[Any], caller: str, callee: str) -> None:
-        team = Roster(*roster)
+    async def answer(self, comm: Any, layout: Sequence[Any], caller: str, callee: str) -> None:
+        team = TeamLayout(*layout)
         try:
-            if team.name not in self.branches and callee != team.homes[0]:
-                joined = Branch(self, team, callee)
+            if team.name not in self.routers and callee != team.addresses[0]:
+                joined = NetworkRouter(self, team, callee)
                 joined.open()
-                joined.staff(follow)
-            if branch := self.branches.get(team.name):
-                await asyncio.wait([branch.accept(caller, comm)])
+                joined.start_threads(follow)
+            if router := self.routers.get(team.name):
+                await asyncio.wait([router.accept(caller, comm)])
         finally:
             comm.abort()
 
 
-def lead(homes: Sequence[str], attempt: str) -> House:
+def lead(addresses: Sequence[str], attempt: str) -> Router:
     """Start a team from a task on the first of its workers."""
     from distributed import get_worker
 
-    office = Office.of(get_worker())
-    branch = Branch(office, Roster(uuid4().hex, attempt, tuple(homes)), homes[0])
-    office.loop.call_soon_threadsafe(branch.open)
-    return branch
+    endpoint = WorkerEndpoint.of(get_worker())
+    router = NetworkRouter(
+        endpoint, TeamLayout(uuid4().hex, attempt, tuple(addresses)), addresses[0]
+    )
+    endpoint.loop.call_soon_threadsafe(router.open)
+    return router
 
 
 def abandon(attempt: str, dask_worker: Any) -> None:
     """End an attempt's blocks on a worker, now and if they come later. For `Client.run`."""
-    office = Office.of(dask_worker)
-    office.abandoned.append(attempt)
-    for branch in list(office.branches.values()):
-        if branch.roster.attempt == attempt:
-            branch.end(WorkerLost("this attempt at the run was abandoned"))
+    endpoint = WorkerEndpoint.of(dask_worker)
+    endpoint.abandoned.append(attempt)
+    for router in list(endpoint.routers.values()):
+        if router.layout.attempt == attempt:
+            router.end(WorkerLost("this attempt at the run was abandoned"))
 
 
 def _install(dask_worker: Any) -> None:
-    Office.of(dask_worker)
+    WorkerEndpoint.of(dask_worker)

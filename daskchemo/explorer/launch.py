@@ -6,8 +6,8 @@ from typing import Any
 
 import panel as pn
 
-from .._output import target, whole
 from ..errors import DaskchemoError
+from ..host.output import target, whole
 from ..jobs.progress import in_notebook
 from ..store.files import Files
 from ..store.format import read_root

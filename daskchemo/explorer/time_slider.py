@@ -5,7 +5,7 @@ from typing import Any
 import panel as pn
 from bokeh import models
 
-from .._arrays import Array
+from ..compute.arrays import Array
 
 PLAY_MILLISECONDS = 200
 SLIDER: dict[str, Any] = {

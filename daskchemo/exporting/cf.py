@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._arrays import Array
+from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import geometry_of
 from ..model.tables import cell_sampler
@@ -78,7 +78,7 @@ def _shared_edges(meshes: list[Array]) -> Array:
 def _averaged(run: Run, fields: xr.Dataset, edges: dict[str, Array]) -> xr.Dataset:
     """Still read on demand, a frame at a time."""
     mesh, axes = geometry_of(run.case).stored(run.case, edges), list(run.axes)
-    sides = [side.between(side.edges) for side in getattr(mesh, "sides", [mesh])]
+    sides = [side.between(side.edges) for side in mesh.intervals]
     own_edges = [fields[name].values for name in edges]
     spatial = [name for name, one in fields.data_vars.items() if {*axes} <= {*one.dims}]
     moved = xr.apply_ufunc(

@@ -6,8 +6,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from .._output import target, whole
 from ..errors import InputError
+from ..host.output import target, whole
 from .source import Source
 
 # For each suffix, the module that writes it and the options that it takes.

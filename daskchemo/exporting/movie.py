@@ -10,7 +10,7 @@ from matplotlib import colormaps, colors
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from .._arrays import Array
+from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import geometry_of
 from ..views.labels import field_label, for_matplotlib, plain, setting

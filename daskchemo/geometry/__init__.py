@@ -1,7 +1,8 @@
 """All that depends on the shape of space. Knows nothing of turning or of time."""
 
 from ..case import Case
-from .base import Coordinate, Mesh, Peak
+from .axis import Axis
+from .base import Coordinate, End, Mesh, Peak
 from .interval import Interval
 from .line import Line
 from .plane import Plane
@@ -9,7 +10,9 @@ from .radial import Radial
 from .velocities import Velocities
 
 __all__ = [
+    "Axis",
     "Coordinate",
+    "End",
     "Interval",
     "Line",
     "Mesh",

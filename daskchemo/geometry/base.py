@@ -1,15 +1,28 @@
 """What every mesh answers, whatever the shape of space."""
 
+import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from enum import Enum
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from .._arrays import Array
 from ..case import Case
+from ..compute.arrays import Array
 from .velocities import Velocities
+
+_SLAB = 2**18  # values of a function that are asked for at a time, to bound the memory
+
+
+class End(Enum):
+    """What lies at one end of an axis."""
+
+    WALL = "wall"  # nothing crosses it
+    CENTRE = "centre"  # r = 0, a face of no size
+    PERIODIC = "periodic"  # the other end
 
 
 class Coordinate(NamedTuple):
@@ -39,16 +52,15 @@ class Grader(Protocol):
 
 
 class Mesh(ABC):
-    """Finite-volume cells. The class is the geometry, and an instance is one mesh of it.
+    """Finite-volume cells: the product of one `Axis` for each name in `axes`.
 
-    A field is an array of `shape`, with one dimension for each of `axes`.
+    The class is the geometry, and an instance is one mesh of it. A field is an array of `shape`.
     """
 
     axes: ClassVar[tuple[str, ...]]  # the names of place, in stores and in formulas
     dimensions: ClassVar[int]  # of the space that cells move in
     edge_names: ClassVar[tuple[str, ...]]  # the coordinates that define a mesh
     even: bool  # whether all cells have one width
-    periodic: bool
 
     @classmethod
     @abstractmethod
@@ -70,42 +82,72 @@ class Mesh(ABC):
 
     @property
     @abstractmethod
-    def shape(self) -> tuple[int, ...]: ...
-
-    @property
-    @abstractmethod
-    def cells(self) -> int:
-        """Their number, in all."""
+    def intervals(self) -> tuple[Any, ...]:
+        """The cells along each axis."""
 
     @property
     @abstractmethod
     def volumes(self) -> Array: ...
 
-    @property
-    @abstractmethod
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.edges) - 1 for axis in self.intervals)
+
+    @cached_property
+    def cells(self) -> int:
+        """Their number, in all."""
+        return math.prod(self.shape)
+
+    @cached_property
     def narrowest(self) -> float:
         """The least width of a cell."""
+        return min(float(axis.widths.min()) for axis in self.intervals)
+
+    @cached_property
+    def periodic(self) -> bool:
+        return all(End.PERIODIC in axis.ends for axis in self.intervals)
 
     @property
-    @abstractmethod
     def places(self) -> dict[str, Array]:
         """The centres along each axis, shaped to broadcast against a field."""
+        centers = np.ix_(*(axis.centers for axis in self.intervals))
+        return dict(zip(self.axes, centers, strict=True))
 
     @property
     @abstractmethod
     def coordinates(self) -> dict[str, Coordinate]:
         """What a store keeps of the mesh: centres and edges, by name."""
 
-    @abstractmethod
     def averages(self, function: Callable[..., Any], extra: Sequence[Array] = ()) -> Array:
-        """Cell averages of function(*place, *extra), over the mesh and then the `extra` axes."""
+        """Cell averages of function(*place, *extra), by three Gauss points along each axis."""
+        total, rules = np.zeros((*self.shape, *map(len, extra))), []
+        for axis in self.intervals:
+            offsets, weights = axis.quadrature(3)
+            rules.append(list(zip(axis.centers + offsets.T, weights.T, strict=True)))
+        count = max(1, _SLAB // total[0].size)
+        for first, (points, weights), *others in itertools.product(
+            range(0, len(total), count), *rules
+        ):
+            rows = slice(first, first + count)
+            grid = np.ix_(points[rows], *(rule[0] for rule in others), *extra)
+            weight = math.prod(np.ix_(weights[rows], *(rule[1] for rule in others)))
+            total[rows] += np.expand_dims(weight, tuple(range(-len(extra), 0))) * np.asarray(
+                function(*grid), float
+            )
+        return total
+
+    def at_walls(self, values: Array) -> float:
+        """The largest value in the cells beside a wall; 0 if there is no wall."""
+        rims = [
+            values.take(index, number).max()
+            for number, axis in enumerate(self.intervals)
+            for index, end in zip((0, -1), axis.ends, strict=True)
+            if end is End.WALL
+        ]
+        return float(max(rims, default=0.0))
 
     @abstractmethod
     def peaks(self, density: Array) -> list[Peak]: ...
-
-    @abstractmethod
-    def at_walls(self, values: Array) -> float:
-        """The largest value in the cells beside a wall; 0 if there is no wall."""
 
     @abstractmethod
     def averaged_onto(self, other: Self, values: Array) -> Array:

@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import digamma
 
-from .._aligned import aligned
-from .._arrays import Array
-from .._compile import inner, kernel
-from .._lanes import LANES, load, spread, store
+from ..compute.aligned import aligned
+from ..compute.arrays import Array
+from ..compute.compile import inner, kernel
+from ..compute.lanes import LANES, load, spread, store
 
 Quantity = Literal["potential", "gradient", "face gradient"]
 NODES = 2 * LANES

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from ..compute.arrays import Array
 from .velocities import unit_rule
 
 

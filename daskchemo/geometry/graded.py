@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array
+from ..compute.arrays import Array
+from .axis import Axis
 from .base import Peak
-from .cells import Cells
 from .spikes import Blend, find_spikes
 
 _GROWTH = 12.0  # neighbours differ in width by at most this over grid.cells
@@ -22,18 +22,18 @@ Site = tuple[float, float, float]  # of fine cells: a position, a half width and
 class Grading:
     """Builds meshes no coarser than `cells` equal cells would be, of at most `limit` cells."""
 
-    domain: Cells  # a few hundred equal cells
+    domain: Axis  # a few hundred equal cells
     cells: int
     limit: int
     least: int = 80  # fewer `cells` than this make a peak no coarser
     pinned: bool = False  # whether each spike gets a face, about which the mesh is even
 
-    def suits(self, mesh: Cells, peaks: list[Peak], thrifty: bool = True) -> bool:
+    def suits(self, mesh: Axis, peaks: list[Peak], thrifty: bool = True) -> bool:
         wanted = self._cells_per_length(mesh.centers, self._sites(peaks)) * mesh.widths
         wanted *= min(1.0, self.limit / wanted.sum())
         return bool(wanted.max() < _TOO_COARSE and wanted.min() > thrifty * _TOO_FINE)
 
-    def mesh(self, peaks: list[Peak]) -> Cells | None:
+    def mesh(self, peaks: list[Peak]) -> Axis | None:
         """The mesh for these peaks, or None if the limit or round-off rules it out."""
         if any(
             peak.half_width * self._growth < _NARROWEST * self.domain.edges[-1] for peak in peaks

@@ -1,31 +1,35 @@
 """What the line and a radius share as the mesh of a run."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._arrays import Array
 from ..case import Case
-from .base import Coordinate, Peak
-from .cells import Cells
+from ..compute.arrays import Array
+from .axis import Axis
+from .base import Coordinate, End, Peak
 from .directions import Directions
 from .graded import Grading
 from .remap import averages, cell_transfer
 
 
-class Interval(Cells):
+class Interval(Axis):
     edge_names = ("edges",)
     meaning: ClassVar[str]  # of the axis
 
     @classmethod
+    @abstractmethod
+    def ends_of(cls, case: Case) -> tuple[End, End]: ...
+
+    @classmethod
     def uniform(cls, case: Case, cells: int | None = None) -> Self:
-        return cls.spanning(case.grid.extent, cells or case.grid.cells, case.periodic)
+        return cls.spanning(case.grid.extent, cells or case.grid.cells, cls.ends_of(case))
 
     @classmethod
     def stored(cls, case: Case, edges: Mapping[Any, Any]) -> Self:
-        return cls(np.array(edges["edges"]), case.grid.refine != "graded", case.periodic)
+        return cls(np.array(edges["edges"]), case.grid.refine != "graded", cls.ends_of(case))
 
     @classmethod
     def grading(cls, case: Case) -> Grading:
@@ -38,10 +42,6 @@ class Interval(Cells):
     @property
     def axis(self) -> str:
         return self.axes[0]
-
-    @property
-    def places(self) -> dict[str, Array]:
-        return {self.axis: self.centers}
 
     @property
     def coordinates(self) -> dict[str, Coordinate]:
@@ -63,32 +63,25 @@ class Interval(Cells):
 
     def widened(self, reach: float) -> tuple[Self, int]:
         """With cells added to `reach` past each wall, and how many of them come first."""
+        has_lower_wall = self.ends[0] is End.WALL
         if self.even and reach < self.edges[-1]:
             extra = int(reach / self.widths[0]) + 2
-            before = extra if self.lower_end else 0
+            before = extra if has_lower_wall else 0
             extent = self.edges[-1] + extra * self.widths[0]
-            return self.spanning(extent, self.cells + extra + before), before
-        growth = min(0.15, 12 / self.cells)
+            return self.spanning(extent, self.cells + extra + before, self.ends), before
+        growth = min(0.15, 12 / self.cells)  # from cell to cell, as on a graded mesh
 
         def outward(width: float) -> Array:
             count = int(np.arcsinh(growth * reach / width) / growth) + 2
             return width / growth * np.sinh(growth * np.arange(1, count + 1))
 
-        first = self.edges[0] - outward(self.widths[0])[::-1] if self.lower_end else np.empty(0)
+        first = self.edges[0] - outward(self.widths[0])[::-1] if has_lower_wall else np.empty(0)
         edges = np.concatenate([first, self.edges, self.edges[-1] + outward(self.widths[-1])])
         return self.between(edges), len(first)
 
     def _rise(self, gradient: Array) -> Array:
         """A field less its value in the first cell, from its gradient at the faces."""
         return np.concatenate([[0.0], np.cumsum(gradient[1:-1] * self.gaps[1:-1])])
-
-    def averages(self, function: Callable[..., Any], extra: Sequence[Array] = ()) -> Array:
-        total = np.zeros((self.cells, *map(len, extra)))
-        for offsets, weights in zip(*(part.T for part in self.quadrature(3)), strict=True):
-            grid = np.meshgrid(self.centers + offsets, *extra, indexing="ij", sparse=True)
-            values = np.broadcast_to(np.asarray(function(*grid), float), total.shape)
-            total += weights.reshape(grid[0].shape) * values
-        return total
 
     def averaged_onto(self, other: Self, values: Array) -> Array:
         return averages(self, values, other)

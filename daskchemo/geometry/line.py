@@ -1,45 +1,37 @@
 """The line, on [-extent, extent]."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.fft import next_fast_len
 
-from .._arrays import Array
 from ..case import Case
+from ..compute.arrays import Array
+from .axis import RING, WALLS
+from .base import End
 from .directions import ALONG_A_LINE, Directions
 from .graded import Grading
 from .interval import Interval
-from .velocities import Velocities, speed_rule
+from .velocities import Pairs
 
-_MOST_FOR_SUM = 320  # cells; up to here the plain sum is quicker than an FFT
 _MOST_FOR_FFT = 512  # cells; above this the multipole sum is worth the time to compile it
-
-
-@dataclass(frozen=True, eq=False)
-class Pairs(Velocities):
-    """Each speed backward and forward."""
-
-    dimensions = 1
-
-    @property
-    def coordinates(self) -> dict[str, Array]:
-        return {"v": np.concatenate([-self.speeds[::-1], self.speeds])}
-
-    def on_nodes(self, values: Array) -> Array:
-        return np.concatenate([values[::-1], values])
 
 
 class Line(Interval):
     """The potential is S = -(1/π) log|x| ∗ ρ; on a ring, the periodic one of ρ less its mean."""
 
-    axes, dimensions, meaning, lower_end = ("x",), 1, "position", -1.0
+    axes, dimensions, meaning = ("x",), 1, "position"
+
+    @classmethod
+    def ends_of(cls, case: Case) -> tuple[End, End]:
+        return RING if case.periodic else WALLS
 
     @classmethod
     def velocities(cls, case: Case) -> Pairs:
-        return Pairs(*speed_rule(case, case.grid.velocities // 2, cls.dimensions))
+        return Pairs(*Pairs.rule(case, case.grid.velocities // 2))
 
     @classmethod
     def grading(cls, case: Case) -> Grading:
@@ -57,17 +49,11 @@ class Line(Interval):
     def flare(self) -> Array:
         return np.zeros(self.cells)
 
-    def at_walls(self, values: Array) -> float:
-        return 0.0 if self.periodic else float(max(values[0], values[-1]))
-
     def potential_gradient(self) -> Callable[[Array], Array]:
         from . import convolution, exponentials  # compiled, and not needed to read a store
 
         if not self.even:
             return exponentials.face_gradient(self)
-        if not self.periodic and self.cells <= _MOST_FOR_SUM:
-            response = -1 / (np.pi * (np.arange(1 - self.cells, self.cells + 1) - 0.5))
-            return lambda density: np.convolve(response, density, "valid")
         if self.periodic or self.cells <= _MOST_FOR_FFT:
             return self._by_fft()
         plan = convolution.plan("face gradient", self.cells, self.widths[0], margin=1)
@@ -79,7 +65,7 @@ class Line(Interval):
             distance = np.arange(cells) - 0.5  # from a cell's centre to another's left face
             response = -1 / (cells * np.tan(np.pi * distance / cells))
         else:
-            size = min(n << (-(-2 * cells // n) - 1).bit_length() for n in (1, 3, 5))
+            size = next_fast_len(2 * cells, real=True)  # padded, so that nothing wraps round
             distance = np.arange(size) - 0.5
             response = -1 / (np.pi * (distance - size * (distance > cells)))
         spectrum, size = np.fft.rfft(response), len(response)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Array
-from .._compile import inner, kernel
+from ..compute.arrays import Array
+from ..compute.compile import inner, kernel
+from .axis import Axis
 from .base import Peak
-from .cells import Cells
 
 _LEAST_SHARE = 1e-3  # of the mass; a lighter bump is a ripple
 _MOST_PEAKS = 200
@@ -31,7 +31,7 @@ def find_peaks(edges: Array, volumes: Array, density: Array) -> list[Peak]:
     return [Peak(*sizes) for sizes in found if sizes[2]]
 
 
-def find_fronts(mesh: Cells, density: Array, peaks: list[Peak]) -> list[Peak]:
+def find_fronts(mesh: Axis, density: Array, peaks: list[Peak]) -> list[Peak]:
     """The steep stretches that are not the flank of one of `peaks`, each as a peak as steep.
 
     A front's half width is 0.7 of the length that the whole range of ρ takes at its slope.

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._compile import kernel
+from ..compute.arrays import Array
+from ..compute.compile import kernel
 from .base import Peak
 from .line import Line
 
@@ -34,11 +34,11 @@ def find_summits(x: Line, y: Line, density: Array, mass: float) -> list[Peak]:
 def find_fronts(x: Line, y: Line, density: Array) -> list[Peak]:
     """The features of the two cuts through the steepest slopes along x and along y."""
     found = []
-    for axis, (side, other) in enumerate([(x, y), (y, x)]):
+    for axis, (interval, other) in enumerate([(x, y), (y, x)]):
         cuts = density.T if axis else density
-        slopes = np.abs(np.diff(cuts, axis=0)) / side.gaps[1:-1, None]
+        slopes = np.abs(np.diff(cuts, axis=0)) / interval.gaps[1:-1, None]
         steepest = int(slopes.max(axis=0).argmax())
-        for feature in side.features(cuts[:, steepest], True):
+        for feature in interval.features(cuts[:, steepest], True):
             place = [feature.position, float(other.centers[steepest])]
             found.append(feature._replace(position=place[::-1] if axis else place))
     return found
@@ -67,9 +67,13 @@ def _tops(density: Array, least: float, periodic: bool) -> Any:
     return found[:count]
 
 
-def _cut(side: Line, values: Array, top: int) -> Peak | None:
+def _cut(interval: Line, values: Array, top: int) -> Peak | None:
     """A cut through a top, of endless cells if it never halves. None on a taller one's flank."""
-    found = Peak(*_measure(side.edges, side.gaps, np.ascontiguousarray(values), top, side.periodic))
+    found = Peak(
+        *_measure(
+            interval.edges, interval.gaps, np.ascontiguousarray(values), top, interval.periodic
+        )
+    )
     return None if math.isnan(found.cells) else found
 
 

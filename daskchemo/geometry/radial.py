@@ -1,26 +1,30 @@
-"""The plane with radial symmetry, on [0, extent]. Cells are whole rings."""
+"""The plane with radial symmetry, on [0, extent]. Axis are whole rings."""
 
 from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array
 from ..case import Case
+from ..compute.arrays import Array
+from .base import End
 from .directions import Directions, around_a_circle
 from .interval import Interval
-from .velocities import Circles, speed_rule
+from .velocities import Circles
 
 
 class Radial(Interval):
     """The potential solves -ΔS = ρ. A direction θ is measured from the outward radius."""
 
-    axes, dimensions, meaning, lower_end = ("r",), 2, "radius", 0.0
+    axes, dimensions, meaning = ("r",), 2, "radius"
+
+    @classmethod
+    def ends_of(cls, case: Case) -> tuple[End, End]:
+        return End.CENTRE, End.WALL
 
     @classmethod
     def velocities(cls, case: Case) -> Circles:
-        rule = speed_rule(case, case.grid.velocities, cls.dimensions)
-        return Circles(*rule, case.grid.angles, np.pi)
+        return Circles(*Circles.rule(case, case.grid.velocities), case.grid.angles, np.pi)
 
     @cached_property
     def volumes(self) -> Array:
@@ -33,9 +37,6 @@ class Radial(Interval):
     @property
     def flare(self) -> Array:
         return 1 / self.centers
-
-    def at_walls(self, values: Array) -> float:
-        return float(values[-1])
 
     def potential_gradient(self) -> Callable[[Array], Array]:
         """The gradient at r is the mass inside over the circumference."""

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .cells import Cells
+from ..compute.arrays import Array
+from .axis import Axis
 
 
-def cell_transfer(old: Cells, new: Cells, density: Array) -> Any:
+def cell_transfer(old: Axis, new: Axis, density: Array) -> Any:
     """A conservative, third-order map of cell averages that keeps `density` non-negative.
 
     Each old cell holds the parabola that has the averages of three neighbouring cells. Where
@@ -49,14 +49,14 @@ def _sparse(weights: Array, stencil: Any, rows: Any, shape: tuple[int, int]) -> 
     return csr_array((weights.ravel(), where), shape=shape)
 
 
-def _moments(mesh: Cells, cells: Any, origin: Array) -> tuple[Array, Array]:
+def _moments(mesh: Axis, cells: Any, origin: Array) -> tuple[Array, Array]:
     """The volume averages of x - origin and (x - origin)² over some cells."""
     offset, spread = mesh.centers[cells] - origin, mesh.widths[cells] ** 2 / 12
     tilt = spread * mesh.flare[cells]
     return offset + tilt, offset**2 + spread + 2 * offset * tilt
 
 
-def face_transfer(before: Cells, after: Cells) -> Any:
+def face_transfer(before: Axis, after: Axis) -> Any:
     """Cubic interpolation between the left faces of the cells. The last face repeats the first."""
     old, new = before.edges, after.edges[:-1]
     stencil = np.clip(np.searchsorted(old, new) - 2, 0, len(old) - 4)[:, None] + np.arange(4)
@@ -68,7 +68,7 @@ def face_transfer(before: Cells, after: Cells) -> Any:
     return _sparse(weights, stencil % before.cells, np.arange(len(new)), (len(new), before.cells))
 
 
-def averages(old: Cells, values: Array, new: Cells) -> Array:
+def averages(old: Axis, values: Array, new: Axis) -> Array:
     """Average piecewise-constant values over other cells, keeping mass; NaN beyond `old`."""
     if np.array_equal(old.edges, new.edges):
         return values

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from ..compute.arrays import Array
+from .axis import Axis
 from .base import Peak
-from .cells import Cells
 
 _CLEAR = 12.0  # half widths, from a spike to any other peak or to an end of the line
 
@@ -22,7 +22,7 @@ class Spike(NamedTuple):
         return min(peak.half_width for peak in self.peaks)
 
 
-def find_spikes(domain: Cells, peaks: Sequence[Peak]) -> list[Spike]:
+def find_spikes(domain: Axis, peaks: Sequence[Peak]) -> list[Spike]:
     """From left to right."""
     groups: list[Spike] = []
     for peak in sorted(peaks):
@@ -36,7 +36,7 @@ def find_spikes(domain: Cells, peaks: Sequence[Peak]) -> list[Spike]:
     return [group for group, room in spaces if room > _CLEAR * group.half_width]
 
 
-def rooms(domain: Cells, positions: Array) -> Array:
+def rooms(domain: Axis, positions: Array) -> Array:
     """From each of some rising positions to the nearest other, or to an end."""
     gaps = np.diff(np.concatenate([domain.edges[:1], positions, domain.edges[-1:]]))
     return np.minimum(gaps[:-1], gaps[1:])

@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._arrays import Array
 from ..case import Case
+from ..compute.arrays import Array
 
 MEANINGS = {"v": "velocity", "omega": "speed", "theta": "direction"}
 
@@ -22,18 +22,6 @@ def unit_rule(nodes: str, count: int) -> tuple[Array, Array]:
     return (points + 1) / 2, weights / 2
 
 
-def speed_rule(case: Case, count: int, dimensions: int) -> tuple[Array, Array]:
-    """Speeds, and their weights over all directions."""
-    if case.model.speeds:
-        given = np.array(case.model.speeds)
-        return given, np.full(len(given), 2.0 if dimensions == 1 else 2 * np.pi)
-    v_max = case.model.v_max
-    points, weights = unit_rule(case.grid.nodes, count)
-    speeds = v_max * points
-    sphere = 2.0 if dimensions == 1 else 2 * np.pi * speeds
-    return speeds, sphere * v_max * weights
-
-
 @dataclass(frozen=True, eq=False)
 class Velocities(ABC):
     """Positive speeds, each weighted for all its directions: ρ = Σ weight × (mean of f)."""
@@ -41,6 +29,20 @@ class Velocities(ABC):
     dimensions: ClassVar[int]
     speeds: Array
     weights: Array
+
+    @staticmethod
+    @abstractmethod
+    def shell(speeds: Array) -> Array:
+        """The measure of all velocities of each speed: dv = shell(ω) dω × (mean over direction)."""
+
+    @classmethod
+    def rule(cls, case: Case, count: int) -> tuple[Array, Array]:
+        """Speeds and their weights. Each speed that a case lists weighs as the unit sphere."""
+        if case.model.speeds:
+            return np.array(case.model.speeds), cls.shell(np.ones(len(case.model.speeds)))
+        points, weights = unit_rule(case.grid.nodes, count)
+        speeds = case.model.v_max * points
+        return speeds, cls.shell(speeds) * case.model.v_max * weights
 
     @property
     @abstractmethod
@@ -59,12 +61,34 @@ class Velocities(ABC):
 
 
 @dataclass(frozen=True, eq=False)
+class Pairs(Velocities):
+    """Each speed backward and forward."""
+
+    dimensions = 1
+
+    @staticmethod
+    def shell(speeds: Array) -> Array:
+        return np.full_like(speeds, 2.0)
+
+    @property
+    def coordinates(self) -> dict[str, Array]:
+        return {"v": np.concatenate([-self.speeds[::-1], self.speeds])}
+
+    def on_nodes(self, values: Array) -> Array:
+        return np.concatenate([values[::-1], values])
+
+
+@dataclass(frozen=True, eq=False)
 class Circles(Velocities):
     """Each speed in `angles` directions: the middles of equal arcs from 0 to `span`."""
 
     dimensions = 2
     angles: int
     span: float
+
+    @staticmethod
+    def shell(speeds: Array) -> Array:
+        return 2 * np.pi * speeds
 
     @property
     def coordinates(self) -> dict[str, Array]:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 from weakref import WeakSet
 
-from .._host_process import logging_restored
 from ..blocks import Engine
 from ..case import Case
 from ..errors import InputError, RunError
+from ..host.process import logging_restored
 from ..simulation.plan import memory_needed, plan_run
 from ..store.files import PRIVATE, Files
 from ..store.format import PROBE

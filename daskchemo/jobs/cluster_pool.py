@@ -109,7 +109,7 @@ class _ClusterPool(Pool):
         # only as far as that makes it faster.
         need = allocation.need
         blocks = len(slots) if need.memory > allocation.least_memory / 4 else need.useful_threads
-        for address in set(engine.homes(blocks)) - {slots[0]}:
+        for address in set(engine.addresses(blocks)) - {slots[0]}:
             name = f"blocks-{uuid4().hex}"
             attempt.keep_alive_tasks[address] = self.client.submit(
                 tasks.keep_worker_alive, key=name, workers=[address]

@@ -10,8 +10,8 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from .._arrays import Array
 from ..case import Case, load_case
+from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import Mesh, geometry_of
 from ..store.clock import frame_times

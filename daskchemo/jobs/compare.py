@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array
+from ..compute.arrays import Array
 from ..geometry import Mesh
 
 Profile = tuple[Mesh, Array]  # a density on its mesh

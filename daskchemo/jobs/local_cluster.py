@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from .._host_process import environment_restored, logging_restored, shared, start_method_restored
+from ..host.process import environment_restored, logging_restored, shared, start_method_restored
 from . import machine
 
 # Dask sets these in the parent before it starts a worker, besides those in its configuration.

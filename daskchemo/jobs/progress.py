@@ -8,7 +8,7 @@ from html import escape
 from time import monotonic
 from typing import Any, Self
 
-from .._compile import when_compiling
+from ..compute.compile import when_compiling
 
 _COMPILING = "compiling kernels, which takes some seconds, once for each scheme and install"
 _LINE_SECONDS, _NOTEBOOK_SECONDS = 10.0, 0.25

@@ -7,8 +7,8 @@ from contextlib import suppress
 from time import monotonic, sleep
 from typing import Any
 
-from .._compile import when_compiling
 from ..blocks import Engine
+from ..compute.compile import when_compiling
 from ..errors import WorkerLost
 from ..simulation.loop import Attributes, advance_run
 from ..store.files import Files

@@ -1,6 +1,7 @@
 """Rewriting formulas: constants folded, derivatives, and how they scale with speed."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _SLOPES = {
     "hypot": "a/sqrt(a^2 + b^2), b/sqrt(a^2 + b^2)",
     "erf": "exp(-a^2)/sqrt(atan(1))", "erfc": "-exp(-a^2)/sqrt(atan(1))",
 }  # fmt: skip
-_SPEED_LEAVES = {name(word) for word in ("speed", "v", "vx", "vy")}
+VELOCITIES = ("speed", "v", "vx", "vy")  # the names of a cell's own velocity
 
 
 def simplified(tree: Node, known: Mapping[Node, Node]) -> Node:
@@ -45,8 +46,8 @@ def apply(operation: str, *parts: Node) -> Node:
         return ZERO
     if (operation in ("+", "-") and last == ZERO) or (operation in ("*", "/", "^") and last == ONE):
         return first
-    if (operation, first) in (("+", ZERO), ("*", ONE)):
-        return last
+    if operation in ("+", "*", "min", "max") and first.operation == "number":
+        return apply(operation, last, first)  # so that both ways of writing it give one tree
     if operation == "^" and last == number(2):
         return Node("square", (first,))
     if operation == "blend" and first in (ZERO, ONE):
@@ -90,6 +91,7 @@ def _is_share(tree: Node) -> bool:
     return tree.operation in ("positive", "equal")
 
 
+@lru_cache(maxsize=1024)
 def derivative(tree: Node, leaf: Node) -> Node:
     if tree.is_leaf:
         return ONE if tree == leaf else ZERO
@@ -113,6 +115,16 @@ def jumps(*trees: Node) -> list[Node]:
     return [node for tree in trees for node in tree.walk() if node.operation in breaking]
 
 
+def is_of_velocity(tree: Node) -> bool:
+    """Whether a formula depends on the velocity, or on anything sensed along the way."""
+    return any(leaf.operation != "name" or _is_velocity(leaf) for leaf in leaves(tree))
+
+
+def _is_velocity(leaf: Node) -> bool:
+    return leaf.operation == "name" and leaf.parts[0] in VELOCITIES
+
+
+@lru_cache(maxsize=256)
 def speed_power(tree: Node) -> float | None:
     """p, if the formula at any velocity is speed^p times its value at unit speed.
 
@@ -122,7 +134,7 @@ def speed_power(tree: Node) -> float | None:
     if tree.is_leaf:
         if operation in ("ahead", "behind"):
             return None
-        return float(operation == "along" or tree in _SPEED_LEAVES)
+        return float(operation == "along" or _is_velocity(tree))
     powers = [p for part in tree.parts if (p := speed_power(part)) is not None]
     if len(powers) < len(tree.parts):
         return None

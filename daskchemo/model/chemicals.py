@@ -1,11 +1,12 @@
 """A case's chemicals: ∂t C = diffusivity·ΔC + source, or that with no ∂t C, or simply given."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 from ..case import Case
 from ..case.formula import Node, name
-from .algebra import ZERO, derivative, leaves, simplified
+from .algebra import ZERO, derivative, jumps, leaves, simplified
 from .terms import Term
 
 
@@ -16,7 +17,7 @@ class Chemical:
     diffusivity: float
     formula: Node  # the source, or the given field
 
-    @property
+    @cached_property
     def source_at_zero(self) -> Node:
         """While this is nowhere negative, a chemical that starts non-negative stays so."""
         return simplified(self.formula, {name(self.name): ZERO})
@@ -25,7 +26,7 @@ class Chemical:
         """The derivative of the formula by a name."""
         return derivative(self.formula, name(word))
 
-    @property
+    @cached_property
     def floats(self) -> bool:
         """Whether only its gradient is fixed, as in ΔC = -ρ. It then needs a source of mean 0."""
         return self.kind == "instant" and name(self.name) not in leaves(self.formula)
@@ -42,6 +43,18 @@ def chemicals_of(case: Case, terms: dict[str, Term]) -> dict[str, Chemical]:
             kind: Literal["instant", "evolving"] = "instant" if stated.instant else "evolving"
             found[word] = Chemical(word, kind, diffusivity, terms[f"{key}.source"].tree)
     return found
+
+
+def has_uniform_slopes(group: list[Chemical]) -> bool:
+    """Whether the derivatives of some chemicals' sources by one another are all numbers."""
+    return not leaves(*(one.slope(other.name) for one in group for other in group))
+
+
+def are_linear(group: list[Chemical]) -> bool:
+    """Whether their sources are linear in these chemicals."""
+    slopes = (one.slope(other.name) for one in group for other in group)
+    varying = leaves(*slopes, *jumps(*(chemical.formula for chemical in group)))
+    return varying.isdisjoint(name(chemical.name) for chemical in group)
 
 
 def reacting_groups(chemicals: list[Chemical]) -> list[list[Chemical]]:

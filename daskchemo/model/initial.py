@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
 from ..case import Case
 from ..case.formula import Node, name
 from ..case.names import VELOCITY
+from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import Mesh, Peak, geometry_of
 from .evaluation import Values, evaluator
@@ -75,7 +75,7 @@ def _graded(case: Case, on: Callable[[Mesh], Start], mesh: Mesh, given: Any) -> 
         mesh = grader.mesh([Peak(p.center, p.sharpness**-0.5, 0) for p in sharp]) or mesh
     start = on(mesh)
     for _ in range(10):
-        peaks = start.mesh.features(start.density, case.beyond_the_paper is not None)
+        peaks = start.mesh.features(start.density, Model.of(case).forms_fronts)
         if grader.suits(start.mesh, peaks) or (finer := grader.mesh(peaks)) is None:
             break
         start = on(finer)

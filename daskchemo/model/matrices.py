@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
 from ..case import load_case
 from ..case.files import Axis, Field, axis_of_cells
 from ..case.files.field import NETCDF_FILL, is_fill
+from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import Interval, Mesh, Velocities, geometry_of
 from .tables import cell_sampler, graded_edges, table_sampler
@@ -19,7 +19,7 @@ def field_sampler(field: Field, signed: bool) -> Callable[[Mesh], Array]:
     is_a_density = not signed and field.values.ndim == len(field.axes)
 
     def sample(mesh: Mesh) -> Array:
-        values, sides = field.values, getattr(mesh, "sides", [mesh])
+        values, sides = field.values, mesh.intervals
         for index, (axis, side) in enumerate(zip(field.axes, sides, strict=True)):
             values = np.moveaxis(_along(axis, side, np.moveaxis(values, index, 0)), 0, index)
         from_cells = all(axis.edges is not None for axis in field.axes)

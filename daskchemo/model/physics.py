@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
 from ..case import Case
 from ..case.formula import Node, name, number
 from ..case.names import POTENTIAL
+from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import Velocities, geometry_of
-from ..geometry.velocities import speed_rule, unit_rule
-from .algebra import ONE, ZERO, apply, jumps, leaves
+from ..geometry.velocities import unit_rule
+from .algebra import ONE, VELOCITIES, ZERO, apply, is_of_velocity, jumps, leaves, simplified
 from .chemicals import Chemical, chemicals_of
-from .terms import Term, reading, terms_of
+from .terms import Term, terms_of, tree_of
 
 _PLENTY = 16  # speeds, for the moments of F
 KERNELS = {"local": "max(along(S), 0)", "nonlocal": "max(ahead(S), 0)", "none": "0"}
@@ -83,26 +83,22 @@ class Model:
     @cached_property
     def bias(self) -> Node:
         """The whole of b: the named kernel, `model.bias`, and a term for each sensitivity."""
-        total = apply("+", reading(self.case, KERNELS[self.case.model.kernel]), self.stated_bias)
+        total = self._written_bias
         for chemical in self.case.model.sensitivity or {}:
             chi = self._tree(f"model.sensitivity.{chemical}")
             pull = apply("max", apply("*", chi, Node("along", (chemical,))), ZERO)
             total = apply("+", total, apply("*", number(1 / self._unit_sensitivity), pull))
         return total
 
-    @property
-    def stated_bias(self) -> Node:
-        return self._tree("model.bias")
-
     @cached_property
     def sensitivities(self) -> dict[str, Node]:
-        """χ of each chemical: in the limit u = Σ χ ∇C + ⟨v (`stated_bias` - a F)⟩."""
-        stated = self.case.model.sensitivity or {}
-        found = {chemical: self._tree(f"model.sensitivity.{chemical}") for chemical in stated}
-        if self.case.model.kernel != "none":
-            named = number(self._unit_sensitivity)
-            found[POTENTIAL] = apply("+", found.get(POTENTIAL, ZERO), named)
-        return {chemical: chi for chemical, chi in found.items() if chi != ZERO}
+        """χ of each chemical: in the limit u = Σ χ ∇C + ⟨v (`other_bias` - a F)⟩."""
+        return self._split_bias(self._written_bias)[0]
+
+    @cached_property
+    def other_bias(self) -> Node:
+        """The part of b that no sensitivity stands for."""
+        return self._split_bias(self._written_bias)[1]
 
     @cached_property
     def chemicals(self) -> dict[str, Chemical]:
@@ -112,6 +108,14 @@ class Model:
     def leaves(self) -> set[Node]:
         """All that the motion and growth of cells depend on."""
         return leaves(self.bias, self.tumbling, self.rate, self.growth)
+
+    @cached_property
+    def influential(self) -> set[str]:
+        """The names of all that the cells, or some other chemical, depend on."""
+        found = {leaf.parts[0] for leaf in self.leaves}
+        for word, chemical in self.chemicals.items():
+            found |= {leaf.parts[0] for leaf in leaves(chemical.formula)} - {word}
+        return found
 
     @cached_property
     def switches(self) -> bool:
@@ -140,8 +144,11 @@ class Model:
         return self.eps * self.v_max * senses_far
 
     @cached_property
-    def is_papers(self) -> bool:
-        return self.case.beyond_the_paper is None
+    def forms_fronts(self) -> bool:
+        """False if cells only diffuse at one rate and climb the potential, which makes peaks."""
+        senses = {Node(sense, (POTENTIAL,)) for sense in ("along", "ahead", "behind")}
+        others = {leaf for leaf in self.leaves - senses if leaf.parts[0] not in VELOCITIES}
+        return bool(others or self.chemicals or self.switches or self.growth != ZERO)
 
     @cached_property
     def equilibrium_range(self) -> tuple[float, float]:
@@ -161,13 +168,11 @@ class Model:
     @cached_property
     def sensitivity(self) -> float:
         """χ, if the limit's drift is χ ∇S with χ constant; otherwise NaN."""
-        if self.tumbling != ZERO or self.sensitivities.keys() - {POTENTIAL}:
+        local = {Node("ahead", (POTENTIAL,)): Node("along", (POTENTIAL,))}
+        found, rest = self._split_bias(simplified(self._written_bias, local))
+        if self.tumbling != ZERO or rest != ZERO or found.keys() - {POTENTIAL}:
             return math.nan
-        papers = [reading(self.case, KERNELS[kernel]) for kernel in ("local", "nonlocal")]
-        if self.stated_bias not in (ZERO, *papers):
-            return math.nan
-        stated = self._unit_sensitivity * (self.stated_bias != ZERO)
-        return stated + _constant(self.sensitivities.get(POTENTIAL, ZERO))
+        return _constant(found.get(POTENTIAL, ZERO))
 
     @property
     def attraction(self) -> float:
@@ -188,7 +193,7 @@ class Model:
         if self.growth != ZERO:
             return True
         papers_nonlocal = self.leaves == {Node("ahead", (POTENTIAL,))} and self.tumbling == ZERO
-        proved = papers_nonlocal and self.bias == reading(self.case, KERNELS["nonlocal"])
+        proved = papers_nonlocal and self.bias == tree_of(self.case, KERNELS["nonlocal"])
         return bool(self.attraction) and not proved
 
     @cached_property
@@ -196,7 +201,7 @@ class Model:
         """How far the velocity nodes are off on D and χ, against many more."""
         if self.case.model.speeds or len(self.velocities.speeds) > _PLENTY:
             return 0.0
-        fine = speed_rule(self.case, 4 * _PLENTY, self.dimensions)
+        fine = self.velocities.rule(self.case, 4 * _PLENTY)
         own = (self.velocities.speeds, self.velocities.weights)
         ours, true = (
             [(w * v**2) @ _shape(self.case, v) / (w @ _shape(self.case, v)), w @ v**2]
@@ -231,6 +236,23 @@ class Model:
         """The χ of b = max(v·∇S, 0)."""
         return float(self.velocities.weights @ self.velocities.speeds**2) / (2 * self.dimensions)
 
+    @cached_property
+    def _written_bias(self) -> Node:
+        named = tree_of(self.case, KERNELS[self.case.model.kernel])
+        return apply("+", named, self._tree("model.bias"))
+
+    def _split_bias(self, bias: Node) -> tuple[dict[str, Node], Node]:
+        """The stated sensitivities plus those of a bias's terms max(k v·∇C, 0); and its rest."""
+        stated = self.case.model.sensitivity or {}
+        found, rest = {word: self._tree(f"model.sensitivity.{word}") for word in stated}, ZERO
+        for term in _addends(bias):
+            if pull := _pull(term):
+                chi = apply("*", number(self._unit_sensitivity), pull[1])
+                found[pull[0]] = apply("+", found.get(pull[0], ZERO), chi)
+            else:
+                rest = apply("+", rest, term)
+        return {word: chi for word, chi in found.items() if chi != ZERO}, rest
+
     def _tree(self, key: str, default: Node = ZERO) -> Node:
         return self.terms[key].tree if key in self.terms else default
 
@@ -248,6 +270,23 @@ class Model:
                     f"{key}.instant = true solves 0 = diffusivity·Δ{word} + source, and nothing "
                     f"there depends on {word}; give a diffusivity, or a decay such as - {word}"
                 )
+
+
+def _addends(tree: Node) -> list[Node]:
+    return [t for part in tree.parts for t in _addends(part)] if tree.operation == "+" else [tree]
+
+
+def _pull(term: Node) -> tuple[str, Node] | None:
+    """C and k, if a term is max(k v·∇C, 0), or a positive number times one such."""
+    if term.operation == "*" and _constant(term.parts[1]) > 0 and (inner := _pull(term.parts[0])):
+        return inner[0], apply("*", inner[1], term.parts[1])
+    if term.operation != "max" or term.parts[1] != ZERO:
+        return None
+    factors = term.parts[0].parts if term.parts[0].operation == "*" else (term.parts[0], ONE)
+    for slope, k in (factors, factors[::-1]):
+        if slope.operation == "along" and not is_of_velocity(k):
+            return slope.parts[0], k
+    return None
 
 
 def _constant(tree: Node) -> float:

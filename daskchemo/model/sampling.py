@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
 from ..case.files import Request, read_field
 from ..case.values import names_a_file
+from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import Mesh, geometry_of
 from .evaluation import Values, evaluator

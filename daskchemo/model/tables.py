@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from ..compute.arrays import Array
 from ..geometry import Interval
 
 Sampler = Callable[[Interval], Array]

@@ -22,7 +22,7 @@ class Term(NamedTuple):
         return f"{self.key} = {self.text!r}"
 
 
-def reading(case: Case, text: float | str) -> Node:
+def tree_of(case: Case, text: float | str) -> Node:
     """The simplified tree of a formula in this case."""
     if not isinstance(text, str):
         return number(text)
@@ -36,7 +36,7 @@ def reading(case: Case, text: float | str) -> Node:
 
 
 def terms_of(case: Case) -> dict[str, Term]:
-    return {key: Term(key, value, reading(case, value)) for key, value, _ in formulas(case)}
+    return {key: Term(key, value, tree_of(case, value)) for key, value, _ in formulas(case)}
 
 
 def location(bad: Any, places: Mapping[str, Any], time: float) -> str:

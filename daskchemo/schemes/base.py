@@ -8,12 +8,13 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from .._arrays import Array
 from ..case import Case
+from ..compute.arrays import Array
+from ..compute.team import ALONE, Piece, Team, whole
 from ..geometry.base import Grader, Peak
 from ..model import Model
 from ..model.initial import Start
-from .team import ALONE, Piece, Team, whole
+from .memory import memory_needed
 
 State = Any  # one block's share of the solution; only its scheme looks inside
 Flows = Mapping[str, float]  # masses moved during some steps, such as "outflow" and "produced"
@@ -29,9 +30,14 @@ class Steps(NamedTuple):
     previous: float
 
 
+class Error(NamedTuple):
+    size: float  # over the tolerance
+    field: str  # the one that is worst
+
+
 class Attempt(NamedTuple):
     state: State
-    error: float  # over the tolerance; the same in every block
+    error: Error  # the same in every block
     flows: Flows = _NOTHING
     successor: "Scheme | None" = None  # whose state it is, if the mesh has moved
 
@@ -58,13 +64,6 @@ class Saved(Protocol):
     def load_piece(self, stem: str, where: Piece, out: Array | None = None) -> Array: ...
 
 
-class StepFailed(Exception):
-    """A scheme could not take a step; the message is the cause. All blocks raise it together."""
-
-    def blames_a_formula(self, model: Model) -> bool:
-        return any(key in str(self) for key in model.terms)
-
-
 class Scheme(ABC):
     """Advances one block of a state on one mesh.
 
@@ -77,10 +76,10 @@ class Scheme(ABC):
     steepest_sensed = np.inf  # |∂S| above this is cut off, and the run is then unresolved
     turning_error = 0.0  # in ρ, from upwinding in θ, once cells stream freely across a peak
     controls_step = False  # whether `attempt` chooses the automatic step
+    tolerance: float  # of a step, if it does
     slowest_drift = 0.0  # the Péclet number of a peak below which long steps may leave it behind
     remap_slack = 1.0  # the factor on the tolerance of the first step on a new mesh
     worst_error = 0.0  # the largest relative error of a step in the last `advance`, if known
-    copies = 1.5  # of its share of the state that a block holds at its peak
 
     def __init__(self, case: Case, mesh: Any, team: Team = ALONE) -> None:
         self.case, self.mesh, self.team, self.model = case, mesh, team, Model.of(case)
@@ -116,6 +115,11 @@ class Scheme(ABC):
         """Of one step of all blocks, in updates of one value: roughly nanoseconds."""
         return float(self.size + 10 * self.mesh.cells)
 
+    @property
+    def memory(self) -> float:
+        """Peak bytes, over all blocks."""
+        return memory_needed(self.case, max(self.mesh.shape))
+
     def shared_work(self, count: int) -> float:
         """The part of the `cost` that `count` blocks divide among them, for each exchange."""
         return self.cost
@@ -132,12 +136,21 @@ class Scheme(ABC):
     def start(self, start: Start) -> State:
         """Together: the state at t = 0. `start.f` may be on disk; only index it with slices."""
 
-    @abstractmethod
     def advance(self, state: State, steps: Steps) -> Flows:
-        """Together: advance in place."""
+        """Together: advance in place. By default each step is attempted, and taken as it is."""
+        self.worst_error = produced = 0.0
+        for _ in range(steps.number):
+            after, error, flows, _ = self.attempt(state, steps.dt, math.inf)
+            state.become(after)
+            produced += flows["produced"]
+            self.worst_error = max(self.worst_error, error.size * self.tolerance)
+        return {"produced": produced}
 
-    def attempt(self, state: State, dt: float) -> Attempt:
-        """Together: one step that leaves `state` as it is. Its error grows as dt³."""
+    def attempt(self, state: State, dt: float, allowed: float = 1.0) -> Attempt:
+        """Together: one step that leaves `state` as it is. Its error grows as dt³.
+
+        If that is over `allowed`, the new state may be left unfinished.
+        """
         raise NotImplementedError(f"{type(self).__name__} does not control its step")
 
     @abstractmethod

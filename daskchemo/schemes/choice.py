@@ -3,10 +3,11 @@
 from pkgutil import resolve_name
 
 from ..case import Case, load_case
-from ..geometry import Mesh, geometry_of
+from ..compute.team import ALONE, Team
+from ..geometry import Mesh
 from ..model import Model
 from .base import Scheme
-from .team import ALONE, Team
+from .memory import values_per_cell
 
 # By geometry and `time.scheme`: the class for ε > 0, and the class for ε = 0. They are named and
 # not imported, so that a run loads only its own kernels.
@@ -26,10 +27,6 @@ _SCHEMES = {
     ),
 }
 _LARGE = 2**24  # values of f, of which the implicit scheme keeps several copies
-
-
-def values_per_cell(case: Case) -> int:
-    return geometry_of(case).velocities(case).node_weights.size if case.kinetic else 1
 
 
 def resolve_scheme(case: Case, chunks: int | None) -> Case:
@@ -67,6 +64,6 @@ def build_scheme(case: Case, mesh: Mesh, team: Team = ALONE) -> Scheme:
     """The scheme that a resolved case names."""
     kinetic, limit = _SCHEMES[case.model.geometry, case.time.scheme]
     if _may_travel(case):
-        kinetic, limit = "implicit.carried:CarriedLine", "implicit.carried:CarriedLimit"
+        kinetic, limit = "implicit.moving_line:MovingLine", "implicit.moving_line:MovingLimit"
     kind: type[Scheme] = resolve_name(f"{__package__}.{kinetic if case.kinetic else limit}")
     return kind(case, mesh, team)

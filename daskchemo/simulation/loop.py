@@ -9,28 +9,29 @@ from time import monotonic, perf_counter
 
 import numpy as np
 
-from .._blas import one_blas_thread
 from ..blocks import Engine, Reading
 from ..case import Case, stored_case
 from ..errors import NeedsMemory, WriteError
-from ..schemes import StepFailed, build_scheme
+from ..host.blas import one_blas_thread
+from ..schemes import build_scheme
+from ..stepping.failure import StepFailed, StepTooShort
 from ..store.checkpoint import INPUT, Checkpoint
 from ..store.files import Files
 from ..store.format import UNFINISHED, read_root
 from .blow_up import LAST_MOMENT
-from .pace import Pace, StepTooShort
+from .mends import explain
+from .pace import Pace
 from .record import Attributes as Attributes
 from .record import Record
 from .refinement import CellLimit, Refinement
 from .sources import initial_blocks, restored_blocks, save_blocks
 from .trust import Trust
-from .watch import growth_rate, look_at
+from .watch import growth_rate, observe
 
 COMMIT_SECONDS = 0.5  # new frames become visible this often
 CHECKPOINT_SECONDS = 4.0
 _SMALL_STATE = 5e6  # values; a larger one is saved less often, to keep that near 5% of the run
 _WORK_PER_COMMIT = 50  # on a slow disk, commits keep to this share of the time
-_BRIEF = 1e-12  # of the time; what happens within less cannot be followed
 _CAN_GO_ON = ("finished", "stop_density", "cell_limit")  # these keep their last state
 _STUCK = "the steps can follow the blow-up no further, at t = {:.9g}; raise grid.cells to go closer"
 Watcher = Callable[[float], bool]  # is told the fraction done; returns True to interrupt
@@ -155,62 +156,48 @@ class _Run:
         if self.blocks.scheme.mesh is not mesh:
             self.record.writer.leave_mesh()
         if self.pace.time == target:
-            self.record.add_frame(self.look, self.blocks)
+            self.record.add_frame(self.observation, self.blocks)
 
     def _look_again(self) -> None:
         now = (self.pace.time, self.pace.dt, self.row)
-        self.look = look_at(self.blocks.scheme, self.blocks.read(), *now)
+        self.observation = observe(self.blocks.scheme, self.blocks.read(), *now)
 
     def _observe(self, reading: Reading) -> None:
         scheme, before = self.blocks.scheme, self.row
-        self.look = look_at(scheme, reading, self.pace.time, self.pace.dt, before)
-        self.row = self.look.row
+        self.observation = observe(scheme, reading, self.pace.time, self.pace.dt, before)
+        self.row = self.observation.row
         if before:
             self.pace.growth = growth_rate(self.row, before)
-        self.trust.observe(scheme, self.look)
-        self.record.add_row(self.look, self.blocks)
+        self.trust.observe(scheme, self.observation)
+        self.record.add_row(self.observation, self.blocks)
 
     def _refine(self) -> None:
-        mesh = self.refinement.next_mesh(self.blocks.scheme, self.look, self.engine.memory)
+        mesh = self.refinement.next_mesh(self.blocks.scheme, self.observation, self.engine.memory)
         if mesh is None:
             return
         if self.case.grid.refine == "double" and not self.record.writer.contents.on_stored_mesh:
-            self.record.add_frame(self.look, self.blocks)  # every doubled mesh is stored
+            self.record.add_frame(self.observation, self.blocks)  # every doubled mesh is stored
         if self.record.frame_time == self.pace.time and "blow_up_time" in self._trust():
-            self.record.prepare_last_f(self.look, self.blocks)  # no step may be left to take
+            self.record.prepare_last_f(self.observation, self.blocks)  # no step may be left to take
         self.record.writer.leave_mesh()
         self.blocks.remesh(build_scheme(self.case, mesh), self.record.scratch())
         self.pace.note_remesh()
 
     def _stop(self, status: str, message: str) -> None:
         self.status, self.message = status, message
-        self.record.add_ending(self.look, self.blocks)
+        self.record.add_ending(self.observation, self.blocks)
 
     def _fail(self, failure: StepFailed) -> None:
-        where = f"t = {self.pace.time:.9g}, step {self.pace.steps}"
+        time = failure.time if isinstance(failure, StepTooShort) else self.pace.time
+        where = f"t = {time:.9g}, step {self.pace.steps}"
         if isinstance(failure, StepTooShort) and "blow_up_time" in self._trust():
             self._look_again()
             self._stop(
                 "time_limit", f"the blow-up is closer than round-off in the time, at {where}"
             )
             return
-        if failure.blames_a_formula(self.blocks.scheme.model):
-            mend = "Mend that formula, and run the case again"
-        elif self.case.time.step != "auto":
-            mend = 'Lower time.step, or use "auto"'
-        elif (
-            isinstance(failure, StepTooShort)
-            and 0 < self.case.model.eps**2 < _BRIEF * self.pace.time
-        ):
-            mend = "A run between tumbles is too brief to count at this time; raise model.eps"
-        elif self.blocks.scheme.controls_step:
-            mend = "Raise grid.cells or time.tolerance"
-        else:
-            mend = (
-                "The grid cannot hold this peak: use time.scheme = "
-                '"auto" with grid.refine = "graded"'
-            )
-        self.status, self.message = "failed", f"diverged at {where}: {failure}. {mend}"
+        cause = explain(failure, self.blocks.scheme, time)
+        self.status, self.message = "failed", f"diverged at {where}: {cause}"
 
     def _trust(self) -> Attributes:
         steepest = self.row.get("grad_s_max", 0.0)

@@ -8,21 +8,17 @@ import math
 from dataclasses import dataclass, field
 
 from ..blocks import Blocks
-from ..schemes import Reading, StepFailed, Steps
+from ..schemes import Reading, Steps
+from ..stepping import controller
+from ..stepping.failure import FormulaFailed, StepFailed, StepTooShort
 
 _GROWTH_PER_SEGMENT = 0.02  # in max ρ or max |∇S|, between looks
 _WORK_PER_CALL = 1e9  # value updates, about a second; bounds the wait after Ctrl-C
 # A look gathers ρ in one place. On a long axis, spacing looks by its length keeps their cost for
 # each step from growing with it.
 _CELLS_PER_STEP = 1000
-_AIM = 0.85  # of the step at which the error would just be within the tolerance
 _MANY_STEPS = 50
-_SHORTEST = 2e-14  # of the time; a shorter step is lost in round-off
 _JUST_PAST = 1e-6  # of the time
-
-
-class StepTooShort(StepFailed):
-    pass
 
 
 @dataclass
@@ -41,6 +37,7 @@ class Pace:
     height: float = 0.0  # max ρ when it last doubled
     patience: int = 0  # the step by which it should have doubled again
     doubled: int = 0  # the step at which it did
+    worst_field = "rho"  # whose error was largest in the last try; a checkpoint does not keep it
 
     def advance(self, blocks: Blocks, target: float, steepest: float) -> Reading | None:
         """Step toward the next frame time, landing on it exactly.
@@ -96,41 +93,40 @@ class Pace:
     def _controlled(self, blocks: Blocks, target: float, interval: float) -> Reading:
         """One step, shortened until its error is within the tolerance."""
         self.next_dt = self.next_dt or interval / 100
-        cause, slack = "", blocks.scheme.remap_slack if self.excused else 1.0
+        cause: StepFailed | None = None
+        slack = blocks.scheme.remap_slack if self.excused else 1.0
         while True:
-            if not cause and self.next_dt <= _SHORTEST * self.time:
+            if not cause and self.next_dt <= controller.SHORTEST * self.time:
                 cause = self._fault_ahead(blocks)
             left, dt = self._fit(min(self.next_dt, interval / 2), target, cause)
             try:
-                error, reading = blocks.attempt(dt, slack)
+                (error, self.worst_field), reading = blocks.attempt(dt, slack)
             except StepFailed as failure:
-                self.next_dt, cause = dt / 4, f" ({failure})"
+                self.next_dt, cause = dt * controller.AFTER_FAILURE, failure
                 continue
             # What is in the slack is the decay of a remap's noise, and says nothing of later steps.
-            error = min(error, max(_AIM**3, error / slack))
-            self.next_dt = dt * min(5.0, max(0.05, _AIM * max(error, 1e-9) ** (-1 / 3)))
+            error = min(error, max(controller.SAFETY**3, error / slack))
+            self.next_dt = controller.next_step(dt, error)
             if reading is not None:
                 self.excused = False
                 self._tick(dt, 1, target if left == 1 else None)
                 return reading
 
-    def _fault_ahead(self, blocks: Blocks) -> str:
+    def _fault_ahead(self, blocks: Blocks) -> StepFailed | None:
         """Steps can close in on the time at which a formula fails, and never pass it."""
         try:
             blocks.attempt(_JUST_PAST * self.time, -math.inf)  # so it is not taken
         except StepFailed as failure:
-            if failure.blames_a_formula(blocks.scheme.model):
-                return f" ({failure})"
-        return ""
+            return failure if isinstance(failure, FormulaFailed) else None
+        return None
 
-    def _fit(self, longest: float, target: float, cause: str = "") -> tuple[int, float]:
+    def _fit(
+        self, longest: float, target: float, cause: StepFailed | None = None
+    ) -> tuple[int, float]:
         """The number and length of the equal steps that reach the target."""
-        if not longest > max(_SHORTEST * self.time, 1e-30 * target):
-            raise StepTooShort(
-                f"the step fell to {longest:.2g}, too short to advance the time{cause}"
-            )
-        left = max(1, math.ceil((target - self.time) / longest * (1 - 1e-12) - 1e-6))
-        return left, (target - self.time) / left
+        if not longest > max(controller.SHORTEST * self.time, 1e-30 * target):
+            raise StepTooShort(longest, cause, self.worst_field, self.time)
+        return controller.equal_steps(target - self.time, longest)
 
     def _tick(self, dt: float, number: int, landed: float | None) -> None:
         self.time = self.time + number * dt if landed is None else landed

@@ -7,7 +7,7 @@ from ..case import Case
 from ..errors import InputError
 from ..geometry import geometry_of
 from ..model import Model
-from ..schemes import Scheme, build_scheme, values_per_cell
+from ..schemes import Scheme, build_scheme, memory_needed, values_per_cell
 
 MOST_STEPS = 1e10
 _TYPICAL_ADAPTIVE_STEPS = 100
@@ -22,21 +22,6 @@ class Plan(NamedTuple):
     memory: float  # bytes
     output: float  # bytes
     seconds: float
-
-
-def memory_needed(case: Case, cells: int) -> float:
-    """Peak bytes on a mesh of this many cells along each axis. It builds no mesh."""
-    grid, values = case.grid, values_per_cell(case)
-    if case.time.scheme == "staggered":
-        copies = 1 if grid.refine == "none" else 2
-        fields = 36 + 8 * len(case.chemicals) + 4 * (case.beyond_the_paper is not None)
-        return 8.0 * cells**2 * (copies * values + fields)
-    if case.time.scheme == "implicit":
-        band = 4 * grid.angles * (grid.angles // 2 + 3) if case.radial and case.kinetic else 0
-        return 8.0 * cells * (8 * values + band + 100 + 20 * len(case.chemicals))
-    senses_far = case.model.kernel == "nonlocal"
-    beyond = senses_far * cells * case.model.eps * case.model.v_max / grid.extent
-    return 8.0 * (cells * (1.3 * values + 20) + 10 * beyond)
 
 
 def plan_run(

@@ -13,7 +13,7 @@ from ..store.files import Files
 from ..store.format import read_root
 from ..store.layout import Contents
 from ..store.run_writer import RunWriter
-from .watch import Look
+from .watch import Observation
 
 Attributes = dict[str, Any]
 
@@ -49,33 +49,33 @@ class Record:
         """The first frame time after this one."""
         return float(self.times[self.times.searchsorted(time, "right")])
 
-    def add_row(self, look: Look, blocks: Blocks) -> None:
+    def add_row(self, observation: Observation, blocks: Blocks) -> None:
         if self.kept_until is not None:
-            if look.row["time"] <= self.kept_until:
+            if observation.row["time"] <= self.kept_until:
                 return
             self.kept_until, contents = None, self.writer.contents
             last, mesh = contents.groups[-1], blocks.scheme.mesh
             contents.on_stored_mesh = mesh.even and last.sizes(last.axes) == list(mesh.shape)
             contents.last_f = False
-        self.writer.add_row(look.row)
+        self.writer.add_row(observation.row)
 
-    def add_frame(self, look: Look, blocks: Blocks) -> None:
+    def add_frame(self, observation: Observation, blocks: Blocks) -> None:
         """Store the fields, unless this time is stored already."""
-        if self.kept_until is None and self.frame_time != look.row["time"]:
-            self.frame_time = look.row["time"]
-            self.writer.add_frame(self.frame_time, blocks.scheme.mesh, look.fields)
+        if self.kept_until is None and self.frame_time != observation.row["time"]:
+            self.frame_time = observation.row["time"]
+            self.writer.add_frame(self.frame_time, blocks.scheme.mesh, observation.fields)
             if self.case.output.f == "all":
-                blocks.save_distribution(look.row["dt"], *self.writer.distribution_sink())
+                blocks.save_distribution(observation.row["dt"], *self.writer.distribution_sink())
 
-    def prepare_last_f(self, look: Look, blocks: Blocks) -> None:
+    def prepare_last_f(self, observation: Observation, blocks: Blocks) -> None:
         """Write f beside the latest frame, if that frame is of this moment and on this mesh."""
-        current = self.frame_time == look.row["time"] and self.writer.contents.on_stored_mesh
+        current = self.frame_time == observation.row["time"] and self.writer.contents.on_stored_mesh
         if self.case.output.f == "last" and current:
-            blocks.save_distribution(look.row["dt"], *self.writer.distribution_sink())
+            blocks.save_distribution(observation.row["dt"], *self.writer.distribution_sink())
 
-    def add_ending(self, look: Look, blocks: Blocks) -> None:
-        self.add_frame(look, blocks)
-        self.prepare_last_f(look, blocks)
+    def add_ending(self, observation: Observation, blocks: Blocks) -> None:
+        self.add_frame(observation, blocks)
+        self.prepare_last_f(observation, blocks)
         self.writer.contents.last_f = self.case.output.f == "last"
 
     def scratch(self) -> Checkpoint:

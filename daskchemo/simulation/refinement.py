@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 from ..case import Case
 from ..geometry import Mesh
-from ..schemes import Scheme
-from .plan import memory_needed
-from .watch import Look
+from ..schemes import Scheme, memory_needed
+from .watch import Observation
 
 _PLENTY = 48.0  # cells across a peak or a front; a mesh with half as many doubles
 # In looks. A peak can seem wide on one mesh and narrow on the next, and a change at every step
@@ -29,13 +28,13 @@ class Refinement:
     stay: int = 0
     coarsened: bool = False  # whether the mesh before was only too fine
 
-    def next_mesh(self, scheme: Scheme, look: Look, memory: float) -> Mesh | None:
+    def next_mesh(self, scheme: Scheme, observation: Observation, memory: float) -> Mesh | None:
         case, mesh = scheme.case, scheme.mesh
         if case.grid.refine == "none":
             return None
-        peaks, steepest = look.peaks, look.row["grad_s_max"]
-        if "front_cells" in look.row and not scheme.model.uses_potential:
-            across = min(look.row["peak_cells"], look.row["front_cells"], _PLENTY)
+        peaks, steepest = observation.peaks, observation.row["grad_s_max"]
+        if scheme.model.forms_fronts and not scheme.model.uses_potential:
+            across = min(observation.row["peak_cells"], observation.row["front_cells"], _PLENTY)
             steepest = mesh.shape[0] / across
             self.reference = min(self.reference or steepest, steepest)
         if case.grid.refine == "double":

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
 from ..blocks import Blocks, Engine, Source, restoring
 from ..case import Case
+from ..compute.arrays import Array
 from ..geometry import Mesh, geometry_of
 from ..model.initial import Start, initial_state
 from ..schemes import Scheme, State, build_scheme

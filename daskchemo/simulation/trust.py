@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..model.algebra import ZERO
 from ..schemes import Scheme
 from .blow_up import extrapolate, follow_climb
-from .watch import EXTINCT, Look
+from .watch import EXTINCT, Observation
 
 # Cells across a peak at half height. With fewer, max ρ is several percent off and may stall
 # where the true solution blows up. Numerical diffusion stalls a first-order scheme much sooner.
@@ -57,8 +58,8 @@ class Trust:
     window: list[float] = field(default_factory=lambda: [0.0, 0.0])  # time and max ρ at its start
     slow: str | None = None  # why the run will take very long
 
-    def observe(self, scheme: Scheme, look: Look) -> None:
-        row, time, height = look.row, look.row["time"], look.row["rho_max"]
+    def observe(self, scheme: Scheme, observation: Observation) -> None:
+        row, time, height = observation.row, observation.row["time"], observation.row["rho_max"]
         mass = self.first_mass = self.first_mass or scheme.case.initial.mass or row["mass"]
         missing = row["mass"] + row["outflow"] - row.get("produced", 0.0) - mass
         self.mass_drift = max(self.mass_drift, abs(missing) / max(mass, row["mass"]))
@@ -66,33 +67,39 @@ class Trust:
         if height < EXTINCT:
             self.resolved_until = time if self.resolved else self.resolved_until
             return
-        self._watch_resolution(scheme, look)
-        self._watch_walls(scheme, look)
+        self._watch_resolution(scheme, observation)
+        self._watch_walls(scheme, observation)
         floor = -_NEGATIVE * height * scheme.model.equilibrium_range[1]
         if self.negative_time is None and row["f_min"] < floor:
             self.negative_time = time
-        if self.negative_rate is None and look.numbers.get("least_tumbling", 1.0) < 0:
-            where = (f"{x} = {look.numbers[f'least_tumbling_{x}']:.6g}" for x in scheme.mesh.axes)
+        if self.negative_rate is None and observation.numbers.get("least_tumbling", 1.0) < 0:
+            where = (
+                f"{x} = {observation.numbers[f'least_tumbling_{x}']:.6g}" for x in scheme.mesh.axes
+            )
             self.negative_rate = f"{', '.join(where)}, t = {time:.6g}"
-        if look.peaks:
-            self.place, self.half_width, _ = min(look.peaks, key=lambda peak: peak.half_width)
-            self._watch_drift(scheme, look)
+        if observation.peaks:
+            self.place, self.half_width, _ = min(
+                observation.peaks, key=lambda peak: peak.half_width
+            )
+            self._watch_drift(scheme, observation)
         self._follow_climb(
             time, height, (_MESH_ERROR[scheme.order] / row["peak_cells"]) ** scheme.order
         )
 
-    def _watch_resolution(self, scheme: Scheme, look: Look) -> None:
-        row, least = look.row, min(LEAST_PEAK_CELLS[scheme.order], *scheme.mesh.shape)
-        steep_front = row.get("front_cells", least) < _LEAST_FRONT_CELLS
+    def _watch_resolution(self, scheme: Scheme, observation: Observation) -> None:
+        row, least = observation.row, min(LEAST_PEAK_CELLS[scheme.order], *scheme.mesh.shape)
+        steep_front = scheme.model.forms_fronts and row["front_cells"] < _LEAST_FRONT_CELLS
         self.rough_start &= steep_front
         coarse = [
             key
             for name, (key, limit) in _TAILS.items()
-            if look.numbers.get(name, 0.0) > limit * row["rho_max"]
+            if observation.numbers.get(name, 0.0) > limit * row["rho_max"]
         ]
         if scheme.model.quadrature_error > _NOTICED:
             coarse.append("grid.velocities")
-        turning = scheme.turning_error and scheme.turning_error * self._streaming(scheme, look)
+        turning = scheme.turning_error and scheme.turning_error * self._streaming(
+            scheme, observation
+        )
         if turning > _NOTICED_AT_FIRST_ORDER:
             coarse.append("grid.angles")
         narrow_peak = row["peak_cells"] < least or row["grad_s_max"] > scheme.steepest_sensed
@@ -104,19 +111,19 @@ class Trust:
         if self.resolved and not self.rough_start:
             self.resolved_until = row["time"]
 
-    def _streaming(self, scheme: Scheme, look: Look) -> float:
+    def _streaming(self, scheme: Scheme, observation: Observation) -> float:
         """From 0 to 1: how far a free run has outgrown the narrowest that a peak has been."""
-        model, widths = scheme.model, [peak.half_width for peak in look.peaks]
+        model, widths = scheme.model, [peak.half_width for peak in observation.peaks]
         self.narrowest = min([self.narrowest or scheme.case.grid.extent, *widths])
-        run = -model.eps * model.v_max * math.expm1(-look.row["time"] / model.eps**2)
+        run = -model.eps * model.v_max * math.expm1(-observation.row["time"] / model.eps**2)
         return min(1.0, (run / (_FREE_RUN * self.narrowest)) ** 2)
 
-    def _watch_walls(self, scheme: Scheme, look: Look) -> None:
+    def _watch_walls(self, scheme: Scheme, observation: Observation) -> None:
         """Follow the second moment m that walls hold back: ε²/λ m'' + m' = 2 D ∮ ρ x·n."""
-        mesh, model, row = scheme.mesh, scheme.model, look.row
-        at_wall, passed = mesh.at_walls(look.fields["rho"]), row["time"] - self.time
+        mesh, model, row = scheme.mesh, scheme.model, observation.row
+        at_wall, passed = mesh.at_walls(observation.fields["rho"]), row["time"] - self.time
         if self.free_space is None:
-            unbounded = not scheme.case.chemicals and scheme.case.model.growth is None
+            unbounded = not model.chemicals and model.growth == ZERO
             self.free_space = unbounded and (row["time"] > 0 or at_wall < 0.1 * row["rho_max"])
         if not self.free_space or self.wall_time is not None:
             return
@@ -128,19 +135,19 @@ class Trust:
         if max(self.wall_effect / row["second_moment"], at_wall / 2 / row["rho_max"]) > _NOTICED:
             self.wall_time = row["time"]
 
-    def _watch_drift(self, scheme: Scheme, look: Look) -> None:
+    def _watch_drift(self, scheme: Scheme, observation: Observation) -> None:
         """Add up the pull on a spike while that is too weak to take it across fixed cells."""
         model, extent = scheme.model, scheme.case.grid.extent
         if not (scheme.slowest_drift and model.uses_potential):
             return
-        narrow = (peak for peak in look.peaks if peak.half_width < _SPIKE * extent)
+        narrow = (peak for peak in observation.peaks if peak.half_width < _SPIKE * extent)
         if left := [peak for peak in narrow if not scheme.carries(peak.position)]:
             peak = min(left, key=lambda peak: peak.half_width)
-            pull = scheme.mesh.pull(look.fields["rho"], peak.position, _NOTICED * extent)
+            pull = scheme.mesh.pull(observation.fields["rho"], peak.position, _NOTICED * extent)
             slowest = max(scheme.slowest_drift, (2 / peak.cells) ** 2)  # its push on itself
             drift = model.sensitivity * pull
             if abs(drift) * peak.half_width < slowest * model.diffusivity:
-                self.lost_drift += drift * (look.row["time"] - self.time)
+                self.lost_drift += drift * (observation.row["time"] - self.time)
                 self.lost_place = peak.position
 
     def _watch_pace(self, scheme: Scheme, time: float, height: float) -> None:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
-from .._reductions import extent, largest
+from ..compute.arrays import Array
+from ..compute.reductions import bounds, largest
 from ..geometry import Peak
 from ..schemes import Reading, Scheme, StepFailed
 
@@ -17,17 +17,17 @@ _RIPPLE = 1e-3  # of a field's size; a smaller rise is not a front
 _LIKE_A_PEAK = 1.43  # a Gaussian's width at half height, over its height by its steepest slope
 
 
-class Look(NamedTuple):
+class Observation(NamedTuple):
     row: Row  # of diagnostics
     fields: dict[str, Array]  # what a frame stores, each of the mesh's shape
     peaks: list[Peak]  # and fronts, for the mesh to follow
     numbers: Mapping[str, float]  # what the scheme measured of f and of the tumbling rate
 
 
-def look_at(scheme: Scheme, reading: Reading, time: float, dt: float, before: Row) -> Look:
+def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Row) -> Observation:
     """Measure a reading, or raise StepFailed if it is no longer a density."""
     mesh, density, case = scheme.mesh, reading.density, scheme.case
-    low, height = extent(density.ravel())
+    low, height = bounds(density.ravel())
     if not (math.isfinite(height) and math.isfinite(reading.lowest)):
         raise StepFailed("the density is no longer finite")
     mass = mesh.integrate(density)
@@ -38,7 +38,7 @@ def look_at(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
         fields["grad_s"] = scheme.gradient(density)
     fronts = {"rho": (low, height)}
     for name, chemical in case.chemicals.items():
-        ends = extent(fields[name].ravel())
+        ends = bounds(fields[name].ravel())
         if math.isnan(ends[0]):
             raise StepFailed(f"the chemical {name} is no longer finite")
         if chemical.given is None:
@@ -58,11 +58,11 @@ def look_at(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
     }
     if case.model.growth is not None:
         row["produced"] = before.get("produced", 0.0) + reading.flows.get("produced", 0.0)
-    if not scheme.model.is_papers:
+    if case.beyond_the_paper:  # a store's columns follow from the keys of its case
         row["front_cells"] = min(_front_cells(fields[name], *fronts[name]) for name in fronts)
-        if case.grid.refine == "graded":
-            peaks = mesh.features(density, True)
-    return Look(row, fields, peaks, reading.numbers)
+    if scheme.model.forms_fronts and case.grid.refine == "graded":
+        peaks = mesh.features(density, True)
+    return Observation(row, fields, peaks, reading.numbers)
 
 
 def _front_cells(field: Array, low: float, high: float) -> float:

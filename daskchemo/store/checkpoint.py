@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from .._arrays import Array
+from ..compute.arrays import Array
 from .damage import DamageError, dump_with_checksum, parse_and_verify
 from .files import PRIVATE, Files
 

@@ -12,7 +12,7 @@ import numpy as np
 from numcodecs import Blosc, VLenUTF8, blosc
 from numpy.typing import NDArray
 
-from .._host_process import start_method_restored
+from ..host.process import start_method_restored
 
 _BLOSC = Blosc("lz4", 5, Blosc.SHUFFLE)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from ..compute.arrays import Array
 
 
 def frame_times(attributes: Mapping[str, Any]) -> Array:

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from uuid import uuid4
 
-from .._disk import retry_while_in_use, sync
 from ..errors import InputError
+from ..host.disk import retry_while_in_use, sync
 from .damage import DamageError
 from .files import PRIVATE, Files
 from .format import DOCUMENT, INCOMPLETE, STORE_ID, is_vacant, read_root

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from typing import IO
 from uuid import uuid4
 
-from .._disk import retry_open, retry_while_in_use, sync
+from ..host.disk import retry_open, retry_while_in_use, sync
 
 
 class Folder:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from .._arrays import Array
+from ..compute.arrays import Array
 from ..geometry import Mesh
 from ..geometry.velocities import MEANINGS as VELOCITY_AXES
 from . import format as zarr

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from typing import IO, Any, cast
 
-from .._disk import MOST_THREADS, for_each
+from ..host.disk import MOST_THREADS, for_each
 
 # These cannot replace a file in one step, which is how a store commits.
 READ_ONLY_SCHEMES = {

@@ -9,8 +9,8 @@ from uuid import uuid4
 
 import numpy as np
 
-from .._arrays import Array
 from ..case import Case
+from ..compute.arrays import Array
 from ..errors import WorkerLost
 from ..geometry import Mesh, geometry_of
 from . import format as zarr

@@ -5,7 +5,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
-from .._arrays import Array
+from ..compute.arrays import Array
 from .labels import plain, setting
 from .overlays import origin_keywords, relabelling_layers
 from .reader import RunReader

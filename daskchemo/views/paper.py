@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator
 from matplotlib.transforms import ScaledTranslation
 
-from .._output import target, whole
 from ..errors import InputError
+from ..host.output import target, whole
 from .overlays import layers_by_axis, prepared
 from .rendering import BETWEEN_AXES, merged_options, render, render_on_twin_axes, restyled
 from .style import HEIGHT, WIDTH

@@ -5,7 +5,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
-from .._arrays import Array
+from ..compute.arrays import Array
 from ..errors import InputError
 from .reader import Frame, RunReader
 from .style import BLACK, colour_mapped, styled, titled

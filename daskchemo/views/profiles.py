@@ -5,8 +5,8 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
-from .._arrays import Array
 from ..analysis.rescaling import spike_length, spreading_length
+from ..compute.arrays import Array
 from ..errors import InputError
 from .labels import field_label, plain, setting
 from .overlays import origin_keywords

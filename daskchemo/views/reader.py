@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from .._arrays import Array
 from ..case import load_case
+from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import geometry_of
 from ..store.files import Files

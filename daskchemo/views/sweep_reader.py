@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._arrays import Array
+from ..compute.arrays import Array
 from ..errors import InputError
 from ..store.clock import frame_times
 from ..store.files import Files

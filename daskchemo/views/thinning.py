@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._arrays import Array
+from ..compute.arrays import Array
 from ..errors import InputError
 
 Span = tuple[float, float]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 
-from .._arrays import Array
+from ..compute.arrays import Array
 
 _FEWEST, _MOST = 4, 9
 

@@ -6,7 +6,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
-from .._arrays import Array
+from ..compute.arrays import Array
 from ..errors import InputError
 from .profiles import curve, peak_of
 from .reader import RunReader

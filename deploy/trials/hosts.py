@@ -14,7 +14,7 @@ from agreement import difference
 from distributed import Client
 
 import daskchemo
-from daskchemo.blocks.workers import Office
+from daskchemo.blocks.workers import WorkerEndpoint
 
 KEPT = {"time.frames": 10, "output.f": "last"}
 DOUBLING = KEPT | {"grid.cells": 500, "grid.max_cells": 8000}
@@ -41,7 +41,7 @@ async def round_trip(peer: str, dask_worker: Any) -> float:
 
 
 def sent(client: Client) -> list[int]:
-    return list(client.run(lambda dask_worker: Office.of(dask_worker).sent).values())
+    return list(client.run(lambda dask_worker: WorkerEndpoint.of(dask_worker).sent).values())
 
 
 def main(scheduler: str, bucket: str) -> None:

@@ -4,7 +4,7 @@ from importlib import import_module
 
 import click
 
-from daskchemo._blas import one_blas_thread
+from daskchemo.host.blas import one_blas_thread
 
 from ..pages import rewrite
 
@@ -23,7 +23,7 @@ def main(names: tuple[str, ...], docs: bool) -> None:
         with one_blas_thread():  # as in a run, for those that drive a scheme directly
             text = import_module(f"studies.benchmarks.{name}").report()
         print(f"\n## {name}\n\n{text}", flush=True)
-        if docs:
+        if docs and name != "released":
             rewrite("accuracy.md" if name in EXACTNESS else "performance.md", name, text)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from daskchemo._arrays import Array
+from daskchemo.compute.arrays import Array
 
 from .ladders import Ladder
 from .measure import scratch

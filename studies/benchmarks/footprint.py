@@ -1,14 +1,16 @@
 """Memory and start-up times, each in a new process."""
 
+import os
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import daskchemo
 from studies.cases import make_case
 
-from .measure import best, in_new_process, scratch, table
+from .measure import best, in_new_process, scratch, seconds, table
 
 _LONG = """
 import time, psutil, daskchemo
@@ -39,10 +41,18 @@ print(time.perf_counter() - started, peak())
 """
 
 
-def command(*words: Any) -> None:
-    subprocess.run(
-        [sys.executable, "-m", "daskchemo", *map(str, words)], capture_output=True, check=True
-    )
+def command(*words: Any, **variables: str) -> None:
+    line = [sys.executable, "-m", "daskchemo", *map(str, words)]
+    subprocess.run(line, capture_output=True, check=True, env=os.environ | variables)
+
+
+def tiny_run(folder: Path, scheme: str) -> list[str]:
+    words = ["run", "nonlocal-subcritical", "-o", folder / "tiny.zarr", "--overwrite"]
+    words += ["--set", "grid.cells=100", "--set", f"time.scheme={scheme}"]
+    run = partial(command, *words, NUMBA_CACHE_DIR=str(folder / scheme))
+    first, later = seconds(run), best(run)[0]
+    title = f"A tiny `{scheme}` run from the command line; the first, which compiles"
+    return [title, f"{later:.2f} s; {first:.1f} s"]
 
 
 def report() -> str:
@@ -75,4 +85,5 @@ def report() -> str:
             ]
         )
         rows.append(["`daskchemo --help`", f"{best(partial(command, '--help'))[0]:.2f} s"])
+        rows += [tiny_run(folder, scheme) for scheme in ("parity2", "implicit")]
     return table(["Measure", "Result"], rows)

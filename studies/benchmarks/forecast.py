@@ -12,7 +12,7 @@ from daskchemo.blocks import Blocks, Engine
 from daskchemo.case import Case
 from daskchemo.geometry import geometry_of
 from daskchemo.schemes import Scheme, Steps, build_scheme
-from daskchemo.simulation.watch import look_at
+from daskchemo.simulation.watch import observe
 from studies.cases import make_case, started
 
 from .measure import best, table, workers
@@ -63,7 +63,7 @@ def step(**keys: Any) -> float:
 
 def measured(small: float, large: float) -> Costs:
     scheme, state = started(make_case(scheme="parity2", cells=10**6, velocities=2))
-    look = best(partial(look_at, scheme, scheme.read(state), 0.0, 0.0, {}))[0]
+    look = best(partial(observe, scheme, scheme.read(state), 0.0, 0.0, {}))[0]
     limit = step(geometry="radial", eps=0, scheme="implicit", cells=1200)
     return Costs(
         exchange=small,

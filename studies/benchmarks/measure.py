@@ -20,7 +20,7 @@ from daskchemo.jobs.cluster import Resources, connect
 from daskchemo.jobs.members import Members
 from daskchemo.store.format import read_root
 
-KEPT_APART = Path(sys.prefix) / "released"  # packages that `make bench` installs for peers only
+KEPT_APART = Path(sys.prefix) / "apart"  # packages that `make bench` installs for peers only
 _PEAK = """
 def peak():
     return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1000

@@ -14,8 +14,8 @@ import pde
 from scipy.interpolate import CubicSpline
 
 import daskchemo
-from daskchemo._arrays import Array
 from daskchemo.case import Case
+from daskchemo.compute.arrays import Array
 
 from .ladders import Ladder, fastest, stepping
 from .measure import seconds, table

@@ -19,12 +19,12 @@ STEPS = 12  # between two looks at the solution, as in a run
 
 def one_step(cells: int) -> list[Any]:
     scheme, state = started(two_peaks(cells=cells))
-    dt, density = scheme.automatic_step(0.0), state.now.fields["rho"]
+    dt, density = scheme.automatic_step(0.0), state.fields[0]
     plain = plane_statement.Plane(scheme, density)
     steps, floor, field = best(
         partial(scheme.advance, state, Steps(dt, STEPS, dt)),
         partial(np.multiply, state.f, 1.0, out=state.f),
-        partial(scheme.chemistry.settled, {"rho": density}, 0.0),
+        scheme.system.chemistry.balance,
         rounds=3,
     )
     step, (statement,) = steps / STEPS, best(partial(plain.step, dt, dt), rounds=2)

@@ -13,7 +13,8 @@ import pde
 from scipy.interpolate import RectBivariateSpline
 
 import daskchemo
-from daskchemo._arrays import Array
+from daskchemo.compute.arrays import Array
+from daskchemo.fields.free_space import FreeSpace
 from studies.cases import started
 from studies.plane_cases import LIMIT_HEIGHT, two_peaks
 
@@ -43,7 +44,7 @@ def ours() -> Ladder:
 def py_pde() -> Ladder:
     for cells in SIZES:
         scheme, state = started(two_peaks(eps=0, cells=cells))
-        start, peak = state.now.fields["rho"], partial(height, scheme.mesh.x.centers)
+        start, peak = state.fields[0], partial(height, scheme.mesh.x.centers)
         rate = _rate(pde.CartesianGrid([(-1.6, 1.6)] * 2, cells), scheme)
         yield f"{cells}², RK23", integrated(rate, start, 0.04, peak, method="RK23", rtol=1e-4)
         steps = int(0.04 * 4.4 * scheme.model.diffusivity / scheme.mesh.narrowest**2) + 1
@@ -56,8 +57,10 @@ def _rate(grid: Any, scheme: Any) -> Any:
     )
     diffusivity, sensitivity = scheme.model.diffusivity, scheme.model.sensitivity
 
+    free_space = FreeSpace(scheme.patch)
+
     def rate(density: Array, time: float) -> Any:
-        potential = np.ascontiguousarray(scheme.chemistry.settled({"rho": density}, time)["S"])
+        potential = np.ascontiguousarray(free_space.solve(density))
         climbing = np.einsum("kij,kij->ij", gradient(density), gradient(potential))
         return diffusivity * laplace(density) - sensitivity * (climbing - density**2)
 

@@ -1,35 +1,45 @@
-"""Whole runs against the first release, which is taken from the repository's history."""
+"""Whole runs against the last release, which is taken from the repository's history.
+
+This guards against a loss of speed. Its table is not in the docs.
+"""
 
 import json
 import os
 import subprocess
 import sys
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .measure import KEPT_APART, best, scratch, seconds, table
+from ..plane_cases import SWIMMERS, plate, two_peaks
+from .measure import scratch, table
 
-RELEASE = "205212b"
+RELEASE = "723e23a"
 TOP = Path(__file__).resolve().parents[2]
-DISC = {"time.scheme": "implicit", "grid.cells": 400, "grid.velocities": 16, "time.end": 0.3}
-RUNS: dict[str, tuple[str, dict[str, Any]]] = {
-    "Nonlocal, `parity2`, 8,000 cells, 50 frames": (
+PAIR = [{"center": -0.3, "sharpness": 80}, {"center": 0.3, "weight": 0.7, "sharpness": 80}]
+AUTO = {"time.scheme": "auto", "grid.cells": 400}
+GRADED = AUTO | {"grid.refine": "graded"}
+COLLAPSE = {"peaks": [{"center": [0.23, -0.11], "sharpness": 15.0}], "extent": 2, "mass": 24}
+RUNS: dict[str, tuple[Any, dict[str, Any]]] = {
+    "Nonlocal, `parity2`, 8,000 cells": (
         "nonlocal-supercritical", {"time.scheme": "parity2", "grid.cells": 8000, "time.end": 0.03}
     ),
-    "Local, `parity1`, 8,000 cells, f in 50 frames": (
-        "local-fixed", {"grid.cells": 8000, "time.frames": 50, "output.f": "all"}
+    "Radial, `parity1`, 500 × 32 × 32": ("radial", {"grid.cells": 500, "time.end": 0.4}),
+    "Radial, implicit, ε = 7e-4": ("radial", AUTO | {"model.eps": 7e-4, "initial.mass": 22}),
+    "Nonlocal, graded, ε = 1e-6": (
+        "nonlocal-supercritical", GRADED | {"model.eps": 1e-6, "initial.mass": "5pi"}
     ),
-    "Radial, `parity1`, 500 × 32 × 32": ("radial", {"grid.cells": 500, "time.end": 0.2}),
-    "Nonlocal, implicit, 2,000 cells": (
-        "nonlocal-supercritical", {"time.scheme": "implicit", "grid.cells": 2000, "time.end": 0.01}
+    "Two travelling spikes": (
+        "nonlocal-supercritical",
+        GRADED | {"model.eps": 1e-4, "initial.mass": "8pi", "initial.peaks": PAIR},
     ),
-    "`local-blow-up`": ("local-blow-up", {}),
-    "`keller-segel`": ("keller-segel", {}),
-    **{
-        f"Radial, implicit, 400 × 16 × {angles}": ("radial", DISC | {"grid.angles": angles})
-        for angles in (32, 64)
-    },
+    "`band`": ("band", {}),
+    "`band` at ε = 0": ("band", {"model.eps": 0}),
+    **{f"`{name}`": (name, {}) for name in ("spots", "ring", "merging-peaks")},
+    "The local kernel on 512²": (two_peaks(cells=512, end=0.1).as_dict(), {}),
+    "Swimmers on a torus of 96²": (plate(**SWIMMERS, end=1.5, cells=96).as_dict(), {}),
+    "A collapse in the plane, to max ρ = 1e5": (
+        two_peaks(**COLLAPSE, eps=0, refine="graded", end=0.2, stop_density=1e5).as_dict(), {}
+    ),
 }  # fmt: skip
 _TIMED = """
 import json, sys, time, daskchemo
@@ -41,25 +51,14 @@ for number, line in enumerate(sys.stdin):
 """
 
 
-class Install:
-    """One version, with a folder and a cache of kernels of its own."""
-
-    def __init__(self, folder: Path, *sources: Path) -> None:
-        folder.mkdir()
-        paths = os.pathsep.join(map(str, sources))
-        own = {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(folder / "kernels")}
-        self.where: dict[str, Any] = {"cwd": folder, "env": os.environ | own}
-
-    def tiny_run(self, scheme: str) -> None:
-        words = ["run", "nonlocal-subcritical", "-o", "tiny.zarr", "--overwrite"]
-        words += ["--set", "grid.cells=100", "--set", f"time.scheme={scheme}"]
-        command = [sys.executable, "-m", "daskchemo", *words]
-        subprocess.run(command, capture_output=True, check=True, **self.where)
-
-    def interpreter(self) -> Any:
-        words = [sys.executable, "-W", "ignore", "-c", _TIMED]
-        pipe = subprocess.PIPE
-        return subprocess.Popen(words, stdin=pipe, stdout=pipe, text=True, **self.where)
+def _interpreter(folder: Path, source: Path) -> Any:
+    """Of one version, with a folder and a cache of kernels of its own."""
+    folder.mkdir()
+    own = {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(folder / "kernels")}
+    words, pipe = [sys.executable, "-W", "ignore", "-c", _TIMED], subprocess.PIPE
+    return subprocess.Popen(
+        words, stdin=pipe, stdout=pipe, text=True, cwd=folder, env=os.environ | own
+    )
 
 
 def _timed(interpreter: Any, run: Any) -> float:
@@ -73,18 +72,10 @@ def report() -> str:
         if archive.returncode:
             return f"This needs a clone that has the commit {RELEASE}."
         subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
-        installs = Install(folder / "old", folder, KEPT_APART), Install(folder / "new", TOP)
-        for source in (folder, TOP):  # so that Python's own bytecode is not counted as compiling
-            subprocess.run([sys.executable, "-m", "compileall", "-q", "daskchemo"], cwd=source)
         rows: list[list[Any]] = []
-        for scheme in ("parity2", "implicit"):
-            tiny = [partial(install.tiny_run, scheme) for install in installs]
-            cold, warm = [seconds(run) for run in tiny], best(*tiny)
-            rows += [[f"A tiny `{scheme}` run from the command line", *warm]]
-            rows += [["The first such run, which compiles", *cold]]
-        with installs[0].interpreter() as old, installs[1].interpreter() as new:
+        with _interpreter(folder / "old", folder) as old, _interpreter(folder / "new", TOP) as new:
             for title, run in RUNS.items():
-                times = [[_timed(interpreter, run) for interpreter in (old, new)] for _ in range(4)]
-                rows.append([title, *map(min, zip(*times, strict=True))])
-    rows = [[title, then, now, now / then] for title, then, now in rows]
-    return table(["Run", "0.1.0, s", "Now, s", "Ratio"], rows)
+                times = [[_timed(interpreter, run) for interpreter in (old, new)] for _ in range(3)]
+                then, now = map(min, zip(*times, strict=True))
+                rows.append([title, then, now, now / then])
+    return table(["Run", f"{RELEASE}, s", "Now, s", "Ratio"], rows)

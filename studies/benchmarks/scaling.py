@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import daskchemo
-from daskchemo.blocks.workers import Office
+from daskchemo.blocks.workers import WorkerEndpoint
 from daskchemo.case import Case, load_case
 from daskchemo.geometry import geometry_of
 from daskchemo.schemes import build_scheme
@@ -80,7 +80,9 @@ def timed_part(case: Case, levels: int) -> Iterator[Callable[..., int]]:
 
 def sent(clients: Sequence[Any]) -> int:
     """Bytes from block to block, in all."""
-    counts = [client.run(lambda dask_worker: Office.of(dask_worker).sent) for client in clients]
+    counts = [
+        client.run(lambda dask_worker: WorkerEndpoint.of(dask_worker).sent) for client in clients
+    ]
     return sum(sum(count.values()) for count in counts)
 
 

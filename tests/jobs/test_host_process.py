@@ -16,7 +16,7 @@ from ..near_cluster import CASE, cluster_of
 
 SCRIPT = """
 import copy, json, logging, multiprocessing, os, signal, sys, threading, warnings
-import dask, numcodecs.blosc, threadpoolctl
+import dask, numcodecs.blosc
 import daskchemo
 
 def state():
@@ -76,7 +76,7 @@ def test_a_handler_that_python_did_not_set_is_left_in_place(solve, monkeypatch):
 
 
 def test_overlapping_jobs_restore_once_the_last_has_ended():
-    from daskchemo._host_process import shared
+    from daskchemo.host.process import shared
 
     events = []
 

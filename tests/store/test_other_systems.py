@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 import daskchemo
-from daskchemo._output import whole
+from daskchemo.host.output import whole
 from daskchemo.store.files import Files
 
 from ..helpers import assert_same_run, small

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
+from ...compute.arrays import Array
 from ..text import read_text
 from .export_lines import export_lines
 from .field import Request

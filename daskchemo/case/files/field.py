@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
+from ...compute.arrays import Array
 from ...errors import InputError
 
 MOST_VALUES = 8192**2

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageOps
 
-from ..._arrays import Array
+from ...compute.arrays import Array
 from .field import Request, check_shape
 
 _TINT = 8 / 255  # a JPEG leaves this much colour in a grey picture

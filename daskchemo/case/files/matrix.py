@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
+from ...compute.arrays import Array
 from .delimited import Row, Sheet, is_number, not_a_number, numbers
 from .field import Field, Request, check_shape, from_grid, from_page
 from .header import names_in

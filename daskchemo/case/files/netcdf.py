@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..._arrays import Array
+from ...compute.arrays import Array
 from .field import ONE_MEMBER, Field, Request, axis_of_cells, check_shape, from_grid
 
 # What the library stores in an integer that was never written, unless _FillValue names another.

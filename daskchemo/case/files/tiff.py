@@ -7,7 +7,7 @@ import numpy as np
 import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from ..._arrays import Array
+from ...compute.arrays import Array
 from .field import Request, check_shape
 from .images import grey, refuse_a_stack, upright
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
 from ...case import Case, stored_case
+from ...compute.arrays import Array
 from ...geometry import Mesh, geometry_of
 from ...schemes import values_per_cell
 from ...simulation.blow_up import extrapolate, follow_climb

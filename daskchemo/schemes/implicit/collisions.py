@@ -1,129 +1,105 @@
 """The sources and losses of each speed in one pass of an implicit stage."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 
-from ..._aligned import aligned
-from ..._arrays import Array
-from ..._compile import kernel
+from ...compute.arrays import Array
+from ...compute.compile import kernel
+from ...compute.team import Team
+from ...fields.drift_diffusion import leanings, leans_exactly
+from ...fields.nodes import Nodes
+from ...fields.senses import Senses
+from ...fields.sites import Sites, all_sites
+from ...fields.tape import Tape
+from ...fields.values import Fields
 from ...geometry.directions import Directions
 from ...model.algebra import ZERO, apply
-from ..drift_diffusion import leanings
-from ..team import Team
-from .growth import Growth
-from .moments import face_density
-from .sensing import Scene, face_means
-from .tumbling import extremes, lagged_source, products
-from .turning import Speeds, Table
+from .terms import Terms
+from .tumbling import Tumbling
+from .turning import Speeds, TurningModes
 
-
-class Terms(NamedTuple):
-    """With r and j the even and odd parts of f, and `inertia` = ε²/(γΔt), a pass solves
-
-    s r + ε² v·∇j = inertia·r₀ + (λF + ε gains) ρ   in the cells,
-    s j +    v·∇r = inertia·j₀ +         gains  ρ   at the faces.
-    """
-
-    known: Array  # r₀ and j₀
-    gains: Array  # the modes of λb, over (parity, mode, face, speed)
-    scale: Array  # of each speed, if `gains` has only one
-    rate: Array  # λ at the faces
-    losses: Array  # s at the faces: inertia + λ + ε⟨λb⟩ - ε²g
-    cell_losses: Array
-    density: Array
-    at_faces: Array  # ρ
-    drift: Array  # ⟨λ v (b - aF)⟩
-    pressure: Array  # ⟨v² f⟩/ρ along the mesh in equilibrium, which tends to λD
-    lean: Array  # see `drift_diffusion.leanings`
-    births: Array  # gρ
+_LEAST_PRESSURE = 1e-3  # of its value with no bias: a negative tumbling rate could take it below 0
 
 
 class Collisions:
-    """The tumbling a couples directions and speeds, so it acts on the f of the pass before.
+    """After `terms`, these hold at the faces:
 
-    Only its departure from the middle of its range does, which converges while 1 + εa > 0.
+    `drift`, ⟨λ v (b - aF)⟩; `pressure`, ⟨v² f⟩/ρ along the mesh in equilibrium, which tends to λD;
+    and `lean`, how far ρ leans upwind there, as in `fields.drift_diffusion`.
     """
 
-    def __init__(
-        self, scene: Scene, growth: Growth, directions: Directions, speeds: Speeds, team: Team
-    ) -> None:
-        model, mesh = scene.model, scene.mesh
-        self.scene, self.growth, self.team = scene, growth, team
-        self.directions, self.speeds = directions, speeds
-        shared = (scene, directions, speeds)
-        self.bias = Table(apply("*", model.rate, model.bias), *shared, weighted=False)
+    def __init__(self, fields: Fields, directions: Directions, speeds: Speeds, team: Team) -> None:
+        model, (mesh,) = fields.model, fields.patch.mesh.intervals
+        self.fields, self.model, self.mesh, self.team, self.tape = fields, model, mesh, team, Tape()
+        nodes = Nodes.of(model, mesh, speeds.indices)
+        self.senses = Senses(fields, (model.rate, model.bias, model.tumbling), nodes, True)
+        sites = Sites(self.senses, self.tape, all_sites(self.senses, (True,)))
+        shared = sites, directions, speeds
+        self.bias = TurningModes(apply("*", model.rate, model.bias), *shared, weighted=False)
         self.tumbling = None
         if model.tumbling != ZERO:
-            self.tumbling = Table(apply("*", model.rate, model.tumbling), *shared, weighted=True)
-            self.known = aligned((mesh.cells, 2, directions.modes, len(speeds.values)))
-        self.rate, self.zeros = scene.at_faces(model.rate), np.zeros(mesh.cells)
-        self.at_faces, self.cell_losses = tuple(np.empty((4, mesh.cells + 1))), self.zeros.copy()
-        self.least: Array | None = None  # 1 + εa at its least, at each face
+            modes = TurningModes(apply("*", model.rate, model.tumbling), *shared, weighted=True)
+            self.tumbling = Tumbling(modes, directions, speeds, mesh.periodic, team)
+        self.rate = sites.field(model.rate)
+        self.losses, self.pressure, self.lean, self.at_faces = np.empty((4, mesh.cells + 1))
 
-    def terms(self, rate: float, known: Array, before: Array, held: Array) -> Terms:
+    def terms(self, growth: Array | None, known: Array, before: Array, held: Array) -> Terms:
         """`before` is the f of the last pass, and `held` its integral over velocity."""
-        mesh, model, density = self.scene.mesh, self.scene.model, self.scene.density
-        eps, turning, bias, tumbling = model.eps, self.rate, self.bias, self.tumbling
-        (losses, pressure, lean, at_faces), cell_losses = self.at_faces, self.cell_losses
+        mesh, eps, density, motion = (
+            self.mesh,
+            self.model.eps,
+            self.fields.density,
+            self.fields.motion,
+        )
+        bias, tumbling, losses = self.bias, self.tumbling, self.losses
+        inertia = eps**2 * float(self.fields.shift)
+        self.senses.tape.play()
+        self.tape.play()
         sums = bias.moments[0] if bias.separable else self.team.sum(*bias.moments)
-        _losses(turning, sums, eps, eps**2 * rate, model.spread, losses, pressure, cell_losses)
-        drift = sums[1]
+        _losses(self.rate, sums, eps, self.model.spread, losses, self.pressure)
+        self.drift = sums[1]
         if tumbling:
-            pull, low, high = self._survey(tumbling)
-            drift, middle, self.least = drift - pull, (low + high) / 2, 1 + eps * low / turning
-            losses += eps * middle
-            cell_losses = (losses[:-1] + losses[1:]) / 2
-        felt = drift - self.scene.carried * (losses - eps**2 * rate) if self.scene.moves else drift
-        leanings(felt, pressure, mesh.gaps, bool(model.chemicals), lean)
-        face_density(density, lean, mesh.periodic, at_faces)
-        if tumbling:
-            product, groups = products(
-                tumbling.values, tumbling.scale, middle, self.directions.basis,
-                self.directions.weights, before, at_faces - self._means(held),
-                self.speeds.equilibrium, self.speeds.weights, eps, mesh.periodic,
-            )  # fmt: skip
-            sources = (product, self.team.sum(*groups), middle, density, self.speeds.equilibrium)
-            lagged_source(known, *sources, eps, eps**2 * rate, self.known)
-            known = self.known
-        births = self.zeros
-        if (growth := self.growth.values) is not None:
-            losses -= eps**2 * self._means(growth)
+            self.drift = self.drift - tumbling.survey()
+            losses += eps * tumbling.middle
+        felt = self.drift - motion.speeds * losses if motion else self.drift
+        leanings(felt * mesh.gaps / self.pressure, leans_exactly(self.model), self.lean)
+        _face_density(density, self.lean, mesh.periodic, self.at_faces)
+        losses += inertia
+        cell_losses = 0.5 * (losses[:-1] + losses[1:])
+        if growth is not None:
+            losses -= eps**2 * mesh.face_means(growth)
             cell_losses -= eps**2 * growth
-            births = growth * density
-        return Terms(
-            known, bias.modes, bias.scale, turning, losses, cell_losses, density, at_faces,
-            drift, pressure, lean, births,
-        )  # fmt: skip
-
-    def _means(self, values: Array) -> Array:
-        face_means(values, self.scene.mesh.periodic, means := np.empty(len(values) + 1))
-        return means
+        gains = bias.modes, bias.scale
+        terms = Terms(
+            eps, inertia, known, *gains, self.rate, losses, cell_losses, density, self.at_faces
+        )
+        if tumbling:
+            missing = self.at_faces - mesh.face_means(held)
+            return terms._replace(known=tumbling.added_to_known(terms, before, missing))
+        return terms
 
     def least_tumbling(self) -> dict[str, float]:
-        if self.least is None:
+        """The least of 1 + εa, and its place."""
+        if self.tumbling is None or self.tumbling.low is None:
             return {}
-        mesh, face = self.scene.mesh, self.least.argmin()
-        place = f"least_tumbling_{mesh.axis}"
-        return {"least_tumbling": float(self.least[face]), place: float(mesh.edges[face])}
-
-    def _survey(self, tumbling: Table) -> tuple[Any, Array, Array]:
-        """⟨v λa F⟩, and the least and greatest λa, over all the team's speeds."""
-        pulls = tumbling.moments[:, 1]
-        parts = self.team.share((pulls, extremes(tumbling.values, tumbling.scale)))
-        low, minus_high = np.min([ends for _, ends in parts], axis=0)
-        counted = parts[:1] if tumbling.separable else parts
-        return sum(group for groups, _ in counted for group in groups), low, -minus_high
+        least = 1 + self.model.eps * self.tumbling.low / self.rate
+        face, place = least.argmin(), f"least_tumbling_{self.mesh.axis}"
+        return {"least_tumbling": float(least[face]), place: float(self.mesh.edges[face])}
 
 
 @kernel
 def _losses(
-    rate: Array, sums: Array, eps: float, inertia: float, spread: float, losses: Array,
-    pressure: Array, in_cells: Array,
-) -> None:  # fmt: skip
+    rate: Array, sums: Array, eps: float, spread: float, losses: Array, pressure: Array
+) -> None:
+    """λ + ε⟨λb⟩ and the pressure, from the moments of λb."""
     for i in range(len(rate)):
-        turning = rate[i] + eps * sums[0, i]
-        losses[i], found = inertia + turning, (rate[i] * spread + eps * sums[2, i]) / turning
-        pressure[i] = 1e-3 * spread if found < 1e-3 * spread else found
-    for i in range(len(in_cells)):
-        in_cells[i] = 0.5 * (losses[i] + losses[i + 1])
+        losses[i] = rate[i] + eps * sums[0, i]
+        found = (rate[i] * spread + eps * sums[2, i]) / losses[i]
+        pressure[i] = _LEAST_PRESSURE * spread if found < _LEAST_PRESSURE * spread else found
+
+
+@kernel
+def _face_density(density: Array, lean: Array, periodic: bool, result: Array) -> None:
+    for i in range(len(density) - 1):
+        result[i + 1] = 0.5 * ((1 + lean[i + 1]) * density[i] + (1 - lean[i + 1]) * density[i + 1])
+    seam = 0.5 * ((1 + lean[0]) * density[-1] + (1 - lean[0]) * density[0])
+    result[0], result[-1] = (seam, seam) if periodic else (density[0], density[-1])

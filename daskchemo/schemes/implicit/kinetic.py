@@ -7,21 +7,23 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._aligned import aligned
-from ..._arrays import Array
-from ..._lanes import LANES
-from ..._reductions import extent, largest
 from ...case import Case
+from ...compute.aligned import aligned
+from ...compute.arrays import Array
+from ...compute.lanes import LANES
+from ...compute.reductions import bounds, largest
+from ...compute.team import ALONE, Piece, Team, in_order, whole
+from ...fields.drift_diffusion import DriftDiffusion
 from ...geometry import Interval
 from ...geometry.remap import cell_transfer, face_transfer
+from ...model.algebra import ZERO
 from ...model.initial import Start
 from ..base import EVERY, Reading, Saved
-from ..drift_diffusion import fill_links
-from ..team import ALONE, Piece, Team, in_order, whole
-from .collisions import Collisions, Terms
+from .collisions import Collisions
 from .moments import lowest, moment, rebalance, split_defect
 from .state import State
-from .stepper import ImplicitScheme, Stage
+from .stepper import ImplicitScheme
+from .terms import Metric, Terms
 from .turning import Speeds, lane_groups
 
 EVEN, ODD = range(2)
@@ -44,12 +46,14 @@ class ImplicitKinetic(ImplicitScheme):
         super().__init__(case, mesh, team)
         self.directions = mesh.directions(case)
         self.speeds = Speeds.of(self.model, team.portion(lane_groups(self.model)))
-        self.settles_in_one_pass &= case.model.tumbling is None
+        self.settles_in_one_pass &= self.model.tumbling == ZERO
         self.flux_weights = self.directions.flux_share * self.speeds.weights * self.speeds.values
 
-    def record(self) -> None:
-        parts = (self.scene, self.growth, self.directions, self.speeds, self.team)
-        self.collisions = Collisions(*parts)
+    def prepare(self) -> None:
+        super().prepare()
+        self.collisions = Collisions(self.fields, self.directions, self.speeds, self.team)
+        self.senses = self.collisions.senses
+        self.metric = Metric(self.mesh.volumes, self.mesh.gaps, self.mesh.openings)
 
     @property
     @abstractmethod
@@ -57,7 +61,7 @@ class ImplicitKinetic(ImplicitScheme):
         """The modes at the stored nodes of f that move along the axis: (parity, mode, node)."""
 
     @abstractmethod
-    def solve_speeds(self, stage: Stage, terms: Terms, before: Array, f: Array) -> None:
+    def solve_speeds(self, terms: Terms, before: Array, f: Array) -> None:
         """Solve for `f`, given its sources and losses. `before` is the best f so far."""
 
     @abstractmethod
@@ -80,11 +84,9 @@ class ImplicitKinetic(ImplicitScheme):
         return min(wanted, lane_groups(self.model))
 
     def shared_work(self, count: int) -> float:
-        return (
-            self.size
-            * (10.0 if self.directions.modes > 1 else 3.0)
-            / (1 if self.settles_in_one_pass else 2)
-        )
+        """A pass takes about 10 ns for each value when radial, and 3 ns on the line."""
+        exchanges = 1 if self.settles_in_one_pass else 2
+        return self.size * (10.0 if self.directions.modes > 1 else 3.0) / exchanges
 
     def like(self, f: Array) -> Array:
         return aligned(f.shape)
@@ -109,33 +111,31 @@ class ImplicitKinetic(ImplicitScheme):
         odd = (f[rows, ODD] + f[(cells + 1) % len(f), ODD]) / 2  # a wall's 0 is in the first cell
         return self.on_nodes(f[rows, EVEN], odd)
 
-    def improve(self, stage: Stage, f: Array, first: bool) -> Array:
-        mesh, balance, before = self.mesh, self.balance, stage.f if first else f
-        known = self.scene.known[0]
+    def improve(self, known: Array, f: Array, first: bool) -> Array:
+        fields, growth, collisions = self.fields, self.growth, self.collisions
         if first:
-            self.held = known
-        terms = self.terms = self.collisions.terms(stage.rate, stage.f, before, self.held)
-        self.solve_speeds(stage, terms, before, f)
+            self.held = fields.known[0]
+        before = known if first else f
+        terms = collisions.terms(growth.rate, known, before, self.held)
+        self.solve_speeds(terms, before, f)
         sums = self._sums(f, self.speeds.weights, self.directions.modes, self.flux_weights)
         self.held, flux = self.team.sum(*sums)
-        drift = terms.drift
-        if self.scene.moves:
-            flux = flux - (self.scene.carried * terms.at_faces)[:-1]
-            drift = drift - self.scene.carried * terms.losses
-        density, rest, rates = np.empty(mesh.cells), np.empty(mesh.cells), self.growth.rates
-        split_defect(
-            mesh.volumes, mesh.openings, terms.losses, rates, self.model.eps, stage.rate,
-            terms.births, known, terms.density, flux, density, rest,
-        )  # fmt: skip
-        flow = (drift, terms.pressure, terms.lean)
-        fill_links(mesh.openings / terms.losses, mesh.gaps, *flow, balance.links)
-        balance.factorise(rates)
-        balance.solve(rest)
-        density += rest
-        return density
+        drift = collisions.drift / terms.losses
+        if fields.motion:
+            flux = flux - (fields.motion.speeds * terms.at_faces)[:-1]
+            drift -= fields.motion.speeds
+        gain = fields.shift * (fields.known[0] - fields.density)
+        if growth.rate is not None:
+            gain += growth.rate * fields.density
+        density, rest = parts = np.empty((2, self.mesh.cells))
+        split_defect(terms, self.metric, gain, flux, growth.diagonal, parts)
+        limit = DriftDiffusion(fields, (drift,), (collisions.pressure / terms.losses,))
+        self.transport = limit.shifted(0, growth.diagonal)
+        return density + self.transport.solve(rest)
 
     def motion(self) -> tuple[Array, Array]:
-        return self.terms.drift / self.terms.rate, self.terms.pressure / self.terms.rate
+        found = self.collisions
+        return found.drift / found.rate, found.pressure / found.rate
 
     def accept(self, density: Array, f: Array) -> None:
         rebalance(f, density - self.held, self.speeds.equilibrium)
@@ -152,7 +152,7 @@ class ImplicitKinetic(ImplicitScheme):
 
     def read(self, state: State) -> Reading:
         lowest(state.f, self.basis, self.model.eps, lows := np.full(state.f.shape[-1], np.inf))
-        least = extent(lows[: self.speeds.number])[0]
+        least = bounds(lows[: self.speeds.number])[0]
         parts = self.team.gather((least, self.measure(state)))
         if self.team.rank:
             return Reading(state.fields[0], least)
@@ -161,7 +161,7 @@ class ImplicitKinetic(ImplicitScheme):
             "speed_tail": largest(by_speed),
             "angle_tail": largest(by_angle) * self._omitted_modes,
         }
-        if self.is_recorded:
+        if self.is_prepared:
             numbers |= self.collisions.least_tumbling()
         return super().read(state)._replace(lowest=min(low for low, _ in parts), numbers=numbers)
 
@@ -170,6 +170,7 @@ class ImplicitKinetic(ImplicitScheme):
         """Their effect on ρ, over that of the last one kept, on the scale of `speed_tail`.
 
         A turning rate has a kink, so its modes fall only as 1/m² and the omitted ones add up.
+        The factors were measured against runs with many more modes.
         """
         return (self.directions.modes > 1) * (20.0 if self.model.attraction else 2.0)
 

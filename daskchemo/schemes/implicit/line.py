@@ -5,20 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ..._aligned import aligned
-from ..._arrays import Array
-from ..._compile import kernel
-from ..._lanes import LANES, entry, load, store
+from ...compute.aligned import aligned
+from ...compute.arrays import Array
+from ...compute.compile import kernel
+from ...compute.lanes import LANES, entry, load, store
 from ...geometry.line import join_parities, split_parities
-from .collisions import Terms
 from .kinetic import EVEN, ODD, ImplicitKinetic
-from .stepper import Stage
+from .terms import Metric, Terms
+from .turning import Speeds
 
 
 class ImplicitLine(ImplicitKinetic):
     """f(±v) = r ± εj. Each speed is one tridiagonal solve for r, with j = 0 at the walls."""
-
-    copies = 4.5
 
     @property
     def basis(self) -> Array:
@@ -43,27 +41,22 @@ class ImplicitLine(ImplicitKinetic):
     def _scratch(self) -> Array:
         return aligned((self.mesh.cells + 2, len(self.speeds.values)))
 
-    def solve_speeds(self, stage: Stage, terms: Terms, before: Array, f: Array) -> None:
-        self._between_walls(stage, terms, 0.0, f)
+    def solve_speeds(self, terms: Terms, before: Array, f: Array) -> None:
+        self._between_walls(terms, 0.0, f)
         if self.mesh.periodic:
-            self._join_the_ends(stage, terms, f)
+            self._join_the_ends(terms, f)
 
-    def _between_walls(self, stage: Stage, terms: Terms, seam: float, f: Array) -> None:
-        _solve(*self._problem(stage, terms, seam, self._scratch, f))
+    def _between_walls(self, terms: Terms, seam: float, f: Array) -> None:
+        _solve(terms, self.metric, self.speeds, seam, self._scratch, f)
 
-    def _problem(self, stage: Stage, terms: Terms, seam: float, *more: Any) -> tuple[Any, ...]:
-        mesh, speeds = self.mesh, self.speeds
-        nodes = mesh.volumes, mesh.gaps, speeds.values, speeds.equilibrium
-        return *terms[:8], *nodes, self.model.eps, stage.rate, seam, *more
-
-    def _join_the_ends(self, stage: Stage, terms: Terms, f: Array) -> None:
+    def _join_the_ends(self, terms: Terms, f: Array) -> None:
         """Add as much of the response to j = 1 at both ends as the equation for j there asks."""
         unit, nothing = self.like(f), np.zeros(self.mesh.cells + 1)
         self._between_walls(
-            stage._replace(rate=0.0), terms._replace(density=nothing, at_faces=nothing), 1.0, unit
+            terms._replace(inertia=0.0, density=nothing, at_faces=nothing), 1.0, unit
         )
         gain = terms.gains[ODD, 0, 0] * (terms.scale if terms.gains.shape[-1] == 1 else 1.0)
-        free = self.model.eps**2 * stage.rate * terms.known[0, ODD, 0] + gain * terms.at_faces[0]
+        free = terms.inertia * terms.known[0, ODD, 0] + gain * terms.at_faces[0]
         pull = self.speeds.values / self.mesh.gaps[0]
         jump, unit_jump = (part[0, EVEN, 0] - part[-1, EVEN, 0] for part in (f, unit))
         unit *= (free - pull * jump) / (terms.losses[0] + pull * unit_jump)
@@ -72,15 +65,15 @@ class ImplicitLine(ImplicitKinetic):
 
 @kernel
 def _solve(
-    known: Array, gains: Array, scale: Array, turning: Array, losses: Array, cell_losses: Array,
-    density: Array, at_faces: Array, volumes: Array, gaps: Array, speeds: Array,
-    equilibrium: Array, eps: float, rate: float, seam: float, ratios: Array, f: Array,
-) -> None:  # fmt: skip
+    terms: Terms, metric: Metric, nodes: Speeds, seam: float, ratios: Array, f: Array
+) -> None:
     """Solve the equations of `Terms`, with j = `seam` at both ends.
 
     At a face j = free - mobility·v·∂r, where `free` is the part that does not depend on r.
     """
-    cells, lanes, inertia, eps2 = len(f), len(speeds), eps * eps * rate, eps * eps
+    eps, inertia, known, gains, scale, turning, losses, cell_losses, density, at_faces = terms
+    (volumes, gaps, _), speeds, equilibrium = metric, nodes.values, nodes.equilibrium
+    cells, lanes, eps2 = len(f), len(speeds), eps * eps
     retained, inflow = ratios[cells], ratios[cells + 1]
     for k in range(0, lanes, LANES):
         store(retained, k, 0.0)

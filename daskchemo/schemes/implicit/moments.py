@@ -1,8 +1,9 @@
 """Sums of f over velocity, and the drift–diffusion correction of ρ that they give."""
 
-from ..._arrays import Array
-from ..._compile import kernel
-from ..._lanes import LANES, larger, load, smaller, store, total
+from ...compute.arrays import Array
+from ...compute.compile import kernel
+from ...compute.lanes import LANES, larger, load, smaller, store, total
+from .terms import Metric, Terms
 
 
 @kernel
@@ -51,25 +52,19 @@ def lowest(f: Array, basis: Array, eps: float, least: Array) -> None:
 
 
 @kernel
-def face_density(density: Array, lean: Array, periodic: bool, result: Array) -> None:
-    """ρ at the faces, leaning upwind only as far as an unresolved drift requires."""
-    for i in range(len(density) - 1):
-        result[i + 1] = 0.5 * ((1 + lean[i + 1]) * density[i] + (1 - lean[i + 1]) * density[i + 1])
-    seam = 0.5 * ((1 + lean[0]) * density[-1] + (1 - lean[0]) * density[0])
-    result[0], result[-1] = (seam, seam) if periodic else (density[0], density[-1])
-
-
-@kernel
 def split_defect(
-    volumes: Array, openings: Array, losses: Array, rates: Array, eps: float, rate: float,
-    births: Array, known: Array, density: Array, flux: Array, result: Array, source: Array,
-) -> None:  # fmt: skip
-    """Remove part of a guess's defect in the conservation law; diffusing `source` does the rest."""
-    for i in range(len(density) - 1):
-        source[i] = flux[i + 1]
-    source[-1] = flux[0]
-    for i in range(len(density)):
-        outflow = (openings[i + 1] * source[i] - openings[i] * flux[i]) / volumes[i]
-        defect = rate * (density[i] - known[i]) + outflow - births[i]
+    terms: Terms, metric: Metric, gain: Array, flux: Array, diagonal: Array, result: Array
+) -> None:
+    """Start to remove the defect of a guess at ρ in the conservation law div(flux) = `gain`.
+
+    Within the time of a run, a change in ρ acts only in its own cell. That part gives the first
+    row of `result`. Its second row is the source of a drift–diffusion solve for the rest.
+    """
+    (volumes, _, openings), eps, losses, cells = metric, terms.eps, terms.losses, len(flux)
+    for i in range(cells - 1):
+        result[1, i] = flux[i + 1]
+    result[1, -1] = flux[0]
+    for i in range(cells):
+        defect = (openings[i + 1] * result[1, i] - openings[i] * flux[i]) / volumes[i] - gain[i]
         at_once = 2 * eps * eps * defect / (losses[i] + losses[i + 1])
-        result[i], source[i] = density[i] - at_once, rates[i] * at_once - defect
+        result[0, i], result[1, i] = terms.density[i] - at_once, diagonal[i] * at_once - defect

@@ -12,18 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from ..._aligned import aligned
-from ..._arrays import Array
-from ..._compile import inner, kernel
-from ..._lanes import LANES, entry, load, spread, store
+from ...compute.aligned import aligned
+from ...compute.arrays import Array
+from ...compute.compile import borrowed, inner, kernel
+from ...compute.lanes import LANES, entry, load, spread, store
 from ...geometry import Interval
 from ...geometry.directions import cosine_basis
 from ..base import Attempt
-from .collisions import Terms
 from .kinetic import ImplicitKinetic
-from .ring_blocks import INNER, OUTER, add_inverse_times, factorise
+from .ring_blocks import INNER, OUTER, Factors, add_inverse_times, factorise
 from .state import State
-from .stepper import Stage
+from .terms import Metric, Terms
+from .turning import Speeds
 
 
 class ImplicitRadial(ImplicitKinetic):
@@ -33,7 +33,6 @@ class ImplicitRadial(ImplicitKinetic):
     of the f before it.
     """
 
-    copies = 8.0  # at 32 angles; the factors take more when a step crosses many cells
     solves_f_exactly = False
 
     @cached_property
@@ -57,30 +56,25 @@ class ImplicitRadial(ImplicitKinetic):
         return np.concatenate([even + odd, (even - odd)[..., ::-1]], axis=2)
 
     @cached_property
-    def _tables(self) -> tuple[Array, Array, Any]:
-        """Streaming, and room for each group's factors; only the part in use is ever touched."""
-        cells, modes, groups = (
-            self.mesh.cells,
-            self.directions.modes,
-            len(self.speeds.values) // LANES,
-        )
+    def _factors(self) -> Factors:
+        """Only the part of the room for the inverses that is in use is ever touched."""
+        cells, modes = self.mesh.cells, self.directions.modes
+        groups = len(self.speeds.values) // LANES
         inverses = aligned((groups, cells * modes * (modes + 1) // 2, LANES))
-        return _streaming(self.mesh, modes), inverses, np.empty((groups, cells, 2), np.int64)
+        places = np.empty((groups, cells, 2), np.int64)
+        return Factors(_streaming(self.mesh, modes), np.empty(cells + 1), inverses, places)
 
-    def attempt(self, state: State, dt: float) -> Attempt:
+    def attempt(self, state: State, dt: float, allowed: float = 1.0) -> Attempt:
         self.factorised = False
         return super().attempt(state, dt)
 
-    def solve_speeds(self, stage: Stage, terms: Terms, before: Array, f: Array) -> None:
-        mesh, speeds, eps = self.mesh, self.speeds, self.model.eps
+    def solve_speeds(self, terms: Terms, before: Array, f: Array) -> None:
+        mesh, factors = self.mesh, self._factors
         if not self.factorised:
-            self.links = eps**2 * mesh.openings * mesh.gaps / terms.losses
-            factorise(*self._tables, speeds.values, self.links, mesh.volumes * terms.cell_losses)
+            factors.links[:] = terms.eps**2 * mesh.openings * mesh.gaps / terms.losses
+            factorise(factors, self.speeds.values, mesh.volumes * terms.cell_losses)
             self.factorised = True
-        _improve(
-            *terms[:8], mesh.volumes, mesh.openings * mesh.gaps, speeds.values, speeds.equilibrium,
-            eps, stage.rate, *self._tables, self.links, before, f,
-        )  # fmt: skip
+        _improve(terms, self.metric, self.speeds, factors, before, f)
 
 
 def _streaming(mesh: Interval, modes: int) -> Array:
@@ -110,14 +104,14 @@ def _streamed(
 
 @kernel
 def _improve(
-    known: Array, gains: Array, scale: Array, turning: Array, losses: Array, cell_losses: Array,
-    density: Array, at_faces: Array, volumes: Array, face_volumes: Array, speeds: Array,
-    equilibrium: Array, eps: float, rate: float, streaming: Array, inverses: Array,
-    places: Any, links: Array, before: Array, f: Array,
-) -> None:  # fmt: skip
+    terms: Terms, metric: Metric, nodes: Speeds, factors: Factors, before: Array, f: Array
+) -> None:
     """Eight speeds at a time: sweep outward with the defect, then inward with the change in r."""
-    cells, _, modes, lanes = f.shape
-    half, faces, inertia = modes * lanes, cells + 1, eps**2 * rate
+    terms, factors, before, f = borrowed((terms, factors, before, f))
+    eps, inertia, known, gains, scale, turning, losses, cell_losses, density, at_faces = terms
+    (volumes, gaps, openings), speeds, equilibrium = metric, nodes.values, nodes.equilibrium
+    (streaming, links, inverses, places), (cells, _, modes, lanes) = factors, f.shape
+    half, faces = modes * lanes, cells + 1
     change, defect, carried = (
         np.empty((cells, modes, LANES)),
         np.empty((modes, LANES)),
@@ -131,7 +125,7 @@ def _improve(
         for i in range(cells):
             row, face, inside = 2 * i * half + k, i + 1, i + 1 < cells
             after = row + 2 * half if inside else row
-            mobility, push = 1 / losses[face], eps**2 * face_volumes[face] * speed
+            mobility, push = 1 / losses[face], eps**2 * openings[face] * gaps[face] * speed
             from_inside, from_outside = spread(0.0), spread(0.0)  # what mode b - 1 hands on to b
             for b in range(modes):
                 at = b * lanes

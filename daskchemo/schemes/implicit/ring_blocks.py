@@ -5,16 +5,23 @@ fast as a step crosses few cells. Only the diagonals that matter are kept, so th
 in the modes. Where all of them matter, as at the origin, the elimination is exact.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._compile import inner, kernel
-from ..._lanes import LANES, larger, least, load, spread, store
+from ...compute.arrays import Array
+from ...compute.compile import borrowed, inner, kernel
+from ...compute.lanes import LANES, larger, least, load, spread, store
 
 INNER, OUTER = range(2)  # the rings on either side of a face
 _DROPPED = 0.02  # how much the diagonals left out may change a block, over its mass
+
+
+class Factors(NamedTuple):
+    streaming: Array  # B
+    links: Array
+    inverses: Array  # of each ring's block, for each group of speeds
+    places: Any  # where each inverse starts, and how wide it is
 
 
 @inner
@@ -36,10 +43,9 @@ def add_inverse_times(
 
 
 @kernel
-def factorise(
-    streaming: Array, inverses: Array, places: Any, speeds: Array, links: Array, masses: Array
-) -> None:
-    """Fill in each ring's inverse, and in `places` where it starts and how wide it is."""
+def factorise(factors: Factors, speeds: Array, masses: Array) -> None:
+    """Fill in the inverses and their places."""
+    streaming, links, inverses, places = borrowed(factors)
     modes = streaming.shape[2]
     # Square scratch with a border of zeros: entry (a, b) is at (a + 1, b + 1).
     scratch = np.zeros((3, modes + 2, modes + 2, LANES))

@@ -6,21 +6,19 @@ from typing import Self
 
 import numpy as np
 
-from ..._arrays import Array
+from ...compute.arrays import Array
+from ...compute.team import Piece, whole
 from ...geometry import Interval
 from ...geometry.remap import cell_transfer
 from ..base import Saved
-from ..team import Piece, whole
+from ..system import FieldState
 
 
 @dataclass
-class State:
+class State(FieldState):
     """Every block has the whole of all but f, which the methods here leave to the scheme."""
 
-    fields: Array  # ρ, then each chemical
-    slopes: Array  # their time derivatives at the end of the last step
-    sizes: Array  # the largest that each has been
-    time: float
+    slopes: Array  # the time derivatives of the fields at the end of the last step
     f: Array = field(default_factory=lambda: np.empty(0))
     # The speeds of the spikes that the mesh travels with, and how far each is ahead of its face.
     travel: Array = field(default_factory=lambda: np.empty((2, 0)))
@@ -32,7 +30,7 @@ class State:
             guide = chemical if chemical.min() >= 0 else np.ones_like(chemical)
             fields.append(cell_transfer(old, new, guide) @ chemical)
         slopes = np.ascontiguousarray((transfer @ self.slopes.T).T)
-        return type(self)(np.array(fields), slopes, self.sizes, self.time)
+        return type(self)(np.array(fields), self.sizes, self.time, slopes)
 
     def pieces(self) -> Iterator[tuple[str, Piece, Array]]:
         numbers = np.append(self.sizes, self.time)
@@ -47,10 +45,10 @@ class State:
     def restored(cls, saved: Saved, count: int, cells: int) -> Self:
         if not saved.has("fields"):  # format 1, whose first two rows are ρ and its slope
             head = np.ascontiguousarray(saved.load_piece("state", whole((2, cells))))
-            return cls(head[:1], head[1:], np.zeros(1), 0.0)
+            return cls(head[:1], np.zeros(1), 0.0, head[1:])
         fields, slopes = (
             np.ascontiguousarray(saved.load_piece(stem, whole((count, cells))))
             for stem in ("fields", "slopes")
         )
         numbers = saved.load_piece("numbers", whole((count + 1,)))
-        return cls(fields, slopes, numbers[:-1], float(numbers[-1]))
+        return cls(fields, numbers[:-1], float(numbers[-1]), slopes)

@@ -1,4 +1,4 @@
-"""Time stepping that the implicit schemes share."""
+"""The steps that the implicit schemes on one axis share."""
 
 import math
 from abc import abstractmethod
@@ -10,37 +10,39 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._reductions import extent, largest
 from ...case import Case
 from ...case.names import POTENTIAL
+from ...compute.arrays import Array
+from ...compute.reductions import bounds, largest
+from ...compute.team import ALONE, Piece, Team
+from ...fields.faults import diagnose
+from ...fields.patch import Patch, centered
+from ...fields.senses import Senses, centered_slope
+from ...fields.tape import Immediate
+from ...fields.tridiagonal import Tridiagonal
 from ...geometry import Interval
 from ...geometry.remap import cell_transfer
 from ...model.initial import Start
-from ..base import Attempt, Flows, Reading, Saved, Scheme, StepFailed, Steps
-from ..team import ALONE, Piece, Team
-from .anderson import Anderson
-from .balance import Balance
-from .chemistry import Chemistry, NotFinite
-from .growth import Growth
-from .sensing import RateCheck, Scene
-from .stages import GAMMA, bridge, close, extrapolate
+from ...stepping import sdirk
+from ...stepping.anderson import Anderson
+from ...stepping.failure import StepFailed
+from ...stepping.norm import NOTHING
+from ...stepping.sdirk import GAMMA
+from ..base import Attempt, Error, Reading, Saved, Scheme
+from ..system import System
+from ..tolerance import tolerance_of
+from .growth import LinearisedGrowth
 from .state import State
-from .tolerance import NOTHING, Chatter, Looseness, allowed_ripple, tolerance_of, weigh
+from .switching import SwitchingNoise
 
 MOST_PASSES = 30
-
-
-class Stage(NamedTuple):
-    """The problem rate·(y - known) = L(y, time) for y = (fields, f). The scene has the rest."""
-
-    f: Array  # known
-    rate: float
-    time: float
+_SOLVE_ERROR = 0.1  # of the tolerance, that the solve of a stage may leave
+_NOISY = 1e3  # a limit of looseness from which round-off in a long step nears the tolerance
+_NOISY_SOLVE_ERROR = 0.5
 
 
 class Middle(NamedTuple):
-    """What the first stage of a step leaves for the second, beside the scene's fields."""
+    """What the first stage of a step leaves for the second, beside the system's fields."""
 
     before: Array  # the slopes at the start of the step
     slopes: Array
@@ -49,59 +51,53 @@ class Middle(NamedTuple):
 
 
 class ImplicitScheme(Scheme):
-    """Steps of the method in `stages`.
+    """Steps of the method in `stepping.sdirk`.
 
-    Given ρ, a stage gives the chemicals, and is then linear in f and decouples by speed. So it is
-    a fixed-point problem for ρ alone, which Anderson's method solves.
+    Given ρ, a stage gives the chemicals, and is then linear in f and decouples by speed. One such
+    *pass* gives a better ρ. So a stage is a fixed-point problem for ρ alone, which Anderson's
+    method solves.
     """
 
     order = 2
     controls_step = True
     remap_slack = 10.0
     solves_f_exactly = True  # in each pass, given ρ
+    travels = False  # whether its mesh moves
     mesh: Interval
+    senses: Senses  # these two are set by `prepare`
+    transport: Tridiagonal  # the stage's drift and diffusion of ρ, as of the last pass
 
     def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
         super().__init__(case, mesh, team)
         self.tolerance = tolerance_of(case)
-        self.slowest_drift = 2 * self.tolerance  # it then changes a pass by less than a solve heeds
+        # A weaker drift changes each pass by less than the solve's own error.
+        self.slowest_drift = 2 * self.tolerance
         # Whether a pass that changes nothing ends a stage, with no second to confirm it.
         self.settles_in_one_pass = not self.model.switches
-        self.is_recorded = False
+        self.is_prepared = False
 
     @cached_property
-    def looseness(self) -> Looseness:
-        return Looseness(self.case, self.mesh)
-
-    def _scene(self) -> Scene:
-        return Scene(self.model, self.mesh, self.face_gradient)
-
-    def _prepare(self) -> None:
-        """Record a pass, before the first step on this mesh."""
-        scene = self.scene = self._scene()
-        self.chemistry, self.growth = Chemistry(scene, self.tolerance), Growth(scene)
-        self.balance = Balance(self.mesh)
-        self.weights = np.empty(self.mesh.cells)  # one over the error allowed in each cell
-        self.anderson = Anderson(scene.density, self.weights, MOST_PASSES)
-        self.chatter = Chatter(self.case, self.mesh) if self.model.switches else None
-        self.check_rates = RateCheck(scene)
-        self.record()
-        self.is_recorded = True
+    def system(self) -> System:
+        """Every block has the whole of each field."""
+        return System(self.model, Patch(self.mesh), self.travels)
 
     @property
     def cost(self) -> float:
         return 30 * super().cost
 
-    @abstractmethod
-    def record(self) -> None:
-        """Put on the scene's tape what `improve` needs."""
+    def prepare(self) -> None:
+        """Build what a pass needs, before the first step on this mesh."""
+        self.fields, self.growth = self.system.fields, LinearisedGrowth(self.system)
+        self.weights = np.empty(self.mesh.cells)  # one over the error allowed in each cell
+        self.anderson = Anderson(self.fields.density, self.weights, MOST_PASSES)
+        self.switching = SwitchingNoise(self.case, self.mesh) if self.model.switches else None
+        self.is_prepared = True
 
     @abstractmethod
-    def improve(self, stage: Stage, f: Array, first: bool) -> Array:
-        """End a pass from the scene's guess at ρ; returns a better ρ, and leaves its f in `f`.
+    def improve(self, known: Array, f: Array, first: bool) -> Array:
+        """End a pass from the guess at ρ and the `known` f. Returns a better ρ, with its f in `f`.
 
         Whatever the guess, the ρ returned has the mass of the known one plus what growth adds.
-        `balance` is left factorised for the drift and diffusion of ρ.
         """
 
     @abstractmethod
@@ -117,13 +113,11 @@ class ImplicitScheme(Scheme):
         return f
 
     def start(self, start: Start) -> State:
-        fields = np.array([start.density])
-        if self.model.chemicals:
-            fields = Chemistry(self._scene(), self.tolerance).start(start)
-        return State(fields, np.zeros_like(fields), np.abs(fields).max(axis=1), 0.0)
+        state = self.system.start(start)
+        return State(**vars(state), slopes=np.zeros_like(state.fields))
 
-    def attempt(self, state: State, dt: float) -> Attempt:
-        if self.looseness.is_noisy:
+    def attempt(self, state: State, dt: float, allowed: float = 1.0) -> Attempt:
+        if self.system.most_looseness > _NOISY:
             # A spike's place is barely fixed by a long step, so a guess that carries on its
             # wobble can keep the solve from converging. One that stays put then does.
             with suppress(StepFailed):
@@ -132,132 +126,121 @@ class ImplicitScheme(Scheme):
         return self._attempt(state, dt)
 
     def _attempt(self, state: State, dt: float) -> Attempt:
-        self._ready(state, dt)
+        self._begin(state, dt)
         return self._second_stage(state, dt, self._first_stage(state, dt))
 
-    def _ready(self, state: State, dt: float) -> None:
+    def _begin(self, state: State, dt: float) -> None:
         """Set what counts as a small error in this step."""
-        if not self.is_recorded:
-            self._prepare()
-        density, self.ripple = state.fields[0], math.inf
-        self.looseness.begin(state.time, dt)
-        if not self.model.is_papers:
-            self.ripple = allowed_ripple(self.tolerance, *extent(density))
-        self._weigh(density, self.ripple)
-        self.chemistry.begin(state.fields, state.sizes)
+        if not self.is_prepared:
+            self.prepare()
+        self.system.begin(state, dt)
+        self.weights[:] = self._weights(state.fields[0], self.system.ripple)
+        self.solve_error = _SOLVE_ERROR
+        if self.system.most_looseness > _NOISY:
+            self.solve_error = max(_SOLVE_ERROR, _NOISY_SOLVE_ERROR / self.system.norm.looseness)
+
+    def _weights(self, density: Array, most: float) -> Array:
+        return self.system.density_weights(density, most)
 
     def _first_stage(self, state: State, dt: float) -> Middle:
-        scene, early = self.scene, np.empty_like(state.fields)
-        # The first step has no earlier slopes to compare.
-        before = state.slopes if largest(state.slopes.ravel()) else early
-        self.contraction = math.inf  # of the second pass
-        scene.known[:] = scene.fields[:] = state.fields
-        scene.density += GAMMA * dt * state.slopes[0]
-        f, produced = self._solve(Stage(state.f, 1 / (GAMMA * dt), state.time + GAMMA * dt))
-        bridge(dt, before, scene.fields, scene.known, early)
-        if f.size:
-            extrapolate(state.f.reshape(-1), f.reshape(-1))
+        fields, self.contraction = self.fields, math.inf
+        fields.known[:] = fields.values[:] = state.fields
+        fields.density += GAMMA * dt * state.slopes[0]
+        f, produced = self._solve(state.f, dt, state.time + GAMMA * dt)
+        early = sdirk.slope(dt, fields.known, fields.values)
+        before = state.slopes if state.slopes.any() else early  # the first step has none
+        fields.known += (1 - GAMMA) * dt * early
+        fields.density[:] = sdirk.second_guess(dt, fields.known[0], before[0], early[0])
+        sdirk.second_known(state.f.reshape(-1), f.reshape(-1))
         return Middle(before, early, f, produced)
 
     def _second_stage(self, state: State, dt: float, middle: Middle) -> Attempt:
-        scene, (late, bends) = self.scene, np.empty((2, *state.fields.shape))
-        f, produced = self._solve(Stage(middle.f, 1 / (GAMMA * dt), state.time + dt))
-        close(dt, middle.before, middle.slopes, scene.fields, scene.known, late, bends)
-        fields, sizes = scene.fields.copy(), state.sizes
-        if not self.model.is_papers:
-            sizes = np.maximum(sizes, [largest(field) for field in fields])
-            self.check_rates()
-        error = self._error(dt, bends, late, state.fields[0])
+        f, produced = self._solve(middle.f, dt, state.time + dt)
+        late = sdirk.slope(dt, self.fields.known, self.fields.values)
+        self.system.check_rates()
+        errors = sdirk.local_error(dt, middle.before, middle.slopes, late)
+        after = State(**vars(self.system.state(state.sizes)), slopes=late, f=f)
         flows = {"produced": dt * ((1 - GAMMA) * middle.produced + GAMMA * produced)}
-        return Attempt(State(fields, late, sizes, state.time + dt, f), error, flows)
+        return Attempt(after, self._error(dt, errors, late, state.fields[0]), flows)
 
-    def _weigh(self, density: Array, most: float) -> None:
-        weigh(self.tolerance, density, largest(density), most, self.weights)
-        self.looseness.apply(self.weights)
+    def _error(self, dt: float, errors: Array, slopes: Array, before: Array) -> Error:
+        """The last stage's solve strips stiff modes from the estimate (Hairer and Wanner, IV.8).
 
-    def _error(self, dt: float, bends: Array, late: Array, before: Array) -> float:
-        """Over the tolerance. The last stage's solve strips stiff modes from the estimate."""
-        missed, weights = bends[0] / (GAMMA * dt), self.weights
-        self.balance.solve(missed)
-        if not self.model.is_papers:
-            self._weigh(before, math.inf)
-        error = largest(missed * weights)
-        if not self.model.is_papers:
-            (low, high), reacted = extent(missed), self.chemistry.error(bends, late, self.looseness)
-            error = max(error, (high - low) / (2 * self.ripple * self.looseness.most), reacted)
-        if chatter := self.chatter:
-            chatter.observe(dt, *self.motion())
-            excused = chatter.size(missed, self.scene.density), reacted / chatter.looseness
-            error = min(error, max(*excused, chatter.crossed**3))
-        if not error < math.inf:
-            raise StepFailed(self.scene.blame())
+        A chemical's is stripped twice, since the next step wipes out what a fast reaction leaves.
+        """
+        system, missed = self.system, self.transport.solve(errors[0] / (GAMMA * dt))
+        size = system.norm.of_density(missed, self._weights(before, math.inf), system.ripple)
+        for _ in range(2):
+            system.chemistry.damp(errors)
+        chemical = system.chemical_error(errors, slopes)
+        if not size + chemical.size < math.inf:
+            raise diagnose(self.fields, self.senses)
+        error = max(Error(size, "rho"), chemical)
+        if noise := self.switching:
+            noise.observe(dt, *self.motion())
+            excused = noise.size(missed, self.fields.density), chemical.size / noise.looseness
+            error = error._replace(size=min(error.size, max(*excused, noise.crossed**3)))
         return error
 
-    def advance(self, state: State, steps: Steps) -> Flows:
-        self.worst_error = produced = 0.0
-        for _ in range(steps.number):
-            after, error, flows, _ = self.attempt(state, steps.dt)
-            vars(state).update(vars(after))
-            produced += flows["produced"]
-            self.worst_error = max(self.worst_error, error * self.tolerance)
-        return {"produced": produced}
-
-    def _solve(self, stage: Stage) -> tuple[Array, float]:
-        """Solve for the scene's fields. Returns f, and the rate at which growth then adds mass."""
-        scene, chatter, f = self.scene, self.chatter, self.like(stage.f)
-        scene.rate[...], scene.time[...] = stage.rate, stage.time
+    def _solve(self, known: Array, dt: float, time: float) -> tuple[Array, float]:
+        """Solve a stage for the fields. Returns f, and the rate at which growth then adds mass."""
+        fields, noise, f = self.fields, self.switching, self.like(known)
+        fields.shift[...], fields.time[...] = 1 / (GAMMA * dt), time
         before = math.inf
         for count in range(MOST_PASSES):
-            density = self._pass(stage, f, not count)
-            residual = density - scene.density if chatter and count else density
+            density = self._pass(known, f, not count)
+            if math.isnan(largest(density)):
+                raise diagnose(fields, self.senses)
+            residual = density - fields.density if noise and count else density
             change = self.anderson.update(density, count)
-            if not change < math.inf:
-                raise StepFailed(scene.blame())
-            if chatter and count and change >= 0.1:
-                chatter.observe(1 / (GAMMA * stage.rate), *self.motion())
-                if chatter.crossed <= 1 and chatter.size(residual, density) < 1:
+            if noise and count and change >= _SOLVE_ERROR:
+                noise.observe(dt, *self.motion())
+                if noise.crossed <= 1 and noise.size(residual, density) < 1:
                     change = 0.0
-                elif count > MOST_PASSES // 4:
+                elif count > MOST_PASSES // 4:  # a drift that flips will not settle any later
                     break
             if count == 1:
                 self.contraction = change / (before or 1.0)
             before = change
-            if change < (self.looseness.enough if count else self._enough_at_once()):
+            if change < (self.solve_error if count else self._allowed_at_first_pass()):
                 produced = self.growth.produced(density)
-                if self.growth.values is not None and extent(density)[1] < 1e-3 * NOTHING:
+                if self.system.growth and bounds(density)[1] < 1e-3 * NOTHING:  # it has died out
                     density[:] = 1e-20 * NOTHING
                 self.accept(density, f)
-                scene.density[:] = density
+                fields.density[:] = density
                 return f, produced
         raise StepFailed("the implicit solve did not converge")
 
-    def _pass(self, stage: Stage, f: Array, first: bool) -> Array:
-        try:
-            self.scene.tape.play()
-        except NotFinite:
-            raise StepFailed(self.scene.blame()) from None
-        return self.improve(stage, f, first)
+    def _pass(self, known: Array, f: Array, first: bool) -> Array:
+        self.system.chemistry.solve()
+        self.growth.update()
+        return self.improve(known, f, first)
 
-    def _enough_at_once(self) -> float:
-        """One pass cannot tell a small error from a slowly converging one; the stage before can."""
+    def _allowed_at_first_pass(self) -> float:
+        """The change, over the tolerance, at which a first pass ends its stage.
+
+        One pass cannot tell a small error from one that converges slowly, so at first only a
+        trace will do. But the first stage has measured the `contraction` of a pass, and a change
+        leaves that many times itself. A fifth of the usual error is allowed for that.
+        """
         if not self.settles_in_one_pass:
             return 0.0
-        return max(1e-3, self.solves_f_exactly * min(2.0, 0.02 / (self.contraction + 1e-9)))
-
-    @cached_property
-    def _view(self) -> tuple[Scene, Array]:
-        """A scene that gives only ∂S."""
-        scene = self._scene()
-        return scene, scene.gradient(POTENTIAL)
+        trace, most = _SOLVE_ERROR / 100, 2.0
+        if not self.solves_f_exactly:
+            return trace
+        return max(trace, _SOLVE_ERROR / 5 / max(self.contraction, _SOLVE_ERROR / 5 / most))
 
     def read(self, state: State) -> Reading:
-        scene, gradient = self._view
-        scene.fields[:] = state.fields
-        scene.tape.play()
-        fields = {word: state.fields[row] for word, row in scene.rows.items()}
-        fields["grad_s"] = 0.5 * (gradient[:-1] + gradient[1:])
-        density = state.fields[0]
-        return Reading(density, extent(density)[0] * self.model.equilibrium_range[0], fields)
+        fields, density = self.system.fields, state.fields[0]
+        found = {word: state.fields[row] for word, row in fields.rows.items() if row}
+        if POTENTIAL in found:
+            has_slope = fields.has_slope_at_walls(POTENTIAL)
+            padded = fields.patch.padded(Immediate(), found[POTENTIAL], has_slope)
+            found["grad_s"] = centered_slope(fields.patch, padded, 0)
+        return Reading(density, bounds(density)[0] * self.model.equilibrium_range[0], found)
+
+    def gradient(self, density: Array) -> Array:
+        return centered(self.system.fields.potential_gradient(density), 0)
 
     def remap(self, old: Self, state: State) -> State:
         transfer = cell_transfer(old.mesh, self.mesh, state.fields[0])

@@ -1,21 +1,82 @@
-"""The term ε [F ⟨λa f⟩ - λa f] of a tumbling rate that depends on velocity."""
+"""The term ε [F ⟨λa f⟩ - λa f] of a tumbling rate that depends on velocity.
+
+It couples directions and speeds, so it acts on the f of the pass before. Only its departure from
+the middle of its range does, and the middle joins the losses. That converges while 1 + εa > 0.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._compile import kernel
-from ..._lanes import LANES, entry, larger, least, load, smaller, spread, store, total
+from ...compute.aligned import aligned
+from ...compute.arrays import Array
+from ...compute.compile import kernel
+from ...compute.lanes import LANES, entry, larger, least, load, smaller, spread, store, total
+from ...compute.team import Team
+from ...geometry.directions import Directions
+from .terms import Terms
+from .turning import Speeds, TurningModes
+
+
+class _Rates(NamedTuple):
+    """λa at the faces."""
+
+    table: Array
+    scale: Array  # of each speed, if the table has only one
+    middle: Array
+
+
+class Tumbling:
+    low: Array | None = None  # the least λa at each face, as of the last `survey`
+
+    def __init__(
+        self,
+        modes: TurningModes,
+        directions: Directions,
+        speeds: Speeds,
+        periodic: bool,
+        team: Team,
+    ) -> None:
+        self.modes, self.directions, self.speeds = modes, directions, speeds
+        self.periodic, self.team, faces = periodic, team, modes.values.shape[2]
+        self.products = aligned((faces, 2, directions.modes, len(speeds.values)))
+        self.known, self.middle = aligned(self.products[1:].shape), np.empty(faces)
+
+    def survey(self) -> Any:
+        """Together: find the range of λa over all the team's speeds, and return ⟨v λa F⟩."""
+        modes = self.modes
+        parts = self.team.share((modes.moments[:, 1], _extremes(modes.values, modes.scale)))
+        self.low, minus_high = np.min([ends for _, ends in parts], axis=0)
+        self.middle[:] = (self.low - minus_high) / 2
+        counted = parts[:1] if modes.separable else parts
+        return sum(group for groups, _ in counted for group in groups)
+
+    def added_to_known(self, terms: Terms, f: Array, missing: Array) -> Array:
+        """Together: the known f, plus this term over the inertia. It acts on f + missing·F."""
+        rates = _Rates(self.modes.values, self.modes.scale, self.middle)
+        nodes = self.directions, self.speeds, self.periodic
+        groups = _multiply(rates, nodes, terms.eps, f, missing, self.products)
+        gained = self.team.sum(*groups)
+        _add(terms, self.products, gained, self.middle, self.speeds.equilibrium, self.known)
+        return self.known
 
 
 @kernel
-def products(
-    table: Array, scale: Array, middle: Array, basis: Array, node_weights: Array, f: Array,
-    missing: Array, equilibrium: Array, weights: Array, eps: float, periodic: bool,
-) -> tuple[Array, Array]:  # fmt: skip
-    """The modes of (table - middle)·(f + missing·F) at the faces, and their sums over speed."""
+def _multiply(
+    rates: _Rates,
+    quadrature: tuple[Directions, Speeds, bool],
+    eps: float,
+    f: Array,
+    missing: Array,
+    result: Array,
+) -> Array:
+    """The modes of (λa - middle)·(f + missing·F) at the faces. Returns their sums over speed."""
+    (table, scale, middle), (directions, speed_nodes, periodic) = rates, quadrature
+    basis, node_weights = directions.basis, directions.weights
+    equilibrium, weights = speed_nodes.equilibrium, speed_nodes.weights
     cells, _, modes, speeds = f.shape
     nodes, faces, row = basis.shape[2], cells + 1, 2 * modes * speeds
-    result, sums = np.empty((faces, 2, modes, speeds)), np.empty((speeds // LANES, faces))
+    sums = np.empty((speeds // LANES, faces))
     here, times = np.empty((2, modes, LANES)), np.empty((2, nodes, LANES))
     for face in range(faces):
         left = face - 1 if face else (cells - 1 if periodic else 0)
@@ -44,11 +105,11 @@ def products(
                 store(result, face * row + b * speeds + k, even)
                 store(result, face * row + (modes + b) * speeds + k, odd)
             sums[k // LANES, face] = total(load(weights, k) * load(result, face * row + k))
-    return result, sums
+    return sums
 
 
 @kernel
-def extremes(table: Array, scale: Array) -> Array:
+def _extremes(table: Array, scale: Array) -> Array:
     """A table's least value at each face, and minus its greatest."""
     _, nodes, faces, _ = table.shape
     result = np.empty((2, faces))
@@ -63,11 +124,11 @@ def extremes(table: Array, scale: Array) -> Array:
 
 
 @kernel
-def lagged_source(
-    known: Array, product: Array, gained: Array, middle: Array, density: Array, equilibrium: Array,
-    eps: float, inertia: float, result: Array,
-) -> None:  # fmt: skip
+def _add(
+    terms: Terms, product: Array, gained: Array, middle: Array, equilibrium: Array, result: Array
+) -> None:
     """known + [the term, but for its loss at the `middle` rate] / inertia."""
+    known, density, eps, inertia = terms.known, terms.density, terms.eps, terms.inertia
     cells, _, modes, speeds = known.shape
     half, inverse = modes * speeds, 1 / inertia
     for i in range(cells):

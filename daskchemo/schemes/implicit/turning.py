@@ -4,23 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._aligned import aligned
-from ..._arrays import Array
-from ..._compile import kernel
-from ..._lanes import LANES, larger, load, spread, store, total
 from ...case.formula import Node
+from ...compute.aligned import aligned
+from ...compute.arrays import Array
+from ...compute.compile import kernel
+from ...compute.lanes import LANES, larger, load, spread, store, total
+from ...fields.sites import Sites
 from ...geometry.directions import Directions
 from ...model import Model
 from ...model.algebra import ZERO, speed_power
-from .sensing import FaceValues, Nodes, Scene
-
-_SHORT_OF_REST = 0.9  # of a speed: its blur stops here, so that a jump at v = 0 stays sharp
 
 
 class Speeds(NamedTuple):
     """Some of the speeds, filled up to whole lanes with weightless copies of the last."""
 
-    own: slice
+    indices: np.ndarray
     values: Array
     weights: Array
     equilibrium: Array
@@ -33,21 +31,24 @@ class Speeds(NamedTuple):
         wanted = np.arange(LANES * groups.start, LANES * groups.stop)
         real, taken = wanted < len(speeds), np.minimum(wanted, len(speeds) - 1)
         rows = (model.velocities.weights, model.equilibrium, model.speed_probe)
-        own = slice(int(taken[0]), int(taken[-1]) + 1)
-        return cls(own, speeds[taken], *(real * row[taken] for row in rows))
+        return cls(taken, speeds[taken], *(real * row[taken] for row in rows))
+
+    @property
+    def own(self) -> slice:
+        return slice(int(self.indices[0]), int(self.indices[-1]) + 1)
 
     @property
     def number(self) -> int:
-        return int(self.own.stop - self.own.start)
+        return int(self.indices[-1] - self.indices[0] + 1)
 
 
 def lane_groups(model: Model) -> int:
     return -(-len(model.velocities.speeds) // LANES)
 
 
-class Table:
-    """One formula, on the scene's tape. If it is a power of the speed times a function of
-    direction, it is `separable`: the table then has one speed, and `scale` holds the powers.
+class TurningModes:
+    """One formula, on the tape of some sites. If it is a power of the speed times a function of
+    direction, it is `separable`: its table then has one speed, and `scale` holds the powers.
 
     `modes` are over (parity, mode, face, speed). `moments` are ⟨·⟩, ⟨v ·⟩ and ⟨v² ·⟩, over (term,
     moment, face). Unless separable, there is a term for each of this block's groups of speeds,
@@ -55,42 +56,33 @@ class Table:
     """
 
     def __init__(
-        self, tree: Node, scene: Scene, directions: Directions, speeds: Speeds, weighted: bool
+        self, tree: Node, sites: Sites, directions: Directions, speeds: Speeds, weighted: bool
     ) -> None:
         """If `weighted`, moments are taken against F, and `values` are kept for other uses."""
-        model, power, faces = scene.model, speed_power(tree), scene.mesh.cells + 1
+        model, tape, power, (faces,) = (
+            sites.senses.fields.model,
+            sites.tape,
+            speed_power(tree),
+            sites.shape,
+        )
         self.separable, self.scale = power is not None, speeds.values ** (power or 0.0)
-        cosines = directions.cosines
-        scene.nodes = scene.nodes or Nodes(scene, cosines, speeds.values, _blur(model, speeds))
-        nodes = Nodes(scene, cosines) if self.separable else scene.nodes
         counted = Speeds.of(model, slice(0, lane_groups(model))) if self.separable else speeds
         weights = counted.weights * (counted.equilibrium if weighted else 1.0)
         weights = weights * counted.values ** (np.arange(3)[:, None] + (power or 0.0))
         weights[1] *= directions.flux_share
         if self.separable:
             weights = weights.sum(axis=1, keepdims=True)
-        floor, count = -np.inf, len(nodes.speeds)
+        floor, cosines, count = -np.inf, len(directions.cosines), weights.shape[1]
         if not weighted and tree.operation == "max" and tree.parts[1] == ZERO:
             tree, floor = tree.parts[0], 0.0  # which saves a pass over the table
-        self.values = FaceValues(scene, nodes).array(tree, (2, len(cosines), faces, count))
+        self.values = tape.keep(tape.filled(sites.table(tree).values, (2, cosines, faces, count)))
         self.modes = aligned((2, directions.modes, faces, count))
         self.moments = np.empty((max(1, count // LANES), 3, faces))
         arguments = (self.values, floor, weights, self.modes, self.moments)
-        if len(cosines) == 1:
-            scene.tape.do(_split_one if self.separable else _split, *arguments)
+        if cosines == 1:
+            tape.do(_split_one if self.separable else _split, *arguments)
         else:
-            parts = np.empty((2, len(cosines), LANES))
-            scene.tape.do(_project, *arguments, directions.projection, parts)
-
-
-def _blur(model: Model, speeds: Speeds) -> Array | None:
-    if model.case.model.speeds:
-        return None
-    values = speeds.values.reshape(-1, LANES)
-    sphere = 2.0 if model.dimensions == 1 else 2 * np.pi * values
-    reach = np.minimum(speeds.weights.reshape(values.shape) / sphere / 2, _SHORT_OF_REST * values)
-    gaps = np.abs(values - np.roll(values, 1, axis=1))
-    return np.divide(reach, gaps, out=np.zeros_like(gaps), where=gaps > 0).ravel()
+            tape.do(_project, *arguments, directions.projection)
 
 
 @kernel
@@ -115,30 +107,29 @@ def _split(table: Array, floor: float, weights: Array, result: Array, moments: A
     size = faces * speeds
     for face in range(faces):
         for group in range(len(moments)):
-            k, sums = group * LANES, moments[group]
+            k = group * LANES
             at = face * speeds + k
             forward = larger(load(table, at), floor)
             backward = larger(load(table, size + at), floor)
             even, odd = 0.5 * (forward + backward), 0.5 * (forward - backward)
             store(result, at, even)
             store(result, size + at, odd)
-            sums[0, face] = total(load(weights, k) * even)
-            sums[1, face] = total(load(weights, speeds + k) * odd)
-            sums[2, face] = total(load(weights, 2 * speeds + k) * even)
+            moments[group, 0, face] = total(load(weights, k) * even)
+            moments[group, 1, face] = total(load(weights, speeds + k) * odd)
+            moments[group, 2, face] = total(load(weights, 2 * speeds + k) * even)
 
 
 @kernel
 def _project(
-    table: Array, floor: float, weights: Array, result: Array, moments: Array, projection: Array,
-    parts: Array,
-) -> None:  # fmt: skip
+    table: Array, floor: float, weights: Array, result: Array, moments: Array, projection: Array
+) -> None:
     """The modes and moments of max(table, floor).
 
     `projection` is over (parity, mode, direction); its last even row gives the pressure.
     """
     _, nodes, faces, speeds = table.shape
     modes, size = projection.shape[1] - 1, faces * speeds
-    face, group = 0, 0
+    face, group, parts = 0, 0, np.empty((2, nodes, LANES))
     for start in range(0, size, LANES):
         at = min(start, size - LANES)
         bulk, flux, pressure = spread(0.0), spread(0.0), spread(0.0)

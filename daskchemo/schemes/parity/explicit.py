@@ -5,13 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from ..._arrays import Array
 from ...case import Case
+from ...compute.arrays import Array
+from ...compute.team import ALONE, Piece, Team
 from ...geometry import Interval
 from ...geometry.remap import cell_transfer
 from ...model.initial import Start
 from ..base import Reading, Saved, Scheme
-from ..team import ALONE, Piece, Team
 from . import rows as memory
 from .thinning import restore, thin
 

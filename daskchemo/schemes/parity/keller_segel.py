@@ -4,16 +4,23 @@ import math
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._compile import kernel
+from ...compute.arrays import Array
+from ...compute.compile import inner, kernel
+from ...fields.drift_diffusion import rough_leaning
 from ...geometry import convolution
 from ...geometry.convolution import Convolution, solve
 from ..base import EVERY, Flows, Steps
-from ..drift_diffusion import conductances
 from .explicit import ExplicitScheme
 from .line import LineScheme
 from .radial import RadialScheme
 from .rows import padded
+
+
+@inner
+def conductances(drift: float, diffusivity: float, gap: float) -> tuple[float, float]:
+    """(a, b) such that the flux through a face is a ρ_left - b ρ_right."""
+    shared = diffusivity / gap + 0.5 * drift * rough_leaning(drift * gap / diffusivity)
+    return shared + 0.5 * drift, shared - 0.5 * drift
 
 
 @kernel

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._lanes import LANES
 from ...case import Case
+from ...compute.arrays import Array
+from ...compute.lanes import LANES
+from ...compute.team import ALONE, Team
 from ...geometry import Interval, convolution
 from ...geometry.line import join_parities, split_parities
 from ..base import EVERY, Flows, Steps
-from ..team import ALONE, Team
 from . import line_kernels as kernels
 from .explicit import ExplicitScheme
 from .line_collisions import LAX_WENDROFF, MINMOD, UPWIND, Line

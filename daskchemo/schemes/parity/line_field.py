@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Array
+from ...compute.arrays import Array
+from ...compute.team import Piece, Team, overlap, portion, within
 from ...geometry import convolution
 from ...geometry.convolution import BASE, NODES, PAIR, Convolution, pairs_over
-from ..team import Piece, Team, overlap, portion, within
 from .thinning import restore, thin
 
 Places = NDArray[np.intp]

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..._aligned import aligned
-from ..._arrays import Array
-from ..._compile import inlined, kernel
-from ..._lanes import LANES, lag, load, prefetch, store
+from ...compute.aligned import aligned
+from ...compute.arrays import Array
+from ...compute.compile import inlined, kernel
+from ...compute.lanes import LANES, lag, load, prefetch, store
 from ...geometry.convolution import Convolution, solve
 from .line_collisions import (
     GAINED,

@@ -2,8 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from ..._compile import inlined, inner
-from ..._lanes import lag, larger, smaller
+from ...compute.compile import inlined, inner
+from ...compute.lanes import lag, larger, smaller
 
 
 class Speed(NamedTuple):

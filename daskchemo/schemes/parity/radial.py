@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._arrays import Array
 from ...case import Case
+from ...compute.arrays import Array
+from ...compute.team import ALONE, Team
 from ...geometry import Interval
 from ..base import EVERY, Flows, Steps
-from ..team import ALONE, Team
 from . import radial_kernels as kernels
 from .explicit import ExplicitScheme
 from .rows import padded

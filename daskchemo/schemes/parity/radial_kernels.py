@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._compile import inner, kernel
+from ...compute.arrays import Array
+from ...compute.compile import inner, kernel
 
 
 class Disc(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._lanes import LANES
+from ...compute.arrays import Array
+from ...compute.lanes import LANES
 
 _HUGE_PAGE = 2**21  # bytes
 

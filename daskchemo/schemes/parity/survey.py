@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._arrays import Array
-from ..._compile import kernel
-from ..._reductions import extent, largest
+from ...compute.arrays import Array
+from ...compute.compile import kernel
+from ...compute.reductions import bounds, largest
 from .rows import padded
 
 _TILE = 2**13  # cells
@@ -19,7 +19,7 @@ def survey(state: Array, room: int, eps: float, probes: dict[str, Array]) -> dic
         deficit, first, second = np.zeros((3, min(_TILE, state.shape[1] - start)))
         deficit[:] = -np.inf
         _survey(padded(state), room + start, eps, weights, deficit, first, second)
-        found = np.maximum(found, (extent(deficit)[1], largest(first), largest(second))).tolist()
+        found = np.maximum(found, (bounds(deficit)[1], largest(first), largest(second))).tolist()
     return dict(zip(["deficit", *probes], found, strict=False))
 
 

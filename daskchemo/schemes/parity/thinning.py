@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._arrays import Array
-from ..._compile import kernel
+from ...compute.arrays import Array
+from ...compute.compile import kernel
 
 _SHORT = 2048  # values; a row no longer than this is sent as it is
 

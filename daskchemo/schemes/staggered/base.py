@@ -2,30 +2,30 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from ..._arrays import Array
-from ...case.formula import Node
+from ...case import Case
 from ...case.names import POTENTIAL
+from ...compute.arrays import Array
+from ...compute.team import ALONE, Piece, Team
+from ...fields.patch import LEAST_SIDE, Faces, Patch, arrangement, centered
+from ...fields.senses import centered_slope
+from ...fields.tape import Immediate
 from ...geometry import Plane
-from ...model.initial import Start
-from ..base import Attempt, Flows, Reading, Saved, Scheme, StepFailed, Steps
-from ..team import Piece
-from .chemistry import Chemistry, Fields
-from .patch import LEAST_SIDE, Patch, arrangement
-from .senses import Senses, centered
-from .stepper import Moment, Stepper
-from .transport import Pair, Transport
+from ..base import Attempt, Reading, Saved, Scheme
+from ..system import FieldState, System
+from ..tolerance import tolerance_of
+from .splitting import Splitting
+from .transport import Transport
 
 
 @dataclass
-class State:
-    now: Moment
-    motion: Any = None  # what the scheme has worked out from `now`, such as the drift
+class State(FieldState):
+    motion: Any = None  # what the scheme has worked out from the fields, such as the drift
     f: Any = None
 
 
@@ -33,19 +33,22 @@ class Staggered(Scheme):
     order = 2
     mesh: Plane
     halo: int  # cells
-    cause = ""  # of a failure, which every block knows
+
+    def __init__(self, case: Case, mesh: Plane, team: Team = ALONE) -> None:
+        super().__init__(case, mesh, team)
+        self.tolerance = tolerance_of(case)
 
     @cached_property
     def patch(self) -> Patch:
         return Patch(self.mesh, self.team, self.halo)
 
     @cached_property
-    def chemistry(self) -> Chemistry:
-        return Chemistry(self.model, self.patch)
+    def system(self) -> System:
+        return System(self.model, self.patch)
 
     @cached_property
-    def stepper(self) -> Stepper:
-        return Stepper(self.chemistry)
+    def splitting(self) -> Splitting:
+        return Splitting(self.system)
 
     @property
     def f_piece(self) -> Piece:
@@ -57,112 +60,76 @@ class Staggered(Scheme):
         return next(n for n in counts if all(np.less_equal(arrangement(n), most)))
 
     @abstractmethod
-    def transport(self, state: State) -> Transport:
-        """Together: what moves ρ implicitly from a state on."""
+    def motion(self, f: Any) -> Any:
+        """Together: work out the motion from the system's present fields. f is room to work in."""
 
     @abstractmethod
-    def survey(self, state: State) -> State:
-        """Together: work out the motion of a state whose fields are settled."""
+    def transport(self, motion: Any, density: Array) -> Transport:
+        """Together: what moves ρ implicitly from there on."""
 
-    @abstractmethod
-    def flux(self, state: State) -> Pair:
-        """Together: ⟨v f⟩/ε at the centres of the own cells."""
+    def completed(self, now: FieldState, f: Any = None) -> State:
+        """Together: the whole state, for fields that are also the system's present ones."""
+        self.system.check_rates()
+        return State(**vars(now), motion=self.motion(f), f=f)
 
-    def attempt(self, state: State, dt: float) -> Attempt:
-        tolerance = self.stepper.tolerance(state.now.fields["rho"])
-        new, error, produced = self._step(state, dt, tolerance)
-        return Attempt(new, error / tolerance, {"produced": produced})
+    def attempt(self, state: State, dt: float, allowed: float = 1.0) -> Attempt:
+        def transport_now() -> Transport:
+            return self.transport(self.motion(state.f), self.system.fields.density)
 
-    def advance(self, state: State, steps: Steps) -> Flows:
-        total, self.worst_error = 0.0, 0.0
-        for _ in range(steps.number):
-            new, error, produced = self._step(state, steps.dt, np.inf)
-            state.now, state.motion, total = new.now, new.motion, total + produced
-            self.worst_error = max(self.worst_error, error)
-        return {"produced": total}
+        transport = self.transport(state.motion, state.fields[0])
+        error, produced = self.splitting.step(state, dt, transport, transport_now)
+        if error.size <= allowed:
+            state = self.completed(self.system.balanced(state.time + dt, state.sizes), state.f)
+        return Attempt(state, error, {"produced": produced})
 
-    def reading(self, state: State, lowest: float, numbers: dict[str, float]) -> Reading:
-        if self.cause:
-            raise StepFailed(self.cause)
-        fields = state.now.fields
-        own = {word: fields[word] for word in ("rho", *self.model.chemicals)}
-        own["flux_x"], own["flux_y"] = self.flux(state)
-        own["grad_s"] = self._steepness(state.now)
+    def reading(
+        self, state: State, flux: Faces, lowest: float, numbers: dict[str, float]
+    ) -> Reading:
+        own = dict(zip(("rho", *self.model.chemicals), state.fields, strict=False))
+        own["flux_x"], own["flux_y"] = map(centered, flux, (0, 1))
+        own["grad_s"] = self._steepness(state)
         if self.team.size > 1:
-            own = {
-                w: self.team.assemble(x, self.patch.box, self.mesh.shape) for w, x in own.items()
-            }
+            box, shape = self.patch.box, self.mesh.shape
+            own = {word: self.team.assemble(x, box, shape) for word, x in own.items()}
         return Reading(own.pop("rho"), lowest, own, numbers)
 
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
-        for index, word in enumerate(self._words):
-            yield f"field{index}", self.patch.box, np.ascontiguousarray(state.now.fields[word])
+        for row, field in enumerate(state.fields):
+            yield f"field{row}", self.patch.box, field
         if self.team.rank == 0:
-            numbers = np.array([state.now.time, *state.now.sizes.values()])
+            numbers = np.append(state.time, state.sizes[self._sized_rows])
             yield "moment", (slice(0, len(numbers)),), numbers
 
-    def restored(self, saved: Saved) -> Moment:
-        evolving, box = self.stepper.evolving, self.patch.box
-        time, *sizes = saved.load_piece("moment", (slice(0, 1 + len(evolving)),)).tolist()
-        fields = {w: saved.load_piece(f"field{k}", box) for k, w in enumerate(self._words)}
-        return Moment(fields, time, dict(zip(evolving, sizes, strict=True)))
+    def restored(self, saved: Saved) -> FieldState:
+        fields, rows = self.system.fields, self._sized_rows
+        numbers, sizes = (
+            saved.load_piece("moment", (slice(0, 1 + len(rows)),)),
+            np.zeros(len(fields.rows)),
+        )
+        sizes[rows], fields.time[...] = numbers[1:], numbers[0]
+        for row, field in enumerate(fields.values):
+            field[:] = saved.load_piece(f"field{row}", self.patch.box)
+        return self.system.state(sizes)
 
-    def started(self, start: Start) -> Moment:
-        whole = {"rho": start.density, **start.chemicals}
-        sizes = {word: float(np.abs(whole[word]).max()) for word in self.stepper.evolving}
-        return self._cut(whole, 0.0, sizes)
+    def remapped(self, old: Self, state: State) -> FieldState:
+        solved = [word for word, c in self.model.chemicals.items() if c.kind != "given"]
+        for word in ("rho", *solved):
+            whole = old.patch.everywhere(state.fields[self.system.fields.rows[word]])
+            self.system.fields[word][:] = old.mesh.remapped_onto(self.mesh, whole)[self.patch.box]
+        return self.system.balanced(state.time, state.sizes)
 
-    def remapped(self, old: Self, now: Moment) -> Moment:
-        kept = ["rho", *(word for word, c in self.model.chemicals.items() if c.kind != "given")]
-        whole = {
-            word: old.mesh.remapped_onto(self.mesh, old.patch.everywhere(now.fields[word]))
-            for word in kept
-        }
-        return self._cut(whole, now.time, now.sizes)
-
-    def agree(self, numbers: Any = None) -> list[Any]:
-        """Together: learn of any block's fault, and every block's numbers."""
-        faults = self.chemistry.faults
-        found = self.team.share((faults.first, numbers))
-        faults.first = None
-        self.cause = min((tuple(fault) for fault, _ in found if fault), default=(0, ""))[1]
-        return [numbers for _, numbers in found]
-
-    def _step(self, state: State, dt: float, allowed: float) -> tuple[State, float, float]:
-        def transport_at(fields: Fields, time: float) -> Transport:
-            return self.transport(self._moved_on(state, Moment(fields, time, {})))
-
-        step = self.stepper.step(state.now, dt, self.transport(state), transport_at)
-        if step.error <= allowed:
-            state = self._moved_on(state, self.stepper.settled(step.moment), kept=True)
-        else:
-            self.agree()
-        cause, self.cause = self.cause, ""
-        if cause:
-            raise StepFailed(cause)
-        return state, step.error, step.produced
-
-    @abstractmethod
-    def motion(self, state: State) -> Any:
-        """Together: the motion alone."""
-
-    def _moved_on(self, state: State, now: Moment, kept: bool = False) -> State:
-        state = replace(state, now=now)
-        return self.survey(state) if kept else replace(state, motion=self.motion(state))
-
-    def _cut(self, whole: Fields, time: float, sizes: dict[str, float]) -> Moment:
-        fields = {word: values[self.patch.box].copy() for word, values in whole.items()}
-        return self.stepper.settled(Moment(fields, time, sizes))
-
-    def _steepness(self, now: Moment) -> Array:
+    def _steepness(self, state: State) -> Array:
         """|∇S|; with no S, that of the first chemical."""
-        word = POTENTIAL if POTENTIAL in now.fields else next(iter(self.model.chemicals), None)
+        fields = self.system.fields
+        word = POTENTIAL if POTENTIAL in fields.rows else next(iter(self.model.chemicals), None)
         if word is None:
-            return np.zeros_like(now.fields["rho"])
-        senses = Senses(self.chemistry, now.fields, now.time, {Node("along", (word,))})
-        x, y = map(centered, self.patch.own_faces(*senses.face_slopes(word)), (0, 1))
+            return np.zeros(self.patch.shape)
+        values, has_slope = state.fields[fields.rows[word]], fields.has_slope_at_walls(word)
+        padded = self.patch.padded(Immediate(), values, has_slope)
+        x, y = (centered_slope(self.patch, padded, axis) for axis in (0, 1))
         return np.sqrt(x * x + y * y)
 
     @property
-    def _words(self) -> list[str]:
-        return ["rho", *self.model.chemicals, *[POTENTIAL] * self.model.uses_potential]
+    def _sized_rows(self) -> list[int]:
+        """Those whose largest size so far a checkpoint keeps: the evolving chemicals."""
+        return list(self.system.evolving.values())[1:]

@@ -8,15 +8,14 @@ cache, so each value is read from memory once.
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from ..._arrays import Array
-from ..._compile import inner, kernel
-from ..._lanes import LANES, load, prefetch, store
-from ..drift_diffusion import upwinding
-from .pointwise import rounded_abs
+from ...compute.aligned import aligned
+from ...compute.arrays import Array
+from ...compute.compile import borrowed, inner, kernel
+from ...compute.lanes import LANES, load, prefetch, store
+from ...fields.drift_diffusion import leanings
 from .relaxation import relaxed
-from .sites import ACROSS_X, ACROSS_Y, CENTER, CORNER
+from .rounding import rounded_abs
+from .velocities import ACROSS_X, ACROSS_Y, CENTER, CORNER, Stencil
 
 _AHEAD = 8 * LANES  # values that are fetched before they are needed
 # The rows of work: the fields at some sites, now and a step ago; then the terms of their update.
@@ -40,42 +39,45 @@ class Setting(NamedTuple):
     gain: float  # G over u
     mean_bias: float  # ⟨b⟩ over |u|
     rounding: float
-    cos: Array
-    sin: Array
-    speeds: Array
-    weights: Array
-    equilibrium: Array
-    over_x: Array
-    over_y: Array
+    stencil: Stencil
+
+
+def room_to_work(f: Array) -> Array:
+    return aligned((4, _SHARPNESS + 1, f.shape[-1]), 0.0)
 
 
 @kernel
 def sweep(
-    f: Array, setting: Setting, before: Signal, now: Signal, behind: float, ahead: float,
-    flux_x: Array, flux_y: Array,
-) -> None:  # fmt: skip
+    f: Array,
+    setting: Setting,
+    signals: tuple[Signal, Signal],
+    behind: float,
+    ahead: float,
+    flux: tuple[Array, Array],
+    works: Array,
+) -> None:
     """A face moves as soon as both of its sides have. Work stays 0 on walls and beyond them."""
-    rows, columns = now.density.shape
-    works = np.zeros((4, _SHARPNESS + 1, f.shape[-1]))
+    f, setting, signals, flux, works = borrowed((f, setting, signals, flux, works))
+    (before, now), (rows, columns) = signals, signals[1].density.shape
     for leading in range(rows + 1):
         for stage in range(0 if behind else 2, 4):
             part = (CENTER, CORNER, ACROSS_X, ACROSS_Y)[stage]
             i, work = leading - (part == ACROSS_Y), works[part]
             if not (part & 1) <= i < rows:
                 continue
-            _look(work, setting, now, part, i)
+            _sample(work, setting, now, part, i)
             if stage < 2:
-                _look(work[_BEFORE:], setting, before, part, i)
+                _sample(work[_BEFORE:], setting, before, part, i)
                 _two_halves(work, setting, part >> 1, columns, behind)
             else:
                 _one_span(work, setting, now.density, part, i, behind + ahead)
             _advance(f, work, setting, part, i)
             if part == CENTER:
-                _restore_density(f[i, CENTER], work, setting.equilibrium)
+                _restore_density(f[i, CENTER], work, setting.stencil.equilibrium)
             elif stage > 1:
-                flux, total = (flux_x if part == ACROSS_X else flux_y)[i], work[_TOTAL]
+                through, total = flux[part >> 1][i], work[_TOTAL]
                 for j in range(columns):
-                    flux[j] = total[j]
+                    through[j] = total[j]
 
 
 @inner
@@ -87,7 +89,7 @@ def _mean(out: Array, values: Array, rows: Any, columns: Any, count: int) -> Non
 
 
 @inner
-def _look(work: Array, setting: Setting, signal: Signal, part: int, i: int) -> None:
+def _sample(work: Array, setting: Setting, signal: Signal, part: int, i: int) -> None:
     """ρ, u and σ = λ(1 + ε⟨b⟩) - ε² g along a row of sites."""
     ox, oy, eps = part & 1, part >> 1, setting.eps
     ux, uy, sigma = work[_UX, oy:], work[_UY, oy:], work[_SIGMA, oy:]
@@ -135,12 +137,19 @@ def _one_span(
 ) -> None:
     """At a face ρ leans upwind, as it does in the limit's flux. The source takes the place of σ."""
     ox, oy, eps = part & 1, part >> 1, setting.eps
-    over_y, over_x, span = setting.over_y[oy, oy:], setting.over_x[ox, i], length / eps**2
+    over_y, over_x, span = (
+        setting.stencil.over_y[oy, oy:],
+        setting.stencil.over_x[ox, i],
+        length / eps**2,
+    )
     sigma, mean, drift = work[_SIGMA, oy:], work[_DENSITY, oy:], work[_UX + oy, oy:]
     lower, upper = density[i - ox], density[i, oy:]
+    peclet, lean = work[_ROUNDING, : len(over_y)], work[_SHARPNESS]  # rows that no face needs
     for j in range(len(over_y)):
-        peclet = drift[j] / (setting.diffusivity * (over_y[j] if oy else over_x))
-        mean[j] -= upwinding(peclet) * (upper[j] - lower[j]) / 2
+        peclet[j] = drift[j] / (setting.diffusivity * (over_y[j] if oy else over_x))
+    leanings(peclet, True, lean)
+    for j in range(len(over_y)):
+        mean[j] -= lean[j] * (upper[j] - lower[j]) / 2
     kept, weight, pull = work[_KEPT, oy:], work[_ALONG_X, oy:], setting.rate * setting.gain / 2
     for j in range(len(over_y)):
         kept[j], share = relaxed(sigma[j], span)
@@ -168,19 +177,19 @@ def _advance(f: Any, work: Array, setting: Setting, part: int, i: int) -> None:
     kept, along_x, along_y, total = work[_KEPT], work[_ALONG_X], work[_ALONG_Y], work[_TOTAL]
     source, over_x, over_y = (
         work[_SOURCE if ox == oy else _SIGMA],
-        setting.over_x[ox, i],
-        setting.over_y[oy],
+        setting.stencil.over_x[ox, i],
+        setting.stencil.over_y[oy],
     )
     for j in range(len(over_y)):
         along_y[j], total[j] = along_x[j] * over_y[j], 0.0
     for d in range(directions):
-        cos, sin = setting.cos[d], setting.sin[d]
+        cos, sin = setting.stencil.cos[d], setting.stencil.sin[d]
         if ox == oy:
             _unit_source(work, part, cos, sin)
         for k in range(speeds):
-            speed, start = setting.speeds[k], own + (d * speeds + k) * width
+            speed, start = setting.stencil.speeds[k], own + (d * speeds + k) * width
             pull = speed * (1.0 if ox == oy else (cos if ox else sin))
-            share = setting.weights[k] * (1.0 if ox == oy else pull / setting.eps)
+            share = setting.stencil.weights[k] * (1.0 if ox == oy else pull / setting.eps)
             vx, vy = speed * cos * over_x, speed * sin
             for j in range(0, width, LANES):
                 at = start + j

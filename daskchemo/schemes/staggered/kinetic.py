@@ -8,40 +8,44 @@ flux, corrected to that of f. What this leaves out is of order ε², below the e
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
-from ..._arrays import Array
+import numpy as np
+
 from ...case import Case
+from ...compute.arrays import Array
+from ...compute.team import ALONE, Piece, Team
+from ...fields.drift_diffusion import DriftDiffusion
+from ...fields.faults import diagnose
+from ...fields.tape import Immediate
 from ...geometry import Plane
 from ...model.initial import Start
 from ..base import EVERY, Attempt, Flows, Reading, Saved, Steps
-from ..team import ALONE, Piece, Team
+from ..system import FieldState
 from .base import Staggered, State
-from .fused import Fused, pull_of
+from .fused import Fused, can_be_fused
 from .parts import Parts
 from .relaxation import Motion, Sweeper
-from .senses import centered
 from .tabled import Tabled
-from .transport import DriftDiffusion, GivenFlux, Pair
+from .transport import AlternatingDirections, GivenFlux
 from .velocities import Quadrant
 
-_SHORT_RUN = 0.15  # of the narrowest cell
-_FORGOTTEN = 30.0  # tumbles, after which f no longer depends on how it began
+# Of the narrowest cell. For a shorter run, the square of that share is below the mesh's own error.
+_SHORT_RUN = 0.15
+_FORGOTTEN = 30.0  # tumbles, after which exp(-30) of how f began is left
 _FOREVER = 1e30  # times ε²
+_SAFETY = 0.9  # of the limit of stability
+_GROWTH_PER_STEP = 0.2  # the flux is held for a whole step, so ρ must not outgrow it
 
 
 class StaggeredKinetic(Staggered):
     def __init__(self, case: Case, mesh: Plane, team: Team = ALONE) -> None:
         super().__init__(case, mesh, team)
-        self._pull = pull_of(self.model)
-        self._kind = Fused if self._pull else Tabled
+        self._kind = Fused if can_be_fused(self.model) else Tabled
         self.halo, self.nodes = self._kind.halo, self.model.velocities.node_weights.size
-        fields = 22 + 8 * len(case.chemicals) + 10 * (self._pull is None)
-        self.copies = (1 if case.grid.refine == "none" else 2) + fields / self.nodes
         rate = self.model.rate
-        self._pace(rate.parts[0] if rate.operation == "number" else math.inf, 0.0, 0.0)
+        self._choose_step(rate.parts[0] if rate.operation == "number" else math.inf, 0.0, 0.0)
 
     @cached_property
     def parts(self) -> Parts:
@@ -49,9 +53,7 @@ class StaggeredKinetic(Staggered):
 
     @cached_property
     def sweeper(self) -> Sweeper:
-        if self._pull:
-            return Fused(self.chemistry, self.parts.quadrant, self._pull)
-        return Tabled(self.chemistry, self.parts.quadrant)
+        return self._kind(self.system, self.parts.quadrant)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -72,16 +74,15 @@ class StaggeredKinetic(Staggered):
         return math.inf if self.controls_step else self._limit
 
     def start(self, start: Start) -> State:
-        now = self.started(start)
-        if start.f is None:
-            return self.survey(State(now, f=self.parts.isotropic(now.fields["rho"])), False)
-        return self.survey(State(now, f=self.parts.from_nodes(start.f)), False)
+        now, parts = self.system.start(start), self.parts
+        f = parts.isotropic(now.fields[0]) if start.f is None else parts.from_nodes(start.f)
+        return self.completed(now, f, follows=False)
 
     def restore(self, saved: Saved) -> State:
         f = self.parts.empty()
         if kept := saved.has("f"):
             saved.load_piece("f", self.parts.box, out=f[self.parts.own])
-        return self.survey(State(self.restored(saved), f=f), not kept)
+        return self.completed(self.restored(saved), f, follows=not kept)
 
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
         yield from super().pieces(state)
@@ -89,95 +90,103 @@ class StaggeredKinetic(Staggered):
             yield "f", self.parts.box, state.f[self.parts.own]
 
     def remap(self, old: Self, state: State) -> State:
-        now, follows = self.remapped(old, state.now), state.motion.follows
-        f = (
-            self.parts.empty()
-            if follows
-            else self.parts.remapped(old.parts, state.f, now.fields["rho"])
-        )
-        return self.survey(State(now, f=f), follows)
+        now, parts = self.remapped(old, state), self.parts
+        if state.motion.follows:
+            return self.completed(now, parts.empty())
+        return self.completed(now, parts.remapped(old.parts, state.f, now.fields[0]), follows=False)
 
     def advance(self, state: State, steps: Steps) -> Flows:
         if self.controls_step:
-            self._forget_start(state)
             return super().advance(state, steps)
-        half, total = steps.dt / 2, 0.0
-        state.motion = self._sweep(state, 0.0, half)
+        half, produced = steps.dt / 2, 0.0
+        self.system.fields.load(state.fields, state.time)
+        state.motion = self._sweep(state.f, 0.0, half)
         for left in reversed(range(steps.number)):
-            transport = GivenFlux(self.patch.divergence(*state.motion.flux))
-            state.motion = None
-            state.now, produced = self.stepper.follow(state.now, steps.dt, transport)
-            state.motion, total = self._sweep(state, half, half if left else 0.0), total + produced
-        self._take_stock(state.motion)
-        return {"produced": total}
+            transport, state.motion = GivenFlux(self.patch, state.motion.flux), None
+            produced += self.splitting.cross(state, steps.dt, transport)
+            self.system.check_rates()
+            state.motion = self._sweep(state.f, half, half if left else 0.0)
+        self._plan_from(state.motion)
+        return {"produced": produced}
 
-    def attempt(self, state: State, dt: float) -> Attempt:
+    def attempt(self, state: State, dt: float, allowed: float = 1.0) -> Attempt:
         self._forget_start(state)
-        return super().attempt(state, dt)
+        return super().attempt(state, dt, allowed)
 
-    def survey(self, state: State, follows: bool = True) -> State:
-        state = replace(
-            state, motion=self.motion(state) if follows else self._sweep(state, 0.0, 0.0)
-        )
-        self._take_stock(state.motion)
-        return state
+    def completed(self, now: FieldState, f: Any = None, follows: bool = True) -> State:
+        """If f `follows` ρ, it is made afresh."""
+        self.system.check_rates()
+        motion = self.motion(f) if follows else self._sweep(f, 0.0, 0.0)
+        self._plan_from(motion)
+        return State(**vars(now), motion=motion, f=f)
 
-    def motion(self, state: State) -> Motion:
+    def motion(self, f: Array) -> Motion:
         """Make f the one that follows from the fields."""
-        state.f.fill(0)
-        forever = _FOREVER * self.model.eps**2
-        return self.sweeper.sweep(state.f, state.now, forever, 0.0)._replace(follows=True)
+        f.fill(0)
+        motion = self._checked(self.sweeper.sweep(f, _FOREVER * self.model.eps**2, 0.0))
+        return motion._replace(
+            follows=DriftDiffusion(self.system.fields, motion.drift, motion.diffusivity)
+        )
 
-    def transport(self, state: State) -> DriftDiffusion:
-        transport = DriftDiffusion(self.patch, state.motion.drift, state.motion.diffusivity)
-        transport.correct(state.now.fields["rho"], state.motion.flux)
+    def transport(self, motion: Motion, density: Array) -> AlternatingDirections:
+        assert motion.follows
+        transport = AlternatingDirections(motion.follows)
+        transport.correct(density, motion.flux)
         return transport
-
-    def flux(self, state: State) -> Pair:
-        return centered(state.motion.flux[0], 0), centered(state.motion.flux[1], 1)
 
     def measure(self, state: State) -> tuple[float, float, float]:
         return self.parts.extremes(state.f, self.model.speed_probe)
 
     def read(self, state: State) -> Reading:
         lowest, speeds, angles = self.measure(state)
-        depth, speeds, angles = self.patch.largest(-lowest, speeds, angles).tolist()
+        depth, speeds, angles = self.team.largest(-lowest, speeds, angles)
         numbers = {"speed_tail": speeds, "angle_tail": angles}
         names = "least_tumbling", "least_tumbling_x", "least_tumbling_y"
-        return self.reading(state, -depth, numbers | dict(zip(names, self._tumbling, strict=True)))
+        numbers |= zip(names, self._tumbling, strict=True)
+        return self.reading(state, state.motion.flux, -depth, numbers)
 
     def settled(self, state: State, previous: float) -> State:
         """A step that was tried and not taken has used f as room to work in."""
-        return replace(state, motion=self.motion(state)) if state.motion.follows else state
+        if state.motion.follows:
+            self.system.fields.load(state.fields, state.time)
+            self.motion(state.f)
+        return state
 
     def distribution(self, state: State, rows: slice = EVERY) -> Array:
         return self.parts.on_nodes(state.f, rows)
 
-    def _sweep(self, state: State, behind: float, ahead: float) -> Motion:
-        self.patch.refresh(state.f)
-        return self.sweeper.sweep(state.f, state.now, behind, ahead)
+    def _sweep(self, f: Array, behind: float, ahead: float) -> Motion:
+        self.patch.exchange(f)
+        return self._checked(self.sweeper.sweep(f, behind, ahead))
+
+    def _checked(self, motion: Motion) -> Motion:
+        """A formula's failure must be named while the fields are still those that caused it."""
+        if self.model.terms and not np.isfinite(self.team.sum(*map(np.sum, motion.flux))):
+            raise diagnose(self.system.fields, self.sweeper.senses)
+        return motion
 
     def _forget_start(self, state: State) -> None:
         """Let f follow ρ from here on. A flux in the initial data first carries cells one run."""
         if state.motion.follows:
             return
-        if state.now.time == 0:
-            flux, diffusivity = state.motion.flux, state.motion.diffusivity
-            runs = diffusivity if isinstance(diffusivity, tuple) else (diffusivity, diffusivity)
-            scale = self.model.eps**2 / self.model.spread
-            shift = self.patch.divergence(*(scale * d * j for d, j in zip(runs, flux, strict=True)))
-            fields = state.now.fields | {"rho": state.now.fields["rho"] - shift}
-            state.now = self.stepper.settled(state.now._replace(fields=fields))
-        state.motion = self.motion(state)
+        system, (flux, _, diffusivity, *_) = self.system, state.motion
+        system.fields.load(state.fields, state.time)
+        if state.time == 0:
+            scale = self.model.eps**2 / self.model.spread  # a run lasts this times D
+            carried = tuple(scale * d * j for d, j in zip(diffusivity, flux, strict=True))
+            system.fields.density -= self.patch.divergence(Immediate(), carried)
+            state.fields = system.balanced(0.0, state.sizes).fields
+        state.motion = self.motion(state.f)
 
-    def _take_stock(self, motion: Motion) -> None:
+    def _plan_from(self, motion: Motion) -> None:
         drift = max(max(u.max(), -u.min()) for u in motion.drift)
         own = motion.least_rate, float(drift), motion.fastest_growth, motion.least_tumbling
-        rates, drifts, growths, tumblings = zip(*self.agree(own), strict=True)
+        rates, drifts, growths, tumblings = zip(*self.team.share(own), strict=True)
         self._tumbling = min(map(tuple, tumblings))
-        self._pace(min(rates) * min(1.0, max(1e-6, self._tumbling[0])), max(drifts), max(growths))
+        slowed = min(1.0, max(1e-6, self._tumbling[0]))  # a rate below 0 gets a warning
+        self._choose_step(min(rates) * slowed, max(drifts), max(growths))
 
-    def _pace(self, rate: float, drift: float, growth: float) -> None:
+    def _choose_step(self, rate: float, drift: float, growth: float) -> None:
         """Choose the way of stepping, and the step, for the least tumbling rate."""
         eps, time, fastest = self.model.eps, self.case.time, self.model.velocities.speeds[-1]
         shortest = min(time.end / time.frames, math.inf if time.step == "auto" else time.step)
@@ -187,15 +196,18 @@ class StaggeredKinetic(Staggered):
             self._step_length = self._limit = math.inf
             return
         self._limit = self._longest(rate, 0.0, 1.0)
-        stable = self._longest(rate, min(drift, fastest / eps), 0.9)
-        self._step_length = min(stable, 0.2 / growth if growth else math.inf)
+        stable = self._longest(rate, min(drift, fastest / eps), _SAFETY)
+        self._step_length = min(stable, _GROWTH_PER_STEP / growth if growth else math.inf)
 
     def _longest(self, rate: float, drift: float, safety: float) -> float:
         """The step at which the finest wave of the fastest cells, and that of ρ, would grow.
 
         With T = tanh(λ Δt / 2ε²), it is where (ε v k T/λ)² + (D k²/2 + u k) Δt T = 1.
         """
-        eps, k = self.model.eps, 2 * math.hypot(*(1 / side.narrowest for side in self.mesh.sides))
+        eps, k = (
+            self.model.eps,
+            2 * math.hypot(*(1 / axis.narrowest for axis in self.mesh.intervals)),
+        )
         run = eps * self.model.velocities.speeds[-1] * k / rate
         spreading = self.model.spread / rate * k**2 / 2 + drift * k
         low, high = -300.0, 300.0  # the logarithm of the step
@@ -208,6 +220,7 @@ class StaggeredKinetic(Staggered):
 
     @property
     def _work(self) -> float:
+        """Nanoseconds for a step, as measured for the sweeps and for each field."""
         sweeps = 3 if self.controls_step else 1
         fields = 50 + 200 * self.controls_step + 150 * len(self.model.chemicals)
         return self.mesh.cells * (sweeps * self._kind.cost * self.nodes + fields)

@@ -9,15 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._aligned import aligned
-from ..._arrays import Array
-from ..._compile import kernel
-from ..._lanes import LANES
+from ...compute.aligned import aligned
+from ...compute.arrays import Array
+from ...compute.compile import kernel
+from ...compute.lanes import LANES
+from ...fields.patch import Patch
 from ...geometry.plane import smooth_transfer
 from ...geometry.remap import face_transfer
-from .patch import Patch
-from .sites import ACROSS_X, ACROSS_Y, CENTER, CORNER
-from .velocities import Quadrant
+from .velocities import ACROSS_X, ACROSS_Y, CENTER, CORNER, Quadrant
 
 _SLAB = 2**20  # values
 
@@ -48,7 +47,7 @@ class Parts:
         for first in range(0, len(own), count):
             some = slice(rows.start + first, min(rows.stop, rows.start + first + count))
             own[first : first + count] = self.quadrant.split(np.asarray(whole[some, columns]))
-        self.patch.refresh(f)
+        self.patch.exchange(f)
         cells = self.patch.held[1]
         for i in reversed(range(self.patch.held[0])):
             row, before = f[i, ACROSS_X::2], f[i - 1, ACROSS_X::2]
@@ -77,7 +76,7 @@ class Parts:
                 for transfer in (smooth_transfer, face_transfer)
             ]
             for before, after, box in zip(
-                old.patch.mesh.sides, self.patch.mesh.sides, self.patch.box, strict=True
+                old.patch.mesh.intervals, self.patch.mesh.intervals, self.patch.box, strict=True
             )
         ]
         for part in (CENTER, ACROSS_X, ACROSS_Y, CORNER):

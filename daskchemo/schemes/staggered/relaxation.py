@@ -6,33 +6,36 @@ and P held for a time τ, and z = στ/ε², it becomes exp(-z) u + (1 - exp(-z)
 
 from typing import NamedTuple, Protocol
 
-from ..._arrays import Array
-from ..._compile import inner
-from .stepper import Moment
-from .transport import Pair
+from ...compute.arrays import Array
+from ...compute.compile import inner
+from ...fields.drift_diffusion import DriftDiffusion
+from ...fields.patch import Faces
+from ...fields.senses import Senses
 
 
 class Motion(NamedTuple):
     """What a sweep finds at the faces of the own cells, and in them."""
 
-    flux: Pair  # ⟨v f⟩/ε
-    drift: Pair  # the limit's u
-    diffusivity: Pair | float  # the limit's D
+    flux: Faces  # ⟨v f⟩/ε
+    drift: Faces  # the limit's u
+    diffusivity: Faces  # the limit's D
     least_rate: float  # λ
     fastest_growth: float = 0.0  # |g|
     least_tumbling: tuple[float, float, float] = (1.0, 0.0, 0.0)  # 1 + εa, and its x and y
-    follows: bool = False  # whether f was made from the fields alone
+    follows: DriftDiffusion | None = None  # the limit's flux, if f was made from the fields alone
 
 
 class Sweeper(Protocol):
     halo: int
+    senses: Senses
     cost: float  # for each value of f, in nanoseconds
 
-    def sweep(self, f: Array, now: Moment, behind: float, ahead: float) -> Motion:
-        """Together: advance f in place, from a time `behind` now to a time `ahead` of it.
+    def sweep(self, f: Array, behind: float, ahead: float) -> Motion:
+        """Together: advance f in place, from `behind` the time of the fields to `ahead` of it.
 
-        The parities at the centres and corners first catch up with now. Those at the faces then
-        cross the whole span, and the others follow. The next sweep's `behind` must be this `ahead`.
+        The parities at the centres and corners first catch up with the fields. Those at the faces
+        then cross the whole span, and the others follow. The next `behind` must be this `ahead`.
+        The next sweep may overwrite the drift and the diffusivity.
         """
 
 

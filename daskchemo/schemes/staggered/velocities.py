@@ -1,12 +1,29 @@
 """The first quadrant of velocities, whose mirror images make up the rest."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..._arrays import Array
+from ...compute.arrays import Array
+from ...fields.patch import Patch
 from ...model import Model
 
+# A parity of f, and the site where it lives: bit 1 is odd in vx, and bit 2 is odd in vy.
+CENTER, ACROSS_X, ACROSS_Y, CORNER = range(4)
 # The sign of each parity (a row) in each image: (vx, vy), (-vx, vy), (vx, -vy) and (-vx, -vy).
 SIGNS = np.array([[1.0, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]])
+
+
+class Stencil(NamedTuple):
+    """All that v·∇ and ⟨·⟩ need, for a kernel."""
+
+    cos: Array
+    sin: Array
+    speeds: Array
+    weights: Array
+    equilibrium: Array
+    over_x: Array  # 1/width of each held cell, and in a second row 1/gap before it
+    over_y: Array
 
 
 class Quadrant:
@@ -18,14 +35,16 @@ class Quadrant:
         half = 2 * self.count
         self.images = np.stack([first, half - 1 - first, 2 * half - 1 - first, half + first])
         self.cos, self.sin = np.cos(theta[first]), np.sin(theta[first])
-        self.rounding = min(2 * np.pi / len(theta), 0.8)  # the arc over which a kink is rounded
+        # The arc over which a kink is rounded: one direction, or about π/4 if there are only four.
+        self.rounding = min(2 * np.pi / len(theta), 0.8)
         self.speeds, self.equilibrium = velocities.speeds, model.equilibrium
         self.weights = velocities.weights / self.count  # of a node and its images together
-        # Over every direction and speed: the weights of ⟨·⟩, and those of ⟨vx ·⟩ and ⟨vy ·⟩.
-        self.everywhere = np.ascontiguousarray(velocities.node_weights.T)
-        self.along = [
-            self.everywhere * np.outer(turn(theta), self.speeds) for turn in (np.cos, np.sin)
-        ]
+
+    def stencil(self, patch: Patch) -> Stencil:
+        over_x, over_y = (1 / np.stack([span.widths, span.gaps[:-1]]) for span in patch.spans)
+        return Stencil(
+            self.cos, self.sin, self.speeds, self.weights, self.equilibrium, over_x, over_y
+        )
 
     def split(self, f: Array) -> Array:
         """From f over (x, y, speed, direction) to (x, parity, direction, speed, y)."""

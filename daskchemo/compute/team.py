@@ -1,0 +1,151 @@
+"""How the blocks of one run talk to each other."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .reductions import bounds
+
+Piece = tuple[slice, ...]  # a box of a global array; every slice has a start and a stop
+_ALL_TO_ALL = 4  # blocks; in a larger team, fewer messages are worth more hops
+
+
+class Team:
+    """One block's line to the others. This class itself is the team of one.
+
+    Every block runs the same code. Messages from one block to another arrive in the order sent,
+    and all blocks must reach each of the other methods together.
+    """
+
+    rank, size = 0, 1
+
+    def send(self, to: int, value: Any) -> None:
+        """Post numbers, arrays or tuples of them. It never waits, and takes its own copy."""
+        raise IndexError(f"there is no block {to}")
+
+    def receive(self, source: int) -> Any:
+        """Wait for the next message from a block. Its arrays may be read-only."""
+        raise IndexError(f"there is no block {source}")
+
+    def gather(self, value: Any) -> list[Any]:
+        """Every block's value in order of rank, in block 0; elsewhere, only some of them."""
+        values = [value]
+        for child in self._children():
+            values += self.receive(child)
+        if self.rank:
+            self.send(self._parent(), values)
+        return values
+
+    def broadcast(self, value: Any) -> Any:
+        """Block 0's value, in every block."""
+        if self.rank:
+            value = self.receive(self._parent())
+        for child in reversed(self._children()):
+            self.send(child, value)
+        return value
+
+    def share(self, value: Any) -> list[Any]:
+        """Every block's value in order of rank, in every block."""
+        if self.size > _ALL_TO_ALL:
+            return list(self.broadcast(self.gather(value)))
+        for other in range(self.size):
+            if other != self.rank:
+                self.send(other, value)
+        return [value if b == self.rank else self.receive(b) for b in range(self.size)]
+
+    def sum(self, *terms: Any) -> Any:
+        """All blocks' terms added one by one, in order of rank: the same bits in every block.
+
+        If each term is a fixed part of the work, the bits are the same for any number of blocks.
+        """
+        if self.size <= _ALL_TO_ALL:
+            return in_order(self.share(terms))
+        gathered = self.gather(terms)
+        return self.broadcast(None if self.rank else in_order(gathered))
+
+    def largest(self, *numbers: float) -> list[float]:
+        """Each number's greatest value in any block. NaN counts as the greatest."""
+        return list(numbers) if self.size == 1 else np.max(self.share(numbers), axis=0).tolist()
+
+    def fetch(self, values: Array, held: Piece, wanted: Piece) -> Array:
+        """The `wanted` box of a global array, of which this block's `values` are the box `held`.
+
+        The boxes held must not overlap. What no block holds is zero.
+        """
+        boxes = self.share((held, wanted))
+        for other, (_, theirs) in enumerate(boxes):
+            if other != self.rank and (common := overlap(held, theirs)):
+                self.send(other, values[within(common, held)])
+        result = np.zeros(shape_of(wanted))
+        for other, (theirs, _) in enumerate(boxes):
+            if common := overlap(theirs, wanted):
+                part = values[within(common, held)] if other == self.rank else self.receive(other)
+                result[within(common, wanted)] = part
+        return result
+
+    def assemble(self, values: Array, held: Piece, shape: tuple[int, ...]) -> Array:
+        """A new global array from each block's box of it. It is whole in block 0 only."""
+        parts = self.gather((held, values))
+        if self.rank:
+            return values
+        result = np.empty(shape)
+        for where, part in parts:
+            result[where] = part
+        return result
+
+    def bounds(self, values: Array) -> tuple[float, float]:
+        """The least and the greatest of all blocks' values; both NaN unless all are finite."""
+        low, high = bounds(values.ravel())
+        depth, high = self.largest(-low, high)
+        return -depth, high
+
+    def portion(self, length: int) -> slice:
+        """This block's part of `length` items."""
+        return portion(length, self.size, self.rank)
+
+    def _parent(self) -> int:
+        """In a binomial tree, which reaches n blocks in log₂ n hops."""
+        return self.rank & (self.rank - 1)
+
+    def _children(self) -> list[int]:
+        below = self.rank & -self.rank or self.size
+        strides = (1 << bit for bit in range(self.size.bit_length()))
+        return [self.rank + s for s in strides if s < below and self.rank + s < self.size]
+
+
+ALONE = Team()
+
+
+def portion(length: int, parts: int, index: int) -> slice:
+    """One of `parts` nearly equal runs of `length` items."""
+    return slice(length * index // parts, length * (index + 1) // parts)
+
+
+def whole(shape: Sequence[int]) -> Piece:
+    return tuple(slice(0, length) for length in shape)
+
+
+def shape_of(piece: Piece) -> tuple[int, ...]:
+    return tuple(side.stop - side.start for side in piece)
+
+
+def overlap(one: Piece, other: Piece) -> Piece | None:
+    sides = tuple(
+        slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(one, other, strict=True)
+    )
+    return sides if min(shape_of(sides)) > 0 else None
+
+
+def within(inner: Piece, outer: Piece) -> Piece:
+    """A box, counted from the corner of one that holds it."""
+    return tuple(
+        slice(a.start - b.start, a.stop - b.start) for a, b in zip(inner, outer, strict=True)
+    )
+
+
+def in_order(groups: Sequence[Sequence[Any]]) -> Any:
+    """The terms of all the groups, added one by one."""
+    first, *rest = (term for group in groups for term in group)
+    return sum(rest, first)

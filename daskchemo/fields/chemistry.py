@@ -1,0 +1,129 @@
+"""Bringing the chemicals into line with ρ. Every method is called by all blocks together."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ..case.names import POTENTIAL
+from ..compute.arrays import Array
+from ..model.chemicals import Chemical, has_uniform_slopes, reacting_groups
+from ..stepping import newton
+from .elliptic import Elliptic, diffusion
+from .faults import diagnose
+from .free_space import FreeSpace
+from .reactions import Reactions
+from .tape import Immediate, Tape
+from .values import Fields, InCells
+
+
+class Chemistry:
+    """Chemicals are solved in groups that react, each after the groups that it depends on."""
+
+    def __init__(self, fields: Fields, tolerance: float) -> None:
+        self.fields, self.tolerance, self.given = fields, tolerance, Tape()
+        self.solved = [c for c in fields.model.chemicals.values() if c.kind != "given"]
+        for chemical in fields.model.chemicals.values():
+            if chemical.kind == "given":
+                found = InCells(fields, self.given).evaluate(chemical.formula)
+                self.given.put(fields[chemical.name], found)
+        # For each row, as of the start of a step: its least value, and the size to judge it by.
+        self.lows, self.sizes = np.zeros((2, len(fields.rows)))
+        self._potential: Callable[[Array], Array] | None = None
+
+    def balance(self) -> None:
+        """Find all that follows from the evolving fields at once."""
+        self.given.play()
+        if POTENTIAL in self.fields.rows.keys() - self.fields.model.chemicals:
+            self._potential = self._potential or _potential_solver(self.fields)
+            self.fields[POTENTIAL][:] = self._potential(self.fields.density)
+        for group in self._instant:
+            self._solve(group)
+
+    def solve(self) -> None:
+        """Solve the shifted system for every chemical."""
+        self.given.play()
+        for group in self._groups:
+            self._solve(group)
+
+    def damp(self, errors: Array) -> None:
+        """Keep of an error in each row what the last `solve` would leave of it."""
+        for group in self._groups:
+            evolves = np.array([chemical.kind == "evolving" for chemical in group.chemicals])
+            if evolves.any():
+                source = (errors[group.rows].T * (evolves * self.fields.shift)).T
+                errors[group.rows] = group.solve(source)
+
+    def solve_split(self) -> None:
+        """The same for the evolving chemicals, to first order in the step, with no Krylov method.
+
+        A group first reacts in each cell, then diffuses. What diffusion brings reacts too, so a
+        fast reaction is left in balance.
+        """
+        fields = self.fields
+        self.given.play()
+        for group, diffusers in self._split_groups:
+            self._solve(group)
+            if not diffusers:
+                continue
+            brought = np.zeros_like(group.residuals)
+            for k, solver in diffusers.items():
+                solver.factorise(fields.shift.reshape(1, 1, 1))
+                values = fields.values[group.rows[k]]
+                source = diffusion(Immediate(), fields.patch, values, *solver.diffusivities)
+                brought[k] = fields.shift * solver.solve(source[None])[0]
+            for row, change, keeps_sign in zip(
+                group.rows, group.solve(brought), group.keeps_sign, strict=True
+            ):
+                was_positive = keeps_sign and fields.patch.team.bounds(fields.values[row])[0] >= 0
+                np.maximum(
+                    fields.values[row] + change,
+                    0.0 if was_positive else -np.inf,
+                    out=fields.values[row],
+                )
+
+    def _solve(self, group: Reactions) -> None:
+        group.begin(self.lows, self.sizes)
+        try:
+            newton.solve(group, self.tolerance, self.fields.patch.team)
+        except newton.NotFinite:
+            raise diagnose(self.fields) from None
+
+    @cached_property
+    def _groups(self) -> list[Reactions]:
+        return [Reactions(group, self.fields) for group in reacting_groups(self.solved)]
+
+    @cached_property
+    def _instant(self) -> list[Reactions]:
+        instant = [chemical for chemical in self.solved if chemical.kind == "instant"]
+        return [Reactions(group, self.fields) for group in reacting_groups(instant)]
+
+    @cached_property
+    def _split_groups(self) -> list[tuple[Reactions, dict[int, Elliptic]]]:
+        """Each group with an evolving chemical, and the solvers of the diffusion it leaves out."""
+        found = []
+        for group in reacting_groups(self.solved):
+            if any(chemical.kind == "evolving" for chemical in group):
+                is_split = _gains_by_splitting(group)
+                diffusers = {
+                    k: Elliptic(self.fields.patch, [chemical.diffusivity])
+                    for k, chemical in enumerate(group)
+                    if is_split and chemical.diffusivity
+                }
+                found.append((Reactions(group, self.fields, not is_split), diffusers))
+        return found
+
+
+def _gains_by_splitting(group: list[Chemical]) -> bool:
+    """An instant chemical cannot be split, and one with a uniform decay takes one solve anyway."""
+    is_plain = len(group) == 1 and has_uniform_slopes(group)
+    return not is_plain and all(chemical.kind == "evolving" for chemical in group)
+
+
+def _potential_solver(fields: Fields) -> Callable[[Array], Array]:
+    """-ΔS = ρ in the plane; on a torus, ρ less its mean."""
+    if not fields.patch.mesh.periodic:
+        return FreeSpace(fields.patch).solve
+    solver = Elliptic(fields.patch, [1.0], floats=True)
+    solver.factorise(np.zeros((1, 1, 1)))
+    return lambda density: solver.solve(density[None])[0]

@@ -1,0 +1,99 @@
+"""The flux u ρ - D ∇ρ of Scharfetter and Gummel (1969), on any mesh.
+
+It is the centred flux, with ρ at a face leaning from the mean of its cells toward the upwind one
+by coth(P/2) - 2/P, where P = uΔx/D is the cell Péclet number. It is second order, keeps ρ positive
+at any P, and leaves exp(∫u/D) exactly steady.
+
+On one axis, a model with no chemicals leans by P/√(36 + P²) instead, as the parity schemes do. That
+agrees for small and for large P, and its stored runs were made with it, so they go on smoothly.
+"""
+
+import math
+
+import numpy as np
+
+from ..compute.arrays import Array
+from ..compute.compile import inner, kernel
+from ..model import Model
+from .patch import Faces, cut
+from .tape import Immediate
+from .tridiagonal import Lines, Tridiagonal
+from .values import Fields
+
+
+def leans_exactly(model: Model) -> bool:
+    return bool(model.chemicals) or model.case.model.geometry == "plane"
+
+
+@inner
+def rough_leaning(peclet: float) -> float:
+    return peclet / math.sqrt(36 + peclet * peclet)
+
+
+@kernel
+def leanings(peclet: Array, exact: bool, lean: Array) -> None:
+    """From -1 to 1, for a flat array of faces. All but the last loop are vectorised."""
+    if not exact:
+        for face in range(len(peclet)):
+            lean[face] = rough_leaning(peclet[face])
+        return
+    steep = 0
+    for face in range(len(peclet)):  # a convergent of Lambert's continued fraction, exact to P = 2
+        half = 0.5 * peclet[face]
+        z = half * half
+        above = 675675 + z * (45045 + z * (594 + z))
+        lean[face] = half * above / (2027025 + z * (270270 + z * (6930 + z * 36)))
+        steep += z > 1
+    for face in range(len(peclet) if steep else 0):
+        if abs(peclet[face]) > 2:
+            lean[face] = 1 / math.tanh(0.5 * peclet[face]) - 2 / peclet[face]
+
+
+@kernel
+def _conductances(drift: Array, diffusive: Array, exact: bool, found: Array) -> None:
+    """The flux through a face is rightward·ρ_left - leftward·ρ_right. `diffusive` is D/Δx."""
+    rightward, leftward = found[0], found[1]
+    for face in range(len(drift)):
+        leftward[face] = drift[face] / diffusive[face]
+    leanings(leftward, exact, rightward)
+    for face in range(len(drift)):
+        half = 0.5 * drift[face]
+        shared = diffusive[face] + half * rightward[face]
+        shared = abs(half) if shared < abs(half) else shared  # which only round-off could undo
+        rightward[face], leftward[face] = shared + half, shared - half
+
+
+class DriftDiffusion:
+    """For given u and D at a block's own faces. Every method is called by all blocks together."""
+
+    def __init__(self, fields: Fields, drift: Faces, diffusivity: Faces) -> None:
+        patch, exact = fields.patch, leans_exactly(fields.model)
+        self.patch, self.conductances = patch, []
+        for axis, (u, openings) in enumerate(zip(drift, patch.openings, strict=True)):
+            found, diffusive = np.empty((2, *u.shape)), diffusivity[axis] / patch.gaps[axis]
+            _conductances(u.ravel(), diffusive.ravel(), exact, found.reshape(2, -1))
+            found *= openings
+            found.swapaxes(0, axis + 1)[openings.ravel() == 0] = 0.0  # even if u is not finite
+            self.conductances.append(found)
+        self._lines: dict[int, Lines] = {}
+
+    def flux(self, density: Array) -> Faces:
+        """The whole flux through each own face, which includes its area."""
+        padded, found = self.patch.padded(Immediate(), density), []
+        for axis, (rightward, leftward) in enumerate(self.conductances):
+            below, above = self.patch.beside_faces(padded, axis)
+            found.append(rightward * below - leftward * above)
+        return tuple(found)
+
+    def shifted(self, axis: int, shift: Array | float) -> Tridiagonal:
+        """shift·ρ + div(flux along one axis), for this block's whole lines along it."""
+        cells = self.patch.mesh.intervals[axis]
+        if axis not in self._lines:
+            rightward, leftward = self.conductances[axis]
+            leaving = cut(rightward, axis, 1, None), cut(leftward, axis, 0, -1)
+            lines = (
+                self.patch.redistributed(way, "boxes", axis).swapaxes(0, axis) for way in leaving
+            )
+            self._lines[axis] = Lines(cells.volumes, *map(np.ascontiguousarray, lines))
+        diagonal = np.full(self._lines[axis].rightward.shape, shift)
+        return Tridiagonal(self._lines[axis], diagonal, cells.periodic)

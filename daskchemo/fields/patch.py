@@ -1,0 +1,211 @@
+"""One block's box of the cells, and how values reach it from the other blocks.
+
+On one axis the box is the whole mesh. In the plane it is a rectangle with a halo.
+"""
+
+import math
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from ..compute.arrays import Array
+from ..compute.team import ALONE, Piece, Team, overlap, portion, shape_of, whole, within
+from ..geometry import Axis, Mesh
+from .tape import Tape, constant
+
+LEAST_SIDE = 8  # cells; a block must cover its neighbour's halo
+# How a field is divided among the blocks: in boxes, or in whole lines along the axis of a number.
+Layout = Literal["boxes"] | int
+Faces = tuple[Array, ...]  # for each axis, values at the faces across it
+
+
+def arrangement(count: int) -> tuple[int, int]:
+    """The blocks along x and along y: as nearly square as their number allows."""
+    fewer = max(n for n in range(1, math.isqrt(count) + 1) if count % n == 0)
+    return count // fewer, fewer
+
+
+def cut(values: Array, axis: int, start: int | None, stop: int | None) -> Array:
+    return values[(slice(None),) * axis + (slice(start, stop),)]
+
+
+class Span(NamedTuple):
+    """The cells that a block holds along one axis: its own, and a halo toward each neighbour."""
+
+    own: slice  # among those held
+    neighbours: tuple[int | None, int | None]
+    centers: Array
+    faces: Array
+    widths: Array
+    gaps: Array  # between the centres on either side of each face
+
+    @property
+    def own_faces(self) -> slice:
+        return slice(self.own.start, self.own.stop + 1)
+
+
+class Patch:
+    """A block treats the edge of what it holds as a wall. The harm stays within the halo.
+
+    Methods marked "together" talk to the other blocks, so all of them must call at once.
+    """
+
+    def __init__(self, mesh: Mesh, team: Team = ALONE, halo: int = 0) -> None:
+        self.mesh, self.team, self.halo = mesh, team, halo
+        self.axes = range(len(mesh.shape))
+        self.counts = arrangement(team.size)
+        self.box = self.part("boxes", mesh.shape)
+        self.spans = [self._span(axis, cells) for axis, cells in enumerate(mesh.intervals)]
+        self.own = tuple(span.own for span in self.spans)
+        self.shape, self.held = shape_of(self.box), tuple(len(s.centers) for s in self.spans)
+        # Along each axis, shaped to broadcast against the own cells or their faces:
+        self.volumes: list[Array] = []
+        self.openings: list[Array] = []
+        self.gaps: list[Array] = []
+        self.places: dict[str, Array] = {}
+        for axis, (cells, box) in enumerate(zip(mesh.intervals, self.box, strict=True)):
+            self.volumes.append(self.along(axis, cells.volumes[box]))
+            self.openings.append(self.along(axis, cells.openings[box.start : box.stop + 1]))
+            self.gaps.append(self.along(axis, cells.gaps[box.start : box.stop + 1]))
+            self.places[mesh.axes[axis]] = self.along(axis, cells.centers[box])
+
+    def along(self, axis: int, values: Array) -> Array:
+        """Constants along one axis, shaped to broadcast against a field."""
+        return constant(values.reshape(-1, *[1] * (len(self.axes) - 1 - axis)))
+
+    def exchange(self, values: Array) -> None:
+        """Together: fill the halo of an array whose first axis is x and whose last is y."""
+        for span, lines in zip(self.spans, (values, values.swapaxes(0, -1)), strict=True):
+            (lower, upper), start, stop = span.neighbours, span.own.start, span.own.stop
+            low, high = lines[start : start + self.halo], lines[stop - self.halo : stop]
+            if lower == self.team.rank:
+                lines[stop : stop + self.halo], lines[:start] = low, high
+                continue
+            for neighbour, edge in ((lower, low), (upper, high)):
+                if neighbour is not None:
+                    self.team.send(neighbour, edge)
+            if upper is not None:
+                lines[stop : stop + self.halo] = self.team.receive(upper)
+            if lower is not None:
+                lines[:start] = self.team.receive(lower)
+
+    def with_halo(self, field: Array) -> Array:
+        """Together: a field of the own cells, on all that are held; maybe `field` itself."""
+        if self.held == self.shape:
+            return field
+        held = np.empty(self.held)
+        held[self.own] = field
+        self.exchange(held)
+        return held
+
+    def padded(self, tape: Tape, field: Any, has_slope_at_walls: bool = False) -> Array:
+        """Together, when played: a field of the own cells, with its halo and a ghost cell beyond.
+
+        Each kind of end is stated here. Beyond a wall the ghost is the mirror image, so that there
+        is no slope; or else it continues the parabola through the last three cells.
+        """
+        padded = np.zeros([count + 2 for count in self.held])
+        held = padded[(slice(1, -1),) * len(self.axes)]
+        tape.put(held[self.own], field)
+        if self.halo:
+            tape.do(self.exchange, held)
+        for axis, span in enumerate(self.spans):
+            lines = padded.swapaxes(0, axis)
+            for inward in (lines, lines[::-1]):
+                if span.neighbours[0] == self.team.rank:
+                    tape.put(inward[:1], inward[self.shape[axis] :][:1])
+                elif has_slope_at_walls:
+                    tape.do(_continue_parabola, inward)
+                else:
+                    tape.put(inward[:1], inward[1:2])
+        return padded
+
+    def beside_faces(self, padded: Array, axis: int) -> tuple[Array, Array]:
+        """A padded field on the lower and on the upper side of the own faces across an axis."""
+        box = [slice(own.start + 1, own.stop + 1) for own in self.own]
+        box[axis] = slice(self.own[axis].start, self.own[axis].stop + 2)
+        return cut(padded[*box], axis, 0, -1), cut(padded[*box], axis, 1, None)
+
+    def own_faces(self, held: Faces) -> Faces:
+        return tuple(
+            values[*self.own[:axis], self.spans[axis].own_faces, *self.own[axis + 1 :]]
+            for axis, values in enumerate(held)
+        )
+
+    def divergence(self, tape: Tape, fluxes: Faces) -> Array:
+        """From the whole flux through each own face, which includes its area."""
+        terms = []
+        for axis, flux in enumerate(fluxes):
+            net = tape.apply(np.subtract, cut(flux, axis, 1, None), cut(flux, axis, 0, -1))
+            terms.append(tape.apply(np.multiply, net, constant(1 / self.volumes[axis])))
+            tape.free(flux)
+        return tape.total(terms)  # type: ignore[no-any-return]
+
+    def integral(self, field: Array) -> float:
+        """Together: over the whole mesh."""
+        for volumes in reversed(self.volumes):
+            field = field @ volumes.ravel()
+        return float(self.team.sum(field))
+
+    def mean(self, field: Array) -> float:
+        """Together: over the whole mesh."""
+        return self.integral(field) / math.prod(axis.volume for axis in self.mesh.intervals)
+
+    def everywhere(self, field: Array) -> Array:
+        """Together: the whole of a field, in every block."""
+        return self.team.fetch(field, self.box, whole(self.mesh.shape))
+
+    def part(self, layout: Layout, shape: tuple[int, ...], rank: int | None = None) -> Piece:
+        """One block's box of an array of some shape; by default this block's."""
+        size, rank = self.team.size, self.team.rank if rank is None else rank
+        counts = {"boxes": self.counts, 0: (1, size), 1: (size, 1)}[layout]
+        return tuple(map(portion, shape, counts, divmod(rank, counts[1])))
+
+    def redistributed(
+        self, values: Array, old: Layout, new: Layout, shape: tuple[int, ...] | None = None
+    ) -> Array:
+        """Together: this block's part of an array in another layout; maybe `values` itself."""
+        team, shape = self.team, shape or self.mesh.shape
+        if team.size == 1:
+            return values
+        held, wanted = (
+            [self.part(kind, shape, b) for b in range(team.size)] for kind in (old, new)
+        )
+        if held == wanted:
+            return values
+        mine, result = held[team.rank], np.empty(shape_of(wanted[team.rank]))
+        for other, theirs in enumerate(wanted):
+            if other != team.rank and (common := overlap(mine, theirs)):
+                team.send(other, values[within(common, mine)])
+        for other in sorted(range(team.size), key=lambda other: other != team.rank):
+            if common := overlap(held[other], wanted[team.rank]):
+                part = values[within(common, mine)] if other == team.rank else team.receive(other)
+                result[within(common, wanted[team.rank])] = part
+        return result
+
+    def _span(self, axis: int, cells: Axis) -> Span:
+        place, count = list(divmod(self.team.rank, self.counts[1])), self.counts[axis]
+
+        def neighbour(step: int) -> int | None:
+            if not (cells.periodic or 0 <= place[axis] + step < count):
+                return None
+            there = place.copy()
+            there[axis] = (place[axis] + step) % count
+            return there[0] * self.counts[1] + there[1]
+
+        lower, upper, box = neighbour(-1), neighbour(1), self.box[axis]
+        before, after = (self.halo * (other is not None) for other in (lower, upper))
+        faces = np.arange(box.start - before, box.stop + after + 1)
+        faces = faces % cells.cells if cells.periodic and self.halo else faces
+        held, own = faces[:-1], slice(before, before + box.stop - box.start)
+        places = cells.centers[held], cells.edges[faces]
+        return Span(own, (lower, upper), *places, cells.widths[held], cells.gaps[faces])
+
+
+def _continue_parabola(lines: Array) -> None:
+    lines[0] = 3 * (lines[1] - lines[2]) + lines[3]
+
+
+def centered(faces: Array, axis: int) -> Array:
+    """The mean of each cell's two faces across an axis."""
+    return (cut(faces, axis, 0, -1) + cut(faces, axis, 1, None)) / 2

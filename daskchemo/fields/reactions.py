@@ -1,0 +1,138 @@
+"""Chemicals whose sources depend on one another, as one problem for Newton's method."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..compute.arrays import Array
+from ..compute.compile import kernel
+from ..model.chemicals import Chemical, are_linear, has_uniform_slopes
+from ..stepping.newton import Unknown
+from .coupled import solve_in_cells
+from .elliptic import Elliptic, diffusion
+from .patch import Patch, centered
+from .tape import Tape
+from .values import Fields, InCells
+
+_STEEPEST = 1e100  # stands for the slope of such as -sqrt(C) at 0
+
+
+def rate_of_change(cells: InCells, chemical: Chemical, diffusivity: float) -> Array:
+    """Together, when played: source + D ΔC."""
+    tape, fields = cells.tape, cells.fields
+    terms = [cells.evaluate(chemical.formula)]
+    if diffusivity:
+        terms.append(diffusion(tape, fields.patch, fields[chemical.name], diffusivity))
+    return tape.total(terms)  # type: ignore[no-any-return]
+
+
+def swept_past(tape: Tape, fields: Fields, word: str) -> Array:
+    """w ∂C: how a chemical changes in a cell only because the cell moves at w."""
+    patch, speeds = fields.patch, fields.motion and fields.motion.speeds
+    below, above = patch.beside_faces(patch.padded(tape, fields[word]), 0)
+    swept = tape.keep(tape.apply(np.multiply, tape.apply(np.subtract, above, below), speeds))
+    return tape.apply(np.divide, tape.mean(swept[:-1], swept[1:]), patch.volumes[0])
+
+
+class Reactions:
+    """0 = source + D ΔC - shift·(C - known), where an instant chemical has no last term.
+
+    Unless it `diffuses`, the term D ΔC is left out, and each cell is solved alone.
+    """
+
+    def __init__(self, chemicals: list[Chemical], fields: Fields, diffuses: bool = True) -> None:
+        self.chemicals, self.fields, self.tape = chemicals, fields, Tape()
+        self.rows = [fields.rows[chemical.name] for chemical in chemicals]
+        self.diffusivities = [chemical.diffusivity * diffuses for chemical in chemicals]
+        patch, count, cells = fields.patch, len(chemicals), InCells(fields, self.tape)
+        self.floats = count == 1 and chemicals[0].floats
+        self.elliptic = None
+        if any(self.diffusivities):
+            self.elliptic = Elliptic(patch, self.diffusivities, self.floats)
+        # -∂R/∂C without its diffusion. If the slopes are numbers, one cell stands for all.
+        shape = (1,) * len(patch.axes) if has_uniform_slopes(chemicals) else patch.shape
+        self.matrix, self.residuals = (
+            np.zeros((count, count, *shape)),
+            np.empty((count, *patch.shape)),
+        )
+        self.unknowns = [self._record(cells, k) for k in range(count)]
+        self.is_linear = are_linear(chemicals) and (
+            self.elliptic is None or self.elliptic.is_exact(self.matrix)
+        )
+        # A linear equation with no ∂t C has one solution, whatever the guess at it.
+        has_choice = not (are_linear(chemicals) or self.floats)
+        self.may_keep_sign = [c.kind == "evolving" or has_choice for c in chemicals]
+
+    def begin(self, lows: Array, sizes: Array) -> None:
+        """Note each row's least value before a step, and the size that its error is judged by."""
+        self.keeps_sign = ((lows[self.rows] >= 0) & self.may_keep_sign).tolist()
+        self.sizes = sizes[self.rows].tolist()
+
+    def evaluate(self) -> None:
+        self.tape.play()
+
+    def correction(self, damping: Array | None) -> Array:
+        self.factors, motion = self.matrix, self.fields.motion
+        if damping is not None:  # a source that grows with its own chemical must not turn δ round
+            self.factors = self.matrix + np.zeros_like(self.residuals)
+            for k, row in enumerate(self.factors):
+                row[k] = np.abs(row[k]) + damping.reshape(row[k].shape)
+        if self.elliptic:
+            moves = [motion and chemical.kind == "evolving" for chemical in self.chemicals]
+            drifts = [-motion.speeds if motion and it_moves else None for it_moves in moves]
+            self.elliptic.factorise(self.factors, drifts)
+        return self.solve(self.residuals)
+
+    def solve(self, source: Array) -> Array:
+        """Together: by the matrix of the last correction."""
+        return (
+            self.elliptic.solve(source) if self.elliptic else solve_in_cells(self.factors, source)
+        )
+
+    def terms(self, k: int) -> Array:
+        entries = np.abs(self.matrix[k])
+        if self.diffusivities[k]:
+            entries = entries + np.zeros(self.fields.patch.shape)
+            entries[k] += self.diffusivities[k] * self._diagonal_of_laplacian
+        return (entries * np.abs(self.fields.values[self.rows])).sum(axis=0).ravel()  # type: ignore[no-any-return]
+
+    @cached_property
+    def _diagonal_of_laplacian(self) -> Array:
+        patch = self.fields.patch
+        return sum(  # type: ignore[return-value]
+            2 * centered(patch.openings[axis] / patch.gaps[axis], 0) / patch.volumes[axis]
+            for axis in patch.axes
+        )
+
+    def _record(self, cells: InCells, k: int) -> Unknown:
+        """One chemical's residual and its row of the matrix."""
+        tape, fields, chemical = self.tape, self.fields, self.chemicals[k]
+        values, evolves = fields[chemical.name], chemical.kind == "evolving"
+        terms = [rate_of_change(cells, chemical, self.diffusivities[k])]
+        if evolves:
+            lag = tape.apply(np.subtract, fields.known[self.rows[k]], values)
+            terms.append(tape.apply(np.multiply, lag, fields.shift))
+        if evolves and fields.motion:
+            terms.append(swept_past(tape, fields, chemical.name))
+        tape.put(self.residuals[k], tape.total(terms))
+        if self.floats:
+            tape.do(_remove_mean, fields.patch, self.residuals[k])
+        for j, other in enumerate(self.chemicals):
+            tape.put(self.matrix[k, j], cells.evaluate(chemical.slope(other.name)))
+            shift = fields.shift if evolves and j == k else np.zeros(())
+            tape.do(_subtract_from, shift.reshape(1), self.matrix[k, j].ravel())
+        at_zero = cells.evaluate(chemical.source_at_zero)
+        at_zero = tape.keep(tape.filled(at_zero, np.shape(at_zero) or (1,)))
+        return Unknown(chemical.name, values.ravel(), self.residuals[k].ravel(), at_zero.ravel())
+
+
+def _remove_mean(patch: Patch, values: Array) -> None:
+    values -= patch.mean(values)
+
+
+@kernel
+def _subtract_from(shift: Array, slopes: Array) -> None:
+    """In place. A slope of -∞ is taken as merely steep, and any other that is not finite as 0."""
+    for i in range(len(slopes)):
+        slope = slopes[i] if slopes[i] < np.inf else 0.0
+        slopes[i] = shift[0] + (_STEEPEST if slope < -_STEEPEST else -slope)

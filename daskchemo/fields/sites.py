@@ -1,0 +1,250 @@
+"""Formulas of what cells sense, at the centres, faces or corners of a box of cells."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..case.formula import Node
+from ..compute.arrays import Array
+from ..compute.compile import borrowed, kernel
+from ..compute.team import Piece, shape_of
+from ..model.algebra import speed_power
+from .jumps import mean_jump
+from .patch import cut
+from .senses import Senses
+from .tape import Recording, Tape
+
+Kind = tuple[bool, ...]  # of site: along each axis, whether it is at the faces or at the centres
+_TILE = 2**16  # values in a table: a few such stay in the processor's second cache
+
+_NOISE = 1e-14  # of a field: a smaller rise between cells is round-off
+
+
+class Table(NamedTuple):
+    """A formula over the four axes of `Nodes`, to be multiplied by a factor for each speed.
+
+    An axis of velocity that it does not depend on has length 1.
+    """
+
+    values: Array
+    factors: Array
+
+
+class Tile(NamedTuple):
+    """Some sites of one kind, counted among the faces or the cells that a block holds."""
+
+    kind: Kind
+    box: Piece
+    rows: slice  # those of the box that count; the others only help to average a jump
+
+
+def all_sites(senses: Senses, kind: Kind) -> Tile:
+    """Where there is a halo, the faces are those between held cells."""
+    skip, held = int(senses.patch.halo > 0), senses.patch.held
+    box = tuple(
+        slice(skip, n + 1 - skip) if faces else slice(0, n)
+        for faces, n in zip(kind, held, strict=True)
+    )
+    return Tile(kind, box, slice(0, box[0].stop - box[0].start))
+
+
+def tiles(senses: Senses, kind: Kind, velocities: int) -> Iterator[Tile]:
+    """All sites of a kind, a few rows at a time. Every kind is cut at the same cells."""
+    whole, (cells, *others), extra = (
+        all_sites(senses, kind),
+        senses.patch.held,
+        int(senses.has_jumps),
+    )
+    if not others:
+        yield whole
+        return
+    every, count = whole.box[0], max(2 + 4 * extra, _TILE // (velocities * math.prod(others)))
+    for first in range(0, cells, count):
+        start, stop = max(first, every.start), min(first + count, cells)
+        rows = slice(max(start - extra, every.start), min(stop + extra, every.stop))
+        yield Tile(kind, (rows, *whole.box[1:]), slice(start - rows.start, stop - rows.start))
+
+
+class Sites(Recording):
+    """One tile, on a tape that is played after that of the senses. It talks to no other block."""
+
+    def __init__(self, senses: Senses, tape: Tape, tile: Tile, every_speed: bool = False) -> None:
+        super().__init__(tape)
+        self.senses, self.tile, self.shape = senses, tile, shape_of(tile.box)
+        self.nodes = senses.nodes if every_speed else senses.nodes.at_unit_speed()
+
+    def field(self, tree: Node) -> Array:
+        """A formula that does not depend on velocity."""
+        return self.array(tree, self._in_table(np.empty(self.shape, bool)).shape).reshape(
+            self.shape
+        )
+
+    def table(self, tree: Node) -> Table:
+        """If it is a power of the speed times a function of direction, one speed serves all."""
+        power, speeds = speed_power(tree), self.senses.nodes.speeds
+        found = (self._at_every_speed if power is None else self).evaluate(tree)
+        shape = list((1, 1, 1, 1, *np.shape(found))[-4:])
+        for axis, count in zip(self.nodes.space, self.shape, strict=True):
+            shape[axis] = count
+        return Table(
+            self.tape.keep(self.tape.filled(found, tuple(shape))), speeds ** (power or 0.0)
+        )
+
+    def moment(self, table: Table, weights: Array) -> Array:
+        """The sum of a table over velocities, with a weight for each node."""
+        weights, space = weights * table.factors, self.nodes.space
+        velocity = [axis for axis in range(4) if axis not in space]
+        flat = tuple(axis for axis in velocity if table.values.shape[axis] == 1)
+        weights = weights.sum(axis=flat, keepdims=True).squeeze(space)
+        out = self.tape.temporary(self.shape)
+        self.tape.do(np.einsum, table.values, [0, 1, 2, 3], weights, velocity, list(space), out=out)
+        return out
+
+    def value(self, padded: Array) -> Array:
+        """A padded field at these sites."""
+        for axis in self.senses.patch.axes:
+            padded = self._onto(padded, axis)
+        return padded
+
+    def gradient(self, word: str, axis: int) -> Array:
+        senses = self.senses
+        if word in senses.fields.rows:
+            return self.slope(senses.for_slopes[word], axis, senses.noisy_sizes.get(word))
+        if senses.potential_gradient is None:
+            raise KeyError(word)
+        return senses.potential_gradient
+
+    def slope(self, padded: Array, axis: int, noisy_size: Array | None = None) -> Array:
+        """A padded field's derivative along an axis. Round-off may count as 0; see `Senses`."""
+        tape, patch, sites, on_faces = (
+            self.tape,
+            self.senses.patch,
+            self.tile.box[axis],
+            self.tile.kind[axis],
+        )
+        faces = slice(sites.start, sites.stop + (not on_faces))
+        around = cut(padded, axis, faces.start, faces.stop + 1)
+        for other in set(patch.axes) - {axis}:
+            around = tape.keep(self._onto(around, other))
+        lower, upper = cut(around, axis, 0, -1), cut(around, axis, 1, None)
+        if noisy_size is None:
+            rise = tape.apply(np.subtract, upper, lower)
+        else:
+            rise = tape.temporary(upper.shape)
+            tape.do(_rise_beyond_noise, *np.atleast_2d(lower, upper, rise), noisy_size)
+        slope = tape.apply(np.multiply, rise, patch.along(axis, 1 / patch.spans[axis].gaps[faces]))
+        return slope if on_faces else tape.mean(cut(slope, axis, 0, -1), cut(slope, axis, 1, None))
+
+    @property
+    def places(self) -> dict[str, Array]:
+        """The coordinates of the sites, shaped to broadcast against a table."""
+        patch, found = self.senses.patch, {}
+        for axis, (span, on_faces, sites) in enumerate(
+            zip(patch.spans, *self.tile[:2], strict=True)
+        ):
+            along = (span.faces if on_faces else span.centers)[sites]
+            found[patch.mesh.axes[axis]] = self._in_table(patch.along(axis, along))
+        return found
+
+    def find(self, leaf: Node) -> Any:
+        senses, tape, (operation, (word,)) = self.senses, self.tape, leaf
+        match operation, word:
+            case "name", "t":
+                return senses.fields.time
+            case "name", "speed":
+                return self.nodes.speeds
+            case "name", "v" | "vx" | "vy" if word not in senses.fields.rows:
+                return self.nodes.velocity(int(word == "vy"))
+            case "name", _ if word in senses.patch.places:
+                place, motion = self.places[word], senses.fields.motion
+                return tape.apply(np.add, place, motion.offsets[:, None]) if motion else place
+            case "name", "rho":
+                return self._in_table(tape.apply(np.maximum, self.value(senses.values[leaf]), 0.0))
+            case "name" | "dt", _:
+                return self._in_table(self.value(senses.values[leaf]))
+            case "along", _:
+                return self._dot([self.gradient(word, axis) for axis in senses.patch.axes])
+        return self._lookahead(word, 1 if operation == "ahead" else -1)
+
+    def positive(self, z: Any) -> Any:
+        return mean_jump(self.tape, z, self.nodes, self._wraps, signed=False)
+
+    def sign(self, z: Any) -> Any:
+        return mean_jump(self.tape, z, self.nodes, self._wraps, signed=True)
+
+    def _lookahead(self, word: str, sign: int) -> Array:
+        """(C(x + εv) - C(x))/ε; or with a sign of -1, (C(x) - C(x - εv))/ε."""
+        senses, tape, axes = self.senses, self.tape, self.senses.patch.axes
+        if word in senses.lookaheads:
+            return senses.lookaheads[word].of(tape, sign, *self.tile[:2])
+        if len(axes) > 1:  # v·∇C ± (ε/2) v·∇(v·∇C)
+            terms, half = [self[Node("along", (word,))]], sign * senses.fields.model.eps / 2
+            for axis, slope in enumerate(senses.slopes[word]):
+                bend = self._dot([self.slope(slope, other) for other in axes])
+                terms.append(tape.apply(np.multiply, bend, half * self.nodes.velocity(axis)))
+            return tape.total(terms)  # type: ignore[no-any-return]
+        if sign < 0:
+            return tape.apply(np.negative, self[Node("ahead", (word,))][::-1])
+        if senses.is_free(word):
+            return senses.lookahead(word).of_potential(tape, senses.fields.density)
+        return senses.lookahead(word).of(tape, self.gradient(word, 0))
+
+    def _dot(self, vector: list[Array]) -> Array:
+        """v times a vector at the sites, as a table."""
+        tape, velocity = self.tape, np.array(list(map(self.nodes.velocity, range(len(vector)))))
+        table = tape.temporary(np.broadcast(velocity[0], self._in_table(vector[0])).shape)
+        parts = tuple(tape.filled(part, self.shape).reshape(-1) for part in vector)
+        inner = math.prod(table.shape[self.nodes.space[-1] + 1 :])  # speeds, if they come last
+        tape.do(
+            _dot,
+            velocity.reshape(len(vector), -1, inner),
+            parts,
+            table.reshape(-1, len(parts[0]) * inner),
+        )
+        return table
+
+    def _onto(self, padded: Array, axis: int) -> Array:
+        """From cells with ghosts to the sites, along one axis."""
+        sites = self.tile.box[axis]
+        upper = cut(padded, axis, sites.start + 1, sites.stop + 1)
+        if not self.tile.kind[axis]:
+            return upper
+        return self.tape.mean(cut(padded, axis, sites.start, sites.stop), upper)
+
+    def _in_table(self, values: Array) -> Array:
+        return values[..., None] if self.nodes.space[-1] < 3 else values
+
+    @property
+    def _wraps(self) -> bool:
+        return self.senses.patch.mesh.periodic and not self.senses.patch.halo
+
+    @cached_property
+    def _at_every_speed(self) -> "Sites":
+        return Sites(self.senses, self.tape, self.tile, every_speed=True)
+
+
+@kernel
+def _dot(velocity: Array, vector: tuple[Array, ...], table: Array) -> None:
+    """`velocity` is over (axis, outer node, inner node), and `table` over (outer, site × inner)."""
+    (velocity, vector, table), inner = borrowed((velocity, vector, table)), velocity.shape[2]
+    x, y = vector[0], vector[-1]
+    for outer in range(len(table)):
+        out, vx, vy = table[outer], velocity[0, outer], velocity[-1, outer, 0] * (len(vector) - 1)
+        if inner == 1:
+            for site in range(len(x)):
+                out[site] = vx[0] * x[site] + vy * y[site]
+        for site in range(len(x) if inner > 1 else 0):  # which is only on one axis
+            row = out[site * inner :]
+            for k in range(inner):
+                row[k] = vx[k] * x[site]
+
+
+@kernel
+def _rise_beyond_noise(lower: Array, upper: Array, rise: Array, noisy_size: Array) -> None:
+    for i in range(len(rise)):
+        for j in range(rise.shape[1]):
+            step, noise = upper[i, j] - lower[i, j], _NOISE * max(abs(upper[i, j]), noisy_size[0])
+            rise[i, j] = step - min(max(step, -noise), noise)

@@ -1,0 +1,88 @@
+"""The named fields in one block's cells at one time, and formulas of them."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..case.formula import Node
+from ..case.names import POTENTIAL
+from ..compute.arrays import Array
+from ..model import Model
+from .patch import Patch
+from .tape import Recording, Tape, constant
+
+
+class MeshMotion(NamedTuple):
+    """At each face of a line whose mesh travels."""
+
+    speeds: Array
+    offsets: Array  # how far the face truly is beyond its place in the mesh
+
+
+class Fields:
+    """ρ and each chemical, as the rows of `values`. Tapes refer to these arrays: never rebind them.
+
+    The potential S has a row too in the plane, where it takes an elliptic solve. On one axis it is
+    a sum over the cells, which is made whenever it is asked for.
+
+    An implicit step solves the *shifted system* shift·(values - known) = L(values, time), where L
+    is the rate of change. For an Euler step `shift` is 1/Δt, and `known` the values before it.
+    """
+
+    def __init__(self, model: Model, patch: Patch, moves: bool = False) -> None:
+        self.model, self.patch = model, patch
+        has_potential = model.uses_potential and len(patch.axes) > 1
+        names = ["rho", *model.chemicals, *[POTENTIAL] * has_potential]
+        self.rows = {name: row for row, name in enumerate(names)}
+        self.values, self.known = np.zeros((2, len(names), *patch.shape))
+        self.density, self.time, self.shift = self.values[0], np.zeros(()), np.zeros(())
+        self.motion = MeshMotion(*np.zeros((2, patch.shape[0] + 1))) if moves else None
+
+    def __getitem__(self, name: str) -> Array:
+        return self.values[self.rows[name]]
+
+    def load(self, values: Array, time: float) -> None:
+        self.values[:], self.time[...] = values, time
+
+    def has_slope_at_walls(self, name: str) -> bool:
+        """Only what diffuses has a condition at a wall. The potential is that of free space."""
+        chemical = self.model.chemicals.get(name)
+        return name != "rho" and not (chemical and chemical.diffusivity)
+
+    @cached_property
+    def potential_gradient(self) -> Callable[[Array], Array]:
+        """On one axis: from ρ to ∂S at the faces."""
+        return self.patch.mesh.intervals[0].potential_gradient()  # type: ignore[no-any-return]
+
+
+class InCells(Recording):
+    """Formulas that do not depend on velocity, at the centres of the own cells."""
+
+    def __init__(self, fields: Fields, tape: Tape) -> None:
+        super().__init__(tape)
+        self.fields = fields
+
+    def field(self, tree: Node) -> Array:
+        return self.array(tree, self.fields.patch.shape)
+
+    def find(self, leaf: Node) -> Any:
+        fields, tape, (operation, (name,)) = self.fields, self.tape, leaf
+        if operation != "name":
+            raise KeyError(leaf)
+        if name == "rho":  # a formula such as sqrt(rho) must survive a step that undershoots
+            return tape.apply(np.maximum, fields.density, 0.0)
+        if name in fields.rows:
+            return fields[name]
+        if name == POTENTIAL:
+            shape, mesh = fields.patch.shape, fields.patch.mesh.intervals[0]
+            gradient = tape.result((shape[0] + 1,), fields.potential_gradient, fields.density)
+            return tape.result(shape, mesh.potential, fields.density, gradient)
+        if name == "t":
+            return fields.time
+        place = constant(fields.patch.places[name])
+        if fields.motion is None:
+            return place
+        offsets = fields.motion.offsets
+        return tape.apply(np.add, place, tape.mean(offsets[:-1], offsets[1:]))

@@ -1,0 +1,100 @@
+"""Finite-volume cells along one axis."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..compute.arrays import Array
+from .base import End, Mesh
+from .velocities import unit_rule
+
+WALLS, RING = (End.WALL, End.WALL), (End.PERIODIC, End.PERIODIC)
+
+
+@dataclass(frozen=True, eq=False)
+class Axis(Mesh):
+    """Cells between `edges`, with a lower and an upper end. `even` promises equal widths.
+
+    The metric is in `areas` and `volumes`: a divergence is the difference of area × flux over
+    the volume.
+    """
+
+    edges: Array
+    even: bool = False
+    ends: tuple[End, End] = WALLS
+
+    @classmethod
+    def spanning(cls, extent: float, cells: int, ends: tuple[End, End] = WALLS) -> Self:
+        """Equal cells up to `extent`: from the centre if that is an end, or else from -extent."""
+        lower = 0.0 if ends[0] is End.CENTRE else -1.0
+        edges = extent * ((1 - lower) * np.arange(cells + 1.0) + lower * cells) / cells
+        edges[[0, -1]] = lower * extent, extent
+        return cls(edges, True, ends)
+
+    @property
+    @abstractmethod
+    def areas(self) -> Array:
+        """The size of each face."""
+
+    @property
+    @abstractmethod
+    def flare(self) -> Array:
+        """The derivative of the logarithm of a face's size, at the centres."""
+
+    @property
+    def intervals(self) -> tuple[Self]:
+        return (self,)
+
+    @property
+    def length(self) -> float:
+        return float(self.edges[-1] - self.edges[0])
+
+    @cached_property
+    def centers(self) -> Array:
+        return (self.edges[:-1] + self.edges[1:]) / 2
+
+    @cached_property
+    def widths(self) -> Array:
+        return np.full(self.cells, self.length / self.cells) if self.even else np.diff(self.edges)
+
+    @cached_property
+    def gaps(self) -> Array:
+        """The distance between the centres on either side of each face; a width at a wall."""
+        around = self.padded(self.widths)
+        return (around[:-1] + around[1:]) / 2
+
+    @cached_property
+    def openings(self) -> Array:
+        """The size of each face, or 0 if it is a wall."""
+        return self.areas if self.periodic else np.concatenate([[0.0], self.areas[1:-1], [0.0]])
+
+    def separation(self, x: Array, origin: float) -> Array:
+        """x - origin; on a ring the chord, which is as smooth across the far side."""
+        if not self.periodic:
+            return x - origin
+        return self.length / np.pi * np.sin(np.pi / self.length * (x - origin))
+
+    def padded(self, values: Array) -> Array:
+        """A field with one more cell at each end: the far end's, or its mirror in a wall."""
+        ends = (values[-1:], values[:1]) if self.periodic else (values[:1], values[-1:])
+        return np.concatenate([ends[0], values, ends[1]])
+
+    def face_means(self, values: Array) -> Array:
+        around = self.padded(values)
+        return 0.5 * (around[:-1] + around[1:])
+
+    def quadrature(self, points: int) -> tuple[Array, Array]:
+        """Gauss offsets from each centre, and weights that average over the cell's volume."""
+        nodes, weights = unit_rule("gauss", points)
+        offsets = self.widths[:, None] * (nodes - 0.5)
+        return offsets, (1 + offsets * self.flare[:, None]) * weights
+
+    def between(self, edges: Array, even: bool = False) -> Self:
+        """Other cells in the same geometry."""
+        return replace(self, edges=edges, even=even)
+
+    def part(self, start: int, stop: int) -> Self:
+        return replace(self, edges=self.edges[start : stop + 1], ends=WALLS)

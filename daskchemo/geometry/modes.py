@@ -1,0 +1,120 @@
+"""The modes of the second difference along one axis, in which field equations separate."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ..compute.arrays import Array
+from .line import Line
+
+_MARGIN = 1 / 8  # of the domain's length, beyond each wall
+_CHARGES, _SAMPLES = 20, 64  # along a axis of the domain, and of the margin's rim
+
+
+class Modes(NamedTuple):
+    """-∂² multiplies each mode by its eigenvalue. Both transforms act along the last axis."""
+
+    eigenvalues: Array
+    of: Callable[[Array], Array]
+    summed: Callable[[Array], Array]
+
+
+def couplings(axis: Line, grounded: bool) -> Array:
+    """The flux through each face for a unit difference. A grounded wall holds the value 0."""
+    found = 1 / axis.gaps
+    if not axis.periodic:
+        found[[0, -1]] *= 2 * grounded
+    return found
+
+
+def modes_of(axis: Line, grounded: bool = False) -> Modes:
+    count = axis.cells
+    if not axis.even:
+        return _graded_modes(axis, grounded)
+
+    def eigenvalues(half_waves: Any) -> Array:
+        return (2 * np.sin(np.pi * half_waves / (2 * count)) / axis.widths[0]) ** 2
+
+    if axis.periodic:
+        return Modes(
+            eigenvalues(np.arange(0.0, count + 1, 2).repeat(2)),
+            lambda values: fft.rfft(values).view(float),
+            lambda modes: fft.irfft(np.ascontiguousarray(modes).view(complex), count),
+        )
+    forward, backward = (fft.dst, fft.idst) if grounded else (fft.dct, fft.idct)
+    return Modes(eigenvalues(np.arange(count) + float(grounded)), forward, backward)
+
+
+def _graded_modes(axis: Line, grounded: bool) -> Modes:
+    """From the singular values of the first difference, which keeps the slow modes accurate."""
+    count, root = axis.cells, np.sqrt(axis.widths)
+    difference = np.eye(count + 1, count) - np.eye(count + 1, count, -1)
+    if axis.periodic:
+        difference[0] += difference[-1]
+        difference[-1] = 0
+    scaled = np.sqrt(couplings(axis, grounded))[:, None] * difference / root
+    _, singular, shapes = np.linalg.svd(scaled, full_matrices=False)
+    singular[-1] *= grounded
+    forward, backward = (shapes * root).T, shapes / root
+    return Modes(singular**2, lambda values: values @ forward, lambda modes: modes @ backward)
+
+
+def with_margins(axis: Line, reach: float) -> tuple[Line, slice]:
+    """A axis continued beyond both walls, at least as far as `reach`; and where it lies in that."""
+    distance = max(_MARGIN * axis.length, 1.5 * reach + 3 * axis.widths[[0, -1]].max())
+    if axis.even and distance < axis.length / 2:
+        width = axis.widths[0]
+        extra = math.ceil(distance / width)
+        while fft.next_fast_len(axis.cells + 2 * extra, True) > axis.cells + 2 * extra:
+            if axis.cells % 2 and extra > 2 * distance / width:
+                break
+            extra += 1
+        edges = axis.edges[0] + width * np.arange(-extra, axis.cells + extra + 1.0)
+        return axis.between(edges, even=True), slice(extra, extra + axis.cells)
+    ratio = 1 + min(0.15, 8 / axis.cells)
+
+    def stretched(width: float) -> Array:
+        count = math.ceil(math.log(1 + (ratio - 1) * distance / width, ratio))
+        return np.cumsum(width * ratio ** np.arange(1.0, count + 1))
+
+    low, high = stretched(axis.widths[0]), stretched(axis.widths[-1])
+    edges = np.concatenate([axis.edges[0] - low[::-1], axis.edges, axis.edges[-1] + high])
+    return axis.between(edges), slice(len(low), len(low) + axis.cells)
+
+
+class Rim:
+    """-(1/2π) log|x| ∗ ρ on the outer edge of the margins.
+
+    Seen from there the logarithm is smooth over the domain, so a few hundred charges at Chebyshev
+    points stand for all cells, to about 1e-7.
+    """
+
+    def __init__(self, inner: tuple[Line, Line], outer: tuple[Line, Line]) -> None:
+        (x, to_x), (y, to_y) = (_chebyshev(axis, _CHARGES) for axis in inner)
+        self.shares = to_x * inner[0].widths[:, None], to_y * inner[1].widths[:, None]
+        (along_x, self._from_x), (along_y, self._from_y) = (_chebyshev(s, _SAMPLES) for s in outer)
+        x_ends, y_ends = (axis.edges[[0, -1], None] for axis in outer)
+        points = np.stack([along_x + 1j * y_ends, x_ends + 1j * along_y])
+        charges = np.add.outer(x, 1j * y).ravel()
+        self._potentials = np.log(np.abs(points[..., None] - charges)) / (-2 * np.pi)
+
+    def charges(self, density: Array, box: tuple[slice, ...]) -> Array:
+        """Those that stand for one box of the cells."""
+        return self.shares[0][box[0]].T @ (density @ self.shares[1][box[1]])
+
+    def values(self, charges: Array) -> tuple[Array, Array]:
+        """Along the two edges that run in x, and along the two that run in y; lower ones first."""
+        in_x, in_y = np.einsum("abpc,c->abp", self._potentials, charges.ravel())
+        return in_x @ self._from_x.T, in_y @ self._from_y.T
+
+
+def _chebyshev(axis: Line, count: int) -> tuple[Array, Array]:
+    """Chebyshev points over a axis, and the weights that interpolate from them to its centres."""
+    polynomials = np.polynomial.chebyshev
+    nodes, middle, half = polynomials.chebpts1(count), axis.edges[[0, -1]].mean(), axis.length / 2
+    at_centers = polynomials.chebvander((axis.centers - middle) / half, count - 1)
+    at_centers[:, 1:] *= 2
+    return middle + half * nodes, at_centers @ polynomials.chebvander(nodes, count - 1).T / count

@@ -1,0 +1,51 @@
+"""The error that a response such as sign(v·∇C) excuses, when C in turn depends on the cells.
+
+Where ∇C is near 0 the drift then flips without end. Each flip moves a share of a cell's mass, equal
+to the cell Péclet number, to and fro. No shorter step removes that, and it does not add up. So a
+step in which the drift crosses at most a cell may also pass if its error displaces no more.
+"""
+
+from ...case import Case
+from ...compute.arrays import Array
+from ...compute.compile import kernel
+from ...compute.reductions import largest
+from ...geometry import Interval
+from ...stepping.norm import NOTHING
+from ..tolerance import automatic_tolerance, tolerance_of
+
+# The relative wobble that the flips leave in a chemical, for each unit of the cell Péclet number.
+# It was measured on the built-in `band`.
+_WOBBLE = 2e-3
+
+
+class SwitchingNoise:
+    def __init__(self, case: Case, mesh: Interval) -> None:
+        self.mesh, self.tolerance = mesh, tolerance_of(case)
+        # The cells that may be crossed in a step. A tighter tolerance shortens it as usual.
+        self.most = (self.tolerance / automatic_tolerance(case)) ** (1 / 3)
+        self.crossed = self.peclet = 0.0  # the cells that are crossed, over the `most`
+
+    def observe(self, dt: float, drift: Array, diffusivity: Array) -> None:
+        gaps = self.mesh.gaps
+        self.crossed = dt * largest(drift / gaps) / self.most
+        self.peclet = min(1.0, largest(drift * gaps / diffusivity))
+
+    def size(self, error: Array, density: Array) -> float:
+        """Of an error in ρ, over what is excused."""
+        return _displaced(error, self.mesh.volumes) / (self.peclet * largest(density) + NOTHING)
+
+    @property
+    def looseness(self) -> float:
+        """The factor on the tolerance of the chemicals."""
+        return max(1.0, _WOBBLE * self.peclet / self.tolerance)
+
+
+@kernel
+def _displaced(error: Array, volumes: Array) -> float:
+    """The most mass that an error has carried across a face, as a density."""
+    carried, most = 0.0, 0.0
+    for i in range(len(volumes)):
+        carried += error[i] * volumes[i]
+        if abs(carried) > most * volumes[i]:
+            most = abs(carried) / volumes[i]
+    return most + 0.0 * carried  # keeps a NaN

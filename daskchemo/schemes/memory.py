@@ -1,0 +1,26 @@
+"""How much memory a run needs, without building its mesh."""
+
+from ..case import Case
+from ..geometry import geometry_of
+
+
+def values_per_cell(case: Case) -> int:
+    return geometry_of(case).velocities(case).node_weights.size if case.kinetic else 1
+
+
+def memory_needed(case: Case, cells: int) -> float:
+    """Peak bytes over all blocks, on a mesh of this many cells along each axis.
+
+    Each scheme holds some copies of f, and some arrays with one number for each cell. The counts
+    are those of the arrays that it makes, rounded up to cover the peaks that `make bench` measures.
+    """
+    grid, chemicals = case.grid, len(case.chemicals)
+    if case.time.scheme == "staggered":  # a change of mesh holds the old f and the new
+        copies, fields = 1.0 if grid.refine == "none" else 2.0, 40.0 + 12 * chemicals
+    elif case.time.scheme == "implicit":  # the stages and tables; when radial, the factors too
+        factors = 4 * grid.angles * (grid.angles // 2 + 3) if case.radial and case.kinetic else 0
+        copies, fields = 8.0, 100.0 + 20 * chemicals + factors
+    else:  # the nonlocal kernel needs S as far beyond the walls as a cell can sense
+        beyond = (case.model.kernel == "nonlocal") * case.model.eps * case.model.v_max / grid.extent
+        copies, fields = 1.3, 20.0 + 10 * beyond
+    return 8.0 * cells ** len(geometry_of(case).axes) * (copies * values_per_cell(case) + fields)

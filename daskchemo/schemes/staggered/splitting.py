@@ -1,0 +1,116 @@
+"""Second-order steps of ρ and the chemicals in the plane, from split steps of first order."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...case.formula import name
+from ...compute.arrays import Array
+from ...compute.reductions import largest
+from ...fields.faults import diagnose
+from ...model.algebra import leaves
+from ...stepping import controller
+from ...stepping.extrapolation import local_error
+from ...stepping.failure import StepFailed, StepTooShort
+from ..base import Error
+from ..system import FieldState, System
+from .transport import Transport
+
+_LEAST_SHARE = 1e-3  # of a value, to which a step that would pass 0 takes it instead
+
+
+class Splitting:
+    """A first-order step moves and grows ρ, and then steps the chemicals, each in a stable way.
+
+    See `stepping.extrapolation` for the rest. Every method is called by all blocks together.
+    """
+
+    def __init__(self, system: System) -> None:
+        self.system, self.fields, model = system, system.fields, system.model
+        sources = [c.formula for c in model.chemicals.values() if c.kind == "evolving"]
+        others = {name(word) for word in self.fields.rows.keys() - system.evolving}
+        self.sources_need_balance = bool(leaves(model.growth, *sources) & others)
+
+    def step(
+        self,
+        state: FieldState,
+        dt: float,
+        transport: Transport,
+        transport_now: Callable[[], Transport] | None = None,
+    ) -> tuple[Error, float]:
+        """Leaves the evolving fields in the system. Returns the error, and the mass that grew.
+
+        With no `transport_now`, one transport serves the whole step.
+        """
+        system, fields, team = self.system, self.fields, self.system.team
+        system.begin(state, dt)
+        partial_changes, coarse = self._euler(dt, transport), fields.values.copy()
+        fields.load(state.fields, state.time)
+        self._euler(dt / 2, transport)
+        if transport_now or self.sources_need_balance:
+            system.chemistry.balance()
+        self._euler(dt / 2, transport_now() if transport_now else transport)
+        errors, slopes = coarse, np.empty_like(coarse)
+        for row in system.evolving.values():
+            field, before = fields.values[row], state.fields[row]
+            gap, change = field - coarse[row], field - before
+            errors[row] = local_error(gap, [change, *partial_changes * (not row)], team)
+            np.divide(change, dt, out=slopes[row])
+            if (row or transport.positive) and team.bounds(field)[0] >= 0:
+                floor = _LEAST_SHARE * np.abs(np.minimum(field, before))
+                field += gap
+                system.fill_dips(field, floor)
+            else:
+                field += gap
+        size = system.norm.of_density(
+            errors[0], system.density_weights(state.fields[0]), system.ripple
+        )
+        error = max(
+            Error(size if size >= 0 else math.inf, "rho"), system.chemical_error(errors, slopes)
+        )
+        return error, system.patch.integral(
+            fields.density - state.fields[0]
+        ) if system.growth else 0.0
+
+    def cross(self, state: FieldState, span: float, transport: Transport) -> float:
+        """Advance a state in place under one transport, in the steps that the sources need."""
+        system, end, dt, produced = self.system, state.time + span, span, 0.0
+        if not (system.growth or len(system.evolving) > 1):  # then one Euler step is exact
+            self.fields.density[:] = transport.moved(state.fields[0], span)[0]
+            state.become(system.balanced(end, state.sizes))
+        cause, error = None, Error(0.0, "rho")
+        while state.time < end:
+            if dt < controller.SHORTEST * end:
+                raise StepTooShort(dt, cause, error.field, state.time)
+            number, dt = controller.equal_steps(end - state.time, dt)
+            try:
+                error, made = self.step(state, dt, transport)
+                if error.size <= 1:
+                    state.become(
+                        system.balanced(end if number == 1 else state.time + dt, state.sizes)
+                    )
+                    produced, cause = produced + made, None
+                dt = controller.next_step(dt, error.size)
+            except StepFailed as failure:
+                dt, cause = dt * controller.AFTER_FAILURE, failure
+        return produced
+
+    def _euler(self, dt: float, transport: Transport) -> list[Array]:
+        """Step the system's fields. Returns the change of ρ by one direction of its flux."""
+        fields, growth, partial_changes = self.fields, self.system.growth, list[Array]()
+        if growth:  # integrated as an exponential, so that a stiff limit to growth is stable
+            growth.tape.play()
+            if math.isnan(self.system.team.largest(largest(growth.rate.ravel()))[0]):
+                raise diagnose(fields)
+            change = transport.change(fields.density, growth.rate * fields.density, dt)
+            exponent = dt * growth.slope + 1e-300  # so that 0 gives a factor of 1
+            change *= np.expm1(exponent)
+            fields.density += change / exponent
+        else:
+            fields.density[:], partial_changes = transport.moved(fields.density, dt)
+        fields.time[...], fields.shift[...] = fields.time + dt, 1 / dt
+        if len(self.system.evolving) > 1:
+            fields.known[1:] = fields.values[1:]
+            self.system.chemistry.solve_split()
+        return partial_changes

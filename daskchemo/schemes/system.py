@@ -1,0 +1,167 @@
+"""ρ and the chemicals in one block, as the schemes for every geometry share them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..compute.arrays import Array
+from ..compute.reductions import largest
+from ..errors import InputError
+from ..fields.chemistry import Chemistry
+from ..fields.drift import Drift
+from ..fields.drift_diffusion import DriftDiffusion
+from ..fields.faults import diagnose
+from ..fields.growth import Growth
+from ..fields.influence import influence
+from ..fields.patch import Patch
+from ..fields.reactions import rate_of_change
+from ..fields.tape import Immediate, Tape
+from ..fields.values import Fields, InCells
+from ..model import Model
+from ..model.algebra import ZERO
+from ..model.initial import Start
+from ..stepping.failure import StepFailed
+from ..stepping.norm import NOTHING, ErrorNorm
+from .base import Error
+from .tolerance import MOST_LOOSENESS, looseness_limits, tolerance_now, tolerance_of
+
+_FADED = 0.01  # of the most that a chemical has been: less is followed only for its influence
+
+
+@dataclass
+class FieldState:
+    fields: Array  # the rows of `Fields`
+    sizes: Array  # the largest that each has been
+    time: float
+
+    def become(self, later: "FieldState") -> None:
+        vars(self).update(vars(later))
+
+
+class System:
+    """Every method is called by all the blocks of its patch together."""
+
+    def __init__(self, model: Model, patch: Patch, moves: bool = False) -> None:
+        self.model, self.patch, self.team = model, patch, patch.team
+        self.fields, self.tolerance = Fields(model, patch, moves), tolerance_of(model.case)
+        self.chemistry = Chemistry(self.fields, self.tolerance)
+        self.growth = None if model.growth == ZERO else Growth(self.fields)
+        self.norm = ErrorNorm(self.tolerance, self.team, looseness_limits(model.case, patch))
+        evolving = (word for word, c in model.chemicals.items() if c.kind == "evolving")
+        self.evolving = {word: self.fields.rows[word] for word in ("rho", *evolving)}
+
+    def start(self, start: Start) -> FieldState:
+        for word, values in {"rho": start.density, **start.chemicals}.items():
+            self.fields[word][:] = values[self.patch.box]
+        try:
+            return self.balanced(0.0, np.zeros(len(self.fields.rows)))
+        except StepFailed as failure:
+            raise InputError(
+                f"the chemicals have no value at the start: {failure}. An instant one needs a "
+                "source that can balance its diffusion; mend that, or its initial"
+            ) from None
+
+    def balanced(self, time: float, sizes: Array) -> FieldState:
+        """The state in which the other fields follow from the present evolving ones."""
+        self.fields.time[...] = time
+        self.chemistry.lows[:] = [self.team.bounds(field)[0] for field in self.fields.values]
+        self.chemistry.balance()
+        return self.state(sizes)
+
+    def state(self, sizes: Array) -> FieldState:
+        """A copy of the present fields, after they had been at most as large as `sizes`."""
+        values = self.fields.values
+        now = self.team.largest(*(largest(field.ravel()) for field in values))
+        return FieldState(values.copy(), np.maximum(sizes, now), float(self.fields.time))
+
+    def begin(self, state: FieldState, dt: float) -> None:
+        """Set what counts as a small error in a step from this state."""
+        self.fields.load(state.fields, state.time)
+        lows, highs = np.array([self.team.bounds(field) for field in state.fields]).T
+        self.sizes_before = np.maximum(-lows, highs)
+        floors = _FADED * state.sizes
+        for word, row in self.evolving.items():
+            if row and 0 < (size := self.sizes_before[row]) < floors[row]:
+                share = influence(self.fields, word, state.sizes[row] / size)
+                floors[row] = min(floors[row], size / share if share else math.inf)
+        self.chemistry.lows, self.chemistry.sizes = lows, np.maximum(floors, self.sizes_before)
+        steps_so_far = state.time / dt / self.model.case.grid.cells
+        self.norm.looseness = max(1.0, min(self.most_looseness, MOST_LOOSENESS, steps_so_far))
+        variation = (highs[0] - lows[0]) / (highs[0] + NOTHING)
+        self.norm.tolerance = tolerance_now(self.model.case, variation)
+        self.ripple = self.norm.allowed_ripple(lows[0], highs[0])
+
+    def density_weights(self, density: Array, most: float = math.inf) -> Array:
+        return self.norm.weights(density, self.sizes_before[0], most)
+
+    def chemical_error(self, errors: Array, slopes: Array) -> Error:
+        """The worst among the evolving chemicals, from the error and the ∂t of each row."""
+        worst, span = Error(0.0, "rho"), self.model.case.time.end
+        for word, row in list(self.evolving.items())[1:]:
+            field = self.fields.values[row]
+            size, slope = self.team.largest(largest(field.ravel()), largest(slopes[row].ravel()))
+            if self.sizes_before[row] <= size / 2:  # from nothing, it is judged by where it heads
+                size = max(size, slope * span)
+            error = self.norm.of_chemical(errors[row], field, max(size, self.chemistry.sizes[row]))
+            if word not in self.model.influential and size <= self.sizes_before[row]:
+                error *= self.norm.tolerance / self.tolerance  # its error fades and is not felt
+            worst = max(worst, Error(error if error >= 0 else math.inf, word))
+        return worst
+
+    def fill_dips(self, field: Array, floor: Array | float = 0.0) -> None:
+        """Raise what is below 0 to a floor, and take that mass from the rest in proportion.
+
+        No linear method of second order is positive at every step (Bolley and Crouzeix, 1978), but
+        it undershoots by less than its error.
+        """
+        if self.team.bounds(field)[0] < 0:
+            mass = self.patch.integral(field)
+            np.copyto(field, floor, where=field < 0)
+            field *= mass / self.patch.integral(field) if mass > 0 else 0.0
+
+    def check_rates(self) -> None:
+        """A tumbling rate or a diffusivity below 0 can leave a step finite, so look for one."""
+        tape, rates = self._rates
+        tape.play()
+        for key, values in rates.items():
+            low = self.team.bounds(values)[0]
+            if not (low > 0 or (low == 0 and key == "model.diffusivity")):
+                raise diagnose(self.fields)
+
+    def transport(self) -> DriftDiffusion:
+        """The limit's flux, for the present fields."""
+        drift, own = self._drift, self.patch.own_faces
+        drift.update()
+        if math.isnan(sum(self.team.largest(*(largest(u.ravel()) for u in drift.drift)))):
+            raise diagnose(self.fields, drift.senses)
+        return DriftDiffusion(self.fields, own(drift.drift), own(drift.diffusivity))
+
+    def rate_of_change(self, time: float, values: Array) -> Array:
+        """∂t of the `evolving` rows at ε = 0: the model on this mesh, as a system of ODEs."""
+        fields, tape, rows = self.fields, Immediate(), list(self.evolving.values())
+        fields.values[rows] = values.reshape(-1, *self.patch.shape)
+        self.balanced(time, np.zeros(len(fields.rows)))
+        cells = InCells(fields, tape)
+        outflow = self.patch.divergence(tape, self.transport().flux(fields.density))
+        rates = [-outflow + cells.field(self.model.growth) * fields.density]
+        for chemical in (self.model.chemicals[word] for word in list(self.evolving)[1:]):
+            found = rate_of_change(cells, chemical, chemical.diffusivity)
+            rates.append(np.full(self.patch.shape, found))
+        return np.reshape(rates, values.shape)
+
+    @property
+    def most_looseness(self) -> float:
+        """Over the whole mesh."""
+        return self.team.largest(largest(self.norm.limits.ravel()))[0]
+
+    @cached_property
+    def _drift(self) -> Drift:
+        return Drift(self.fields)
+
+    @cached_property
+    def _rates(self) -> tuple[Tape, dict[str, Array]]:
+        cells, terms = InCells(self.fields, Tape()), self.model.terms
+        keys = terms.keys() & {"model.rate", "model.diffusivity"}
+        return cells.tape, {key: cells.field(terms[key].tree) for key in keys}

@@ -1,0 +1,63 @@
+"""The tolerance of a step when the case leaves it open: in proportion to the error of the mesh."""
+
+from functools import reduce
+
+import numpy as np
+
+from ..case import Case
+from ..compute.arrays import Array
+from ..fields.patch import Patch
+from ..stepping.norm import RIPPLE
+
+# With these, steps and cells err about equally on the reference cases of docs/accuracy.md.
+_USUAL, _USUAL_CELLS = 4e-6, 400
+_TIGHTEST, _LOOSEST = 1e-9, 1e-4
+# The looseness at which a collapse's pace is as far off from its steps as from its cells.
+MOST_LOOSENESS = 25.0
+_FINE = 10.0  # the base width over a cell's, from which its tolerance may be looser
+
+
+def tolerance_of(case: Case) -> float:
+    return (
+        automatic_tolerance(case) if case.time.tolerance == "auto" else float(case.time.tolerance)
+    )
+
+
+def automatic_tolerance(case: Case) -> float:
+    """Falls as Δx³, so that Δt ∝ Δx and the two errors fall together.
+
+    Where cells are wider than a run between tumbles the mesh's error is far larger, so there a
+    fine mesh affords a looser one.
+    """
+    grid = case.grid
+    tolerance = _USUAL * (_USUAL_CELLS / grid.cells) ** 3
+    if case.model.eps * case.model.v_max < grid.extent / grid.cells:
+        tolerance = max(tolerance, min(_USUAL, MOST_LOOSENESS * tolerance))
+    return min(_LOOSEST, max(_TIGHTEST, tolerance))
+
+
+def tolerance_now(case: Case, variation: float) -> float:
+    """That for a step from a density whose range is this share of its height.
+
+    The automatic one is loose on few cells, but the mesh only errs in proportion to the variation.
+    Where ρ is nearly flat, the error of the steps is all there is.
+    """
+    tolerance = tolerance_of(case)
+    if not case.time.tolerance == case.time.step == "auto":
+        return tolerance
+    return min(tolerance, max(_USUAL, RIPPLE * variation * tolerance))
+
+
+def looseness_limits(case: Case, patch: Patch) -> Array:
+    """By how much the automatic tolerance may be loosened in each cell of a graded mesh.
+
+    That is only within a very narrow peak. There a step is a tiny part of the time so far, and its
+    error only shifts a collapse in time, by far less than the first steps did.
+    """
+    if patch.mesh.even or not case.time.tolerance == case.time.step == "auto":
+        return np.ones(1)
+    limits = [
+        patch.along(axis, cells.length / case.grid.cells / _FINE / cells.widths[patch.box[axis]])
+        for axis, cells in enumerate(patch.mesh.intervals)
+    ]
+    return reduce(np.maximum, limits, np.ones(1))
