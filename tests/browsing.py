@@ -27,12 +27,14 @@ FLAGS = [
 ]
 PLOTS = """() => [...Bokeh.index.all_views()]
   .filter(view => view.model.type == "Figure" && view.el.offsetWidth > 0 && view.has_finished())
-  .map(({model: figure, el, frame}) => ({
+  .map(view => [view, view.el.getBoundingClientRect()])
+  .sort(([, a], [, b]) => a.y - b.y || a.x - b.x)
+  .map(([{model: figure, frame}, box]) => ({
     id: figure.id, title: figure.title.text.replaceAll("\\n", " "), scale: figure.y_scale.type,
     left: figure.x_range.start, right: figure.x_range.end,
     bottom: figure.y_range.start, top: figure.y_range.end,
-    x: el.getBoundingClientRect().x + frame.bbox.x0, width: figure.inner_width,
-    y: el.getBoundingClientRect().y + frame.bbox.y0, height: figure.inner_height,
+    x: box.x + frame.bbox.x0, width: figure.inner_width,
+    y: box.y + frame.bbox.y0, height: figure.inner_height,
     points: figure.renderers[0].data_source.get_length(),
   }))"""
 expect.set_options(timeout=30_000)
@@ -156,7 +158,7 @@ def forwarded(url):
 
 
 def plots(page, count=None):
-    """The visible plots, once they are laid out: their axes, and their frames in the window."""
+    """The visible plots in reading order: their axes, and their frames in the window."""
 
     def ready():
         found = page.evaluate(PLOTS)

@@ -45,7 +45,7 @@ def stores(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("opened", [served, saved])
+@pytest.mark.parametrize("opened", [served, saved], ids=["served", "saved"])
 @pytest.mark.parametrize("kind", ["run", "sweep"])
 def test_the_slider_moves_the_plot_and_every_tab_draws(page, stores, opened, kind):
     with opened(stores / f"{kind}.zarr") as url:
