@@ -50,9 +50,8 @@ def mass_history(run: Any) -> Any:
     """The mass in the domain over time."""
     reader = RunReader.of(run)
     time, mass = reader.diagnostics("time", "mass")
-    return _series(
-        reader, time, mass, hv.Dimension("mass", soft_range=(0, None)), padding=(0, 0.05)
-    )
+    axis = hv.Dimension("mass", soft_range=(0, None))
+    return _series(reader, time, mass, axis, padding=(0, 0.05))
 
 
 def mass_error(run: Any) -> Any:

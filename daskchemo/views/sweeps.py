@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import colormaps, colors
 
 from ..errors import InputError
+from .bokeh_hooks import hover_options
 from .fields import density
 from .histories import PEAK, TIME
 from .labels import field_label
@@ -18,7 +19,6 @@ from .style import (
     COLOUR_MAP,
     PALETTE,
     colour_mapped,
-    hover_options,
     line,
     literal_title,
     titled,

@@ -77,6 +77,17 @@ def test_multi_y_gives_each_quantity_its_own_axis(run):
     assert edges == sorted(edges)
 
 
+def test_on_screen_only_the_curve_on_a_log_axis_is_kept_above_zero(run):
+    view = views.density(run, log=True) * views.chemical(run, "a")
+    density, chemical = hv.render(view.opts(multi_y=True)).renderers
+    assert (density.glyph.y.field, chemical.glyph.y) == ("rho", "a")
+
+
+def test_hover_follows_a_renamed_axis(run):
+    figure = hv.render(views.density(run).redim(rho=hv.Dimension("u", unit="1/mm")))
+    assert figure.hover.tooltips[1] == ("u (1/mm)", "@{u}{%.7g}")
+
+
 def test_relabel_names_a_history_in_an_overlay(run, other):
     first = views.peak_history(run).opts(logy=False, clone=True).relabel("first")
     view = first * views.peak_history(other).relabel("draft").relabel("second")
