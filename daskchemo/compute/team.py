@@ -74,15 +74,18 @@ class Team:
 
         The boxes held must not overlap. What no block holds is zero.
         """
-        boxes = self.share((held, wanted))
-        for other, (_, theirs) in enumerate(boxes):
-            if other != self.rank and (common := overlap(held, theirs)):
-                self.send(other, values[within(common, held)])
-        result = np.zeros(shape_of(wanted))
-        for other, (theirs, _) in enumerate(boxes):
-            if common := overlap(theirs, wanted):
-                part = values[within(common, held)] if other == self.rank else self.receive(other)
-                result[within(common, wanted)] = part
+        return self.redistribute(values, *zip(*self.share((held, wanted)), strict=True))
+
+    def redistribute(self, values: Array, held: Sequence[Piece], wanted: Sequence[Piece]) -> Array:
+        """The same, if every block already knows the boxes that each holds and wants."""
+        mine, result = held[self.rank], np.zeros(shape_of(wanted[self.rank]))
+        for other, theirs in enumerate(wanted):
+            if other != self.rank and (common := overlap(mine, theirs)):
+                self.send(other, values[within(common, mine)])
+        for other in sorted(range(self.size), key=lambda other: other != self.rank):
+            if common := overlap(held[other], wanted[self.rank]):
+                part = values[within(common, mine)] if other == self.rank else self.receive(other)
+                result[within(common, wanted[self.rank])] = part
         return result
 
     def assemble(self, values: Array, held: Piece, shape: tuple[int, ...]) -> Array:

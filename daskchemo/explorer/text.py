@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from itertools import product
+from pathlib import PurePath
 from typing import Any
 
 from ..views.labels import flat_keys, plain, swept_labels
@@ -14,8 +15,9 @@ _MOST_ROWS = 1000
 
 def name_of(info: Mapping[str, Any], url: str) -> str:
     listed = "case" in info.get("axes", ())  # the title is then only that of the first case
-    name = url.rpartition("/")[2] if "/" in url else f"A {info['kind']} {url}"
-    if url.endswith(f"/members/{name}"):
+    parts = PurePath(url).parts  # on Windows, this splits at either kind of slash
+    name = parts[-1] if len(parts) > 1 else f"A {info['kind']} {url}"
+    if parts[-2:-1] == ("members",):
         name = f"member {name}"
     return str(name if listed else info["case"]["title"] or name)
 

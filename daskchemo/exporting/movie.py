@@ -15,7 +15,8 @@ from ..errors import InputError
 from ..geometry import geometry_of
 from ..views.labels import field_label, for_matplotlib, plain, setting
 from ..views.style import BLUE, COLOUR_MAP
-from ..views.thinning import Span, fitted, heights, peak_window, raster, spaced, spans, trace
+from ..views.thinning import Span, fitted, peak_window, raster, spaced, spans, trace, value_range
+from ..views.ticks import label_log_axis
 from .encoding import encode
 from .source import Run, Source, cells_of, read
 
@@ -114,7 +115,7 @@ def _survey(tracks: list[_Track], times: Array, log: bool | None) -> tuple[bool,
     values = np.array(ranges)
     if log is None:
         log = is_density and bool(values[:, 1].max() > 100 * values[:, 1].min() > 0)
-    low, top = heights(values, log)[1]
+    low, top = value_range(values, log)
     if log:  # down to a thousandth of the lowest peak, however high the highest is
         lowest_peak = values[values[:, 1] > 0, 1].min()
         low = max(values.min() / 2, lowest_peak / 1e3)
@@ -151,6 +152,7 @@ def _curves(figure: Any, tracks: list[_Track], log: bool, limits: Span, window: 
     axes, (low, top) = figure.add_subplot(), limits
     names = " or ".join(sorted({track.axes[0] for track in tracks}, reverse=True))
     axes.set(xlabel=names, ylabel=field_label(tracks[0].field), yscale="log" if log else "linear")
+    label_log_axis(axes.yaxis)
     axes.set(xlim=window[0], ylim=(low, 2 * top if log else top + (top - low) / 20))
     shades = colormaps[COLOUR_MAP](np.linspace(0, 0.9, len(tracks))) if several else [BLUE]
     lines = [
@@ -181,7 +183,8 @@ def _maps(figure: Any, tracks: list[_Track], log: bool, limits: Span, window: li
         axes = figure.add_subplot(rows, columns, n + 1, xlabel="x", ylabel="y")
         images.append(axes.imshow([[limits[1]]], COLOUR_MAP, scale, origin="lower"))
         axes.set(xlim=window[0], ylim=window[1])
-    figure.colorbar(images[0], ax=figure.axes, label=field_label(tracks[0].field))
+    bar = figure.colorbar(images[0], ax=figure.axes, label=field_label(tracks[0].field))
+    label_log_axis(bar.ax.yaxis)
 
     def show(time: float) -> None:
         for track, image in zip(tracks, images, strict=True):

@@ -1,1 +1,48 @@
 """Operators on named fields, for any mesh. Knows nothing of f, or of how time is stepped."""
+
+from .chemistry import Chemistry
+from .drift import Drift, velocities_evaluated
+from .drift_diffusion import DriftDiffusion, leanings, leans_exactly, rough_leaning
+from .faults import diagnose
+from .growth import Growth
+from .influence import influence
+from .nodes import Nodes
+from .patch import LEAST_SIDE, Faces, Layout, Patch, arrangement, centered
+from .reactions import rate_of_change
+from .senses import Senses, centered_slope
+from .sites import Sites, Table, all_sites, tiles
+from .tape import Immediate, Tape
+from .tridiagonal import Tridiagonal
+from .values import Fields, InCells
+
+__all__ = [
+    "LEAST_SIDE",
+    "Chemistry",
+    "Drift",
+    "DriftDiffusion",
+    "Faces",
+    "Fields",
+    "Growth",
+    "Immediate",
+    "InCells",
+    "Layout",
+    "Nodes",
+    "Patch",
+    "Senses",
+    "Sites",
+    "Table",
+    "Tape",
+    "Tridiagonal",
+    "all_sites",
+    "arrangement",
+    "centered",
+    "centered_slope",
+    "diagnose",
+    "influence",
+    "leanings",
+    "leans_exactly",
+    "rate_of_change",
+    "rough_leaning",
+    "tiles",
+    "velocities_evaluated",
+]

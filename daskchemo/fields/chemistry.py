@@ -7,7 +7,7 @@ import numpy as np
 
 from ..case.names import POTENTIAL
 from ..compute.arrays import Array
-from ..model.chemicals import Chemical, has_uniform_slopes, reacting_groups
+from ..model import Chemical, has_uniform_slopes, reacting_groups
 from ..stepping import newton
 from .elliptic import Elliptic, diffusion
 from .faults import diagnose

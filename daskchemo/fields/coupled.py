@@ -6,8 +6,7 @@ A `matrix` is over (equation, unknown, *cells), and a source over (equation, *ce
 import numpy as np
 from scipy.linalg import lapack
 
-from ..compute.arrays import Array
-from ..compute.compile import kernel
+from ..compute.kernels import Array, kernel
 from .tridiagonal import Lines
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..case.formula import Node
 from ..compute.arrays import Array
-from ..model.algebra import ZERO, speed_power
+from ..model import ZERO, speed_power
 from .nodes import Nodes
 from .senses import Senses
 from .sites import Sites, tiles
@@ -32,10 +32,8 @@ class Drift:
         self.tape, varies = Tape(), model.limit_diffusivity.operation != "number"
         kinds = [tuple(axis == other for other in patch.axes) for axis in patch.axes]
         self.drift = tuple(np.zeros(np.add(patch.held, kind)) for kind in kinds)
-        self.diffusivity = tuple(
-            np.ones_like(faces) if varies else np.broadcast_to(model.diffusivity, faces.shape)
-            for faces in self.drift
-        )
+        usual = 1.0 if varies else model.diffusivity
+        self.diffusivity = tuple(np.full_like(faces, usual) for faces in self.drift)
         for axis, kind in enumerate(kinds):
             for tile in tiles(self.senses, kind, velocities_evaluated(self.nodes, *trees[:2])):
                 sites = Sites(self.senses, self.tape, tile)

@@ -12,8 +12,7 @@ import math
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..compute.compile import inner, kernel
+from ..compute.kernels import Array, inner, kernel
 from ..model import Model
 from .patch import Faces, cut
 from .tape import Immediate
@@ -50,17 +49,20 @@ def leanings(peclet: Array, exact: bool, lean: Array) -> None:
 
 
 @kernel
-def _conductances(drift: Array, diffusive: Array, exact: bool, found: Array) -> None:
-    """The flux through a face is rightward·ρ_left - leftward·ρ_right. `diffusive` is D/Δx."""
-    rightward, leftward = found[0], found[1]
+def _conductances(
+    drift: Array, diffusivity: Array, metric: Array, exact: bool, found: Array
+) -> None:
+    """The whole flux through a face is found[0]·ρ_left - found[1]·ρ_right. All rows are flat."""
+    over_gaps, openings, rightward, leftward = metric[0], metric[1], found[0], found[1]
     for face in range(len(drift)):
-        leftward[face] = drift[face] / diffusive[face]
+        leftward[face] = drift[face] / (diffusivity[face] * over_gaps[face])
     leanings(leftward, exact, rightward)
     for face in range(len(drift)):
-        half = 0.5 * drift[face]
-        shared = diffusive[face] + half * rightward[face]
+        half, opening = 0.5 * drift[face], openings[face]
+        shared = diffusivity[face] * over_gaps[face] + half * rightward[face]
         shared = abs(half) if shared < abs(half) else shared  # which only round-off could undo
-        rightward[face], leftward[face] = shared + half, shared - half
+        rightward[face] = opening * (shared + half) if opening else 0.0  # even if u is not finite
+        leftward[face] = opening * (shared - half) if opening else 0.0
 
 
 class DriftDiffusion:
@@ -69,12 +71,9 @@ class DriftDiffusion:
     def __init__(self, fields: Fields, drift: Faces, diffusivity: Faces) -> None:
         patch, exact = fields.patch, leans_exactly(fields.model)
         self.patch, self.conductances = patch, []
-        for axis, (u, openings) in enumerate(zip(drift, patch.openings, strict=True)):
-            found, diffusive = np.empty((2, *u.shape)), diffusivity[axis] / patch.gaps[axis]
-            _conductances(u.ravel(), diffusive.ravel(), exact, found.reshape(2, -1))
-            found *= openings
-            found.swapaxes(0, axis + 1)[openings.ravel() == 0] = 0.0  # even if u is not finite
-            self.conductances.append(found)
+        for u, d, metric in zip(drift, diffusivity, patch.face_metrics, strict=True):
+            self.conductances.append(found := np.empty((2, *u.shape)))
+            _conductances(u.ravel(), d.ravel(), metric, exact, found.reshape(2, -1))
         self._lines: dict[int, Lines] = {}
 
     def flux(self, density: Array) -> Faces:

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from ..model.terms import fault
-from ..stepping.failure import FormulaFailed, StepFailed
+from ..model import fault
+from ..stepping import FormulaFailed, StepFailed
 from .senses import Senses
 from .sites import Sites, tiles
 from .tape import Immediate

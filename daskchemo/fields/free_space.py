@@ -3,9 +3,11 @@
 import numpy as np
 
 from ..compute.arrays import Array
-from ..geometry.modes import Rim, couplings, modes_of, with_margins
+from ..geometry.modes import Rim, couplings, modes_of
 from .patch import Patch
 from .tridiagonal import DividedTridiagonal, Lines
+
+_MARGIN = 1 / 8  # of the length of the domain: from that far, `Rim` is accurate
 
 
 class FreeSpace:
@@ -16,7 +18,11 @@ class FreeSpace:
 
     def __init__(self, patch: Patch, reach: float = 0.0) -> None:
         self.patch, intervals = patch, patch.mesh.intervals
-        (x, self.rows), (y, self.columns) = (with_margins(axis, reach) for axis in intervals)
+        (x, self.rows), (y, self.columns) = (
+            # Cubic interpolation at the furthest that a cell senses needs a few cells more.
+            axis.extended(max(_MARGIN * axis.length, 1.5 * reach + 3 * axis.widths[[0, -1]].max()))
+            for axis in intervals
+        )
         self.intervals, self.modes = (x, y), modes_of(y, grounded=True)
         self.rim = Rim(intervals, self.intervals)
         ends = np.zeros((2, y.cells))  # the source that a unit value on either rim in x stands for

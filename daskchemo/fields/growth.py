@@ -4,7 +4,7 @@ import numpy as np
 
 from ..case.formula import name
 from ..compute.arrays import Array
-from ..model.algebra import ZERO, apply, derivative
+from ..model import ZERO, apply, derivative
 from .tape import Tape
 from .values import Fields, InCells
 

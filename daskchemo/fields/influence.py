@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..case.formula import name
-from ..model.algebra import is_of_velocity, leaves
+from ..model import is_of_velocity, leaves
 from .tape import Immediate
 from .values import Fields, InCells
 

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..compute.compile import borrowed, kernel
+from ..compute.kernels import Array, borrowed, kernel
 from .nodes import Nodes
 from .tape import Tape
 

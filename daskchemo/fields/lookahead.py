@@ -9,10 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compute.aligned import aligned
-from ..compute.arrays import Array
-from ..compute.compile import kernel
-from ..compute.lanes import LANES, larger, load, smaller, store
+from ..compute.kernels import LANES, Array, aligned, kernel, larger, load, smaller, store
 from ..geometry import Interval
 from ..model import Model
 from .nodes import Nodes
@@ -36,13 +33,14 @@ class Lookahead:
 
     def __init__(self, model: Model, mesh: Interval, nodes: Nodes, free_space: bool) -> None:
         self.eps, speeds = model.eps, nodes.speeds.ravel()
-        self.wide, skip = mesh.widened(model.reach) if free_space else (mesh, 0)
+        beyond = model.reach + mesh.widths[[0, -1]].max()
+        self.wide, inside = mesh.extended(beyond) if free_space else (mesh, slice(0, mesh.cells))
         self.shape = (*nodes.directions[0].shape[:2], mesh.cells + 1, len(speeds))
         moves = np.full(self.shape, mesh.displacement(nodes.directions[0], model.eps * speeds))
         roomy = np.concatenate([[False], self.wide.widths > 2 * model.reach, [False]])
-        near = (roomy[:-1] & roomy[1:])[skip : skip + mesh.cells + 1]
+        near = (roomy[:-1] & roomy[1:])[inside.start : inside.stop + 1]
         moves = moves.reshape(-1, len(speeds))
-        self.landings = Landings(moves, np.empty(moves.shape, np.uint32), near, skip)
+        self.landings = Landings(moves, np.empty(moves.shape, np.uint32), near, inside.start)
         _locate(self.wide.edges, mesh.periodic, self.landings, np.zeros(len(speeds), np.int64))
 
     def of_potential(self, tape: Tape, density: Array) -> Array:

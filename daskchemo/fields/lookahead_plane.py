@@ -4,9 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..compute.compile import kernel
-from ..geometry import Line
+from ..compute.kernels import Array, kernel
+from ..geometry import Line, cubic_weights
 from .free_space import FreeSpace
 from .nodes import Nodes
 from .patch import Patch
@@ -63,16 +62,11 @@ class PlaneLookahead:
                 centers = self.free_space.intervals[axis].centers
             else:
                 centers, points = _folded(self.patch.mesh.intervals[axis], points)
-            self.stencils[key] = _cubic(centers, points[:, 1:-1] if on_faces and axis else points)
+            first, weights = cubic_weights(
+                centers, points[:, 1:-1] if on_faces and axis else points
+            )
+            self.stencils[key] = Stencil(first.astype(np.uint32), np.ascontiguousarray(weights))
         return self.stencils[key]
-
-
-def _cubic(centers: Array, points: Array) -> Stencil:
-    first = np.clip(np.searchsorted(centers, points) - 2, 0, len(centers) - 4)
-    nodes = centers[first[..., None] + np.arange(4)]
-    others = nodes[..., [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]]
-    weights = ((points[..., None, None] - others) / (nodes[..., None] - others)).prod(axis=-1)
-    return Stencil(first.astype(np.uint32), np.ascontiguousarray(weights))
 
 
 def _folded(axis: Line, points: Array) -> tuple[Array, Array]:

@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..compute.lanes import LANES
+from ..compute.kernels import LANES, Array
 from ..geometry import Interval, Mesh
 from ..model import Model
 

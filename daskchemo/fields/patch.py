@@ -4,12 +4,13 @@ On one axis the box is the whole mesh. In the plane it is a rectangle with a hal
 """
 
 import math
+from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..compute.arrays import Array
-from ..compute.team import ALONE, Piece, Team, overlap, portion, shape_of, whole, within
+from ..compute.team import ALONE, Piece, Team, portion, shape_of, whole
 from ..geometry import Axis, Mesh
 from .tape import Tape, constant
 
@@ -72,6 +73,16 @@ class Patch:
     def along(self, axis: int, values: Array) -> Array:
         """Constants along one axis, shaped to broadcast against a field."""
         return constant(values.reshape(-1, *[1] * (len(self.axes) - 1 - axis)))
+
+    @cached_property
+    def face_metrics(self) -> list[Array]:
+        """For each axis: 1/gap and the opening of every own face across it, as two flat rows."""
+        found = []
+        for axis in self.axes:
+            shape = np.add(self.shape, np.equal(self.axes, axis))
+            rows = 1 / self.gaps[axis], self.openings[axis]
+            found.append(np.array([np.broadcast_to(row, shape).ravel() for row in rows]))
+        return found
 
     def exchange(self, values: Array) -> None:
         """Together: fill the halo of an array whose first axis is x and whose last is y."""
@@ -143,9 +154,8 @@ class Patch:
 
     def integral(self, field: Array) -> float:
         """Together: over the whole mesh."""
-        for volumes in reversed(self.volumes):
-            field = field @ volumes.ravel()
-        return float(self.team.sum(field))
+        own = self.mesh.integrate(field, [volumes.ravel() for volumes in self.volumes])
+        return float(self.team.sum(own))
 
     def mean(self, field: Array) -> float:
         """Together: over the whole mesh."""
@@ -171,17 +181,7 @@ class Patch:
         held, wanted = (
             [self.part(kind, shape, b) for b in range(team.size)] for kind in (old, new)
         )
-        if held == wanted:
-            return values
-        mine, result = held[team.rank], np.empty(shape_of(wanted[team.rank]))
-        for other, theirs in enumerate(wanted):
-            if other != team.rank and (common := overlap(mine, theirs)):
-                team.send(other, values[within(common, mine)])
-        for other in sorted(range(team.size), key=lambda other: other != team.rank):
-            if common := overlap(held[other], wanted[team.rank]):
-                part = values[within(common, mine)] if other == team.rank else team.receive(other)
-                result[within(common, wanted[team.rank])] = part
-        return result
+        return values if held == wanted else team.redistribute(values, held, wanted)
 
     def _span(self, axis: int, cells: Axis) -> Span:
         place, count = list(divmod(self.team.rank, self.counts[1])), self.counts[axis]

@@ -4,9 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..compute.compile import kernel
-from ..model.chemicals import Chemical, are_linear, has_uniform_slopes
+from ..compute.kernels import Array, kernel
+from ..model import Chemical, are_linear, has_uniform_slopes
 from ..stepping.newton import Unknown
 from .coupled import solve_in_cells
 from .elliptic import Elliptic, diffusion

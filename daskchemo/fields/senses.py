@@ -1,16 +1,15 @@
 """What cells can sense: each field that some formulas need, on all the cells of a block."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..case.formula import Node
 from ..case.names import POTENTIAL
-from ..compute.arrays import Array
-from ..compute.reductions import largest
+from ..compute.kernels import Array, largest
 from ..compute.team import Team
-from ..model.algebra import jumps, leaves
+from ..model import jumps, leaves
 from .lookahead import Lookahead
 from .lookahead_plane import PlaneLookahead
 from .nodes import Nodes
@@ -39,7 +38,7 @@ class Senses:
         # cell. That is a field's largest if it is solved in modes, and otherwise 0.
         self.noisy_sizes: dict[str, Array] = {}
         self.slopes: dict[str, list[Array]] = {}  # padded: a gradient at the centres
-        self.lookaheads: dict[str, PlaneLookahead] = {}
+        self.lookaheads: dict[str, Any] = {}  # a `Lookahead`, or a `PlaneLookahead`
         cells, known = InCells(fields, self.tape), {*fields.rows, POTENTIAL}
         for leaf in sorted(leaf for leaf in leaves(*trees) if leaf.parts[0] in known):
             operation, (word,) = leaf
@@ -57,12 +56,8 @@ class Senses:
                 self.values[leaf] = self.patch.padded(self.tape, change)
             elif operation == "along":
                 self._prepare_gradient(word)
-            else:
+            elif word not in {*self.lookaheads, *self.slopes}:  # ahead or behind
                 self._prepare_lookahead(word)
-
-    def lookahead(self, word: str) -> Lookahead:
-        """On one axis."""
-        return self._in_free_space if self.is_free(word) else self._in_domain
 
     def is_free(self, word: str) -> bool:
         """Whether a field goes on beyond the walls."""
@@ -101,26 +96,20 @@ class Senses:
     def _prepare_lookahead(self, word: str) -> None:
         fields, patch, tape = self.fields, self.patch, self.tape
         if len(patch.axes) == 1:
+            self.lookaheads[word] = Lookahead(
+                fields.model, patch.mesh.intervals[0], self.nodes, self.is_free(word)
+            )
             if not self.is_free(word):
                 self._prepare_gradient(word)
         elif fields.model.reach > patch.mesh.narrowest / 2:
-            if word not in self.lookaheads:
-                self.lookaheads[word] = PlaneLookahead(fields, word, self.nodes, tape)
-        elif word not in self.slopes:  # a run this short is a Taylor series
+            self.lookaheads[word] = PlaneLookahead(fields, word, self.nodes, tape)
+        else:  # a run this short is a Taylor series
             self._prepare_gradient(word)
             slopes = (
                 tape.result(patch.shape, centered_slope, patch, self.for_slopes[word], axis)
                 for axis in patch.axes
             )
             self.slopes[word] = [patch.padded(tape, slope, True) for slope in slopes]
-
-    @cached_property
-    def _in_free_space(self) -> Lookahead:
-        return Lookahead(self.fields.model, self.patch.mesh.intervals[0], self.nodes, True)
-
-    @cached_property
-    def _in_domain(self) -> Lookahead:
-        return Lookahead(self.fields.model, self.patch.mesh.intervals[0], self.nodes, False)
 
 
 def centered_slope(patch: Patch, padded: Array, axis: int) -> Array:

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..case.formula import Node
-from ..compute.arrays import Array
-from ..compute.compile import borrowed, kernel
+from ..compute.kernels import Array, borrowed, kernel
 from ..compute.team import Piece, shape_of
-from ..model.algebra import speed_power
+from ..model import speed_power
 from .jumps import mean_jump
 from .patch import cut
 from .senses import Senses
@@ -119,12 +118,8 @@ class Sites(Recording):
 
     def slope(self, padded: Array, axis: int, noisy_size: Array | None = None) -> Array:
         """A padded field's derivative along an axis. Round-off may count as 0; see `Senses`."""
-        tape, patch, sites, on_faces = (
-            self.tape,
-            self.senses.patch,
-            self.tile.box[axis],
-            self.tile.kind[axis],
-        )
+        tape, patch = self.tape, self.senses.patch
+        sites, on_faces = self.tile.box[axis], self.tile.kind[axis]
         faces = slice(sites.start, sites.stop + (not on_faces))
         around = cut(padded, axis, faces.start, faces.stop + 1)
         for other in set(patch.axes) - {axis}:
@@ -154,9 +149,9 @@ class Sites(Recording):
         match operation, word:
             case "name", "t":
                 return senses.fields.time
-            case "name", "speed":
+            case "velocity", "speed":
                 return self.nodes.speeds
-            case "name", "v" | "vx" | "vy" if word not in senses.fields.rows:
+            case "velocity", _:
                 return self.nodes.velocity(int(word == "vy"))
             case "name", _ if word in senses.patch.places:
                 place, motion = self.places[word], senses.fields.motion
@@ -178,19 +173,19 @@ class Sites(Recording):
     def _lookahead(self, word: str, sign: int) -> Array:
         """(C(x + εv) - C(x))/ε; or with a sign of -1, (C(x) - C(x - εv))/ε."""
         senses, tape, axes = self.senses, self.tape, self.senses.patch.axes
-        if word in senses.lookaheads:
-            return senses.lookaheads[word].of(tape, sign, *self.tile[:2])
-        if len(axes) > 1:  # v·∇C ± (ε/2) v·∇(v·∇C)
+        if word in senses.slopes:  # v·∇C ± (ε/2) v·∇(v·∇C)
             terms, half = [self[Node("along", (word,))]], sign * senses.fields.model.eps / 2
             for axis, slope in enumerate(senses.slopes[word]):
                 bend = self._dot([self.slope(slope, other) for other in axes])
                 terms.append(tape.apply(np.multiply, bend, half * self.nodes.velocity(axis)))
             return tape.total(terms)  # type: ignore[no-any-return]
+        if len(axes) > 1:
+            return senses.lookaheads[word].of(tape, sign, *self.tile[:2])
         if sign < 0:
             return tape.apply(np.negative, self[Node("ahead", (word,))][::-1])
         if senses.is_free(word):
-            return senses.lookahead(word).of_potential(tape, senses.fields.density)
-        return senses.lookahead(word).of(tape, self.gradient(word, 0))
+            return senses.lookaheads[word].of_potential(tape, senses.fields.density)
+        return senses.lookaheads[word].of(tape, self.gradient(word, 0))
 
     def _dot(self, vector: list[Array]) -> Array:
         """v times a vector at the sites, as a table."""

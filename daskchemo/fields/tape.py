@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..case.formula import Node
-from ..compute.arrays import Array
-from ..model.evaluation import Values, evaluator
+from ..compute.kernels import Array, aligned
+from ..model import Values, evaluator
 
 
 def constant(values: Any) -> Array:
@@ -88,7 +88,7 @@ class Tape:
         self.free(values)
 
     def temporary(self, shape: tuple[int, ...]) -> Array:
-        out = self._free[shape].pop() if self._free[shape] else np.empty(shape)
+        out = self._free[shape].pop() if self._free[shape] else aligned(shape)
         self._temporaries[id(out)] = out
         return out
 

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..compute.compile import borrowed, inlined, inner, kernel
+from ..compute.kernels import Array, borrowed, inlined, inner, kernel
 from ..compute.team import Team
 
 

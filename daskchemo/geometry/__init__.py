@@ -2,17 +2,23 @@
 
 from ..case import Case
 from .axis import Axis
-from .base import Coordinate, End, Mesh, Peak
+from .base import Coordinate, End, Grader, Mesh, Peak
+from .directions import Directions, cosine_basis
 from .interval import Interval
 from .line import Line
 from .plane import Plane
 from .radial import Radial
+from .remap import cell_transfer, cubic_weights, face_transfer
+from .spikes import Blend, find_spikes, rooms
 from .velocities import Velocities
 
 __all__ = [
     "Axis",
+    "Blend",
     "Coordinate",
+    "Directions",
     "End",
+    "Grader",
     "Interval",
     "Line",
     "Mesh",
@@ -20,7 +26,13 @@ __all__ = [
     "Plane",
     "Radial",
     "Velocities",
+    "cell_transfer",
+    "cosine_basis",
+    "cubic_weights",
+    "face_transfer",
+    "find_spikes",
     "geometry_of",
+    "rooms",
 ]
 _GEOMETRIES: dict[str, type[Mesh]] = {"line": Line, "radial": Radial, "plane": Plane}
 

@@ -1,11 +1,13 @@
 """Finite-volume cells along one axis."""
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.fft import next_fast_len
 
 from ..compute.arrays import Array
 from .base import End, Mesh
@@ -96,5 +98,31 @@ class Axis(Mesh):
         """Other cells in the same geometry."""
         return replace(self, edges=edges, even=even)
 
+    def extended(self, distance: float) -> tuple[Self, slice]:
+        """With more cells, to at least a distance beyond each wall; and where these cells lie.
+
+        Equal cells stay equal, in a number that suits an FFT, unless it would take very many.
+        """
+        is_even = self.even and distance < self.length / 2
+        growth = 1 + min(0.15, 8 / self.cells)  # from cell to cell, about as on a graded mesh
+
+        def margin(width: float) -> Array:
+            if is_even:
+                least = math.ceil(distance / width)
+                fast = (n for n in range(least, 2 * least) if _is_fast(self.cells + 2 * n))
+                return width * np.arange(1.0, next(fast, least) + 1)
+            count = math.ceil(math.log(1 + (growth - 1) * distance / width, growth))
+            return np.cumsum(width * growth ** np.arange(1.0, count + 1))
+
+        low = margin(self.widths[0])[::-1] if self.ends[0] is End.WALL else np.empty(0)
+        edges = np.concatenate(
+            [self.edges[0] - low, self.edges, self.edges[-1] + margin(self.widths[-1])]
+        )
+        return self.between(edges, is_even), slice(len(low), len(low) + self.cells)
+
     def part(self, start: int, stop: int) -> Self:
         return replace(self, edges=self.edges[start : stop + 1], ends=WALLS)
+
+
+def _is_fast(count: int) -> bool:
+    return bool(next_fast_len(count, real=True) == count)

@@ -169,12 +169,17 @@ class Mesh(ABC):
     def volume(self) -> float:
         return float(self.volumes.sum())
 
-    def integrate(self, values: Array) -> float:
-        return float(np.add.reduce(values * self.volumes, axis=None))
+    def integrate(self, values: Array, weights: Sequence[Array] = ()) -> float:
+        """Over the mesh, one axis at a time; with the cells' volumes along each, unless given."""
+        for along in reversed(weights or [axis.volumes for axis in self.intervals]):
+            values = values @ along
+        return float(values)
 
     def second_moment(self, density: Array) -> float:
-        return float(np.vdot(density, self._squares))
-
-    @cached_property
-    def _squares(self) -> Array:
-        return self.volumes * sum(place**2 for place in self.places.values())
+        return sum(
+            self.integrate(
+                density,
+                [a.volumes * a.centers ** (2 * (k == n)) for k, a in enumerate(self.intervals)],
+            )
+            for n in range(len(self.axes))
+        )

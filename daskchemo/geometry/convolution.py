@@ -16,10 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import digamma
 
-from ..compute.aligned import aligned
-from ..compute.arrays import Array
-from ..compute.compile import inner, kernel
-from ..compute.lanes import LANES, load, spread, store
+from ..compute.kernels import LANES, Array, aligned, inner, kernel, load, spread, store
 
 Quantity = Literal["potential", "gradient", "face gradient"]
 NODES = 2 * LANES

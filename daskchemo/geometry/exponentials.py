@@ -6,10 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..compute.aligned import aligned
-from ..compute.arrays import Array
-from ..compute.compile import kernel
-from ..compute.lanes import LANES, load, spread, store, total
+from ..compute.kernels import LANES, Array, aligned, kernel, load, spread, store, total
 from .interval import Interval
 
 _SQUARINGS = 6  # take a term's decay to that of the term one lane on

@@ -13,7 +13,7 @@ _GROWTH = 12.0  # neighbours differ in width by at most this over grid.cells
 _CORE = 0.5  # of a peak's half width: cells stop shrinking inside it
 _TOO_COARSE, _TOO_FINE = 1.3, 0.6  # cell widths, against the wanted ones, that force a new mesh
 _NARROWEST = 1e-11  # of the extent; below this, round-off in positions spoils the widths
-_LEAST_THINNING = 0.25
+_LEAST_THINNING = 0.25  # the least share of the wanted cells with which a mesh at its limit goes on
 _COMPACT = 3.0  # a spike's half width over its narrowest peak's
 Site = tuple[float, float, float]  # of fine cells: a position, a half width and a weight
 

@@ -61,24 +61,6 @@ class Interval(Axis):
     def displacement(self, cosines: Array, lengths: Array) -> Array:
         """How far along the axis a straight run takes a cell, over (…, face, length)."""
 
-    def widened(self, reach: float) -> tuple[Self, int]:
-        """With cells added to `reach` past each wall, and how many of them come first."""
-        has_lower_wall = self.ends[0] is End.WALL
-        if self.even and reach < self.edges[-1]:
-            extra = int(reach / self.widths[0]) + 2
-            before = extra if has_lower_wall else 0
-            extent = self.edges[-1] + extra * self.widths[0]
-            return self.spanning(extent, self.cells + extra + before, self.ends), before
-        growth = min(0.15, 12 / self.cells)  # from cell to cell, as on a graded mesh
-
-        def outward(width: float) -> Array:
-            count = int(np.arcsinh(growth * reach / width) / growth) + 2
-            return width / growth * np.sinh(growth * np.arange(1, count + 1))
-
-        first = self.edges[0] - outward(self.widths[0])[::-1] if has_lower_wall else np.empty(0)
-        edges = np.concatenate([first, self.edges, self.edges[-1] + outward(self.widths[-1])])
-        return self.between(edges), len(first)
-
     def _rise(self, gradient: Array) -> Array:
         """A field less its value in the first cell, from its gradient at the faces."""
         return np.concatenate([[0.0], np.cumsum(gradient[1:-1] * self.gaps[1:-1])])

@@ -1,6 +1,5 @@
 """The modes of the second difference along one axis, in which field equations separate."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,7 +9,6 @@ from scipy import fft
 from ..compute.arrays import Array
 from .line import Line
 
-_MARGIN = 1 / 8  # of the domain's length, beyond each wall
 _CHARGES, _SAMPLES = 20, 64  # along a axis of the domain, and of the margin's rim
 
 
@@ -60,29 +58,6 @@ def _graded_modes(axis: Line, grounded: bool) -> Modes:
     singular[-1] *= grounded
     forward, backward = (shapes * root).T, shapes / root
     return Modes(singular**2, lambda values: values @ forward, lambda modes: modes @ backward)
-
-
-def with_margins(axis: Line, reach: float) -> tuple[Line, slice]:
-    """A axis continued beyond both walls, at least as far as `reach`; and where it lies in that."""
-    distance = max(_MARGIN * axis.length, 1.5 * reach + 3 * axis.widths[[0, -1]].max())
-    if axis.even and distance < axis.length / 2:
-        width = axis.widths[0]
-        extra = math.ceil(distance / width)
-        while fft.next_fast_len(axis.cells + 2 * extra, True) > axis.cells + 2 * extra:
-            if axis.cells % 2 and extra > 2 * distance / width:
-                break
-            extra += 1
-        edges = axis.edges[0] + width * np.arange(-extra, axis.cells + extra + 1.0)
-        return axis.between(edges, even=True), slice(extra, extra + axis.cells)
-    ratio = 1 + min(0.15, 8 / axis.cells)
-
-    def stretched(width: float) -> Array:
-        count = math.ceil(math.log(1 + (ratio - 1) * distance / width, ratio))
-        return np.cumsum(width * ratio ** np.arange(1.0, count + 1))
-
-    low, high = stretched(axis.widths[0]), stretched(axis.widths[-1])
-    edges = np.concatenate([axis.edges[0] - low[::-1], axis.edges, axis.edges[-1] + high])
-    return axis.between(edges), slice(len(low), len(low) + axis.cells)
 
 
 class Rim:

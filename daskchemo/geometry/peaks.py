@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compute.arrays import Array
-from ..compute.compile import inner, kernel
+from ..compute.kernels import Array, inner, kernel
 from .axis import Axis
 from .base import Peak
 
-_LEAST_SHARE = 1e-3  # of the mass; a lighter bump is a ripple
-_MOST_PEAKS = 200
-_CLEAR_DIP = 0.9  # of the height of the lower of two maxima
+LEAST_SHARE = 1e-3  # of the mass; a lighter bump is a ripple
+_MOST_PEAKS = 200  # the tallest; this bounds the cost of a look at noise
+CLEAR_DIP = 0.9  # of the height of the lower of two maxima
 # Half widths over the domain: a jump is not followed further, and equal cells do for the gentle.
 _STEEPEST_FRONT, _GENTLEST_FRONT = 1e-4, 0.1
 
@@ -23,7 +22,7 @@ def find_peaks(edges: Array, volumes: Array, density: Array) -> list[Peak]:
     A maximum on the flank of a taller one counts if the dip between them is clear.
     """
     density, tops = np.ascontiguousarray(density), np.empty(len(density) // 2 + 1, np.int64)
-    least_mass = _LEAST_SHARE * float(density @ volumes)
+    least_mass = LEAST_SHARE * float(density @ volumes)
     tops = tops[: _find_tops(density, least_mass / volumes.sum(), tops)]
     if len(tops) > 1:
         tops = tops[np.argsort(-density[tops], kind="stable")[:_MOST_PEAKS]]
@@ -37,7 +36,7 @@ def find_fronts(mesh: Axis, density: Array, peaks: list[Peak]) -> list[Peak]:
     A front's half width is 0.7 of the length that the whole range of ρ takes at its slope.
     """
     rise = np.ptp(density)
-    if not rise > _LEAST_SHARE * density.max():
+    if not rise > LEAST_SHARE * density.max():
         return []
     slopes = np.abs(np.diff(mesh.padded(density))) / mesh.gaps
     widths = np.maximum(0.7 * rise / np.maximum(slopes, 1e-300), _STEEPEST_FRONT * mesh.length)
@@ -72,9 +71,9 @@ def _find_tops(density: Array, least: float, tops: NDArray[np.int64]) -> int:
         if i < last and height < density[i + 1]:
             continue
         before = density[tops[count - 1]] if count else 0.0
-        if height < before and dip >= _CLEAR_DIP * height:
+        if height < before and dip >= CLEAR_DIP * height:
             continue
-        if count and before < height and dip >= _CLEAR_DIP * before:
+        if count and before < height and dip >= CLEAR_DIP * before:
             count -= 1
         tops[count], count, dip = i, count + 1, height
     return count
@@ -92,7 +91,7 @@ def _descent(
     while 0 <= at + step < len(density):
         here, following = density[at], density[at + step]
         if following > ceiling:
-            return (0.0 if dip < _CLEAR_DIP * density[top] else np.nan), 0.0
+            return (0.0 if dip < CLEAR_DIP * density[top] else np.nan), 0.0
         if following < level:
             part, center = (here - level) / (here - following), 0.5 * (edges[at] + edges[at + 1])
             gap = 0.5 * (edges[at + step] + edges[at + step + 1]) - center

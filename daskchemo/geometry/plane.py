@@ -63,14 +63,6 @@ class Plane(Mesh):
             )
         return found
 
-    def integrate(self, values: Array) -> float:
-        return float(self.x.widths @ np.einsum("ij,j->i", values, self.y.widths))
-
-    def second_moment(self, density: Array) -> float:
-        over_y = np.einsum("ij,j->i", density, self.y.widths)
-        over_x = np.einsum("ij,i->j", density, self.x.widths)
-        return self.x.second_moment(over_y) + self.y.second_moment(over_x)
-
     def peaks(self, density: Array) -> list[Peak]:
         from .plane_peaks import find_summits  # compiled, and not needed to read a store
 

@@ -5,27 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..compute.compile import kernel
+from ..compute.kernels import Array, kernel
 from .base import Peak
 from .line import Line
+from .peaks import CLEAR_DIP, LEAST_SHARE
 
-_LEAST_SHARE = 1e-3  # of the mass; a lighter bump is a ripple
-_MOST_TOPS = 48
-_CLEAR_DIP = 0.9  # of a top's height, on the way to a taller one
+_MOST_TOPS = 48  # the tallest; each refines whole rows and columns, so more would refine them all
 
 
 def find_summits(x: Line, y: Line, density: Array, mass: float) -> list[Peak]:
     """The tallest maxima that fall to half their height, each as wide as its narrower cut."""
     peaks = []
     density = np.require(density, float, ["C", "W"])
-    tops = _tops(density, _LEAST_SHARE * mass / (x.length * y.length), x.periodic)
+    tops = _tops(density, LEAST_SHARE * mass / (x.length * y.length), x.periodic)
     for top in tops[np.argsort(-density.flat[tops], kind="stable")[:_MOST_TOPS]].tolist():
         i, j = divmod(top, y.cells)
         across, up = _cut(x, density[:, j], i), _cut(y, density[i], j)
         if across is None or up is None or across.cells == up.cells == np.inf:
             continue
-        if 4 * across.half_width * up.half_width * density[i, j] > _LEAST_SHARE * mass:
+        if 4 * across.half_width * up.half_width * density[i, j] > LEAST_SHARE * mass:
             half_width = min(across.half_width, up.half_width)
             peaks.append(Peak([across.position, up.position], half_width, min(across[2], up[2])))
     return peaks
@@ -93,7 +91,7 @@ def _measure(
         for passed in range(count - 1 if periodic else (top if step < 0 else count - 1 - top)):
             there, gap = (here + step) % count, gaps[here + (step > 0)]
             if values[there] > height:
-                if lowest > _CLEAR_DIP * height:
+                if lowest > CLEAR_DIP * height:
                     return position, half_width, np.nan
                 break
             if values[there] < height / 2:

@@ -56,15 +56,19 @@ def _moments(mesh: Axis, cells: Any, origin: Array) -> tuple[Array, Array]:
     return offset + tilt, offset**2 + spread + 2 * offset * tilt
 
 
+def cubic_weights(nodes: Array, points: Array) -> tuple[Any, Array]:
+    """For each point: the first of the four rising nodes around it, and their Lagrange weights."""
+    first = np.clip(np.searchsorted(nodes, points) - 2, 0, len(nodes) - 4)
+    near = nodes[first[..., None] + np.arange(4)]
+    others = near[..., [[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]]]
+    return first, ((points[..., None, None] - others) / (near[..., None] - others)).prod(axis=-1)
+
+
 def face_transfer(before: Axis, after: Axis) -> Any:
     """Cubic interpolation between the left faces of the cells. The last face repeats the first."""
     old, new = before.edges, after.edges[:-1]
-    stencil = np.clip(np.searchsorted(old, new) - 2, 0, len(old) - 4)[:, None] + np.arange(4)
-    nodes = old[stencil]
-    weights = np.ones_like(nodes)
-    for own in range(4):
-        for other in {0, 1, 2, 3} - {own}:
-            weights[:, own] *= (new - nodes[:, other]) / (nodes[:, own] - nodes[:, other])
+    first, weights = cubic_weights(old, new)
+    stencil = first[:, None] + np.arange(4)
     return _sparse(weights, stencil % before.cells, np.arange(len(new)), (len(new), before.cells))
 
 

@@ -1,5 +1,25 @@
 """The equations' coefficients, initial data and chemoattractant. Knows nothing of stepping."""
 
+from .algebra import ZERO, apply, derivative, is_of_velocity, jumps, leaves, speed_power
+from .chemicals import Chemical, are_linear, has_uniform_slopes, reacting_groups
+from .evaluation import Values, evaluator
 from .physics import Model
+from .terms import fault
 
-__all__ = ["Model"]
+__all__ = [
+    "ZERO",
+    "Chemical",
+    "Model",
+    "Values",
+    "apply",
+    "are_linear",
+    "derivative",
+    "evaluator",
+    "fault",
+    "has_uniform_slopes",
+    "is_of_velocity",
+    "jumps",
+    "leaves",
+    "reacting_groups",
+    "speed_power",
+]

@@ -23,7 +23,6 @@ _SLOPES = {
     "hypot": "a/sqrt(a^2 + b^2), b/sqrt(a^2 + b^2)",
     "erf": "exp(-a^2)/sqrt(atan(1))", "erfc": "-exp(-a^2)/sqrt(atan(1))",
 }  # fmt: skip
-VELOCITIES = ("speed", "v", "vx", "vy")  # the names of a cell's own velocity
 
 
 def simplified(tree: Node, known: Mapping[Node, Node]) -> Node:
@@ -117,11 +116,7 @@ def jumps(*trees: Node) -> list[Node]:
 
 def is_of_velocity(tree: Node) -> bool:
     """Whether a formula depends on the velocity, or on anything sensed along the way."""
-    return any(leaf.operation != "name" or _is_velocity(leaf) for leaf in leaves(tree))
-
-
-def _is_velocity(leaf: Node) -> bool:
-    return leaf.operation == "name" and leaf.parts[0] in VELOCITIES
+    return any(leaf.operation != "name" for leaf in leaves(tree))
 
 
 @lru_cache(maxsize=256)
@@ -134,7 +129,7 @@ def speed_power(tree: Node) -> float | None:
     if tree.is_leaf:
         if operation in ("ahead", "behind"):
             return None
-        return float(operation == "along" or _is_velocity(tree))
+        return float(operation in ("along", "velocity"))
     powers = [p for part in tree.parts if (p := speed_power(part)) is not None]
     if len(powers) < len(tree.parts):
         return None

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from ..case.formula import Node, name
 
@@ -39,15 +40,6 @@ class Values(dict[Node, Any]):
         return self.apply(np.sign, z)
 
 
-def _special(function: str) -> Callable[[Any], Any]:
-    def apply(z: Any) -> Any:
-        from scipy import special  # slow to import, and seldom needed
-
-        return getattr(special, function)(z)
-
-    return apply
-
-
 def _where(share: Any, chosen: Any, other: Any) -> Any:
     """A share between 0 and 1 blends the two; what is not chosen need not be finite."""
     blend = other + share * np.subtract(chosen, other)
@@ -68,8 +60,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "^": np.power,
     "min": np.minimum,
     "max": np.maximum,
-    "erf": _special("erf"),
-    "erfc": _special("erfc"),
+    "erf": special.erf,
+    "erfc": special.erfc,
     "blend": _where,
     "equal": lambda a, b: np.equal(a, b).astype(float),
 }

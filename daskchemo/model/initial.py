@@ -87,7 +87,7 @@ def _first_fault(model: Model, start: Start) -> str:
     places = start.mesh.places
     values = Values.named({**places, "t": 0.0, "rho": start.density})
     for word in VELOCITY[model.case.model.geometry]:
-        values[name(word)] = model.velocities.speeds[-1]
+        values[Node("velocity", (word,))] = model.velocities.speeds[-1]
     for word, chemical in model.chemicals.items():
         if chemical.kind == "given":
             with np.errstate(all="ignore"):

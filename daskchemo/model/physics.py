@@ -14,7 +14,7 @@ from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import Velocities, geometry_of
 from ..geometry.velocities import unit_rule
-from .algebra import ONE, VELOCITIES, ZERO, apply, is_of_velocity, jumps, leaves, simplified
+from .algebra import ONE, ZERO, apply, is_of_velocity, jumps, leaves, simplified
 from .chemicals import Chemical, chemicals_of
 from .terms import Term, terms_of, tree_of
 
@@ -147,7 +147,7 @@ class Model:
     def forms_fronts(self) -> bool:
         """False if cells only diffuse at one rate and climb the potential, which makes peaks."""
         senses = {Node(sense, (POTENTIAL,)) for sense in ("along", "ahead", "behind")}
-        others = {leaf for leaf in self.leaves - senses if leaf.parts[0] not in VELOCITIES}
+        others = {leaf for leaf in self.leaves - senses if leaf.operation != "velocity"}
         return bool(others or self.chemicals or self.switches or self.growth != ZERO)
 
     @cached_property

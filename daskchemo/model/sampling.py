@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..case.files import Request, read_field
+from ..case.files import Request, field_of, read_field
 from ..case.values import names_a_file
 from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import Mesh, geometry_of
 from .evaluation import Values, evaluator
-from .matrices import field_of, field_sampler, onto_velocities
+from .matrices import field_sampler, onto_velocities
 from .physics import Model
 from .terms import Term, fault
 

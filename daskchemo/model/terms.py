@@ -8,7 +8,7 @@ import numpy as np
 
 from ..case import Case
 from ..case.formula import Node, name, number, parse
-from ..case.names import POTENTIAL, formulas
+from ..case.names import POTENTIAL, VELOCITY, formulas
 from .algebra import simplified
 from .evaluation import Values, evaluator
 
@@ -28,6 +28,8 @@ def tree_of(case: Case, text: float | str) -> Node:
         return number(text)
     constants = {"eps": case.model.eps, "pi": math.pi, **case.parameters}
     known = {name(word): number(value) for word, value in constants.items()}
+    for word in VELOCITY[case.model.geometry]:  # in another geometry, it may name a chemical
+        known[name(word)] = Node("velocity", (word,))
     if not case.kinetic:
         for chemical in (*case.chemicals, POTENTIAL):
             for sense in ("ahead", "behind"):

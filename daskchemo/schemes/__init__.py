@@ -1,7 +1,7 @@
 """Advancing one block: compiled functions on plain arrays. Knows nothing of Dask or files."""
 
 from ..compute.team import ALONE, Piece, Team
-from ..stepping.failure import StepFailed
+from ..stepping import StepFailed
 from .base import Error, Reading, Saved, Scheme, State, Steps
 from .choice import build_scheme, resolve_scheme
 from .memory import memory_needed, values_per_cell

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, Self
 
@@ -11,7 +11,7 @@ import numpy as np
 from ..case import Case
 from ..compute.arrays import Array
 from ..compute.team import ALONE, Piece, Team, whole
-from ..geometry.base import Grader, Peak
+from ..geometry import Grader, Peak
 from ..model import Model
 from ..model.initial import Start
 from .memory import memory_needed
@@ -185,11 +185,6 @@ class Scheme(ABC):
         """Together: the state from the `pieces` of any number of blocks."""
         return saved.load_piece("state", self.piece)
 
-    def gradient(self, density: Array) -> Array:
-        """∂S at the cell centres."""
-        faces = self.face_gradient(density)
-        return (faces[:-1] + faces[1:]) / 2
-
     def isotropic(self, density: Array) -> Array:
         """f = ρF on the velocity nodes, cells first."""
         return np.multiply.outer(density, self.model.velocities.on_nodes(self.model.equilibrium))
@@ -197,7 +192,3 @@ class Scheme(ABC):
     @cached_property
     def grading(self) -> Grader:
         return self.mesh.grading(self.case)
-
-    @cached_property
-    def face_gradient(self) -> Callable[[Array], Array]:
-        return self.mesh.potential_gradient()

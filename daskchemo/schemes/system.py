@@ -6,24 +6,27 @@ from functools import cached_property
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..compute.reductions import largest
+from ..compute.kernels import Array, largest
 from ..errors import InputError
-from ..fields.chemistry import Chemistry
-from ..fields.drift import Drift
-from ..fields.drift_diffusion import DriftDiffusion
-from ..fields.faults import diagnose
-from ..fields.growth import Growth
-from ..fields.influence import influence
-from ..fields.patch import Patch
-from ..fields.reactions import rate_of_change
-from ..fields.tape import Immediate, Tape
-from ..fields.values import Fields, InCells
-from ..model import Model
-from ..model.algebra import ZERO
+from ..fields import (
+    Chemistry,
+    Drift,
+    DriftDiffusion,
+    Fields,
+    Growth,
+    Immediate,
+    InCells,
+    Patch,
+    Tape,
+    centered,
+    centered_slope,
+    diagnose,
+    influence,
+    rate_of_change,
+)
+from ..model import ZERO, Model
 from ..model.initial import Start
-from ..stepping.failure import StepFailed
-from ..stepping.norm import NOTHING, ErrorNorm
+from ..stepping import NOTHING, ErrorNorm, StepFailed
 from .base import Error
 from .tolerance import MOST_LOOSENESS, looseness_limits, tolerance_now, tolerance_of
 
@@ -129,6 +132,15 @@ class System:
             low = self.team.bounds(values)[0]
             if not (low > 0 or (low == 0 and key == "model.diffusivity")):
                 raise diagnose(self.fields)
+
+    def gradient(self, state: FieldState, word: str) -> list[Array]:
+        """A field's derivative along each axis, at the centres."""
+        fields, patch = self.fields, self.patch
+        if word not in fields.rows:
+            return [centered(fields.potential_gradient(state.fields[0]), 0)]
+        values, has_slope = state.fields[fields.rows[word]], fields.has_slope_at_walls(word)
+        padded = patch.padded(Immediate(), values, has_slope)
+        return [centered_slope(patch, padded, axis) for axis in patch.axes]
 
     def transport(self) -> DriftDiffusion:
         """The limit's flux, for the present fields."""

@@ -6,12 +6,14 @@ import numpy as np
 
 from ..case import Case
 from ..compute.arrays import Array
-from ..fields.patch import Patch
-from ..stepping.norm import RIPPLE
+from ..fields import Patch
+from ..stepping import RIPPLE
 
-# With these, steps and cells err about equally on the reference cases of docs/accuracy.md.
+# On the paper's peaks at 400 cells, the steps then err by 1e-5 to 2e-5 in max ρ, and the mesh by at
+# least ten times as much. A long run needs that margin, since errors add up.
 _USUAL, _USUAL_CELLS = 4e-6, 400
-_TIGHTEST, _LOOSEST = 1e-9, 1e-4
+_TIGHTEST = 1e-9  # a thousand steps then err by 1e-6, and the solves are still clear of round-off
+_LOOSEST = 1e-4  # a hundred steps then err by 1%
 # The looseness at which a collapse's pace is as far off from its steps as from its cells.
 MOST_LOOSENESS = 25.0
 _FINE = 10.0  # the base width over a cell's, from which its tolerance may be looser

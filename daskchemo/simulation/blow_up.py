@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_LEAST_GROWTH = 16.0
+_LEAST_GROWTH = 16.0  # the fit takes three doublings, and one more must come before them
 LAST_MOMENT = 3e-5  # of the time; within it a peak is so narrow that its growth can be erratic
 
 

@@ -14,7 +14,7 @@ from ..case import Case, stored_case
 from ..errors import NeedsMemory, WriteError
 from ..host.blas import one_blas_thread
 from ..schemes import build_scheme
-from ..stepping.failure import StepFailed, StepTooShort
+from ..stepping import StepFailed, StepTooShort
 from ..store.checkpoint import INPUT, Checkpoint
 from ..store.files import Files
 from ..store.format import UNFINISHED, read_root

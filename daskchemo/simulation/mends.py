@@ -1,7 +1,7 @@
 """What to tell the user when a run cannot go on."""
 
 from ..schemes import Scheme
-from ..stepping.failure import FormulaFailed, NoConvergence, StepFailed, StepTooShort
+from ..stepping import FormulaFailed, NoConvergence, StepFailed, StepTooShort
 
 _BRIEF = 1e-12  # of the time; what happens within less cannot be followed
 

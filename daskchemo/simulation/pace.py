@@ -9,15 +9,14 @@ from dataclasses import dataclass, field
 
 from ..blocks import Blocks
 from ..schemes import Reading, Steps
-from ..stepping import controller
-from ..stepping.failure import FormulaFailed, StepFailed, StepTooShort
+from ..stepping import FormulaFailed, StepFailed, StepTooShort, controller
 
 _GROWTH_PER_SEGMENT = 0.02  # in max ρ or max |∇S|, between looks
 _WORK_PER_CALL = 1e9  # value updates, about a second; bounds the wait after Ctrl-C
 # A look gathers ρ in one place. On a long axis, spacing looks by its length keeps their cost for
 # each step from growing with it.
 _CELLS_PER_STEP = 1000
-_MANY_STEPS = 50
+_MANY_STEPS = 50  # beyond five times the last doubling, before a collapse counts as stalled
 _JUST_PAST = 1e-6  # of the time
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.algebra import ZERO
+from ..model import ZERO
 from ..schemes import Scheme
 from .blow_up import extrapolate, follow_climb
 from .watch import EXTINCT, Observation
@@ -26,9 +26,10 @@ _NOTICED = 1e-2  # a relative change in an answer
 _NOTICED_AT_FIRST_ORDER = 4e-2  # as much as the least cells across a peak allow
 _FREE_RUN = 3.3  # half widths; fitted, with `turning_error`, to runs from ε = 0.05 to 3
 _NEGATIVE = 1e-5  # of the largest ρF
-_COARSE_STEP = 1e-3
+_COARSE_STEP = 1e-3  # the error of one fixed step: ten such make a noticed change
 _SPIKE = 1e-4  # of the extent
-_WINDOW, _MANY_STEPS = 500, 2e5
+_WINDOW = 500  # steps, over which the pace is judged
+_MANY_STEPS = 2e5  # which take minutes even on a small mesh
 
 
 @dataclass

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..compute.reductions import bounds, largest
+from ..compute.kernels import Array, bounds, largest
 from ..geometry import Peak
 from ..schemes import Reading, Scheme, StepFailed
 
@@ -34,8 +33,6 @@ def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
     if low < 0 and mesh.integrate(np.abs(density)) > max(1e3 * mass, EXTINCT):
         raise StepFailed("the density oscillates, with large negative values")
     fields = {"rho": density, **reading.fields}
-    if "grad_s" not in fields:
-        fields["grad_s"] = scheme.gradient(density)
     fronts = {"rho": (low, height)}
     for name, chemical in case.chemicals.items():
         ends = bounds(fields[name].ravel())

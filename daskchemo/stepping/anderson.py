@@ -8,9 +8,7 @@ import math
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..compute.compile import kernel
-from ..compute.reductions import dot, largest
+from ..compute.kernels import Array, dot, kernel, largest
 
 
 class Anderson:

@@ -16,9 +16,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..compute.compile import kernel
-from ..compute.reductions import bounds, largest
+from ..compute.kernels import Array, bounds, kernel, largest
 from ..compute.team import Team
 from .failure import NoConvergence, StepFailed
 from .norm import NOTHING, allowed

@@ -4,9 +4,7 @@ import math
 
 import numpy as np
 
-from ..compute.arrays import Array
-from ..compute.compile import inner, kernel
-from ..compute.reductions import largest
+from ..compute.kernels import Array, inner, kernel, largest
 from ..compute.team import Team
 
 _TAIL = 0.01  # of a field's largest value: below this its error is measured absolutely

@@ -9,8 +9,7 @@ and at its end. Those are `slopes`, `early` and `late`.
 
 import math
 
-from ..compute.arrays import Array
-from ..compute.compile import kernel
+from ..compute.kernels import Array, kernel
 
 GAMMA = 1 - math.sqrt(0.5)
 _ERROR_CONSTANT = 3 * GAMMA**2 - 2 * GAMMA**3 - 1 / 6  # of z³ in the method's exp(z), less 1/6
@@ -26,11 +25,6 @@ def second_known(start: Array, first: Array) -> None:
     """Turn Y₁ into what the second stage knows, y + (1 - γ)Δt L(Y₁). Both arrays are flat."""
     for i in range(len(start)):
         first[i] = start[i] + (1 - GAMMA) / GAMMA * (first[i] - start[i])
-
-
-def second_guess(dt: float, known: Array, slopes: Array, early: Array) -> Array:
-    """y_new, if L goes on in a straight line."""
-    return known + dt * (early - (1 - GAMMA) * slopes)
 
 
 def local_error(dt: float, slopes: Array, early: Array, late: Array) -> Array:

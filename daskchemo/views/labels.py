@@ -1,5 +1,6 @@
 """The words on a plot."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -121,7 +122,7 @@ def _part(key: str, value: Any) -> str:
     if value == "" or (key == "store" and "://" in value and not value.endswith(".zarr")):
         return ""
     if key == "store":
-        return plain(value.rpartition("/")[2].removesuffix(".zarr"))
+        return plain(os.path.basename(value).removesuffix(".zarr"))
     return field_label(value) if key == "field" else setting(key, value)
 
 

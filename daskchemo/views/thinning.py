@@ -47,11 +47,6 @@ def value_range(values: Array, log: bool) -> Span:
     return max(top * 10.0**-LOG_DECADES, low / 2), top
 
 
-def heights(values: Array, log: bool) -> tuple[Array, Span]:
-    """The values, with the limits of their axis."""
-    return values, value_range(values, log)
-
-
 def extreme_indices(values: Array, start: int, stop: int) -> Indices:
     """All the indices in a range, or if they are many, those of each bin's least and greatest."""
     size = -(-(stop - start) // _BINS)

@@ -73,13 +73,16 @@ def _combined(inner):
     )
 )
 def test_a_power_of_speed_is_claimed_only_where_it_holds(text):
+    v_leaf, speed_leaf = (Node("velocity", (word,)) for word in ("v", "speed"))
+    tree = simplified(tree_of(text), {name("v"): v_leaf, name("speed"): speed_leaf})
+
     def at(v):
-        values = Values.named({"v": v, "speed": abs(v), "x": 0.7})
+        values = Values({v_leaf: v, speed_leaf: abs(v), name("x"): 0.7})
         values[Node("along", ("S",))] = 1.9 * v
         with np.errstate(all="ignore"):
-            return evaluator(tree_of(text))(values)
+            return evaluator(tree)(values)
 
-    if (power := speed_power(tree_of(text))) is not None:
+    if (power := speed_power(tree)) is not None:
         for sign in (1.0, -1.0):
             if np.isfinite(unit := at(sign)):
                 assert at(sign / 4) == pytest.approx(unit / 4**power, rel=1e-9)

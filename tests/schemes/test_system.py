@@ -90,3 +90,13 @@ def test_a_chain_of_chemicals_that_start_from_nothing(geometry):
     result = daskchemo.run(small(geometry=geometry, end=2, **keys, **chain), progress=False)
     exact = 1 - np.exp(-2) * sum(2**n / np.prod(range(1, n + 1)) for n in range(6))  # Erlang's law
     assert float(daskchemo.frame(result).F.mean()) == pytest.approx(exact, rel=2e-3)
+
+
+@pytest.mark.parametrize("geometry", ["radial", "plane"])
+def test_a_chemical_may_have_the_name_that_velocity_has_on_the_line(geometry):
+    def density(word):
+        keys = {f"chemicals.{word}.source": "rho", f"chemicals.{word}.initial": 1, "cells": 16}
+        case = small(geometry=geometry, eps=0.5, end=0.1, tumbling=f"{word}/10", **keys)
+        return final_density(daskchemo.run(case, progress=False))
+
+    np.testing.assert_array_equal(density("v"), density("w"))

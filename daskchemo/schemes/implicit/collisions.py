@@ -2,17 +2,11 @@
 
 import numpy as np
 
-from ...compute.arrays import Array
-from ...compute.compile import kernel
+from ...compute.kernels import Array, kernel
 from ...compute.team import Team
-from ...fields.drift_diffusion import leanings, leans_exactly
-from ...fields.nodes import Nodes
-from ...fields.senses import Senses
-from ...fields.sites import Sites, all_sites
-from ...fields.tape import Tape
-from ...fields.values import Fields
-from ...geometry.directions import Directions
-from ...model.algebra import ZERO, apply
+from ...fields import Fields, Nodes, Senses, Sites, Tape, all_sites, leanings, leans_exactly
+from ...geometry import Directions
+from ...model import ZERO, apply
 from .terms import Terms
 from .tumbling import Tumbling
 from .turning import Speeds, TurningModes

@@ -1,8 +1,7 @@
 """The implicit solver of the limit ε = 0, on the line or along a radius."""
 
 from ...compute.arrays import Array
-from ...fields.drift import Drift
-from ...fields.drift_diffusion import DriftDiffusion
+from ...fields import Drift, DriftDiffusion
 from ..base import EVERY
 from .state import State
 from .stepper import ImplicitScheme

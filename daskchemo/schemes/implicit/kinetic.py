@@ -8,19 +8,15 @@ from typing import Any, Self
 import numpy as np
 
 from ...case import Case
-from ...compute.aligned import aligned
-from ...compute.arrays import Array
-from ...compute.lanes import LANES
-from ...compute.reductions import bounds, largest
+from ...compute.kernels import LANES, Array, aligned, bounds, largest
 from ...compute.team import ALONE, Piece, Team, in_order, whole
-from ...fields.drift_diffusion import DriftDiffusion
-from ...geometry import Interval
-from ...geometry.remap import cell_transfer, face_transfer
-from ...model.algebra import ZERO
+from ...fields import DriftDiffusion
+from ...geometry import Interval, cell_transfer, face_transfer
+from ...model import ZERO
 from ...model.initial import Start
 from ..base import EVERY, Reading, Saved
 from .collisions import Collisions
-from .moments import lowest, moment, rebalance, split_defect
+from .moments import add_isotropic, lowest, moment, split_defect
 from .state import State
 from .stepper import ImplicitScheme
 from .terms import Metric, Terms
@@ -138,7 +134,8 @@ class ImplicitKinetic(ImplicitScheme):
         return found.drift / found.rate, found.pressure / found.rate
 
     def accept(self, density: Array, f: Array) -> None:
-        rebalance(f, density - self.held, self.speeds.equilibrium)
+        """Add the multiple of F that makes f sum to ρ."""
+        add_isotropic(f, density - self.held, self.speeds.equilibrium)
 
     def measure(self, state: State) -> Array:
         """The finest patterns of f over speed and over direction, by group of speeds."""
@@ -170,7 +167,7 @@ class ImplicitKinetic(ImplicitScheme):
         """Their effect on ρ, over that of the last one kept, on the scale of `speed_tail`.
 
         A turning rate has a kink, so its modes fall only as 1/m² and the omitted ones add up.
-        The factors were measured against runs with many more modes.
+        The factors are empirical: with them, the watch warns when ρ is off by about 1%.
         """
         return (self.directions.modes > 1) * (20.0 if self.model.attraction else 2.0)
 

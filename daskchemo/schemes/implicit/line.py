@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.aligned import aligned
-from ...compute.arrays import Array
-from ...compute.compile import kernel
-from ...compute.lanes import LANES, entry, load, store
+from ...compute.kernels import LANES, Array, aligned, entry, kernel, load, store
 from ...geometry.line import join_parities, split_parities
 from .kinetic import EVEN, ODD, ImplicitKinetic
 from .terms import Metric, Terms

@@ -1,8 +1,6 @@
 """Sums of f over velocity, and the drift–diffusion correction of ρ that they give."""
 
-from ...compute.arrays import Array
-from ...compute.compile import kernel
-from ...compute.lanes import LANES, larger, load, smaller, store, total
+from ...compute.kernels import LANES, Array, kernel, larger, load, smaller, store, total
 from .terms import Metric, Terms
 
 
@@ -22,13 +20,10 @@ def moment(f: Array, first_weights: Array, row: int, row_weights: Array, result:
 
 
 @kernel
-def rebalance(f: Array, missing: Array, equilibrium: Array) -> None:
-    """Add the multiple of F that makes f sum to ρ."""
-    cells, _, modes, speeds = f.shape
-    for i in range(cells):
-        for k in range(0, speeds, LANES):
-            at = 2 * i * modes * speeds + k
-            store(f, at, load(f, at) + missing[i] * load(equilibrium, k))
+def add_isotropic(f: Array, density: Array, equilibrium: Array) -> None:
+    for i in range(len(f)):
+        for k in range(len(equilibrium)):
+            f[i, 0, 0, k] += density[i] * equilibrium[k]
 
 
 @kernel

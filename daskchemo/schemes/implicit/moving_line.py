@@ -3,10 +3,7 @@
 from functools import cached_property
 from typing import NamedTuple
 
-from ...compute.aligned import aligned
-from ...compute.arrays import Array
-from ...compute.compile import kernel
-from ...compute.lanes import LANES, entry, load, spread, store
+from ...compute.kernels import LANES, Array, aligned, entry, kernel, load, spread, store
 from .keller_segel import ImplicitKellerSegel
 from .kinetic import EVEN
 from .line import ImplicitLine

@@ -5,8 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ...compute.arrays import Array
-from ...geometry import Interval, Peak
-from ...geometry.spikes import Blend, find_spikes, rooms
+from ...geometry import Blend, Interval, Peak, find_spikes, rooms
 
 _WINDOW = 3.0  # half widths, within which a spike's centre of mass is taken
 _CENTRED = 1e-3  # offset over half width, times room over half width: its push is then slight

@@ -12,12 +12,19 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.aligned import aligned
-from ...compute.arrays import Array
-from ...compute.compile import borrowed, inner, kernel
-from ...compute.lanes import LANES, entry, load, spread, store
-from ...geometry import Interval
-from ...geometry.directions import cosine_basis
+from ...compute.kernels import (
+    LANES,
+    Array,
+    aligned,
+    borrowed,
+    entry,
+    inner,
+    kernel,
+    load,
+    spread,
+    store,
+)
+from ...geometry import Interval, cosine_basis
 from ..base import Attempt
 from .kinetic import ImplicitKinetic
 from .ring_blocks import INNER, OUTER, Factors, add_inverse_times, factorise

@@ -9,9 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...compute.arrays import Array
-from ...compute.compile import borrowed, inner, kernel
-from ...compute.lanes import LANES, larger, least, load, spread, store
+from ...compute.kernels import (
+    LANES,
+    Array,
+    borrowed,
+    inner,
+    kernel,
+    larger,
+    least,
+    load,
+    spread,
+    store,
+)
 
 INNER, OUTER = range(2)  # the rings on either side of a face
 _DROPPED = 0.02  # how much the diagonals left out may change a block, over its mass

@@ -5,9 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ...compute.arrays import Array
-from ...fields.tridiagonal import Tridiagonal
-from ...fields.values import Fields
-from ...stepping.anderson import Anderson
+from ...fields import Fields, Tridiagonal
+from ...stepping import Anderson
 from .moving_mesh import MovingMesh
 
 _NUDGE = 1e-3  # half widths: the step of a finite difference

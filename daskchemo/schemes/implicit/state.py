@@ -8,8 +8,7 @@ import numpy as np
 
 from ...compute.arrays import Array
 from ...compute.team import Piece, whole
-from ...geometry import Interval
-from ...geometry.remap import cell_transfer
+from ...geometry import Interval, cell_transfer
 from ..base import Saved
 from ..system import FieldState
 

@@ -12,21 +12,12 @@ import numpy as np
 
 from ...case import Case
 from ...case.names import POTENTIAL
-from ...compute.arrays import Array
-from ...compute.reductions import bounds, largest
+from ...compute.kernels import Array, bounds, largest
 from ...compute.team import ALONE, Piece, Team
-from ...fields.faults import diagnose
-from ...fields.patch import Patch, centered
-from ...fields.senses import Senses, centered_slope
-from ...fields.tape import Immediate
-from ...fields.tridiagonal import Tridiagonal
-from ...geometry import Interval
-from ...geometry.remap import cell_transfer
+from ...fields import Patch, Senses, Tridiagonal, diagnose
+from ...geometry import Interval, cell_transfer
 from ...model.initial import Start
-from ...stepping import sdirk
-from ...stepping.anderson import Anderson
-from ...stepping.failure import StepFailed
-from ...stepping.norm import NOTHING
+from ...stepping import NOTHING, Anderson, StepFailed, sdirk
 from ...stepping.sdirk import GAMMA
 from ..base import Attempt, Error, Reading, Saved, Scheme
 from ..system import System
@@ -35,10 +26,10 @@ from .growth import LinearisedGrowth
 from .state import State
 from .switching import SwitchingNoise
 
-MOST_PASSES = 30
+MOST_PASSES = 30  # a stage takes 2 to 5; one that needs more than this is quicker in shorter steps
 _SOLVE_ERROR = 0.1  # of the tolerance, that the solve of a stage may leave
 _NOISY = 1e3  # a limit of looseness from which round-off in a long step nears the tolerance
-_NOISY_SOLVE_ERROR = 0.5
+_NOISY_SOLVE_ERROR = 0.5  # so that the solve does not chase that round-off
 
 
 class Middle(NamedTuple):
@@ -150,7 +141,8 @@ class ImplicitScheme(Scheme):
         early = sdirk.slope(dt, fields.known, fields.values)
         before = state.slopes if state.slopes.any() else early  # the first step has none
         fields.known += (1 - GAMMA) * dt * early
-        fields.density[:] = sdirk.second_guess(dt, fields.known[0], before[0], early[0])
+        # The guess at the second stage lets the slope of ρ go on in a straight line.
+        fields.density[:] = fields.known[0] + dt * (early[0] - (1 - GAMMA) * before[0])
         sdirk.second_known(state.f.reshape(-1), f.reshape(-1))
         return Middle(before, early, f, produced)
 
@@ -231,16 +223,12 @@ class ImplicitScheme(Scheme):
         return max(trace, _SOLVE_ERROR / 5 / max(self.contraction, _SOLVE_ERROR / 5 / most))
 
     def read(self, state: State) -> Reading:
-        fields, density = self.system.fields, state.fields[0]
-        found = {word: state.fields[row] for word, row in fields.rows.items() if row}
-        if POTENTIAL in found:
-            has_slope = fields.has_slope_at_walls(POTENTIAL)
-            padded = fields.patch.padded(Immediate(), found[POTENTIAL], has_slope)
-            found["grad_s"] = centered_slope(fields.patch, padded, 0)
+        density, found = (
+            state.fields[0],
+            dict(zip(self.model.chemicals, state.fields[1:], strict=True)),
+        )
+        (found["grad_s"],) = self.system.gradient(state, POTENTIAL)
         return Reading(density, bounds(density)[0] * self.model.equilibrium_range[0], found)
-
-    def gradient(self, density: Array) -> Array:
-        return centered(self.system.fields.potential_gradient(density), 0)
 
     def remap(self, old: Self, state: State) -> State:
         transfer = cell_transfer(old.mesh, self.mesh, state.fields[0])

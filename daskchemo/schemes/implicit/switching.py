@@ -5,16 +5,16 @@ to the cell Péclet number, to and fro. No shorter step removes that, and it doe
 step in which the drift crosses at most a cell may also pass if its error displaces no more.
 """
 
+import numpy as np
+
 from ...case import Case
-from ...compute.arrays import Array
-from ...compute.compile import kernel
-from ...compute.reductions import largest
+from ...compute.kernels import Array, largest
 from ...geometry import Interval
-from ...stepping.norm import NOTHING
+from ...stepping import NOTHING
 from ..tolerance import automatic_tolerance, tolerance_of
 
 # The relative wobble that the flips leave in a chemical, for each unit of the cell Péclet number.
-# It was measured on the built-in `band`.
+# It is an empirical value, which the tests of the travelling band hold to account.
 _WOBBLE = 2e-3
 
 
@@ -31,21 +31,11 @@ class SwitchingNoise:
         self.peclet = min(1.0, largest(drift * gaps / diffusivity))
 
     def size(self, error: Array, density: Array) -> float:
-        """Of an error in ρ, over what is excused."""
-        return _displaced(error, self.mesh.volumes) / (self.peclet * largest(density) + NOTHING)
+        """The most mass that an error in ρ has carried across a face, over what is excused."""
+        carried = np.cumsum(error * self.mesh.volumes) / self.mesh.volumes
+        return largest(carried) / (self.peclet * largest(density) + NOTHING)
 
     @property
     def looseness(self) -> float:
         """The factor on the tolerance of the chemicals."""
         return max(1.0, _WOBBLE * self.peclet / self.tolerance)
-
-
-@kernel
-def _displaced(error: Array, volumes: Array) -> float:
-    """The most mass that an error has carried across a face, as a density."""
-    carried, most = 0.0, 0.0
-    for i in range(len(volumes)):
-        carried += error[i] * volumes[i]
-        if abs(carried) > most * volumes[i]:
-            most = abs(carried) / volumes[i]
-    return most + 0.0 * carried  # keeps a NaN

@@ -6,13 +6,11 @@ from typing import Self
 
 import numpy as np
 
-from ...compute.arrays import Array
-from ...compute.reductions import largest
+from ...compute.kernels import Array, largest
 from ...compute.team import Piece, whole
-from ...fields.tridiagonal import Tridiagonal
+from ...fields import Tridiagonal
 from ...geometry import Peak
-from ...stepping import sdirk
-from ...stepping.failure import StepFailed
+from ...stepping import StepFailed, sdirk
 from ...stepping.sdirk import GAMMA
 from ..base import Attempt, Error, Saved
 from .moving_mesh import MovingMesh, centred_on_spikes

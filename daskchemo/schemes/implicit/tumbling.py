@@ -4,26 +4,28 @@ It couples directions and speeds, so it acts on the f of the pass before. Only i
 the middle of its range does, and the middle joins the losses. That converges while 1 + εa > 0.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ...compute.aligned import aligned
-from ...compute.arrays import Array
-from ...compute.compile import kernel
-from ...compute.lanes import LANES, entry, larger, least, load, smaller, spread, store, total
+from ...compute.kernels import (
+    LANES,
+    Array,
+    aligned,
+    entry,
+    kernel,
+    larger,
+    least,
+    load,
+    smaller,
+    spread,
+    store,
+    total,
+)
 from ...compute.team import Team
-from ...geometry.directions import Directions
+from ...geometry import Directions
 from .terms import Terms
 from .turning import Speeds, TurningModes
-
-
-class _Rates(NamedTuple):
-    """λa at the faces."""
-
-    table: Array
-    scale: Array  # of each speed, if the table has only one
-    middle: Array
 
 
 class Tumbling:
@@ -53,7 +55,7 @@ class Tumbling:
 
     def added_to_known(self, terms: Terms, f: Array, missing: Array) -> Array:
         """Together: the known f, plus this term over the inertia. It acts on f + missing·F."""
-        rates = _Rates(self.modes.values, self.modes.scale, self.middle)
+        rates = self.modes.values, self.modes.scale, self.middle
         nodes = self.directions, self.speeds, self.periodic
         groups = _multiply(rates, nodes, terms.eps, f, missing, self.products)
         gained = self.team.sum(*groups)
@@ -63,7 +65,7 @@ class Tumbling:
 
 @kernel
 def _multiply(
-    rates: _Rates,
+    rates: tuple[Array, Array, Array],
     quadrature: tuple[Directions, Speeds, bool],
     eps: float,
     f: Array,

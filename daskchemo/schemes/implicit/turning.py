@@ -5,14 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...case.formula import Node
-from ...compute.aligned import aligned
-from ...compute.arrays import Array
-from ...compute.compile import kernel
-from ...compute.lanes import LANES, larger, load, spread, store, total
-from ...fields.sites import Sites
-from ...geometry.directions import Directions
-from ...model import Model
-from ...model.algebra import ZERO, speed_power
+from ...compute.kernels import LANES, Array, aligned, kernel, larger, load, spread, store, total
+from ...fields import Sites
+from ...geometry import Directions
+from ...model import ZERO, Model, speed_power
 
 
 class Speeds(NamedTuple):
@@ -78,45 +74,9 @@ class TurningModes:
         self.values = tape.keep(tape.filled(sites.table(tree).values, (2, cosines, faces, count)))
         self.modes = aligned((2, directions.modes, faces, count))
         self.moments = np.empty((max(1, count // LANES), 3, faces))
-        arguments = (self.values, floor, weights, self.modes, self.moments)
-        if cosines == 1:
-            tape.do(_split_one if self.separable else _split, *arguments)
-        else:
-            tape.do(_project, *arguments, directions.projection)
-
-
-@kernel
-def _split_one(table: Array, floor: float, weights: Array, result: Array, moments: Array) -> None:
-    """`_project` for the two directions of a line, at one speed."""
-    faces = table.shape[2]
-    for start in range(0, faces, LANES):
-        at = start if start + LANES <= faces else faces - LANES
-        forward, backward = larger(load(table, at), floor), larger(load(table, faces + at), floor)
-        even, odd = 0.5 * (forward + backward), 0.5 * (forward - backward)
-        store(result, at, even)
-        store(result, faces + at, odd)
-        store(moments, at, weights[0, 0] * even)
-        store(moments, faces + at, weights[1, 0] * odd)
-        store(moments, 2 * faces + at, weights[2, 0] * even)
-
-
-@kernel
-def _split(table: Array, floor: float, weights: Array, result: Array, moments: Array) -> None:
-    """`_project` for the two directions of a line, at whole lanes of speeds."""
-    _, _, faces, speeds = table.shape
-    size = faces * speeds
-    for face in range(faces):
-        for group in range(len(moments)):
-            k = group * LANES
-            at = face * speeds + k
-            forward = larger(load(table, at), floor)
-            backward = larger(load(table, size + at), floor)
-            even, odd = 0.5 * (forward + backward), 0.5 * (forward - backward)
-            store(result, at, even)
-            store(result, size + at, odd)
-            moments[group, 0, face] = total(load(weights, k) * even)
-            moments[group, 1, face] = total(load(weights, speeds + k) * odd)
-            moments[group, 2, face] = total(load(weights, 2 * speeds + k) * even)
+        tape.do(
+            _project, self.values, floor, weights, self.modes, self.moments, directions.projection
+        )
 
 
 @kernel

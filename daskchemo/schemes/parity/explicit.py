@@ -1,6 +1,8 @@
 """What the explicit schemes on one axis share."""
 
 from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -8,8 +10,7 @@ import numpy as np
 from ...case import Case
 from ...compute.arrays import Array
 from ...compute.team import ALONE, Piece, Team
-from ...geometry import Interval
-from ...geometry.remap import cell_transfer
+from ...geometry import Interval, cell_transfer
 from ...model.initial import Start
 from ..base import Reading, Saved, Scheme
 from . import rows as memory
@@ -82,14 +83,20 @@ class ExplicitScheme(Scheme):
 
     def read(self, state: Array) -> Reading:
         team = self.team
-        if team.size == 1:
-            measures = self.measure(state)
-            return Reading(state[0].copy(), -measures.pop("deficit"), numbers=measures)
         own = thin(state[0], relative=_DENSITY_ERROR) if team.rank else state[0]
         rows, parts = zip(*team.gather((own, self.measure(state))), strict=True)
         worst = {name: float(np.max([m[name] for m in parts])) for name in parts[0]}
-        density = np.empty(0) if team.rank else np.concatenate([restore(row) for row in rows])
-        return Reading(density, -worst.pop("deficit"), numbers=worst)
+        if team.rank:
+            return Reading(np.empty(0), np.nan)
+        density = np.concatenate([restore(row) for row in rows])
+        faces = self.potential_gradient(density)
+        return Reading(
+            density, -worst.pop("deficit"), {"grad_s": (faces[:-1] + faces[1:]) / 2}, worst
+        )
+
+    @cached_property
+    def potential_gradient(self) -> Callable[[Array], Array]:
+        return self.mesh.potential_gradient()  # type: ignore[no-any-return]
 
     def edges(self, state: Array, width: int) -> dict[int, Array]:
         """The cells that each neighbour needs as its halo, by its rank."""

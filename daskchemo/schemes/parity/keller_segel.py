@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from ...compute.arrays import Array
-from ...compute.compile import inner, kernel
-from ...fields.drift_diffusion import rough_leaning
+from ...compute.kernels import Array, inner, kernel
+from ...fields import rough_leaning
 from ...geometry import convolution
 from ...geometry.convolution import Convolution, solve
 from ..base import EVERY, Flows, Steps

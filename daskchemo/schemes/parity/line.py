@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...case import Case
-from ...compute.arrays import Array
-from ...compute.lanes import LANES
+from ...compute.kernels import LANES, Array
 from ...compute.team import ALONE, Team
 from ...geometry import Interval, convolution
 from ...geometry.line import join_parities, split_parities

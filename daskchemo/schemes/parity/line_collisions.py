@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compute.arrays import Array
-from ...compute.compile import inlined, inner
-from ...compute.lanes import LANES, lag, larger, load, smaller, store
+from ...compute.kernels import LANES, Array, inlined, inner, lag, larger, load, smaller, store
 
 UPWIND, LAX_WENDROFF, MINMOD = range(3)
 TARGET, KEPT, GAINED, ROOT, PULL = range(5)  # rows of factors: ρ/σ, λ, (1-λ)ρ/σ, √λ, (1-λ)/σ

@@ -13,10 +13,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ...compute.aligned import aligned
-from ...compute.arrays import Array
-from ...compute.compile import inlined, kernel
-from ...compute.lanes import LANES, lag, load, prefetch, store
+from ...compute.kernels import LANES, Array, aligned, inlined, kernel, lag, load, prefetch, store
 from ...geometry.convolution import Convolution, solve
 from .line_collisions import (
     GAINED,

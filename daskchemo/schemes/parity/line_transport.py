@@ -2,8 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ...compute.compile import inlined, inner
-from ...compute.lanes import lag, larger, smaller
+from ...compute.kernels import inlined, inner, lag, larger, smaller
 
 
 class Speed(NamedTuple):

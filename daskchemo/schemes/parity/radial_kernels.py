@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compute.arrays import Array
-from ...compute.compile import inner, kernel
+from ...compute.kernels import Array, inner, kernel
 
 
 class Disc(NamedTuple):

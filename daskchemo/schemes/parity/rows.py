@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.arrays import Array
-from ...compute.lanes import LANES
+from ...compute.kernels import LANES, Array
 
 _HUGE_PAGE = 2**21  # bytes
 

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from ...compute.arrays import Array
-from ...compute.compile import kernel
-from ...compute.reductions import bounds, largest
+from ...compute.kernels import Array, bounds, kernel, largest
 from .rows import padded
 
 _TILE = 2**13  # cells

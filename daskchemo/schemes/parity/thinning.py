@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...compute.arrays import Array
-from ...compute.compile import kernel
+from ...compute.kernels import Array, kernel
 
 _SHORT = 2048  # values; a row no longer than this is sent as it is
 

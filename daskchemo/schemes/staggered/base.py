@@ -12,9 +12,7 @@ from ...case import Case
 from ...case.names import POTENTIAL
 from ...compute.arrays import Array
 from ...compute.team import ALONE, Piece, Team
-from ...fields.patch import LEAST_SIDE, Faces, Patch, arrangement, centered
-from ...fields.senses import centered_slope
-from ...fields.tape import Immediate
+from ...fields import LEAST_SIDE, Faces, Patch, arrangement, centered
 from ...geometry import Plane
 from ..base import Attempt, Reading, Saved, Scheme
 from ..system import FieldState, System
@@ -120,13 +118,8 @@ class Staggered(Scheme):
 
     def _steepness(self, state: State) -> Array:
         """|∇S|; with no S, that of the first chemical."""
-        fields = self.system.fields
-        word = POTENTIAL if POTENTIAL in fields.rows else next(iter(self.model.chemicals), None)
-        if word is None:
-            return np.zeros(self.patch.shape)
-        values, has_slope = state.fields[fields.rows[word]], fields.has_slope_at_walls(word)
-        padded = self.patch.padded(Immediate(), values, has_slope)
-        x, y = (centered_slope(self.patch, padded, axis) for axis in (0, 1))
+        words = [POTENTIAL] if POTENTIAL in self.system.fields.rows else list(self.model.chemicals)
+        x, y = self.system.gradient(state, words[0]) if words else np.zeros((2, *self.patch.shape))
         return np.sqrt(x * x + y * y)
 
     @property

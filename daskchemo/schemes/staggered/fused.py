@@ -3,9 +3,8 @@
 import numpy as np
 
 from ...compute.arrays import Array
-from ...fields.drift import Drift
-from ...model import Model
-from ...model.algebra import ZERO, jumps
+from ...fields import Drift
+from ...model import ZERO, Model, jumps
 from ..system import System
 from .fused_kernels import Setting, Signal, room_to_work, sweep
 from .relaxation import Motion

@@ -8,11 +8,8 @@ cache, so each value is read from memory once.
 import math
 from typing import Any, NamedTuple
 
-from ...compute.aligned import aligned
-from ...compute.arrays import Array
-from ...compute.compile import borrowed, inner, kernel
-from ...compute.lanes import LANES, load, prefetch, store
-from ...fields.drift_diffusion import leanings
+from ...compute.kernels import LANES, Array, aligned, borrowed, inner, kernel, load, prefetch, store
+from ...fields import leanings
 from .relaxation import relaxed
 from .rounding import rounded_abs
 from .velocities import ACROSS_X, ACROSS_Y, CENTER, CORNER, Stencil

@@ -12,13 +12,12 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from scipy.optimize import brentq
 
 from ...case import Case
 from ...compute.arrays import Array
 from ...compute.team import ALONE, Piece, Team
-from ...fields.drift_diffusion import DriftDiffusion
-from ...fields.faults import diagnose
-from ...fields.tape import Immediate
+from ...fields import DriftDiffusion, Immediate, diagnose
 from ...geometry import Plane
 from ...model.initial import Start
 from ..base import EVERY, Attempt, Flows, Reading, Saved, Steps
@@ -210,13 +209,12 @@ class StaggeredKinetic(Staggered):
         )
         run = eps * self.model.velocities.speeds[-1] * k / rate
         spreading = self.model.spread / rate * k**2 / 2 + drift * k
-        low, high = -300.0, 300.0  # the logarithm of the step
-        for _ in range(45):
-            dt = math.exp(middle := (low + high) / 2)
-            damped = math.tanh(rate * dt / (2 * eps**2))
-            stable = (run * damped) ** 2 + spreading * dt * damped < safety
-            low, high = (middle, high) if stable else (low, middle)
-        return math.exp(low)
+
+        def excess(logarithm: float) -> float:
+            damped = math.tanh(rate * (dt := math.exp(logarithm)) / (2 * eps**2))
+            return float((run * damped) ** 2 + spreading * dt * damped - safety)
+
+        return math.exp(brentq(excess, -300, 300))
 
     @property
     def _work(self) -> float:

@@ -3,9 +3,7 @@
 from typing import Any, Self
 
 from ...compute.arrays import Array
-from ...fields.drift import velocities_evaluated
-from ...fields.drift_diffusion import DriftDiffusion
-from ...fields.nodes import Nodes
+from ...fields import DriftDiffusion, Nodes, velocities_evaluated
 from ...model.initial import Start
 from ..base import EVERY, Reading, Saved
 from .base import Staggered, State

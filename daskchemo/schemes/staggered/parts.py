@@ -9,13 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.aligned import aligned
-from ...compute.arrays import Array
-from ...compute.compile import kernel
-from ...compute.lanes import LANES
-from ...fields.patch import Patch
+from ...compute.kernels import LANES, Array, aligned, kernel
+from ...fields import Patch
+from ...geometry import face_transfer
 from ...geometry.plane import smooth_transfer
-from ...geometry.remap import face_transfer
 from .velocities import ACROSS_X, ACROSS_Y, CENTER, CORNER, Quadrant
 
 _SLAB = 2**20  # values

@@ -6,11 +6,8 @@ and P held for a time τ, and z = στ/ε², it becomes exp(-z) u + (1 - exp(-z)
 
 from typing import NamedTuple, Protocol
 
-from ...compute.arrays import Array
-from ...compute.compile import inner
-from ...fields.drift_diffusion import DriftDiffusion
-from ...fields.patch import Faces
-from ...fields.senses import Senses
+from ...compute.kernels import Array, inner
+from ...fields import DriftDiffusion, Faces, Senses
 
 
 class Motion(NamedTuple):

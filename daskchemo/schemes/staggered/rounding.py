@@ -2,8 +2,7 @@
 
 import math
 
-from ...compute.arrays import Array
-from ...compute.compile import inner, kernel
+from ...compute.kernels import Array, inner, kernel
 
 
 @inner

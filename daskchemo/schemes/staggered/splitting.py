@@ -6,13 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...case.formula import name
-from ...compute.arrays import Array
-from ...compute.reductions import largest
-from ...fields.faults import diagnose
-from ...model.algebra import leaves
-from ...stepping import controller
-from ...stepping.extrapolation import local_error
-from ...stepping.failure import StepFailed, StepTooShort
+from ...compute.kernels import Array, largest
+from ...fields import diagnose
+from ...model import leaves
+from ...stepping import StepFailed, StepTooShort, controller, local_error
 from ..base import Error
 from ..system import FieldState, System
 from .transport import Transport

@@ -6,13 +6,8 @@ import numpy as np
 
 from ...case.formula import Node, name
 from ...compute.arrays import Array
-from ...fields.drift import velocities_evaluated
-from ...fields.drift_diffusion import leanings
-from ...fields.nodes import Nodes
-from ...fields.senses import Senses
-from ...fields.sites import Sites, Table, tiles
-from ...fields.tape import Tape
-from ...model.algebra import ZERO
+from ...fields import Nodes, Senses, Sites, Table, Tape, leanings, tiles, velocities_evaluated
+from ...model import ZERO
 from ..system import System
 from .relaxation import Motion
 from .rounding import rounded_ramp
@@ -20,7 +15,7 @@ from .tabled_kernels import Rates, Setting, advance
 from .velocities import ACROSS_X, ACROSS_Y, CENTER, CORNER, Quadrant
 
 _KINDS = (False, False), (True, False), (False, True), (True, True)  # of site, for each parity
-_MOST_STAGES = 7
+_MOST_STAGES = 7  # in a sweep; see `_stages`
 
 
 class _Stage(NamedTuple):

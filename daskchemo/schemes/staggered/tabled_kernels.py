@@ -4,9 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...compute.arrays import Array
-from ...compute.compile import borrowed, inner, kernel
-from ...fields.sites import Table
+from ...compute.kernels import Array, borrowed, inner, kernel
+from ...fields import Table
 from .relaxation import relaxed
 from .velocities import ACROSS_X, ACROSS_Y, CENTER, CORNER, SIGNS, Stencil
 

@@ -5,9 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from ...compute.arrays import Array
-from ...fields.drift_diffusion import DriftDiffusion
-from ...fields.patch import Faces, Layout, Patch
-from ...fields.tape import Immediate
+from ...fields import DriftDiffusion, Faces, Immediate, Layout, Patch
 
 
 class Transport(Protocol):

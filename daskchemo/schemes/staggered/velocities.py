@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compute.arrays import Array
-from ...fields.patch import Patch
+from ...fields import Patch
 from ...model import Model
 
 # A parity of f, and the site where it lives: bit 1 is odd in vx, and bit 2 is odd in vy.

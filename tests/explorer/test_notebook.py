@@ -15,10 +15,10 @@ from playwright.sync_api import expect
 import daskchemo
 from studies import gallery
 
-from .browsing import browser as browser
-from .browsing import open_tab, shown
-from .browsing import page as page
-from .helpers import small, wait_until
+from ..browsing import browser as browser
+from ..browsing import open_tab, shown
+from ..browsing import page as page
+from ..helpers import small, wait_until
 
 
 def notebook_of(cells):

@@ -18,9 +18,9 @@ from daskchemo.views.reader import RunReader
 from daskchemo.views.sweep_reader import SweepReader
 from daskchemo.views.thinning import raster
 
-from .browsing import browser as browser
-from .browsing import changed, open_tab, saved, served, shown
-from .browsing import page as page
+from ..browsing import browser as browser
+from ..browsing import changed, open_tab, saved, served, shown
+from ..browsing import page as page
 from .test_pages import assert_every_control_works
 
 # Cells off centre, which multiply and climb an imposed ramp toward the upper right.

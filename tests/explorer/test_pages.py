@@ -17,10 +17,10 @@ from daskchemo.explorer.sweep_page import SweepPage
 from daskchemo.views.reader import RunReader
 from daskchemo.views.sweep_reader import SweepReader
 
-from .browsing import browser as browser
-from .browsing import changed, open_tab, own_server, saved, served, shown
-from .browsing import page as page
-from .helpers import COMMAND, root_of, small, wait_until
+from ..browsing import browser as browser
+from ..browsing import changed, open_tab, own_server, saved, served, shown
+from ..browsing import page as page
+from ..helpers import COMMAND, root_of, small, wait_until
 
 TITLE = '<img src=x onerror="alert(1)"></script><b>$$x$$</b>'
 

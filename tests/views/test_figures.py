@@ -9,7 +9,7 @@ import daskchemo
 from daskchemo import views
 from daskchemo.views.paper import drawn
 
-from .helpers import small
+from ..helpers import small
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning:matplotlib")
 TITLES = ["from $5 to $\\bad{6}", "_{x} costs $1"]

@@ -10,7 +10,7 @@ from daskchemo.explorer import saved_page
 from daskchemo.store.files import Files
 from daskchemo.views.reader import RunReader
 
-from .helpers import make_case, small
+from ..helpers import make_case, small
 
 BLOW_UP = small(
     kernel="local",
