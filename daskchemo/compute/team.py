@@ -89,14 +89,8 @@ class Team:
         return result
 
     def assemble(self, values: Array, held: Piece, shape: tuple[int, ...]) -> Array:
-        """A new global array from each block's box of it. It is whole in block 0 only."""
-        parts = self.gather((held, values))
-        if self.rank:
-            return values
-        result = np.empty(shape)
-        for where, part in parts:
-            result[where] = part
-        return result
+        """A new global array from each block's box of it. It is empty except in block 0."""
+        return self.fetch(values, held, whole([0] * len(shape) if self.rank else shape))
 
     def bounds(self, values: Array) -> tuple[float, float]:
         """The least and the greatest of all blocks' values; both NaN unless all are finite."""

@@ -13,7 +13,6 @@ import xarray as xr
 from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import geometry_of
-from ..model.tables import cell_sampler
 from .source import Run, cells_of, free_name
 
 _FINER = 1.5  # an earlier frame's cells may be this much narrower than those it is put on
@@ -78,11 +77,10 @@ def _shared_edges(meshes: list[Array]) -> Array:
 def _averaged(run: Run, fields: xr.Dataset, edges: dict[str, Array]) -> xr.Dataset:
     """Still read on demand, a frame at a time."""
     mesh, axes = geometry_of(run.case).stored(run.case, edges), list(run.axes)
-    sides = [side.between(side.edges) for side in mesh.intervals]
-    own_edges = [fields[name].values for name in edges]
+    own = mesh.stored(run.case, {name: fields[name].values for name in edges})
     spatial = [name for name, one in fields.data_vars.items() if {*axes} <= {*one.dims}]
     moved = xr.apply_ufunc(
-        partial(_onto, sides, own_edges),
+        partial(own.averaged_onto, mesh),
         fields[spatial].chunk(dict.fromkeys(fields[spatial].dims, -1) | {"time": 1}),
         input_core_dims=[axes],
         output_core_dims=[axes],
@@ -96,14 +94,6 @@ def _averaged(run: Run, fields: xr.Dataset, edges: dict[str, Array]) -> xr.Datas
         moved[name].attrs = fields[name].attrs | {"comment": _MOVED}
     places = {n: (c.dimension, c.values, fields[n].attrs) for n, c in mesh.coordinates.items()}
     return moved.assign(places)
-
-
-def _onto(sides: list[Any], edges: list[Array], values: Array) -> Array:
-    """The axes of space are the last."""
-    for axis, (side, own) in enumerate(zip(sides, edges, strict=True), -len(sides)):
-        along = cell_sampler(own, np.moveaxis(values, axis, 0), flat=True)(side)
-        values = np.moveaxis(along, 0, axis)
-    return values
 
 
 def _with_bounds(run: Run, fields: xr.Dataset) -> xr.Dataset:

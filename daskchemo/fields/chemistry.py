@@ -16,6 +16,8 @@ from .reactions import Reactions
 from .tape import Immediate, Tape
 from .values import Fields, InCells
 
+_ROUND_OFF = 1e-13  # of a field: as much as a solve in modes may leave below 0
+
 
 class Chemistry:
     """Chemicals are solved in groups that react, each after the groups that it depends on."""
@@ -60,27 +62,26 @@ class Chemistry:
         A group first reacts in each cell, then diffuses. What diffusion brings reacts too, so a
         fast reaction is left in balance.
         """
-        fields = self.fields
         self.given.play()
         for group, diffusers in self._split_groups:
             self._solve(group)
-            if not diffusers:
-                continue
-            brought = np.zeros_like(group.residuals)
-            for k, solver in diffusers.items():
-                solver.factorise(fields.shift.reshape(1, 1, 1))
-                values = fields.values[group.rows[k]]
-                source = diffusion(Immediate(), fields.patch, values, *solver.diffusivities)
-                brought[k] = fields.shift * solver.solve(source[None])[0]
-            for row, change, keeps_sign in zip(
-                group.rows, group.solve(brought), group.keeps_sign, strict=True
-            ):
-                was_positive = keeps_sign and fields.patch.team.bounds(fields.values[row])[0] >= 0
-                np.maximum(
-                    fields.values[row] + change,
-                    0.0 if was_positive else -np.inf,
-                    out=fields.values[row],
-                )
+            if diffusers:
+                self._diffuse(group, diffusers)
+
+    def _diffuse(self, group: Reactions, diffusers: dict[int, Elliptic]) -> None:
+        fields, patch, brought = self.fields, self.fields.patch, np.zeros_like(group.residuals)
+        for k, solver in diffusers.items():
+            solver.factorise(fields.shift.reshape(1, 1, 1))
+            source = diffusion(
+                Immediate(), patch, fields.values[group.rows[k]], *solver.diffusivities
+            )
+            brought[k] = fields.shift * solver.solve(source[None])[0]
+        for row, change in zip(group.rows, group.solve(brought), strict=True):
+            low, high = patch.team.bounds(
+                np.add(fields.values[row], change, out=fields.values[row])
+            )
+            if -_ROUND_OFF * high < low < 0:
+                np.maximum(fields.values[row], 0.0, out=fields.values[row])
 
     def _solve(self, group: Reactions) -> None:
         group.begin(self.lows, self.sizes)
@@ -103,14 +104,14 @@ class Chemistry:
         """Each group with an evolving chemical, and the solvers of the diffusion it leaves out."""
         found = []
         for group in reacting_groups(self.solved):
+            split = group if _gains_by_splitting(group) else []
+            diffusers = {
+                k: Elliptic(self.fields.patch, [chemical.diffusivity])
+                for k, chemical in enumerate(split)
+                if chemical.diffusivity
+            }
             if any(chemical.kind == "evolving" for chemical in group):
-                is_split = _gains_by_splitting(group)
-                diffusers = {
-                    k: Elliptic(self.fields.patch, [chemical.diffusivity])
-                    for k, chemical in enumerate(group)
-                    if is_split and chemical.diffusivity
-                }
-                found.append((Reactions(group, self.fields, not is_split), diffusers))
+                found.append((Reactions(group, self.fields, diffuses=not split), diffusers))
         return found
 
 

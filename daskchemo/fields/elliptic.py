@@ -107,15 +107,15 @@ class Elliptic:
         def dot(one: Array, other: Array) -> float:
             return self.patch.integral((one * other).sum(axis=0))
 
-        result, earlier = (
-            np.zeros_like(residual),
-            deque[tuple[Array, Array, float]](maxlen=_DIRECTIONS),
-        )
-        enough = _REDUCTION**2 * dot(residual, residual)
+        earlier: deque[tuple[Array, Array, float]] = deque(maxlen=_DIRECTIONS)
+        result, enough = 0 * residual, _REDUCTION**2 * dot(residual, residual)  # 0·NaN is NaN
         for _ in range(_MOST_ITERATIONS):
             if not dot(residual, residual) > enough:
                 break
-            image = self._times(direction := self._separable(residual))
+            direction = self._separable(residual)
+            pairs = zip(direction, self.diffusivities, strict=True)
+            spread = [diffusion(Immediate(), self.patch, *pair) for pair in pairs]
+            image = (self.matrix * direction).sum(axis=1) - spread
             for old, old_image, old_product in earlier:
                 share = dot(old, image) / old_product
                 direction, image = direction - share * old, image - share * old_image
@@ -123,13 +123,7 @@ class Elliptic:
             length = dot(direction, residual) / product
             result, residual = result + length * direction, residual - length * image
             earlier.append((direction, image, product))
-        return result if np.isfinite(enough) else residual * np.nan
-
-    def _times(self, x: Array) -> Array:
-        image = (self.matrix * x).sum(axis=1)
-        for row, field, diffusivity in zip(image, x, self.diffusivities, strict=True):
-            row -= diffusion(Immediate(), self.patch, field, diffusivity)
-        return image  # type: ignore[no-any-return]
+        return result
 
 
 def _stacked(fields: list[Array]) -> Array:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..case.formula import name
-from ..compute.arrays import Array
 from ..model import ZERO, apply, derivative
 from .tape import Tape
 from .values import Fields, InCells
@@ -17,12 +16,7 @@ class Growth:
         cells = InCells(fields, self.tape)
         self.rate = self.slope = cells.field(tree)
         if (crowding := apply("*", derivative(tree, density), density)) != ZERO:
-            self.slope = self.tape.keep(self.tape.temporary(fields.patch.shape))
-            self.tape.put(self.slope, cells.evaluate(crowding))
-            self.tape.do(_add_where_finite, self.rate, self.slope)
-
-
-def _add_where_finite(rate: Array, crowding: Array) -> None:
-    """That of such as sqrt(rho) is not finite where there are no cells."""
-    crowding[~np.isfinite(crowding)] = 0.0
-    crowding += rate
+            # For such as sqrt(rho) it is NaN where there are no cells. fmin and fmax make that 0.
+            found = self.tape.keep(cells.evaluate(crowding))
+            parts = [self.tape.apply(side, found, 0.0) for side in (np.fmin, np.fmax)]
+            self.slope = self.tape.keep(self.tape.total([*parts, self.rate]))

@@ -28,19 +28,18 @@ class PlaneLookahead:
         patch, self.eps, self.nodes = fields.patch, fields.model.eps, nodes
         self.patch, self.stencils = patch, dict[tuple[int, int, bool], Stencil]()
         self.is_free = word not in fields.model.chemicals and not patch.mesh.periodic
+        inside = tape.result(
+            patch.mesh.shape, patch.everywhere, fields["rho" if self.is_free else word]
+        )
         if self.is_free:
             self.free_space = FreeSpace(Patch(patch.mesh), fields.model.reach)
-            shape, solve = (
-                [axis.cells for axis in self.free_space.intervals],
-                self.free_space.beyond,
-            )
-            density = tape.result(patch.mesh.shape, patch.everywhere, fields.density)
-            self.whole = tape.keep(tape.result(tuple(shape), solve, density))
+            shape = tuple(axis.cells for axis in self.free_space.intervals)
+            self.whole = tape.keep(tape.result(shape, self.free_space.beyond, inside))
         else:
-            inside = tape.result(patch.mesh.shape, patch.everywhere, fields[word])
             beyond = "wrap" if patch.mesh.periodic else "symmetric"
-            shape = [count + 4 for count in patch.mesh.shape]
-            self.whole = tape.keep(tape.result(tuple(shape), np.pad, inside, 2, beyond))
+            self.whole = tape.keep(
+                tape.result(tuple(np.add(inside.shape, 4)), np.pad, inside, 2, beyond)
+            )
 
     def of(
         self, tape: Tape, sign: int, on_faces: tuple[bool, ...], box: tuple[slice, ...]

@@ -77,8 +77,10 @@ class Reactions:
             for k, row in enumerate(self.factors):
                 row[k] = np.abs(row[k]) + damping.reshape(row[k].shape)
         if self.elliptic:
-            moves = [motion and chemical.kind == "evolving" for chemical in self.chemicals]
-            drifts = [-motion.speeds if motion and it_moves else None for it_moves in moves]
+            drifts = [
+                -motion.speeds if motion and chemical.kind == "evolving" else None
+                for chemical in self.chemicals
+            ]
             self.elliptic.factorise(self.factors, drifts)
         return self.solve(self.residuals)
 

@@ -42,13 +42,7 @@ class Senses:
         cells, known = InCells(fields, self.tape), {*fields.rows, POTENTIAL}
         for leaf in sorted(leaf for leaf in leaves(*trees) if leaf.parts[0] in known):
             operation, (word,) = leaf
-            if (
-                operation == "name"
-                and word in self.for_slopes
-                and not fields.has_slope_at_walls(word)
-            ):
-                self.values[leaf] = self.for_slopes[word]
-            elif operation == "name":
+            if operation == "name":
                 own = fields.density if word == "rho" else cells[leaf]
                 self.values[leaf] = self.patch.padded(self.tape, own)
             elif operation == "dt":
@@ -71,11 +65,8 @@ class Senses:
             return rate_of_change(cells, chemical, chemical.diffusivity)
         change = tape.apply(np.subtract, fields[word], fields.known[fields.rows[word]])
         change = tape.apply(np.multiply, change, fields.shift)
-        return (
-            tape.apply(np.subtract, change, swept_past(tape, fields, word))
-            if fields.motion
-            else change
-        )
+        swept = swept_past(tape, fields, word) if fields.motion else None
+        return change if swept is None else tape.apply(np.subtract, change, swept)
 
     def _prepare_gradient(self, word: str) -> None:
         fields, tape = self.fields, self.tape

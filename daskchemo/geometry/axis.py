@@ -4,10 +4,11 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.fft import next_fast_len
+from scipy.sparse import csr_array
 
 from ..compute.arrays import Array
 from .base import End, Mesh
@@ -98,6 +99,21 @@ class Axis(Mesh):
         """Other cells in the same geometry."""
         return replace(self, edges=edges, even=even)
 
+    def overlaps(self, edges: Array) -> tuple[Self, Any, Any]:
+        """What these cells share with those between other edges, cut into pieces.
+
+        Returns the pieces, and the cell that each lies in: among these, and among the others.
+        """
+        low, high = max(self.edges[0], edges[0]), min(self.edges[-1], edges[-1])
+        cuts = np.unique(np.clip(np.concatenate([self.edges, edges]), low, high))
+        own, other = (np.searchsorted(each, cuts[:-1], "right") - 1 for each in (self.edges, edges))
+        return self.between(cuts), own, other
+
+    def gathered(self, weights: Array, cell: Any, source: Any, values: Array) -> Array:
+        """For each cell, the sum over its pieces of weight × values[source]."""
+        matrix = csr_array((weights, (cell, source)), shape=(self.cells, len(values)))
+        return np.reshape(matrix @ values.reshape(len(values), -1), (-1, *values.shape[1:]))
+
     def extended(self, distance: float) -> tuple[Self, slice]:
         """With more cells, to at least a distance beyond each wall; and where these cells lie.
 
@@ -109,8 +125,9 @@ class Axis(Mesh):
         def margin(width: float) -> Array:
             if is_even:
                 least = math.ceil(distance / width)
-                fast = (n for n in range(least, 2 * least) if _is_fast(self.cells + 2 * n))
-                return width * np.arange(1.0, next(fast, least) + 1)
+                sizes = self.cells + 2 * np.arange(least, 2 * least)
+                spare = np.argmax([next_fast_len(size, real=True) == size for size in sizes])
+                return width * np.arange(1.0, least + spare + 1)
             count = math.ceil(math.log(1 + (growth - 1) * distance / width, growth))
             return np.cumsum(width * growth ** np.arange(1.0, count + 1))
 
@@ -122,7 +139,3 @@ class Axis(Mesh):
 
     def part(self, start: int, stop: int) -> Self:
         return replace(self, edges=self.edges[start : stop + 1], ends=WALLS)
-
-
-def _is_fast(count: int) -> bool:
-    return bool(next_fast_len(count, real=True) == count)

@@ -149,17 +149,30 @@ class Mesh(ABC):
     @abstractmethod
     def peaks(self, density: Array) -> list[Peak]: ...
 
-    @abstractmethod
     def averaged_onto(self, other: Self, values: Array) -> Array:
-        """A field's averages over other cells, keeping its mass; NaN beyond this mesh."""
+        """A field's averages over other cells, keeping its mass; NaN beyond this mesh.
+
+        The axes of space are the last of the array.
+        """
+        pairs = zip(self.intervals, other.intervals, strict=True)
+        for axis, (old, new) in enumerate(pairs, -len(self.axes)):
+            if not np.array_equal(old.edges, new.edges):
+                pieces, cell, source = new.overlaps(old.edges)
+                covered = np.bincount(cell, pieces.volumes, new.cells)
+                found = new.gathered(
+                    pieces.volumes / covered[cell], cell, source, np.moveaxis(values, axis, 0)
+                )
+                found[covered == 0] = np.nan
+                values = np.moveaxis(found, 0, axis)
+        return values
 
     @abstractmethod
     def remapped_onto(self, other: Self, values: Array) -> Array:
         """The same to third order, over the same domain."""
 
+    @abstractmethod
     def features(self, density: Array, fronts: bool) -> list[Peak]:
         """What a mesh must resolve: the peaks, and if asked the fronts, each as a peak as steep."""
-        return self.peaks(density)
 
     def pull(self, density: Array, place: Any, blur: float) -> float:
         """∂S of the potential at a peak, from the mass beyond `blur`; only a line has it."""

@@ -12,7 +12,7 @@ from .axis import Axis
 from .base import Coordinate, End, Peak
 from .directions import Directions
 from .graded import Grading
-from .remap import averages, cell_transfer
+from .remap import cell_transfer
 
 
 class Interval(Axis):
@@ -64,9 +64,6 @@ class Interval(Axis):
     def _rise(self, gradient: Array) -> Array:
         """A field less its value in the first cell, from its gradient at the faces."""
         return np.concatenate([[0.0], np.cumsum(gradient[1:-1] * self.gaps[1:-1])])
-
-    def averaged_onto(self, other: Self, values: Array) -> Array:
-        return averages(self, values, other)
 
     def remapped_onto(self, other: Self, values: Array) -> Array:
         return np.asarray(cell_transfer(self, other, values) @ values)

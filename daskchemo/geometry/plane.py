@@ -73,14 +73,6 @@ class Plane(Mesh):
 
         return self.peaks(density) + (find_fronts(self.x, self.y, density) if fronts else [])
 
-    def averaged_onto(self, other: Self, values: Array) -> Array:
-        for axis, (old, new) in enumerate(zip(self.intervals, other.intervals, strict=True)):
-            if not np.array_equal(old.edges, new.edges):
-                values = np.stack(
-                    [old.averaged_onto(new, cut) for cut in np.moveaxis(values, axis, 1)], 1 - axis
-                )
-        return values
-
     def remapped_onto(self, other: Self, values: Array) -> Array:
         """A field that is nowhere negative stays so."""
         along_x, along_y = map(smooth_transfer, self.intervals, other.intervals)

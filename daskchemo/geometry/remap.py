@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..compute.arrays import Array
 from .axis import Axis
@@ -15,12 +16,7 @@ def cell_transfer(old: Axis, new: Axis, density: Array) -> Any:
     that would give part of the cell a negative density, it is flattened just enough. One
     linear map serves every velocity, so f still sums to ρ afterwards.
     """
-    cuts = np.union1d(
-        new.edges, old.edges[(old.edges > new.edges[0]) & (old.edges < new.edges[-1])]
-    )
-    pieces = old.between(cuts)
-    source = np.clip(np.searchsorted(old.edges, cuts[:-1], side="right") - 1, 0, old.cells - 1)
-    target = np.searchsorted(new.edges, cuts[:-1], side="right") - 1
+    pieces, source, target = old.overlaps(new.edges)
     stencil = np.clip(source - 1, 0, old.cells - 3)[:, None] + np.arange(3)
     own = (stencil == source[:, None]).astype(float)
 
@@ -43,8 +39,6 @@ def cell_transfer(old: Axis, new: Axis, density: Array) -> Any:
 
 
 def _sparse(weights: Array, stencil: Any, rows: Any, shape: tuple[int, int]) -> Any:
-    from scipy.sparse import csr_array  # slow to import, and only a changing mesh needs it
-
     where = (np.repeat(rows, stencil.shape[1]), stencil.ravel())
     return csr_array((weights.ravel(), where), shape=shape)
 
@@ -70,18 +64,3 @@ def face_transfer(before: Axis, after: Axis) -> Any:
     first, weights = cubic_weights(old, new)
     stencil = first[:, None] + np.arange(4)
     return _sparse(weights, stencil % before.cells, np.arange(len(new)), (len(new), before.cells))
-
-
-def averages(old: Axis, values: Array, new: Axis) -> Array:
-    """Average piecewise-constant values over other cells, keeping mass; NaN beyond `old`."""
-    if np.array_equal(old.edges, new.edges):
-        return values
-    cuts = np.union1d(old.edges, new.edges)
-    cuts = cuts[
-        (cuts >= max(old.edges[0], new.edges[0])) & (cuts <= min(old.edges[-1], new.edges[-1]))
-    ]
-    source, target = (np.searchsorted(mesh.edges, cuts[:-1], "right") - 1 for mesh in (old, new))
-    volumes = old.between(cuts).volumes
-    with np.errstate(invalid="ignore"):
-        masses = np.bincount(target, values[source] * volumes, new.cells)
-        return masses / np.bincount(target, volumes, new.cells)

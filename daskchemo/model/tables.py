@@ -4,7 +4,6 @@ Each takes values whose first axis is that of the mesh, and carries any further 
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -20,36 +19,33 @@ def table_sampler(positions: Array, values: Array) -> Sampler:
     def sample(mesh: Interval) -> Array:
         if _same(positions, mesh.centers, 1e-3 * mesh.widths):
             return values  # already one value a cell, as in a stored frame
-        pieces, cell = _pieces(mesh, positions, *_reach(positions, mesh))
+        pieces, cell, _ = mesh.overlaps(np.union1d(positions, _reach(positions, mesh)))
         at = np.clip(_centroids(pieces), positions[0], positions[-1])
         left = np.clip(np.searchsorted(positions, at) - 1, 0, len(positions) - 2)
         fraction = (at - positions[left]) / np.diff(positions)[left]
         shares = pieces.volumes / mesh.volumes[cell]
-        below = _gather(shares * (1 - fraction), cell, left, values, mesh)
-        return below + _gather(shares * fraction, cell, left + 1, values, mesh)
+        below = mesh.gathered(shares * (1 - fraction), cell, left, values)
+        return below + mesh.gathered(shares * fraction, cell, left + 1, values)
 
     return sample
 
 
-def cell_sampler(edges: Array, values: Array, flat: bool = False) -> Sampler:
+def cell_sampler(edges: Array, values: Array) -> Sampler:
     """From averages over the cells between `edges`, keeping the mass of each; zero outside them.
 
-    Unless `flat`, the field within a cell is a straight line with the cell's average. Its slope is
-    the central one, limited to stay between the neighbours' averages (van Leer's MC limiter).
+    The field within a cell is a straight line with the cell's average. Its slope is the
+    central one, limited to stay between the neighbours' averages (van Leer's MC limiter).
     """
 
     def sample(mesh: Interval) -> Array:
         if _same(edges, mesh.edges, 1e-6 * mesh.gaps):
             return values
-        pieces, cell = _pieces(mesh, edges, edges[0], edges[-1])
-        old = np.searchsorted(edges, pieces.edges[:-1], side="right") - 1
+        pieces, cell, old = mesh.overlaps(edges)
         shares = pieces.volumes / mesh.volumes[cell]
-        level = _gather(shares, cell, old, values, mesh)
-        if flat:
-            return level
+        level = mesh.gathered(shares, cell, old, values)
         centroids = _centroids(mesh.between(edges))
         offsets, slopes = _centroids(pieces) - centroids[old], _slopes(edges, centroids, values)
-        return level + _gather(shares * offsets, cell, old, slopes, mesh)
+        return level + mesh.gathered(shares * offsets, cell, old, slopes)
 
     return sample
 
@@ -83,13 +79,6 @@ def _reach(positions: Array, mesh: Interval) -> tuple[float, float]:
     return first, last
 
 
-def _pieces(mesh: Interval, cuts: Array, low: float, high: float) -> tuple[Interval, Any]:
-    """The cells between `low` and `high`, cut at `cuts`, and the cell that each piece is from."""
-    low, high = np.clip([low, high], mesh.edges[0], mesh.edges[-1])
-    edges = np.unique(np.clip(np.concatenate([mesh.edges, cuts]), low, high))
-    return mesh.between(edges), np.searchsorted(mesh.edges, edges[:-1], side="right") - 1
-
-
 def _centroids(mesh: Interval) -> Array:
     """Where a linear function equals its average over each cell."""
     offsets, weights = mesh.quadrature(2)
@@ -106,11 +95,3 @@ def _slopes(edges: Array, centroids: Array, values: Array) -> Array:
     slopes = np.zeros_like(along)
     slopes[..., 1:-1] = np.clip(central, -steepest, steepest) * (np.sign(behind) == np.sign(ahead))
     return np.moveaxis(slopes, -1, 0)
-
-
-def _gather(weights: Array, cell: Any, source: Any, values: Array, mesh: Interval) -> Array:
-    """For each cell, the sum over its pieces of weight × values[source]."""
-    from scipy.sparse import csr_array  # slow to import
-
-    matrix = csr_array((weights, (cell, source)), shape=(mesh.cells, len(values)))
-    return np.reshape(matrix @ values.reshape(len(values), -1), (-1, *values.shape[1:]))

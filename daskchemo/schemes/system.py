@@ -101,16 +101,18 @@ class System:
 
     def chemical_error(self, errors: Array, slopes: Array) -> Error:
         """The worst among the evolving chemicals, from the error and the ∂t of each row."""
-        worst, span = Error(0.0, "rho"), self.model.case.time.end
+        worst, case = Error(0.0, "rho"), self.model.case
         for word, row in list(self.evolving.items())[1:]:
             field = self.fields.values[row]
-            size, slope = self.team.largest(largest(field.ravel()), largest(slopes[row].ravel()))
+            low, high = self.team.bounds(field)
+            size = max(-low, high)
+            # Its own variation earns it a looser tolerance. So does an error that fades unfelt.
+            is_unfelt = word not in self.model.influential and size <= self.sizes_before[row]
+            own = tolerance_now(case, 1.0 if is_unfelt else (high - low) / (size + NOTHING))
             if self.sizes_before[row] <= size / 2:  # from nothing, it is judged by where it heads
-                size = max(size, slope * span)
+                size = max(size, self.team.largest(largest(slopes[row].ravel()))[0] * case.time.end)
             error = self.norm.of_chemical(errors[row], field, max(size, self.chemistry.sizes[row]))
-            if word not in self.model.influential and size <= self.sizes_before[row]:
-                error *= self.norm.tolerance / self.tolerance  # its error fades and is not felt
-            worst = max(worst, Error(error if error >= 0 else math.inf, word))
+            worst = max(worst, Error(error * min(1.0, self.norm.tolerance / own), word))
         return worst
 
     def fill_dips(self, field: Array, floor: Array | float = 0.0) -> None:

@@ -39,10 +39,10 @@ def automatic_tolerance(case: Case) -> float:
 
 
 def tolerance_now(case: Case, variation: float) -> float:
-    """That for a step from a density whose range is this share of its height.
+    """That for a step of a field whose range is this share of its height.
 
     The automatic one is loose on few cells, but the mesh only errs in proportion to the variation.
-    Where ρ is nearly flat, the error of the steps is all there is.
+    Where a field is nearly flat, the error of the steps is all there is.
     """
     tolerance = tolerance_of(case)
     if not case.time.tolerance == case.time.step == "auto":

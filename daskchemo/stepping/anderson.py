@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..compute.kernels import Array, dot, kernel, largest
+from ..compute.kernels import Array, dot, inner, kernel, largest
 
 
 class Anderson:
@@ -22,6 +22,12 @@ class Anderson:
         """Take the image after `count` earlier ones. Returns the weighted error of the guess."""
         _update(self.guess, image, self.weights, self.history, count, self.left)
         return largest(self.left)
+
+
+@inner
+def _add(target: Array, factor: float, values: Array) -> None:
+    for i in range(target.size):
+        target.flat[i] += factor * values.flat[i]
 
 
 @kernel
@@ -41,21 +47,13 @@ def _update(
         for i in range(cells):
             basis[i], partner[i] = residual[i] - basis[i], image[i] - partner[i]
         for k in range(count - 1):
-            earlier, its_partner = history[k, 0], history[k, 1]
-            overlap = dot(basis, earlier)
-            for i in range(cells):
-                basis[i] -= overlap * earlier[i]
-                partner[i] -= overlap * its_partner[i]
+            _add(history[count - 1], -dot(basis, history[k, 0]), history[k])
         size = math.sqrt(dot(basis, basis))
         # A direction that the earlier ones nearly span would only amplify round-off.
         scale = 1 / size if size > 1e-6 * math.sqrt(dot(residual, residual)) else 0.0
-        for i in range(cells):
-            basis[i] *= scale
-            partner[i] *= scale
+        history[count - 1] *= scale
     for k in range(count):
-        overlap, partner = dot(residual, history[k, 0]), history[k, 1]
-        for i in range(cells):
-            guess[i] -= overlap * partner[i]
+        _add(guess, -dot(residual, history[k, 0]), history[k, 1])
     for i in range(cells):
         missed, moved = abs(residual[i]), abs(guess[i] - image[i]) * weights[i]
         left[i] = moved if moved > missed else missed

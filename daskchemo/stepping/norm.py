@@ -58,11 +58,9 @@ class ErrorNorm:
 
     def of_density(self, error: Array, weights: Array, ripple: float) -> float:
         """The worst cell, since a blow-up happens in a few; or the variation, if that is worse."""
-        (worst,), (low, high) = (
-            self.team.largest(largest((error * weights).ravel())),
-            self.team.bounds(error),
-        )
-        return max(worst, (high - low) / (2 * ripple * self.looseness))
+        (worst,) = self.team.largest(largest((error * weights).ravel()))
+        low, high = self.team.bounds(error)
+        return _or_infinite(max(worst, (high - low) / (2 * ripple * self.looseness)))
 
     def of_chemical(self, error: Array, field: Array, size: float) -> float:
         """Twice the root mean square, or the worst cell if that is less.
@@ -72,4 +70,9 @@ class ErrorNorm:
         weighted = (error * self.weights(field, size)).ravel()
         parts = self.team.share((largest(weighted), float(weighted @ weighted), len(weighted)))
         worst, squares, cells = zip(*parts, strict=True)
-        return min(2 * math.sqrt(sum(squares) / sum(cells)), max(worst))
+        return _or_infinite(min(2 * math.sqrt(sum(squares) / sum(cells)), max(worst)))
+
+
+def _or_infinite(norm: float) -> float:
+    """A NaN would lose every comparison."""
+    return math.inf if math.isnan(norm) else norm

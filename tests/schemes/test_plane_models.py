@@ -134,3 +134,10 @@ def test_a_round_start_follows_the_radial_run(name):
     radius = np.hypot(frame.x, frame.y)
     gap = abs(frame.rho - np.interp(radius, profile.r, profile.rho)).sum()
     assert gap < 0.06 * abs(frame.rho - 10 * np.exp(-4 * radius**2)).sum()
+
+
+def test_cells_with_no_growth_where_they_are_still_move_as_usual():
+    def density(**keys):
+        return final_density(run(plate("1e-20*exp(-x^2)", cells=16, end=0.5, step=0.01, **keys)))
+
+    np.testing.assert_allclose(density(growth="t > 1"), density(), rtol=1e-9)

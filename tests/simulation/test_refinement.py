@@ -8,7 +8,7 @@ from scipy import signal
 
 import daskchemo
 from daskchemo.geometry import Line, Radial
-from daskchemo.geometry.remap import averages, cell_transfer
+from daskchemo.geometry.remap import cell_transfer
 from daskchemo.simulation.blow_up import extrapolate
 from studies.references import KELLER_SEGEL
 
@@ -133,7 +133,7 @@ def test_five_peaks_merge_as_on_a_fine_uniform_grid(solve):
     uniform, counts = Line.spanning(1.0, 4000), []
     for time in fine["fields/0"].time.values:
         ours, theirs = daskchemo.frame(graded, time), daskchemo.frame(fine, time).rho.values
-        moved = averages(Line(ours.edges.values), ours.rho.values, uniform)
+        moved = Line(ours.edges.values).averaged_onto(uniform, ours.rho.values)
         assert uniform.integrate(abs(moved - theirs)) < 0.02 * 11 * np.pi
         counts.append(len(signal.find_peaks(theirs, prominence=0.1 * theirs.max())[0]))
     assert (counts[0], counts[-1]) == (5, 1)

@@ -34,22 +34,18 @@ class Collisions:
             modes = TurningModes(apply("*", model.rate, model.tumbling), *shared, weighted=True)
             self.tumbling = Tumbling(modes, directions, speeds, mesh.periodic, team)
         self.rate = sites.field(model.rate)
-        self.losses, self.pressure, self.lean, self.at_faces = np.empty((4, mesh.cells + 1))
+        self.lean, self.at_faces = np.empty((2, mesh.cells + 1))
 
     def terms(self, growth: Array | None, known: Array, before: Array, held: Array) -> Terms:
         """`before` is the f of the last pass, and `held` its integral over velocity."""
-        mesh, eps, density, motion = (
-            self.mesh,
-            self.model.eps,
-            self.fields.density,
-            self.fields.motion,
-        )
-        bias, tumbling, losses = self.bias, self.tumbling, self.losses
-        inertia = eps**2 * float(self.fields.shift)
+        mesh, eps, bias, tumbling = self.mesh, self.model.eps, self.bias, self.tumbling
+        density, motion, shift = self.fields.density, self.fields.motion, float(self.fields.shift)
         self.senses.tape.play()
         self.tape.play()
         sums = bias.moments[0] if bias.separable else self.team.sum(*bias.moments)
-        _losses(self.rate, sums, eps, self.model.spread, losses, self.pressure)
+        losses, spread = self.rate + eps * sums[0], self.model.spread
+        pressure = (self.rate * spread + eps * sums[2]) / losses
+        self.pressure = np.maximum(pressure, _LEAST_PRESSURE * spread)
         self.drift = sums[1]
         if tumbling:
             self.drift = self.drift - tumbling.survey()
@@ -57,7 +53,7 @@ class Collisions:
         felt = self.drift - motion.speeds * losses if motion else self.drift
         leanings(felt * mesh.gaps / self.pressure, leans_exactly(self.model), self.lean)
         _face_density(density, self.lean, mesh.periodic, self.at_faces)
-        losses += inertia
+        losses += (inertia := eps**2 * shift)
         cell_losses = 0.5 * (losses[:-1] + losses[1:])
         if growth is not None:
             losses -= eps**2 * mesh.face_means(growth)
@@ -78,17 +74,6 @@ class Collisions:
         least = 1 + self.model.eps * self.tumbling.low / self.rate
         face, place = least.argmin(), f"least_tumbling_{self.mesh.axis}"
         return {"least_tumbling": float(least[face]), place: float(self.mesh.edges[face])}
-
-
-@kernel
-def _losses(
-    rate: Array, sums: Array, eps: float, spread: float, losses: Array, pressure: Array
-) -> None:
-    """λ + ε⟨λb⟩ and the pressure, from the moments of λb."""
-    for i in range(len(rate)):
-        losses[i] = rate[i] + eps * sums[0, i]
-        found = (rate[i] * spread + eps * sums[2, i]) / losses[i]
-        pressure[i] = _LEAST_PRESSURE * spread if found < _LEAST_PRESSURE * spread else found
 
 
 @kernel

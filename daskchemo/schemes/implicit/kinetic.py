@@ -52,9 +52,9 @@ class ImplicitKinetic(ImplicitScheme):
         self.metric = Metric(self.mesh.volumes, self.mesh.gaps, self.mesh.openings)
 
     @property
-    @abstractmethod
     def basis(self) -> Array:
         """The modes at the stored nodes of f that move along the axis: (parity, mode, node)."""
+        return self.directions.basis
 
     @abstractmethod
     def solve_speeds(self, terms: Terms, before: Array, f: Array) -> None:
@@ -88,9 +88,7 @@ class ImplicitKinetic(ImplicitScheme):
         return aligned(f.shape)
 
     def _blank(self) -> Array:
-        f = aligned((*self.shape[:-1], len(self.speeds.values)))
-        f[:] = 0.0
-        return f
+        return aligned((*self.shape[:-1], len(self.speeds.values)), 0.0)
 
     def start(self, start: Start) -> State:
         f, count = self._blank(), self.speeds.number

@@ -16,10 +16,6 @@ class ImplicitLine(ImplicitKinetic):
     """f(±v) = r ± εj. Each speed is one tridiagonal solve for r, with j = 0 at the walls."""
 
     @property
-    def basis(self) -> Array:
-        return self.directions.basis
-
-    @property
     def f_piece(self) -> tuple[Any, ...]:
         own, half = self.speeds.own, self.shape[-1]
         forward = np.arange(own.start, own.stop)

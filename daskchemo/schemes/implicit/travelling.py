@@ -70,12 +70,9 @@ class Travelling(ImplicitScheme):
         second._begin_at(foreseen, lags, state, dt)
         if second is not first:
             middle = second._take_over(first, middle)
-        (after, error, flows, _), late = (
-            second._second_stage(state, dt, middle),
-            second.spike_speeds.found,
-        )
+        after, error, flows, _ = second._second_stage(state, dt, middle)
 
-        after.travel = np.array([late, lags + GAMMA * dt * late])
+        after.travel = np.array([late := second.spike_speeds.found, lags + GAMMA * dt * late])
         missed = sdirk.local_error(dt, start, early, late) / dt * second.spike_speeds.speed_weights
         return Attempt(after, max(error, Error(largest(missed), "rho")), flows, second)
 

@@ -18,7 +18,7 @@ def can_be_fused(model: Model) -> bool:
 
 
 class Fused:
-    halo, cost = 2, 1.0
+    halo, cost = 2, 1.0  # cells; nanoseconds for each value of f
 
     def __init__(self, system: System, quadrant: Quadrant) -> None:
         self.system, self.patch, self.drift = system, system.patch, Drift(system.fields)

@@ -25,7 +25,7 @@ from ..system import FieldState
 from .base import Staggered, State
 from .fused import Fused, can_be_fused
 from .parts import Parts
-from .relaxation import Motion, Sweeper
+from .relaxation import Motion
 from .tabled import Tabled
 from .transport import AlternatingDirections, GivenFlux
 from .velocities import Quadrant
@@ -51,7 +51,7 @@ class StaggeredKinetic(Staggered):
         return Parts(self.patch, Quadrant(self.model))
 
     @cached_property
-    def sweeper(self) -> Sweeper:
+    def sweeper(self) -> Fused | Tabled:
         return self._kind(self.system, self.parts.quadrant)
 
     @property
@@ -127,11 +127,8 @@ class StaggeredKinetic(Staggered):
             follows=DriftDiffusion(self.system.fields, motion.drift, motion.diffusivity)
         )
 
-    def transport(self, motion: Motion, density: Array) -> AlternatingDirections:
-        assert motion.follows
-        transport = AlternatingDirections(motion.follows)
-        transport.correct(density, motion.flux)
-        return transport
+    def transport(self, motion: Any, density: Array) -> AlternatingDirections:
+        return AlternatingDirections(motion.follows).corrected(density, motion.flux)
 
     def measure(self, state: State) -> tuple[float, float, float]:
         return self.parts.extremes(state.f, self.model.speed_probe)
@@ -203,10 +200,7 @@ class StaggeredKinetic(Staggered):
 
         With T = tanh(λ Δt / 2ε²), it is where (ε v k T/λ)² + (D k²/2 + u k) Δt T = 1.
         """
-        eps, k = (
-            self.model.eps,
-            2 * math.hypot(*(1 / axis.narrowest for axis in self.mesh.intervals)),
-        )
+        eps, k = self.model.eps, 2 * math.hypot(*(1 / a.narrowest for a in self.mesh.intervals))
         run = eps * self.model.velocities.speeds[-1] * k / rate
         spreading = self.model.spread / rate * k**2 / 2 + drift * k
 

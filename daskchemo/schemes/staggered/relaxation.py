@@ -2,16 +2,21 @@
 
 A parity u obeys ε² ∂t u = s - σu - εP, with P = v·∇ of its two neighbouring parities. With s, σ
 and P held for a time τ, and z = στ/ε², it becomes exp(-z) u + (1 - exp(-z)) (s - εP)/σ.
+
+A *sweep* advances f in place, from a time `behind` that of the fields to a time `ahead` of it. The
+parities at the centres and corners first catch up with the fields. Those at the faces then cross
+the whole span, and the others follow. The next sweep's `behind` must be this one's `ahead`. All
+blocks sweep together.
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from ...compute.kernels import Array, inner
-from ...fields import DriftDiffusion, Faces, Senses
+from ...compute.kernels import inner
+from ...fields import DriftDiffusion, Faces
 
 
 class Motion(NamedTuple):
-    """What a sweep finds at the faces of the own cells, and in them."""
+    """What a sweep finds in the own cells. The next may overwrite the drift and diffusivity."""
 
     flux: Faces  # ⟨v f⟩/ε
     drift: Faces  # the limit's u
@@ -20,20 +25,6 @@ class Motion(NamedTuple):
     fastest_growth: float = 0.0  # |g|
     least_tumbling: tuple[float, float, float] = (1.0, 0.0, 0.0)  # 1 + εa, and its x and y
     follows: DriftDiffusion | None = None  # the limit's flux, if f was made from the fields alone
-
-
-class Sweeper(Protocol):
-    halo: int
-    senses: Senses
-    cost: float  # for each value of f, in nanoseconds
-
-    def sweep(self, f: Array, behind: float, ahead: float) -> Motion:
-        """Together: advance f in place, from `behind` the time of the fields to `ahead` of it.
-
-        The parities at the centres and corners first catch up with the fields. Those at the faces
-        then cross the whole span, and the others follow. The next `behind` must be this `ahead`.
-        The next sweep may overwrite the drift and the diffusivity.
-        """
 
 
 @inner

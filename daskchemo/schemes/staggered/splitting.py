@@ -52,23 +52,17 @@ class Splitting:
         for row in system.evolving.values():
             field, before = fields.values[row], state.fields[row]
             gap, change = field - coarse[row], field - before
-            errors[row] = local_error(gap, [change, *partial_changes * (not row)], team)
+            errors[row] = local_error(gap, [change] if row else [change, *partial_changes], team)
             np.divide(change, dt, out=slopes[row])
-            if (row or transport.positive) and team.bounds(field)[0] >= 0:
-                floor = _LEAST_SHARE * np.abs(np.minimum(field, before))
-                field += gap
+            keeps_sign = (row or transport.positive) and team.bounds(field)[0] >= 0
+            floor = _LEAST_SHARE * np.abs(np.minimum(field, before))
+            field += gap
+            if keeps_sign:
                 system.fill_dips(field, floor)
-            else:
-                field += gap
-        size = system.norm.of_density(
-            errors[0], system.density_weights(state.fields[0]), system.ripple
-        )
-        error = max(
-            Error(size if size >= 0 else math.inf, "rho"), system.chemical_error(errors, slopes)
-        )
-        return error, system.patch.integral(
-            fields.density - state.fields[0]
-        ) if system.growth else 0.0
+        weights = system.density_weights(state.fields[0])
+        size = system.norm.of_density(errors[0], weights, system.ripple)
+        grown = system.patch.integral(fields.density - state.fields[0]) if system.growth else 0.0
+        return max(Error(size, "rho"), system.chemical_error(errors, slopes)), grown
 
     def cross(self, state: FieldState, span: float, transport: Transport) -> float:
         """Advance a state in place under one transport, in the steps that the sources need."""
@@ -84,9 +78,7 @@ class Splitting:
             try:
                 error, made = self.step(state, dt, transport)
                 if error.size <= 1:
-                    state.become(
-                        system.balanced(end if number == 1 else state.time + dt, state.sizes)
-                    )
+                    state.become(system.balanced(end - (number - 1) * dt, state.sizes))
                     produced, cause = produced + made, None
                 dt = controller.next_step(dt, error.size)
             except StepFailed as failure:
@@ -102,8 +94,7 @@ class Splitting:
                 raise diagnose(fields)
             change = transport.change(fields.density, growth.rate * fields.density, dt)
             exponent = dt * growth.slope + 1e-300  # so that 0 gives a factor of 1
-            change *= np.expm1(exponent)
-            fields.density += change / exponent
+            fields.density += change * (np.expm1(exponent) / exponent)
         else:
             fields.density[:], partial_changes = transport.moved(fields.density, dt)
         fields.time[...], fields.shift[...] = fields.time + dt, 1 / dt

@@ -28,7 +28,7 @@ class Tabled:
     """Each stage of a sweep follows one tile behind the last, so a tile's tables are made once."""
 
     halo = 6  # each stage that crosses a face, each gradient and each jump spoils a little of it
-    cost = 25.0
+    cost = 25.0  # nanoseconds for each value of f
 
     def __init__(self, system: System, quadrant: Quadrant) -> None:
         self.patch, self.model, self.rounding = system.patch, system.model, quadrant.rounding

@@ -1,23 +1,16 @@
-"""First-order steps of ρ under a flux."""
+"""First-order steps of ρ under a flux. Every method is called by all blocks together.
 
-from typing import Protocol
+`moved` gives ρ after a step, and the change that one direction alone makes, if that is known.
+`change` gives that of ρ in a step with a source, and is exactly 0 where source and flux balance.
+`positive` says whether ρ is to be kept from falling below 0.
+"""
+
+from typing import Self
 
 import numpy as np
 
 from ...compute.arrays import Array
 from ...fields import DriftDiffusion, Faces, Immediate, Layout, Patch
-
-
-class Transport(Protocol):
-    """Every method is called by all blocks together."""
-
-    positive: bool  # whether ρ is to be kept from falling below 0
-
-    def moved(self, density: Array, dt: float) -> tuple[Array, list[Array]]:
-        """ρ after a step; and the change that one direction alone makes, if that is known."""
-
-    def change(self, density: Array, source: Array, dt: float) -> Array:
-        """That of ρ in a step with a source. It is exactly 0 where source and flux balance."""
 
 
 class GivenFlux:
@@ -46,13 +39,14 @@ class AlternatingDirections:
         self.excess: Faces | None = None
         self.sinks: list[Array] = []  # the divergence of each part of that, in whole lines
 
-    def correct(self, density: Array, flux: Faces) -> None:
+    def corrected(self, density: Array, flux: Faces) -> Self:
         """Add, as a fixed flux, whatever makes this the `flux` of this density."""
         patch, own = self.patch, self.limit.flux(density)
         self.excess = tuple(map(np.subtract, flux, own))
         for axis, excess in enumerate(self.excess):
             sink = np.diff(excess, axis=axis) / patch.volumes[axis]
             self.sinks.append(patch.redistributed(sink, "boxes", axis))
+        return self
 
     def moved(self, density: Array, dt: float) -> tuple[Array, list[Array]]:
         return self._both_orders(density, dt, self.sinks)
@@ -82,3 +76,6 @@ class AlternatingDirections:
         result += move(along(1, by_x, 0), 1, "boxes")
         result /= 2
         return result, [by_x - start]
+
+
+Transport = GivenFlux | AlternatingDirections
