@@ -80,7 +80,7 @@ def _find_tops(density: Array, least: float, tops: NDArray[np.int64]) -> int:
 
 
 @inner
-def _descent(
+def descent(
     edges: Array, density: Array, top: int, step: int, level: float, ceiling: float
 ) -> tuple[float, float]:
     """After how many cells, and where, one side falls to a level.
@@ -111,9 +111,9 @@ def _measure(
     the peak along, and a narrow one that moves needs very short steps.
     """
     height = density[top]
-    back: Any = np.int64(-1)  # a literal would have `_descent` compiled twice
-    left, low = _descent(edges, density, top, back, height / 2, height)
-    right, high = _descent(edges, density, top, -back, height / 2, height)
+    back: Any = np.int64(-1)  # a literal would have `descent` compiled twice
+    left, low = descent(edges, density, top, back, height / 2, height)
+    right, high = descent(edges, density, top, -back, height / 2, height)
     if not left + right > 0:
         return 0.0, 0.0, 0.0
     mass, last = 0.0, int(top + right) + 1
@@ -121,8 +121,8 @@ def _measure(
         mass += density[i] * volumes[i]
     if not mass > least_mass:
         return 0.0, 0.0, 0.0
-    before, start = _descent(edges, density, top, back, 0.9 * height, np.inf)
-    after, end = _descent(edges, density, top, -back, 0.9 * height, np.inf)
+    before, start = descent(edges, density, top, back, 0.9 * height, np.inf)
+    after, end = descent(edges, density, top, -back, 0.9 * height, np.inf)
     position = edges[0] if not before else edges[-1] if not after else 0.5 * (start + end)
     below = abs(position - low) if left else np.inf
     above = abs(high - position) if right else np.inf

@@ -8,7 +8,7 @@ import numpy as np
 from ..compute.kernels import Array, kernel
 from .base import Peak
 from .line import Line
-from .peaks import CLEAR_DIP, LEAST_SHARE
+from .peaks import LEAST_SHARE, descent
 
 _MOST_TOPS = 48  # the tallest; each refines whole rows and columns, so more would refine them all
 
@@ -21,9 +21,10 @@ def find_summits(x: Line, y: Line, density: Array, mass: float) -> list[Peak]:
     for top in tops[np.argsort(-density.flat[tops], kind="stable")[:_MOST_TOPS]].tolist():
         i, j = divmod(top, y.cells)
         across, up = _cut(x, density[:, j], i), _cut(y, density[i], j)
-        if across is None or up is None or across.cells == up.cells == np.inf:
+        if math.isnan(across.cells + up.cells) or across.cells == up.cells == np.inf:
             continue
-        if 4 * across.half_width * up.half_width * density[i, j] > LEAST_SHARE * mass:
+        area = 4 * min(across.half_width, x.length) * min(up.half_width, y.length)
+        if area * density[i, j] > LEAST_SHARE * mass:
             half_width = min(across.half_width, up.half_width)
             peaks.append(Peak([across.position, up.position], half_width, min(across[2], up[2])))
     return peaks
@@ -65,39 +66,26 @@ def _tops(density: Array, least: float, periodic: bool) -> Any:
     return found[:count]
 
 
-def _cut(interval: Line, values: Array, top: int) -> Peak | None:
-    """A cut through a top, of endless cells if it never halves. None on a taller one's flank."""
-    found = Peak(
-        *_measure(
-            interval.edges, interval.gaps, np.ascontiguousarray(values), top, interval.periodic
-        )
-    )
-    return None if math.isnan(found.cells) else found
+def _cut(axis: Line, values: Array, top: int) -> Peak:
+    """A cut through a top. Its cells are endless if it never halves, and NaN on a taller flank."""
+    edges = axis.edges
+    if axis.periodic:  # with a period more on either side, there is no seam to cross
+        edges = np.concatenate([edges[:-1] - axis.length, edges[:-1], edges + axis.length])
+        values, top = np.concatenate([values] * 3), top + axis.cells
+    return Peak(*_measure(np.array(edges), np.array(values), top))
 
 
 @kernel
-def _measure(
-    edges: Array, gaps: Array, values: Array, top: int, periodic: bool
-) -> tuple[float, float, float]:
-    height, count, width = values[top], len(values), edges[top + 1] - edges[top]
-    position = edges[-1 if top else 0]
-    if periodic or 0 < top < count - 1:  # the top of the parabola through three cells
-        rise = (height - values[top - 1]) / gaps[top]
-        fall = (height - values[(top + 1) % count]) / gaps[top + 1]
+def _measure(edges: Array, values: Array, top: int) -> tuple[float, float, float]:
+    height, width, position = values[top], edges[top + 1] - edges[top], edges[-1 if top else 0]
+    if 0 < top < len(values) - 1:  # the top of the parabola through three cells
+        rise = (height - values[top - 1]) / (edges[top + 1] - edges[top - 1])
+        fall = (height - values[top + 1]) / (edges[top + 2] - edges[top])
         position = edges[top] + width * (rise / (rise + fall) if rise else 0.0)
-    half_width, cells, sides = edges[-1] - edges[0], 0.0, 0
+    half_width, cells, sides = np.inf, 0.0, 0
     for step in (-1, 1):
-        reach, lowest, here = step * (edges[top] + width / 2 - position), height, top
-        for passed in range(count - 1 if periodic else (top if step < 0 else count - 1 - top)):
-            there, gap = (here + step) % count, gaps[here + (step > 0)]
-            if values[there] > height:
-                if lowest > CLEAR_DIP * height:
-                    return position, half_width, np.nan
-                break
-            if values[there] < height / 2:
-                share = (values[here] - height / 2) / (values[here] - values[there])
-                half_width = min(half_width, max(reach + share * gap, width / 2))
-                cells, sides = cells + passed + share, sides + 1
-                break
-            reach, lowest, here = reach + gap, min(lowest, values[there]), there
+        passed, place = descent(edges, values, top, step, height / 2, height)
+        if passed != 0:
+            half_width = min(half_width, max(abs(place - position), width / 2))
+            cells, sides = cells + passed, sides + 1
     return position, half_width, 2 * cells / sides if sides else np.inf

@@ -1,6 +1,7 @@
 """Explicit Keller–Segel solvers, for chunked runs. Euler steps of Δt ∼ Δx² are second order."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,60 +13,64 @@ from ..base import EVERY, Flows, Steps
 from .explicit import ExplicitScheme
 from .line import LineScheme
 from .radial import RadialScheme
+from .radial_kernels import Annulus
 from .rows import padded
 
 
+class Limit(NamedTuple):
+    diffusivity: float
+    chi: float
+    width: float  # of a cell
+
+
 @inner
-def conductances(drift: float, diffusivity: float, gap: float) -> tuple[float, float]:
-    """(a, b) such that the flux through a face is a ρ_left - b ρ_right."""
-    shared = diffusivity / gap + 0.5 * drift * rough_leaning(drift * gap / diffusivity)
-    return shared + 0.5 * drift, shared - 0.5 * drift
+def _flux(limit: Limit, gradient: float, left: float, right: float) -> float:
+    """Through a face, from ∂S there and ρ on either side."""
+    drift, diffusive = limit.chi * gradient, limit.diffusivity / limit.width
+    shared = diffusive + 0.5 * drift * rough_leaning(drift / diffusive)
+    return (shared + 0.5 * drift) * left - (shared - 0.5 * drift) * right
 
 
 @kernel
-def _step_line(
-    density: Array, gradient: Array, diffusivity: float, chi: float, width: float, dt: float
-) -> None:
+def _step_line(limit: Limit, density: Array, gradient: Array, dt: float) -> None:
     """One step in place between walls; `gradient` is at each cell's left face."""
     flux = np.zeros(len(density) + 1)
     for i in range(len(density) - 1):
-        a, b = conductances(chi * gradient[i + 1], diffusivity, width)
-        flux[i + 1] = a * density[i] - b * density[i + 1]
+        flux[i + 1] = _flux(limit, gradient[i + 1], density[i], density[i + 1])
     for i in range(len(density)):
-        density[i] -= dt / width * (flux[i + 1] - flux[i])
+        density[i] -= dt / limit.width * (flux[i + 1] - flux[i])
 
 
 @kernel
 def _advance_line(
-    tree: tuple[Convolution, Array, Array], density: Array, gradient: Array, diffusivity: float,
-    chi: float, width: float, dt: float, number: int,
-) -> None:  # fmt: skip
-    for _ in range(number):
+    limit: Limit,
+    tree: tuple[Convolution, Array, Array],
+    density: Array,
+    gradient: Array,
+    steps: Steps,
+) -> None:
+    for _ in range(steps.number):
         solve(tree[0], density, tree[1], tree[2])
-        _step_line(density, gradient, diffusivity, chi, width, dt)
+        _step_line(limit, density, gradient, steps.dt)
 
 
 @kernel
-def _advance_rings(
-    density: Array, first: int, enclosed: float, is_open: bool, diffusivity: float, chi: float,
-    width: float, dt: float, number: int,
-) -> float:  # fmt: skip
-    cells, outflow = len(density), 0.0
-    radii = (first + np.arange(cells + 1.0)) * width
-    volumes = math.pi * width * (radii[:-1] + radii[1:])
+def _advance_rings(limit: Limit, density: Array, annulus: Annulus, steps: Steps) -> float:
+    cells, first, outflow = len(density), annulus.first, 0.0
+    radii = (first + np.arange(cells + 1.0)) * limit.width
+    volumes = math.pi * limit.width * (radii[:-1] + radii[1:])
     beyond, flux, masses = np.empty(cells), np.zeros(cells + 1), np.empty(cells)
-    for _ in range(number):
-        mass = enclosed
+    for _ in range(steps.number):
+        mass = annulus.enclosed
         for i in range(cells):
             mass += volumes[i] * density[i]
             masses[i] = mass
         for i in range(cells - 1):
             beyond[i] = density[i + 1]
         beyond[-1] = density[-1] * (first + cells - 0.5) / (first + cells + 0.5)  # ∂r(r ρ) = 0
-        for i in range(cells if is_open else cells - 1):
+        for i in range(cells if annulus.is_open else cells - 1):
             area = 2 * math.pi * radii[i + 1]
-            a, b = conductances(-chi * masses[i] / area, diffusivity, width)
-            flux[i + 1] = dt * area * (a * density[i] - b * beyond[i])
+            flux[i + 1] = steps.dt * area * _flux(limit, -masses[i] / area, density[i], beyond[i])
         for i in range(cells):
             density[i] -= (flux[i + 1] - flux[i]) / volumes[i]
         outflow += flux[cells]
@@ -81,8 +86,8 @@ class _ExplicitKellerSegel(ExplicitScheme):
         return 1
 
     @property
-    def coefficients(self) -> tuple[float, float, float]:
-        return self.model.diffusivity, self.model.sensitivity, self.width
+    def limit(self) -> Limit:
+        return Limit(float(self.model.diffusivity), float(self.model.sensitivity), self.width)
 
     def fill(self, state: Array, f: Array | None) -> None:
         """ρ is the whole state."""
@@ -98,7 +103,7 @@ class _ExplicitKellerSegel(ExplicitScheme):
 
     def automatic_step(self, steepest: float) -> float:
         """Half the step that could empty a cell, so ρ stays positive as the drift grows."""
-        diffusivity, chi, width = self.coefficients
+        diffusivity, chi, width = self.limit
         return 0.25 / (diffusivity / width**2 + 2 * chi * steepest / width)
 
 
@@ -109,19 +114,16 @@ class KellerSegelLine(_ExplicitKellerSegel, LineScheme):
         return convolution.plan("face gradient", self.mesh.cells, self.width, margin=1)
 
     def advance(self, state: Array, steps: Steps) -> Flows:
-        field, terms = self.field, (*self.coefficients, steps.dt)
+        field, limit = self.field, self.limit
         if self.team.size == 1:
-            _advance_line(field.tree, state[0], field.around[1:], *terms, steps.number)
+            _advance_line(limit, field.tree, state[0], field.around[1:], steps)
             return {}
         for _ in range(steps.number):
             columns = self.exchange(state)
-            _step_line(padded(state)[0, columns], field.around[columns], *terms)
+            _step_line(limit, padded(state)[0, columns], field.around[columns], steps.dt)
         return {}
 
 
 class KellerSegelRadial(_ExplicitKellerSegel, RadialScheme):
-    def advance_rings(
-        self, rows: Array, columns: slice, first: int, enclosed: float, is_open: bool, steps: Steps
-    ) -> float:
-        where = (rows[0, columns], first, enclosed, is_open)
-        return _advance_rings(*where, *self.coefficients, steps.dt, steps.number)
+    def advance_rings(self, rows: Array, columns: slice, annulus: Annulus, steps: Steps) -> float:
+        return _advance_rings(self.limit, rows[0, columns], annulus, steps)

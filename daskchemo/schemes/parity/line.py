@@ -9,7 +9,7 @@ import numpy as np
 from ...case import Case
 from ...compute.kernels import LANES, Array
 from ...compute.team import ALONE, Team
-from ...geometry import Interval, convolution
+from ...geometry import Interval, convolution, cubic_weights
 from ...geometry.line import join_parities, split_parities
 from ..base import EVERY, Flows, Steps
 from . import line_kernels as kernels
@@ -151,13 +151,11 @@ class ParityLine(LineScheme):
     def _step(
         self, state: Array, walls: tuple[bool, bool], around: Array, solves: bool, steps: Steps
     ) -> None:
-        tree, where = self.field.tree, (padded(state), state.shape[1], walls)
-        kernels.advance(self.line, *where, around, self._scratch, tree, solves, *steps)
+        block = kernels.Block(padded(state), state.shape[1], walls, around, solves)
+        kernels.advance(self.line, block, self._scratch, self.field.tree, steps)
 
 
 def _interpolation(t: Array, cubic: bool) -> Array:
     """Lagrange weights on the nodes -1, 0, 1 and 2 for the points t."""
-    if not cubic:
-        return np.stack([0 * t, 1 - t, t, 0 * t], axis=1)
-    outer, inner = t * (t - 1) / 6, (t + 1) * (t - 2) / 2
-    return np.stack([outer * (2 - t), inner * (t - 1), -inner * t, outer * (t + 1)], axis=1)
+    linear = np.stack([0 * t, 1 - t, t, 0 * t], axis=1)
+    return np.ascontiguousarray(cubic_weights(np.arange(-1.0, 3.0), t)[1]) if cubic else linear

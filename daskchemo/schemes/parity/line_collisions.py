@@ -75,10 +75,9 @@ def _mirror(row: Array, sign: float, left_wall: int, right_wall: int) -> None:
 
 @inlined
 def fill_gains(
-    line: Line, field: Array, at: int, gains: Array, excess: Array, left_wall: int,
-    right_wall: int,
-) -> None:  # fmt: skip
-    """R[δS], J[δS] and ⟨δS⟩ from `field[at:]`, reflected in as many cells at each wall."""
+    line: Line, field: Array, at: int, gains: Array, excess: Array, walls: tuple[int, int]
+) -> None:
+    """R[δS], J[δS] and ⟨δS⟩ from `field[at:]`, reflected in as many cells as `walls` says."""
     if len(line.shifts):
         for i in range(0, len(excess), LANES):
             store(excess, i, 0.0)
@@ -86,11 +85,11 @@ def fill_gains(
             _nonlocal_gains(line, k, field, at, gains[k, 0], gains[k, 1], excess)
     else:
         _local_gains(line, field[at:], gains[0, 0], gains[0, 1], excess)
-    if left_wall or right_wall:
-        _mirror(excess, 1.0, left_wall, right_wall)
+    if walls[0] or walls[1]:
+        _mirror(excess, 1.0, walls[0], walls[1])
         for k in range(len(gains)):
-            _mirror(gains[k, 0, : len(excess)], 1.0, left_wall, right_wall)
-            _mirror(gains[k, 1, : len(excess)], -1.0, left_wall, right_wall)
+            _mirror(gains[k, 0, : len(excess)], 1.0, walls[0], walls[1])
+            _mirror(gains[k, 1, : len(excess)], -1.0, walls[0], walls[1])
 
 
 @inlined

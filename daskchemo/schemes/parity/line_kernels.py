@@ -15,6 +15,7 @@ import numpy as np
 
 from ...compute.kernels import LANES, Array, aligned, inlined, kernel, lag, load, prefetch, store
 from ...geometry.convolution import Convolution, solve
+from ..base import Steps
 from .line_collisions import (
     GAINED,
     KEPT,
@@ -38,6 +39,14 @@ TILE = 512  # cells whose collision factors stay in the fastest cache
 _ROW = TILE + 3 * LANES  # an odd number of cache lines, so that rows do not alias
 _EXCESS, _CHANGE = 5, 6  # rows of scratch after the factors
 _CARRIED = 9
+
+
+class Block(NamedTuple):
+    rows: Array  # padded. An end that is not one of the `walls` must have its halo
+    cells: int
+    walls: tuple[bool, bool]
+    field: Array  # S for the nonlocal kernel and ∂S otherwise, from the plan's margin on
+    solves: bool  # whether each step first updates the field, which takes the whole line
 
 
 class Scratch(NamedTuple):
@@ -76,14 +85,13 @@ def _resume(lanes: Array) -> tuple[Collided, Any, tuple[Any, Any]]:
 
 @inlined
 def _stream(
-    line: Line, k: int, rows: Array, start: int, count: int, scratch: Scratch, dt: float,
-    time: float,
-) -> None:  # fmt: skip
-    """Collide and transport one speed in a tile, whose output starts at the column `start`.
+    line: Line, k: int, rows: Array, tile: tuple[int, int], scratch: Scratch, dt: float, time: float
+) -> None:
+    """Collide and transport one speed in a tile: the first column of its output, and their count.
 
     A collision over τ leaves j ← λj + (1-λ)/σ J[δS] ρ + (φε² - 1) v G.
     """
-    factors, gains, v = scratch.factors, scratch.gains, line.speeds[k]
+    factors, gains, v, (start, count) = scratch.factors, scratch.gains, line.speeds[k], tile
     even, odd = rows[1 + k, start:], rows[1 + len(line.speeds) + k, start:]
     weight, equilibrium, exact = line.weights[k], line.equilibrium[k], line.exact_collisions
     table, scale = (2 * k * _ROW, 1.0) if len(line.shifts) else (0, v)
@@ -135,16 +143,14 @@ def _reflect(rows: Array, cells: int, left_wall: int, right_wall: int) -> None:
 
 @kernel
 def advance(
-    line: Line, rows: Array, cells: int, walls: tuple[bool, bool], field: Array, scratch: Scratch,
-    tree: tuple[Convolution, Array, Array], solves: bool, dt: float, number: int, previous: float,
-) -> None:  # fmt: skip
-    """Advance padded rows in place. An end that is not one of the `walls` must have its halo.
+    line: Line, block: Block, scratch: Scratch, tree: tuple[Convolution, Array, Array], steps: Steps
+) -> None:
+    """Advance a block in place.
 
-    `field` is S for the nonlocal kernel and ∂S otherwise, from the plan's margin on. If it
-    `solves`, the rows are the whole line, and each step begins by bringing that up to date.
     Strang's closing half collision is exact and sees the same S as the next opening half, so
     the two are done as one.
     """
+    (rows, cells, walls, field, solves), (dt, number, previous) = block, steps
     factors, density, (plan, charges, values) = scratch.factors, rows[0], tree
     left, right, length = HALO * walls[0], HALO * walls[1], cells + 2 * HALO
     for _ in range(number):
@@ -157,14 +163,14 @@ def advance(
             count = length - start
             if count > TILE + LANES:  # the last tile must hold the cells that its wall reflects
                 count = TILE
-            first, last = (0 if start else left), (right if start + count == length else 0)
+            ends = (0 if start else left), (right if start + count == length else 0)
             excess = factors[_EXCESS, :count]
-            fill_gains(line, field, plan.margin - HALO + start, scratch.gains, excess, first, last)
+            fill_gains(line, field, plan.margin - HALO + start, scratch.gains, excess, ends)
             fill_factors(line, time, density[HALO + start :], excess, factors)
             for i in range(0, count, LANES):
                 store(factors, _CHANGE * _ROW + i, 0.0)
             for k in range(len(line.speeds)):
-                _stream(line, k, rows, start, count, scratch, dt, time)
+                _stream(line, k, rows, (start, count), scratch, dt, time)
             for i in range(0, count, LANES):
                 change = load(factors, _CHANGE * _ROW + i)
                 store(density, start + i, load(density, start + i) + change)

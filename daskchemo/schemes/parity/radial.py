@@ -11,8 +11,8 @@ from ...compute.arrays import Array
 from ...compute.team import ALONE, Team
 from ...geometry import Interval
 from ..base import EVERY, Flows, Steps
-from . import radial_kernels as kernels
 from .explicit import ExplicitScheme
+from .radial_kernels import Annulus, Disc, advance
 from .rows import padded
 from .survey import survey
 
@@ -31,10 +31,8 @@ class RadialScheme(ExplicitScheme):
     stencil: int  # cells that one step reads on each side
 
     @abstractmethod
-    def advance_rings(
-        self, rows: Array, columns: slice, first: int, enclosed: float, is_open: bool, steps: Steps
-    ) -> float:
-        """Advance some columns, the rings from `first` on, and return the mass that left them."""
+    def advance_rings(self, rows: Array, columns: slice, annulus: Annulus, steps: Steps) -> float:
+        """Advance some columns, which are the rings of the annulus. Returns the mass that left."""
 
     def steps_per_round(self, count: int) -> int:
         """As many as make the work in the halos match that of an exchange, in a narrow halo."""
@@ -51,8 +49,8 @@ class RadialScheme(ExplicitScheme):
     def advance(self, state: Array, steps: Steps) -> Flows:
         team, is_open = self.team, self.case.grid.edge == "open"
         if team.size == 1:
-            whole = slice(0, self.cells)
-            return {"outflow": self.advance_rings(padded(state), whole, 0, 0.0, is_open, steps)}
+            whole = slice(0, self.cells), Annulus(0, 0.0, is_open)
+            return {"outflow": self.advance_rings(padded(state), *whole, steps)}
         rounds, outflow = -(-steps.number * self.stencil // self.room), 0.0
         for index in range(rounds):
             number = (steps.number + index) // rounds
@@ -61,10 +59,9 @@ class RadialScheme(ExplicitScheme):
             for other, cells in (edges := self.edges(state, halo)).items():
                 team.send(other, cells)
             columns = self.attach(state, {other: team.receive(other) for other in edges})
-            first = self.own.start + columns.start - self.room
-            leaks = is_open and self.walls[1]
-            where = (padded(state), columns, first, enclosed, leaks)
-            outflow += leaks * self.advance_rings(*where, steps._replace(number=number))
+            first, leaks = self.own.start + columns.start - self.room, is_open and self.walls[1]
+            annulus, some = Annulus(first, enclosed, leaks), steps._replace(number=number)
+            outflow += leaks * self.advance_rings(padded(state), columns, annulus, some)
         return {"outflow": team.gather(outflow)[-1] if is_open else 0.0}
 
     def _enclosed(self, state: Array, halo: int) -> float:
@@ -89,7 +86,7 @@ class ParityRadial(RadialScheme):
         self.steepest_sensed = self.gradient_at_peclet_limit()
         model, angles = self.model, case.grid.angles
         self.turning_error = 0.8 / angles
-        self.disc = kernels.Disc(
+        self.disc = Disc(
             eps=model.eps,
             width=self.width,
             speeds=model.velocities.speeds,
@@ -150,8 +147,5 @@ class ParityRadial(RadialScheme):
         streaming, diffusive = self._limits()
         return max(0.9 * streaming, min(0.9 * diffusive, self.drift_limit(steepest)))
 
-    def advance_rings(
-        self, rows: Array, columns: slice, first: int, enclosed: float, is_open: bool, steps: Steps
-    ) -> float:
-        where = (rows, columns.start, columns.stop, first, enclosed, is_open)
-        return kernels.advance(self.disc, *where, steps.dt, steps.number)
+    def advance_rings(self, rows: Array, columns: slice, annulus: Annulus, steps: Steps) -> float:
+        return advance(self.disc, rows, columns, annulus, steps)
