@@ -151,10 +151,6 @@ class Model:
         return bool(others or self.chemicals or self.switches or self.growth != ZERO)
 
     @cached_property
-    def equilibrium_range(self) -> tuple[float, float]:
-        return float(self.equilibrium.min()), float(self.equilibrium.max())
-
-    @cached_property
     def spread(self) -> float:
         """⟨|v|² F⟩ / d, which is D at a rate of 1."""
         speeds, weights = self.velocities.speeds, self.velocities.weights

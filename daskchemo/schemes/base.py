@@ -15,6 +15,7 @@ from ..geometry import Grader, Peak
 from ..model import Model
 from ..model.initial import Start
 from .memory import memory_needed
+from .tolerance import tolerance_of
 
 State = Any  # one block's share of the solution; only its scheme looks inside
 Flows = Mapping[str, float]  # masses moved during some steps, such as "outflow" and "produced"
@@ -51,10 +52,6 @@ class Reading(NamedTuple):
     numbers: Mapping[str, float] = _NOTHING  # more measures of this state
     flows: Flows = _NOTHING  # during the steps just taken
 
-    @property
-    def outflow(self) -> float:
-        return self.flows.get("outflow", 0.0)
-
 
 class Saved(Protocol):
     """The global arrays of a checkpoint, by name."""
@@ -76,13 +73,13 @@ class Scheme(ABC):
     steepest_sensed = np.inf  # |∂S| above this is cut off, and the run is then unresolved
     turning_error = 0.0  # in ρ, from upwinding in θ, once cells stream freely across a peak
     controls_step = False  # whether `attempt` chooses the automatic step
-    tolerance: float  # of a step, if it does
     slowest_drift = 0.0  # the Péclet number of a peak below which long steps may leave it behind
     remap_slack = 1.0  # the factor on the tolerance of the first step on a new mesh
     worst_error = 0.0  # the largest relative error of a step in the last `advance`, if known
 
     def __init__(self, case: Case, mesh: Any, team: Team = ALONE) -> None:
         self.case, self.mesh, self.team, self.model = case, mesh, team, Model.of(case)
+        self.tolerance = tolerance_of(case)  # of a step, if it controls that
 
     @property
     @abstractmethod
@@ -173,9 +170,9 @@ class Scheme(ABC):
         """Together: what `distribution` reads, after a step of length `previous`."""
         return state
 
-    @abstractmethod
     def distribution(self, state: State, rows: slice = EVERY) -> Array:
-        """This block's f on the velocity nodes, cut to `rows` of its own first axis."""
+        """This block's f on the velocity nodes, cut to `rows` of its first axis. At ε = 0, ρF."""
+        return self.isotropic(state.fields[0, rows])
 
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
         """What a checkpoint keeps: boxes of named global arrays, each from one block only."""
@@ -188,6 +185,10 @@ class Scheme(ABC):
     def isotropic(self, density: Array) -> Array:
         """f = ρF on the velocity nodes, cells first."""
         return np.multiply.outer(density, self.model.velocities.on_nodes(self.model.equilibrium))
+
+    def least_isotropic(self, least_density: float) -> float:
+        """The least value of f = ρF."""
+        return float((least_density * self.model.equilibrium).min())
 
     @cached_property
     def grading(self) -> Grader:

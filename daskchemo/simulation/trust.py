@@ -70,7 +70,7 @@ class Trust:
             return
         self._watch_resolution(scheme, observation)
         self._watch_walls(scheme, observation)
-        floor = -_NEGATIVE * height * scheme.model.equilibrium_range[1]
+        floor = -_NEGATIVE * height * scheme.model.equilibrium.max()
         if self.negative_time is None and row["f_min"] < floor:
             self.negative_time = time
         if self.negative_rate is None and observation.numbers.get("least_tumbling", 1.0) < 0:

@@ -51,7 +51,7 @@ def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
         "cells": mesh.cells,
         "dt": dt,
         "peak_cells": float(min([*mesh.shape, *(peak.cells for peak in peaks)])),
-        "outflow": before.get("outflow", 0.0) + reading.outflow,
+        "outflow": before.get("outflow", 0.0) + reading.flows.get("outflow", 0.0),
     }
     if case.model.growth is not None:
         row["produced"] = before.get("produced", 0.0) + reading.flows.get("produced", 0.0)

@@ -2,8 +2,6 @@
 
 from ...compute.arrays import Array
 from ...fields import Drift, DriftDiffusion
-from ..base import EVERY
-from .state import State
 from .stepper import ImplicitScheme
 
 
@@ -13,9 +11,6 @@ class ImplicitKellerSegel(ImplicitScheme):
     @property
     def shape(self) -> tuple[int, ...]:
         return 2 * (1 + len(self.model.chemicals)), self.mesh.cells
-
-    def distribution(self, state: State, rows: slice = EVERY) -> Array:
-        return self.isotropic(state.fields[0, rows])
 
     def prepare(self) -> None:
         super().prepare()

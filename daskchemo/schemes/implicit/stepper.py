@@ -21,7 +21,6 @@ from ...stepping import NOTHING, Anderson, StepFailed, sdirk
 from ...stepping.sdirk import GAMMA
 from ..base import Attempt, Error, Reading, Saved, Scheme
 from ..system import System
-from ..tolerance import tolerance_of
 from .growth import LinearisedGrowth
 from .state import State
 from .switching import SwitchingNoise
@@ -60,7 +59,6 @@ class ImplicitScheme(Scheme):
 
     def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
         super().__init__(case, mesh, team)
-        self.tolerance = tolerance_of(case)
         # A weaker drift changes each pass by less than the solve's own error.
         self.slowest_drift = 2 * self.tolerance
         # Whether a pass that changes nothing ends a stage, with no second to confirm it.
@@ -228,7 +226,7 @@ class ImplicitScheme(Scheme):
             dict(zip(self.model.chemicals, state.fields[1:], strict=True)),
         )
         (found["grad_s"],) = self.system.gradient(state, POTENTIAL)
-        return Reading(density, bounds(density)[0] * self.model.equilibrium_range[0], found)
+        return Reading(density, self.least_isotropic(bounds(density)[0]), found)
 
     def remap(self, old: Self, state: State) -> State:
         transfer = cell_transfer(old.mesh, self.mesh, state.fields[0])

@@ -17,7 +17,6 @@ from . import rows as memory
 from .thinning import restore, thin
 
 LEAST_BLOCK = 6  # cells; a block must cover a halo on each side
-_PECLET_LIMIT = 1.0
 _SLAB = 2**18  # values that are worked on at a time, so that no second copy of f is made
 _REMAP_CELLS, _REMAP_HALO = 4096, 2
 _DENSITY_ERROR = 2e-13  # relative, in each cell of a long block's ρ as block 0 sees it
@@ -140,7 +139,7 @@ class ExplicitScheme(Scheme):
         return result
 
     def gradient_at_peclet_limit(self) -> float:
-        """The |∂S| beyond which a centred drift would gather ρ into less than a cell.
+        """The |∂S| at a cell Péclet number of 1, past which ρ gathers into less than a cell.
 
         Past it the printed parity schemes oscillate and diverge at any step. Cutting ∂S off
         there leaves every resolved solution as it is, and turns the rest into a plateau.
@@ -148,7 +147,7 @@ class ExplicitScheme(Scheme):
         model = self.model
         if model.reach > 4 * self.width:  # sensing over several cells is its own cut-off
             return 1e300
-        return _PECLET_LIMIT * model.diffusivity / (model.sensitivity * self.width + 1e-100)
+        return model.diffusivity / (model.sensitivity * self.width + 1e-100)
 
     def drift_limit(self, steepest: float) -> float:
         """The longest step at which diffusion still damps an explicit, centred drift."""

@@ -96,7 +96,7 @@ class _ExplicitKellerSegel(ExplicitScheme):
         return self.isotropic(state[0, rows])
 
     def measure(self, state: Array) -> dict[str, float]:
-        return {"deficit": -float(self.isotropic(np.array([state.min()])).min())}
+        return {"deficit": -self.least_isotropic(state.min())}
 
     def stability_limit(self) -> float:
         return self.width**2 / (2 * self.model.diffusivity)

@@ -8,15 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...case import Case
 from ...case.names import POTENTIAL
 from ...compute.arrays import Array
-from ...compute.team import ALONE, Piece, Team
+from ...compute.team import Piece
 from ...fields import LEAST_SIDE, Faces, Patch, arrangement, centered
 from ...geometry import Plane
 from ..base import Attempt, Reading, Saved, Scheme
 from ..system import FieldState, System
-from ..tolerance import tolerance_of
 from .splitting import Splitting
 from .transport import Transport
 
@@ -31,10 +29,6 @@ class Staggered(Scheme):
     order = 2
     mesh: Plane
     halo: int  # cells
-
-    def __init__(self, case: Case, mesh: Plane, team: Team = ALONE) -> None:
-        super().__init__(case, mesh, team)
-        self.tolerance = tolerance_of(case)
 
     @cached_property
     def patch(self) -> Patch:

@@ -5,7 +5,7 @@ from typing import Any, Self
 from ...compute.arrays import Array
 from ...fields import DriftDiffusion, Nodes, velocities_evaluated
 from ...model.initial import Start
-from ..base import EVERY, Reading, Saved
+from ..base import Reading, Saved
 from .base import Staggered, State
 from .transport import AlternatingDirections
 
@@ -46,8 +46,5 @@ class StaggeredLimit(Staggered):
         return AlternatingDirections(motion)
 
     def read(self, state: State) -> Reading:
-        lowest = (self.team.bounds(state.fields[0])[0] * self.model.equilibrium).min()
-        return self.reading(state, state.motion.flux(state.fields[0]), float(lowest), {})
-
-    def distribution(self, state: State, rows: slice = EVERY) -> Array:
-        return self.isotropic(state.fields[0, rows])
+        lowest = self.least_isotropic(self.team.bounds(state.fields[0])[0])
+        return self.reading(state, state.motion.flux(state.fields[0]), lowest, {})
