@@ -51,10 +51,10 @@ class Chemistry:
     def damp(self, errors: Array) -> None:
         """Keep of an error in each row what the last `solve` would leave of it."""
         for group in self._groups:
-            evolves = np.array([chemical.kind == "evolving" for chemical in group.chemicals])
-            if evolves.any():
-                source = (errors[group.rows].T * (evolves * self.fields.shift)).T
-                errors[group.rows] = group.solve(source)
+            shifts = [float(self.fields.shift) * (c.kind == "evolving") for c in group.chemicals]
+            if any(shifts):
+                source = [errors[row] * x for row, x in zip(group.rows, shifts, strict=True)]
+                errors[group.rows] = group.solve(np.array(source))
 
     def solve_split(self) -> None:
         """The same for the evolving chemicals, to first order in the step, with no Krylov method.

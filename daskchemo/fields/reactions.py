@@ -60,12 +60,14 @@ class Reactions:
         )
         # A linear equation with no ∂t C has one solution, whatever the guess at it.
         has_choice = not (are_linear(chemicals) or self.floats)
-        self.may_keep_sign = [c.kind == "evolving" or has_choice for c in chemicals]
+        self.may_keep_sign = {
+            fields.rows[c.name]: c.kind == "evolving" or has_choice for c in chemicals
+        }
 
     def begin(self, lows: Array, sizes: Array) -> None:
         """Note each row's least value before a step, and the size that its error is judged by."""
-        self.keeps_sign = ((lows[self.rows] >= 0) & self.may_keep_sign).tolist()
-        self.sizes = sizes[self.rows].tolist()
+        self.keeps_sign = [may and lows[row] >= 0 for row, may in self.may_keep_sign.items()]
+        self.sizes = [sizes[row] for row in self.rows]
 
     def evaluate(self) -> None:
         self.tape.play()

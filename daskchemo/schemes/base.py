@@ -87,11 +87,6 @@ class Scheme(ABC):
         """Of the whole state, over all blocks."""
 
     @property
-    def piece(self) -> Piece:
-        """This block's box of the whole state."""
-        return whole(self.shape)
-
-    @property
     def f_piece(self) -> tuple[Any, ...]:
         """Where this block's f lies in f over (*mesh.shape, *nodes).
 
@@ -174,13 +169,13 @@ class Scheme(ABC):
         """This block's f on the velocity nodes, cut to `rows` of its first axis. At ε = 0, ρF."""
         return self.isotropic(state.fields[0, rows])
 
+    @abstractmethod
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
         """What a checkpoint keeps: boxes of named global arrays, each from one block only."""
-        yield "state", self.piece, state
 
+    @abstractmethod
     def restore(self, saved: Saved) -> State:
         """Together: the state from the `pieces` of any number of blocks."""
-        return saved.load_piece("state", self.piece)
 
     def isotropic(self, density: Array) -> Array:
         """f = ρF on the velocity nodes, cells first."""

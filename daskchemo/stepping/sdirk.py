@@ -17,7 +17,7 @@ _ERROR_CONSTANT = 3 * GAMMA**2 - 2 * GAMMA**3 - 1 / 6  # of z³ in the method's 
 
 def slope(dt: float, known: Array, solution: Array) -> Array:
     """L at the solution of a stage."""
-    return (solution - known) / (GAMMA * dt)
+    return (solution - known) * (1 / (GAMMA * dt))
 
 
 @kernel

@@ -180,3 +180,22 @@ def test_a_stored_array_is_indexed_as_numpy_would(originals, frames, cells):
     array = checked_group(Files.at(originals / "run"))["fields/0/rho"]
     np.testing.assert_array_equal(array[frames, cells], array[...][frames, cells])
     np.testing.assert_array_equal(array[-1, [5, 2]], array[...][-1, [5, 2]])
+
+
+@pytest.mark.parametrize(
+    ("harm", "fault"),
+    [
+        (lambda data: data[:20], "is cut short or altered"),
+        (lambda data: data.replace(b"<f8", b"<f4"), "is altered"),
+        (lambda data: data.replace(b"(6,)", b"(5,)"), "is altered"),
+        (lambda data: data[:-20], "is cut short"),
+    ],
+)
+def test_a_damaged_header_or_body_of_a_piece_is_named(tmp_path, harm, fault):
+    (tmp_path / "restart").mkdir()
+    saved = Checkpoint(Files.at(tmp_path), "checkpoint")
+    saved.save_piece("state", (slice(0, 6),), np.arange(6.0))
+    (path,) = tmp_path.rglob("*.npy")
+    path.write_bytes(harm(path.read_bytes()))
+    with pytest.raises(daskchemo.DaskchemoError, match=fault):
+        saved.load_piece("state", (slice(0, 6),))

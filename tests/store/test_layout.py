@@ -45,7 +45,7 @@ LONG = [
     "--set",
     "grid.velocities=16",
     "--set",
-    "grid.max_cells=32000",
+    "grid.max_cells=64000",
     "--set",
     "time.frames=8",
 ]

@@ -1,7 +1,7 @@
 """What the explicit schemes on one axis share."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Self
 
@@ -76,6 +76,9 @@ class ExplicitScheme(Scheme):
             f = None if start.f is None else start.f[first + low : first + high]
             self.fill(state[:, low:high], f)
         return state
+
+    def pieces(self, state: Array) -> Iterator[tuple[str, Piece, Array]]:
+        yield "state", self.piece, state
 
     def restore(self, saved: Saved) -> Array:
         return saved.load_piece("state", self.piece, out=self.blank())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compute.kernels import Array, inner, kernel
+from ...compute.kernels import Array, borrowed, inner, kernel
 from ..base import Steps
 
 
@@ -73,7 +73,7 @@ def _collide_odd(disc: Disc, rings: _Rings, k: int, j: int, odd: Array, planes: 
 
     That is at speed k and angle j. It leaves as the waves R ± J/√φ, which move outward and inward.
     """
-    inside, outside, bend, kept, _, pull, drift = rings
+    (inside, outside, bend, kept, _, pull, drift), planes = borrowed((rings, planes))
     low, high, speed, phi = disc.sines[j], disc.sines[j + 1], disc.speeds[k], min(1.0, disc.eps**-2)
     cosine, stiff, slowness = high - low, (phi * disc.eps**2 - 1) * speed, 1 / math.sqrt(phi)
     below, above = planes[0, max(j - 1, 0) % 3], planes[0, min(j + 1, len(disc.sines) - 2) % 3]
@@ -92,7 +92,7 @@ def _transport(
     disc: Disc, rings: _Rings, j: int, travel: float, planes: Array, parities: tuple[Array, Array]
 ) -> None:
     """Upwind in r and θ, written in differences so that a uniform state has none."""
-    (even, odd), inside, outside, bend = parities, rings.inside, rings.outside, rings.bend
+    (even, odd), (inside, outside, bend), planes = borrowed((parities, rings[:3], planes))
     low, high, wave = disc.sines[j], disc.sines[j + 1], min(1.0, 1 / disc.eps)
     outward, inward, from_below = planes[1, j % 3], planes[2, j % 3], planes[2, max(j - 1, 0) % 3]
     from_above, cosine = planes[1, (j + 1) % 3] if j + 2 < len(disc.sines) else inward, high - low

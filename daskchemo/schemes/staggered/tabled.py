@@ -101,12 +101,15 @@ class Tabled:
         return Rates(box[0].start, rows.start, rows.stop, *fields, bias, tumbling)
 
     def _rounded(self, sites: Sites, tree: Node) -> Table:
-        """A table, with the kink of each term max(z, 0) rounded over neighbouring directions."""
+        """A table, with the kink of each term c·max(z, 0) rounded over neighbouring directions."""
         tape = sites.tape
         if tree.operation == "max" and tree.parts[1] == ZERO:
             z, factors = sites.table(tree.parts[0])
             tape.do(rounded_ramp, z, self.rounding, ramp := tape.keep(tape.temporary(z.shape)))
             return Table(ramp, factors)
+        if tree.operation == "*" and tree.parts[1].operation == "number":
+            values, factors = self._rounded(sites, tree.parts[0])
+            return Table(values, factors * tree.parts[1].parts[0])
         if tree.operation != "+":
             return sites.table(tree)
         one, other = (self._rounded(sites, part) for part in tree.parts)
