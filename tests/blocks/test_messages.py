@@ -26,7 +26,7 @@ class Counting(Scheme):
     """Passes a token round its blocks. A step's `previous` names a fault for the last one."""
 
     shape = (1,)
-    start = remap = distribution = None
+    start = remap = pieces = restore = None
 
     def blocks_up_to(self, wanted):
         return wanted

@@ -63,8 +63,12 @@ PULL = "max(along(A), 0)"
     ],
 )
 def test_two_ways_to_write_one_response_agree(geometry, eps, key, one, other):
+    """The rate varies, so that in the plane both take the tabled sweep."""
     keys = PLAIN | SIGNALS | {"geometry": geometry, "eps": eps, "cells": 16, "density": 1}
-    found = [final_density(run(**keys, end=0.2, **{key: text})) for text in (one, other)]
+    found = [
+        final_density(run(**keys, end=0.2, rate="1 + rho/4", **{key: text}))
+        for text in (one, other)
+    ]
     assert np.ptp(found[0]) > 0.01
     np.testing.assert_allclose(*found, rtol=1e-6)
 

@@ -42,7 +42,7 @@ def site(tmp_path):
     loop = asyncio.new_event_loop()
     threading.Thread(target=loop.run_forever, daemon=True).start()
     server = asyncio.run_coroutine_threadsafe(listen(), loop).result()
-    yield f"sftp://127.0.0.1:{server.get_port()}"
+    yield f"sftp://127.0.0.1:{server.sockets[0].getsockname()[1]}"
     loop.call_soon_threadsafe(server.close)
 
 
