@@ -2,6 +2,7 @@
 
 from ..schemes import Scheme
 from ..stepping import FormulaFailed, NoConvergence, StepFailed, StepTooShort
+from .watch import Overflow
 
 _BRIEF = 1e-12  # of the time; what happens within less cannot be followed
 
@@ -13,6 +14,9 @@ def explain(failure: StepFailed, scheme: Scheme, time: float) -> str:
     cause = (failure.cause or failure) if isinstance(failure, StepTooShort) else failure
     if isinstance(cause, FormulaFailed):
         mend = "Mend that formula, and run the case again"
+    elif isinstance(cause, Overflow) and (cause.field != "rho" or case.model.growth is not None):
+        key = "model.growth" if cause.field == "rho" else f"chemicals.{cause.field}.source"
+        mend = f"Give {key} a limit, such as a carrying capacity or a decay, or lower time.end"
     elif isinstance(cause, StepTooShort) and cause.field != "rho":
         mend = (
             f"The chemical {cause.field} changes ever faster, as it does when it blows up in a "

@@ -12,8 +12,20 @@ from ..schemes import Reading, Scheme, StepFailed
 
 Row = dict[str, float]
 EXTINCT = 1e-100  # a density below this is no longer followed
+_LARGEST = 1e290  # a field must leave room for its sums and rates below 1.8e308
 _RIPPLE = 1e-3  # of a field's size; a smaller rise is not a front
 _LIKE_A_PEAK = 1.43  # a Gaussian's width at half height, over its height by its steepest slope
+
+
+class Overflow(StepFailed):
+    """A field, or a measure of it, is leaving the range of floating-point numbers."""
+
+    def __init__(self, field: str) -> None:
+        super().__init__(field)
+        self.field = field
+
+    def __str__(self) -> str:
+        return f"{'the density' if self.field == 'rho' else self.field} has grown too large to hold"
 
 
 class Observation(NamedTuple):
@@ -57,6 +69,9 @@ def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
         row["produced"] = before.get("produced", 0.0) + reading.flows.get("produced", 0.0)
     if case.beyond_the_paper:  # a store's columns follow from the keys of its case
         row["front_cells"] = min(_front_cells(fields[name], *fronts[name]) for name in fronts)
+    size, name = max((max(-low, high), name) for name, (low, high) in fronts.items())
+    if size > _LARGEST or not all(map(math.isfinite, row.values())):
+        raise Overflow(name)
     if scheme.model.forms_fronts and case.grid.refine == "graded":
         peaks = mesh.features(density, True)
     return Observation(row, fields, peaks, reading.numbers)

@@ -2,6 +2,7 @@
 
 import logging
 
+import numpy as np
 import pytest
 
 import daskchemo
@@ -144,3 +145,22 @@ def test_a_run_that_will_take_very_long_says_so_early(monkeypatch, caplog, fresh
         )
     assert "at this pace" in warnings
     assert caplog.text.count("at this pace") == 1
+
+
+@pytest.mark.parametrize(
+    ("geometry", "eps"), [("line", 0), ("line", 0.3), ("radial", 0), ("plane", 0)]
+)
+@pytest.mark.parametrize(
+    ("keys", "named"),
+    [
+        ({"growth": 10, "density": 1e280}, "model.growth"),
+        ({"density": 1, "chemicals.C": {"source": "10*C", "initial": 1e280}}, "chemicals.C.source"),
+    ],
+)
+def test_an_overflow_names_its_formula_and_keeps_its_frames(fresh, geometry, eps, keys, named):
+    plain = {"kernel": "none", "mass": None, "scheme": "auto", "cells": 16, "end": 10, "frames": 10}
+    store = fresh()
+    with pytest.raises(daskchemo.RunError, match=f"too large to hold. Give {named} a limit"):
+        daskchemo.run(small(**plain, **keys, geometry=geometry, eps=eps), store, progress=False)
+    assert daskchemo.info(store)["status"] == "failed"
+    assert np.isfinite(daskchemo.density(store, 2)).all()
