@@ -102,8 +102,10 @@ def test_a_meeting_too_brief_for_the_clock_names_eps():
 
 
 def test_a_lopsided_peak_ends_in_one_place_at_any_eps():
+    """On 100 cells the place is 7e-4 off at either ε, and wanders by 3e-4 from mesh to mesh."""
     peaks = [{"sharpness": 80}, {"center": 0.12, "weight": 0.4, "sharpness": 80}]
-    wide, narrow = (run(**GRADED, mass="5pi", peaks=peaks, end=0.1, eps=e) for e in (1e-4, 1e-8))
+    keys = GRADED | {"cells": 200, "mass": "5pi", "peaks": peaks, "end": 0.1}
+    wide, narrow = (run(**keys, eps=eps) for eps in (1e-4, 1e-8))
     assert centre(narrow) == pytest.approx(centre(wide), abs=2e-4)
     assert not narrow.attrs["warnings"]
 
