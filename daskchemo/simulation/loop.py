@@ -11,7 +11,7 @@ import numpy as np
 
 from ..blocks import Engine, Reading
 from ..case import Case, stored_case
-from ..errors import NeedsMemory, WriteError
+from ..errors import NeedsMemory, WorkerLost, WriteError
 from ..host.blas import one_blas_thread
 from ..schemes import build_scheme
 from ..stepping import StepFailed, StepTooShort
@@ -51,6 +51,9 @@ def advance_run(files: Files, engine: Engine, watch: Watcher, may_grow: bool = F
         with one_blas_thread(), ExitStack() as stack, np.errstate(all="ignore"):
             return _Run(files, stored_case(attributes["case"]), engine, stack, may_grow).go(watch)
     except OSError as error:
+        if engine.distributed and isinstance(error, FileNotFoundError):
+            # An attempt that was given up may still tidy the store, until it sees its successor.
+            raise WorkerLost(f"another attempt removed {error.filename}") from error
         raise WriteError(
             f"cannot write to {files.url}: {error.strerror or error}. The store keeps its last "
             "checkpoint; free some space or mend the access, then use `daskchemo resume`"

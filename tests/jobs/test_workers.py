@@ -13,6 +13,7 @@ from distributed import Event
 
 import daskchemo
 from daskchemo.jobs import monitor, tasks
+from daskchemo.store.run_writer import RunWriter
 
 from ..helpers import assert_same_run, wait_until
 from ..near_cluster import CASE, OVER, cluster_of, statuses
@@ -161,3 +162,19 @@ def test_a_silent_worker_is_given_up(solve, fresh, gate, background, monkeypatch
         wait_until(lambda: len(set(gate.workers)) == 2, 30)
         gate.set()  # both attempts go on, and one must give way
         assert_same_run(solve(CASE), run.result(200))
+
+
+def test_an_attempt_whose_files_a_rival_removed_is_made_again(solve, fresh, monkeypatch):
+    commit, removed = RunWriter.commit, []
+
+    def after_a_rival(writer, attributes, named=()):
+        if named and not removed:
+            removed.append(named[0])
+            writer.files.remove(named[0])
+        commit(writer, attributes, named)
+
+    whole = solve(CASE)
+    monkeypatch.setattr(RunWriter, "commit", after_a_rival)
+    with cluster_of(None, None) as client:
+        assert_same_run(whole, daskchemo.run(CASE, fresh(), client=client, progress=False))
+    assert removed
