@@ -49,7 +49,7 @@ class Chemistry:
             self._solve(group)
 
     def damp(self, errors: Array) -> None:
-        """Keep of an error in each row what the last `solve` would leave of it."""
+        """Remove the stiff modes of an error estimate: e ← (shift - ∂L/∂C)⁻¹ shift·e."""
         for group in self._groups:
             shifts = [float(self.fields.shift) * (c.kind == "evolving") for c in group.chemicals]
             if any(shifts):

@@ -27,7 +27,7 @@ class PlaneLookahead:
         """Playing the tape brings the whole field up to date."""
         patch, self.eps, self.nodes = fields.patch, fields.model.eps, nodes
         self.patch, self.stencils = patch, dict[tuple[int, int, bool], Stencil]()
-        self.is_free = word not in fields.model.chemicals and not patch.mesh.periodic
+        self.is_free = fields.is_free(word)
         inside = tape.result(
             patch.mesh.shape, patch.everywhere, fields["rho" if self.is_free else word]
         )

@@ -53,10 +53,6 @@ class Senses:
             elif word not in {*self.lookaheads, *self.slopes}:  # ahead or behind
                 self._prepare_lookahead(word)
 
-    def is_free(self, word: str) -> bool:
-        """Whether a field goes on beyond the walls."""
-        return word not in self.fields.model.chemicals and not self.patch.mesh.periodic
-
     def _time_derivative(self, cells: InCells, word: str, from_stage: bool) -> Array:
         fields, tape, chemical = self.fields, self.tape, self.fields.model.chemicals[word]
         if chemical.kind == "given":
@@ -88,9 +84,9 @@ class Senses:
         fields, patch, tape = self.fields, self.patch, self.tape
         if len(patch.axes) == 1:
             self.lookaheads[word] = Lookahead(
-                fields.model, patch.mesh.intervals[0], self.nodes, self.is_free(word)
+                fields.model, patch.mesh.intervals[0], self.nodes, fields.is_free(word)
             )
-            if not self.is_free(word):
+            if not fields.is_free(word):
                 self._prepare_gradient(word)
         elif fields.model.reach > patch.mesh.narrowest / 2:
             self.lookaheads[word] = PlaneLookahead(fields, word, self.nodes, tape)

@@ -183,7 +183,7 @@ class Sites(Recording):
             return senses.lookaheads[word].of(tape, sign, *self.tile[:2])
         if sign < 0:
             return tape.apply(np.negative, self[Node("ahead", (word,))][::-1])
-        if senses.is_free(word):
+        if senses.fields.is_free(word):
             return senses.lookaheads[word].of_potential(tape, senses.fields.density)
         return senses.lookaheads[word].of(tape, self.gradient(word, 0))
 

@@ -46,6 +46,10 @@ class Fields:
     def load(self, values: Array, time: float) -> None:
         self.values[:], self.time[...] = values, time
 
+    def is_free(self, name: str) -> bool:
+        """Whether a sensed field is the free-space potential, which goes on beyond the walls."""
+        return name not in self.model.chemicals and not self.patch.mesh.periodic
+
     def has_slope_at_walls(self, name: str) -> bool:
         """Only what diffuses has a condition at a wall. The potential is that of free space."""
         chemical = self.model.chemicals.get(name)

@@ -8,7 +8,7 @@ _BRIEF = 1e-12  # of the time; what happens within less cannot be followed
 
 
 def explain(failure: StepFailed, scheme: Scheme, time: float) -> str:
-    """The cause, then the mend."""
+    """Why the step failed, and which key of the case the user could change."""
     case = scheme.case
     is_short = isinstance(failure, StepTooShort)
     cause = (failure.cause or failure) if isinstance(failure, StepTooShort) else failure

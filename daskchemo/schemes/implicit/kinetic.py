@@ -162,7 +162,7 @@ class ImplicitKinetic(ImplicitScheme):
 
     @property
     def _omitted_modes(self) -> float:
-        """Their effect on ρ, over that of the last one kept, on the scale of `speed_tail`.
+        """The error in ρ from omitted angular modes, per unit of the last mode that is kept.
 
         A turning rate has a kink, so its modes fall only as 1/m² and the omitted ones add up.
         The factors are empirical: with them, the watch warns when ρ is off by about 1%.
