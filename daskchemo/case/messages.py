@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from .schema import Case, Chemical, Peak, Section
+from .schema import Case, Chemical, Measure, Peak, Section
 from .spelling import nearest
 
 SECTIONS: dict[str, type[Section]] = {
@@ -21,7 +21,7 @@ KEYS = [
 ]
 NAMED_KEY = re.compile(
     rf"(parameters|model\.sensitivity)\.[^.]+|chemicals\.[^.]+(\.({'|'.join(Chemical.model_fields)}))?"
-    "|parameters|chemicals"
+    rf"|measures\.[^.]+(\.({'|'.join(Measure.model_fields)}))?|parameters|chemicals|measures"
 )
 _OTHER_NAMES = {"epsilon": "eps", "dt": "step", "nx": "cells", "nv": "velocities"}
 _MENDS = {
@@ -50,12 +50,14 @@ def unknown_key(key: str) -> str:
         guess = nearest(last, Peak.model_fields)
     elif key.startswith("chemicals.") and key.count(".") > 1:
         guess = nearest(last, Chemical.model_fields)
+    elif key.startswith("measures.") and key.count(".") > 1:
+        guess = nearest(last, Measure.model_fields)
     else:
         same_name = [known for known in KEYS if known.rpartition(".")[2] == last]
         guess = (
             same_name[0]
             if same_name
-            else nearest(key, [*KEYS, *SECTIONS, "parameters", "chemicals"])
+            else nearest(key, [*KEYS, *SECTIONS, "parameters", "chemicals", "measures"])
         )
     return f"unknown key {reprlib.repr(key) if len(key) > 60 else key}; did you mean {guess}?"
 

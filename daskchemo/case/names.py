@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from .formula import ARGUMENTS, BadFormula, Node, parse
+from .measures import check_measures
 from .spelling import nearest
 from .values import names_a_file
 
@@ -55,12 +56,17 @@ def formulas(case: "Case") -> Iterator[Stated]:
         ]
         if not names_a_file(chemical.initial):
             found.append((f"{key}.initial", chemical.initial, OF_PLACE))
+    for name, measure in case.measures.items():
+        found.append((f"measures.{name}.{measure.kind}", measure.formula, OF_FIELDS))
     return (Stated(key, value, level) for key, value, level in found if value is not None)
 
 
 def check_names(case: "Case") -> None:
     """Raise ValueError for a name that cannot be defined, or a formula that cannot be read."""
     _check_definitions(case)
+    for name in case.measures:
+        _check_spelling("measures", name)
+    check_measures(case, PLACE[case.model.geometry])
     for key, value, level in formulas(case):
         if isinstance(value, str):
             try:
@@ -71,6 +77,14 @@ def check_names(case: "Case") -> None:
                 raise ValueError(_pointing(key, value, error)) from None
 
 
+def _check_spelling(table: str, name: str) -> None:
+    if not _NAME.fullmatch(name):
+        raise ValueError(
+            f"{table}.{name[:50]!r} is not a valid name; use up to 40 letters, digits "
+            "and _, starting with a letter"
+        )
+
+
 def _check_definitions(case: "Case") -> None:
     geometry = case.model.geometry
     taken = {*_BUILT_IN, *PLACE[geometry], *VELOCITY[geometry]}
@@ -79,11 +93,7 @@ def _check_definitions(case: "Case") -> None:
         stored |= {"f", "v"} if geometry == "line" else {"f", "omega", "theta"}
     for table, names in (("chemicals", case.chemicals), ("parameters", case.parameters)):
         for name in names:
-            if not _NAME.fullmatch(name):
-                raise ValueError(
-                    f"{table}.{name[:50]!r} is not a valid name; use up to 40 letters, digits "
-                    "and _, starting with a letter"
-                )
+            _check_spelling(table, name)
             # A chemical is also a folder in the store, where capitals may not count.
             if name in taken or (table == "chemicals" and name.lower() in stored):
                 raise ValueError(f"{table}.{name} has a name that is in use; rename it")

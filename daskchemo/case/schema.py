@@ -15,6 +15,7 @@ _DEFAULTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "radial": ({"extent": 2.0, "velocities": 16}, {"sharpness": 15.0}),
     "plane": ({"extent": 2.0, "cells": 128, "velocities": 4, "angles": 24}, {"sharpness": 15.0}),
 }
+MEASURE_KINDS = ("total", "mean", "front", "value")
 
 
 class Section(BaseModel):
@@ -46,6 +47,34 @@ class Chemical(Section):
     initial: Formula = 0.0
     instant: Flag = False
     given: Formula | None = None
+
+
+class Measure(Section):
+    total: Formula | None = None
+    mean: Formula | None = None
+    front: Formula | None = None
+    value: Formula | None = None
+    at: Annotated[Any, PlainValidator(values.center)] | None = None
+
+    @property
+    def kind(self) -> str:
+        return next(kind for kind in MEASURE_KINDS if getattr(self, kind) is not None)
+
+    @property
+    def formula(self) -> Any:
+        return getattr(self, self.kind)
+
+    @property
+    def place(self) -> tuple[float, ...]:
+        return () if self.at is None else self.at if isinstance(self.at, tuple) else (self.at,)
+
+    @model_validator(mode="after")
+    def _check_kind(self) -> "Measure":
+        if sum(getattr(self, kind) is not None for kind in MEASURE_KINDS) != 1:
+            raise ValueError('give one of total, mean, front and value, as in { mean = "x" }')
+        if (self.value is None) != (self.at is None):
+            raise ValueError('value and at go together, as in { value = "rho", at = 0.3 }')
+        return self
 
 
 class Peak(Section):
@@ -97,6 +126,7 @@ class Case(Section):
     grid: GridSection = GridSection()  # type: ignore[call-arg]
     time: TimeSection
     output: OutputSection = OutputSection()
+    measures: dict[str, Measure] = Field({}, max_length=100)
 
     def __hash__(self) -> int:
         return hash((self.model.eps, self.initial, self.grid, self.time))
@@ -145,7 +175,8 @@ class Case(Section):
 
     def as_dict(self) -> dict[str, Any]:
         """Every key with its value, as plain JSON types."""
-        empty = {name for name in ("parameters", "chemicals") if not getattr(self, name)}
+        tables = ("parameters", "chemicals", "measures")
+        empty = {name for name in tables if not getattr(self, name)}
         return self.model_dump(mode="json", exclude_none=True, exclude=empty)
 
     @model_validator(mode="before")

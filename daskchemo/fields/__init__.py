@@ -6,6 +6,7 @@ from .drift_diffusion import DriftDiffusion, leanings, leans_exactly, rough_lean
 from .faults import diagnose
 from .growth import Growth
 from .influence import influence
+from .measures import Measures
 from .nodes import Nodes
 from .patch import LEAST_SIDE, Faces, Layout, Patch, arrangement, centered
 from .reactions import rate_of_change
@@ -26,6 +27,7 @@ __all__ = [
     "Immediate",
     "InCells",
     "Layout",
+    "Measures",
     "Nodes",
     "Patch",
     "Senses",

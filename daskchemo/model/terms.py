@@ -38,7 +38,12 @@ def tree_of(case: Case, text: float | str) -> Node:
 
 
 def terms_of(case: Case) -> dict[str, Term]:
-    return {key: Term(key, value, tree_of(case, value)) for key, value, _ in formulas(case)}
+    """The formulas of the equations and their initial data. Measures have no part in those."""
+    return {
+        key: Term(key, value, tree_of(case, value))
+        for key, value, _ in formulas(case)
+        if not key.startswith("measures.")
+    }
 
 
 def location(bad: Any, places: Mapping[str, Any], time: float) -> str:

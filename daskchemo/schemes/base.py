@@ -11,6 +11,7 @@ import numpy as np
 from ..case import Case
 from ..compute.arrays import Array
 from ..compute.team import ALONE, Piece, Team, whole
+from ..fields import Measures
 from ..geometry import Grader, Peak
 from ..model import Model
 from ..model.initial import Start
@@ -51,6 +52,7 @@ class Reading(NamedTuple):
     fields: Mapping[str, Array] = _NOTHING  # more for a frame, each of the mesh's shape
     numbers: Mapping[str, float] = _NOTHING  # more measures of this state
     flows: Flows = _NOTHING  # during the steps just taken
+    measures: Mapping[str, float] | None = None  # the case's, if no block has the whole fields
 
 
 class Saved(Protocol):
@@ -184,6 +186,11 @@ class Scheme(ABC):
     def least_isotropic(self, least_density: float) -> float:
         """The least value of f = ρF."""
         return float((least_density * self.model.equilibrium).min())
+
+    @cached_property
+    def measures(self) -> Measures:
+        """What takes the case's measures from whole fields, in one block."""
+        return Measures(self.model, self.mesh)
 
     @cached_property
     def grading(self) -> Grader:

@@ -11,7 +11,7 @@ from ..store.checkpoint import Checkpoint
 from ..store.clock import frame_times
 from ..store.files import Files
 from ..store.format import read_root
-from ..store.layout import Contents
+from ..store.layout import DIAGNOSTICS, Contents
 from ..store.run_writer import RunWriter
 from .watch import Observation
 
@@ -36,7 +36,8 @@ class Record:
     def begin(self) -> None:
         verify_input(self.files, self.found)
         repeating = self.kept_until is not None
-        self.writer.continue_from(Contents.listed(self.root) if repeating else Contents())
+        empty = Contents(diagnostics=[*DIAGNOSTICS, *self.case.measures])
+        self.writer.continue_from(Contents.listed(self.root) if repeating else empty)
 
     def restore(self, saved: Checkpoint) -> Attributes:
         """Go back to what a checkpoint had written, and return its note."""

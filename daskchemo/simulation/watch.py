@@ -72,6 +72,9 @@ def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
     size, name = max((max(-low, high), name) for name, (low, high) in fronts.items())
     if size > _LARGEST or not all(map(math.isfinite, row.values())):
         raise Overflow(name)
+    if case.measures:  # the store has NaN for one that a row lacks
+        measures = reading.measures or scheme.measures.take(fields, time)
+        row |= {name: value for name, value in measures.items() if math.isfinite(value)}
     if scheme.model.forms_fronts and case.grid.refine == "graded":
         peaks = mesh.features(density, True)
     return Observation(row, fields, peaks, reading.numbers)

@@ -1,0 +1,38 @@
+"""What the `[measures]` of a case must satisfy."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .schema import Case
+
+# A measure stands beside these in `diagnostics`, in a sweep's summary and in exported files.
+_RESULTS = """
+    time mass rho_max grad_s_max second_moment f_min cells dt peak_cells outflow produced
+    front_cells resolved resolved_until blow_up_time blow_up_uncertainty mass_drift steps status
+    message member accuracy accuracy_met error error_time estimated_error final_time rho grad_s
+    flux_x flux_y f volume t eps pi and or
+"""
+
+
+def check_measures(case: "Case", axes: tuple[str, ...]) -> None:
+    """Raise ValueError for a name that is taken, or a place that is not in the domain."""
+    taken = {word.lower() for word in (*_RESULTS.split(), *axes, *case.chemicals)}
+    for word, measure in case.measures.items():
+        is_error = word.endswith("_error") and word.removesuffix("_error").lower() in taken
+        if word.lower() in taken or word in (*case.parameters, "S") or is_error:
+            raise ValueError(f"measures.{word} has a name that is in use; rename it")
+        taken |= {word.lower(), f"{word.lower()}_error"}
+        if measure.kind != "value":
+            continue
+        key = f"measures.{word}.at = {list(measure.place) if measure.place[1:] else measure.at}"
+        if len(measure.place) != len(axes):
+            raise ValueError(
+                f'{key} is not a place with model.geometry = "{case.model.geometry}"; '
+                f"use {'[x, y]' if len(axes) > 1 else 'one number'}"
+            )
+        for axis, place in zip(axes, measure.place, strict=True):
+            low, high = 0.0 if axis == "r" else -case.grid.extent, case.grid.extent
+            if not low <= place <= high:
+                raise ValueError(
+                    f"{key} is outside the domain; use {axis} from {low:g} to {high:g}"
+                )
