@@ -25,13 +25,14 @@ Stored = Location | xr.DataTree | xr.Dataset  # a store, or what `run`, `sweep` 
 
 
 class Options(TypedDict, total=False):
-    """Where a job runs. With none of these it uses this machine's threads."""
+    """Where and how a job runs. With none of these it uses this machine's threads."""
 
     chunks: int | None  # the number of blocks; automatic if left out
     workers: int | None  # start this many local worker processes
     scheduler: str | None  # the address or scheduler file of a running cluster
     client: Any  # a distributed.Client
     progress: bool
+    estimate: bool  # False leaves out `estimated_error`, and the coarser run that gives it
     storage_options: StorageOptions  # for fsspec, when the store is a URL
 
 
@@ -48,7 +49,7 @@ def job(store: Location | None, options: Options) -> Job:
         options.get("client"),
     )
     files = Files.in_memory() if store is None else Files.at(store, options.get("storage_options"))
-    return Job(files, resources, options.get("progress", True))
+    return Job(files, resources, options.get("progress", True), options.get("estimate", True))
 
 
 def run(

@@ -61,7 +61,7 @@ def threshold(
         raise InputError(
             f"width = {width} and points = {points}: use a width above 0, and 1 to 1000 points"
         )
-    base, work = _searchable(ends, initial), job(folder, options)
+    base, work = _searchable(ends, initial), job(folder, options | {"estimate": False})
     runs: dict[float, dict[str, Any]] = {}
     with connect(work.resources) as client:
         resources = Resources(work.resources.chunks, client=client)

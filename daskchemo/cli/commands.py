@@ -29,12 +29,12 @@ class _Commands(click.Group):
             sys.exit(130)
 
 
-def _job(store: str, quiet: bool, **where: Any) -> Any:
+def _job(store: str, quiet: bool, estimate: bool, **where: Any) -> Any:
     from ..jobs.cluster import Resources
     from ..jobs.job import Job
     from ..store.files import Files
 
-    return Job(Files.at(store), Resources(**where), not quiet)
+    return Job(Files.at(store), Resources(**where), not quiet, estimate)
 
 
 def _finish(job: Any, work: Callable[[], None]) -> None:

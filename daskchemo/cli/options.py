@@ -32,6 +32,11 @@ WHERE = options_of(
         metavar="ADDRESS",
         help="Use a running cluster, by address or scheduler file.",
     ),
+    click.option(
+        "--estimate/--no-estimate",
+        default=True,
+        help="Give each run a rough error, from a coarser run.  [default: estimate]",
+    ),
     click.option("--quiet", "-q", is_flag=True, help="Show no progress."),
 )
 WHAT = options_of(

@@ -18,7 +18,7 @@ from ..simulation.plan import Plan, plan_run
 from ..simulation.record import Attributes
 from ..store import creation
 from ..store.files import Files
-from ..store.format import UNFINISHED, read_root
+from ..store.format import UNFINISHED, read_root, write_root
 from ..store.info import verify
 from ..store.locking import ConfirmHold, exclusive
 from ..store.sweep_writer import member, member_root
@@ -33,7 +33,7 @@ from .cluster import (
 )
 from .driver import Driver, Recorder
 from .members import Members
-from .new_runs import GIVEN, NewRun, write_new_store
+from .new_runs import GIVEN, NO_ESTIMATE, NewRun, write_new_store
 from .progress import Progress
 from .signals import catching_signals
 from .summary_writer import SummaryWriter
@@ -48,6 +48,7 @@ class Job:
     files: Files
     resources: Resources = field(default_factory=Resources)
     progress: bool = True
+    rough_error: bool = True  # whether each run estimates its error as it ends
 
     def start(self, members: Members, initial: Any, overwrite: bool, resume: bool) -> None:
         """Create the store and run it. `members` with no axes is a single run."""
@@ -69,6 +70,8 @@ class Job:
         runs = [NewRun.requested(case, self.resources, members.accuracy) for case in members.cases]
         if runs[0].refusal and all(run.refusal for run in runs):
             raise runs[0].refusal
+        if not self.rough_error:
+            runs = [run._replace(attributes=run.attributes | NO_ESTIMATE) for run in runs]
         with self._connected() as client:
             if client:
                 check_memory(sized, self.resources, client)
@@ -163,6 +166,11 @@ class Job:
             if "memory_wanted" in runs[index] and "accuracy" not in runs[index]:
                 extend(store, {})
                 runs[index] = read_root(store)["attributes"]
+            is_unfinished = runs[index]["status"] in UNFINISHED
+            if is_unfinished and not self.rough_error and "estimate" not in runs[index]:
+                document = read_root(store)
+                document["attributes"] |= NO_ESTIMATE
+                write_root(store, document)
         return stores, runs
 
     def _advance(

@@ -19,6 +19,7 @@ from . import machine
 from .cluster import MOST_MEMORY, Resources
 
 GIVEN = "(given in Python)"  # stands in `initial.file` for a function or an array
+NO_ESTIMATE = {"estimate": False}  # in the root of a run that is to have no `estimated_error`
 
 
 class NewRun(NamedTuple):

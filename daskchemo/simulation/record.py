@@ -16,6 +16,7 @@ from ..store.run_writer import RunWriter
 from .watch import Observation
 
 Attributes = dict[str, Any]
+_KEPT = ("earlier_clocks", "estimate", "assumed")  # what a job tells a run, in its root
 
 
 class Record:
@@ -104,7 +105,7 @@ class Record:
             del attributes["case"], attributes["daskchemo_version"]
         attributes |= {
             "checkpoint": self.checkpoint,
-            "earlier_clocks": self.found.get("earlier_clocks"),
+            **{name: self.found.get(name) for name in _KEPT},
         }
         attributes = {name: value for name, value in attributes.items() if value is not None}
         self.writer.commit(attributes, named)
