@@ -64,7 +64,7 @@ def converge(
 
 def _level(case: Case, factor: int) -> Case:
     """The case on a finer mesh, with its other lengths and times in step."""
-    changes: dict[str, Any] = {"grid.cells": factor * case.grid.cells}
+    changes: dict[str, Any] = {"grid.cells": case.domain.cells_key(factor * case.grid.cells)}
     if case.grid.refine != "none":
         changes["grid.max_cells"] = (
             factor * case.cell_limit

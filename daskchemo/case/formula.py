@@ -10,12 +10,14 @@ from .spelling import nearest
 
 LONGEST, DEEPEST = 2000, 100  # characters; levels of nesting, or terms in a row
 _LARGEST = 4 * LONGEST  # nodes, once chained comparisons are written out
-SENSES = ("along", "ahead", "behind", "dt")  # these take the name of a chemical
+SENSES = ("along", "ahead", "behind", "dt", "slope")  # each takes a field, or a formula of fields
+NOISES = ("rand", "randn")
 _OF_ONE = (
     "exp expm1 log log1p log2 log10 sqrt abs sign heaviside floor ceil erf erfc "
     "sin cos tan asin acos atan sinh cosh tanh sech asinh acosh atanh"
 )
 ARGUMENTS = {
+    **dict.fromkeys(NOISES, 0),
     **dict.fromkeys([*_OF_ONE.split(), *SENSES], 1),
     **dict.fromkeys(["min", "max", "atan2", "hypot", "mod", "pow"], 2),
     **dict.fromkeys(["where", "clip"], 3),
@@ -35,7 +37,11 @@ _TOKEN = re.compile(
 
 
 class Node(NamedTuple):
-    """An operation on `parts`. A "number", a "name" and each of `SENSES` hold one plain value."""
+    """An operation on `parts`. A "number" or a "name" holds one plain value.
+
+    So does a sense of one bare field, which holds its name, and a draw of noise, which holds its
+    place among those of its formula.
+    """
 
     operation: str
     parts: tuple[Any, ...]
@@ -68,7 +74,7 @@ class BadFormula(ValueError):
 
 class Parsed(NamedTuple):
     tree: Node
-    columns: dict[Node, int]  # where each name and sense first stands
+    columns: dict[Node, int]  # where each name, sense and noise first stands
 
 
 @lru_cache(maxsize=512)
@@ -168,14 +174,13 @@ class _Parser:
                 f"there is no function {function[:30]!r}; did you mean {guess}, or a * after it?"
             )
             raise BadFormula(cause, column)
-        if function in SENSES:
+        if function in NOISES:
             self.waiting.pop()
-            if self.token.kind != "word" or self.waiting[-2].text != ")":
-                cause = f"{function} takes the bare name of one chemical, as in {function}(S)"
-                raise BadFormula(cause, self.token.column)
-            leaf = Node(function, (self.waiting.pop().text,))
-            self.columns.setdefault(leaf, column)
+            if self.token.text != ")":
+                raise BadFormula(f"{function} takes no argument; write {function}()", column)
             self._close()
+            leaf = Node(function, (str(sum(node.operation in NOISES for node in self.columns)),))
+            self.columns[leaf] = column
             return _Built(leaf)
         arguments: list[_Built] = []
         while not arguments or self.token.text == ",":
@@ -186,7 +191,12 @@ class _Parser:
             arguments[:2] = [self._join(function, *arguments[:2])]
         if len(arguments) != (wanted := ARGUMENTS[function]):
             raise BadFormula(f"{function} takes {wanted} argument(s), not {len(arguments)}", column)
-        return self._join(function, *arguments)
+        built = self._join(function, *arguments)
+        if function in SENSES:
+            if arguments[0].node.operation == "name":
+                built = _Built(Node(function, arguments[0].node.parts))
+            self.columns.setdefault(built.node, column)
+        return built
 
     def _close(self) -> None:
         if self.token.text != ")":

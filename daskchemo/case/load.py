@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,11 @@ from .files import read_table
 from .formula import parse
 from .messages import KEYS, NAMED_KEY, explain, unknown_key
 from .names import check_names, formulas
-from .rules import check_together
+from .rules import check_axes, check_together
 from .schema import Case
 from .spelling import nearest
 from .toml import DEEPEST, read_toml
-from .values import by_chemical, names_a_file, unquoted
+from .values import by_chemical, is_number, names_a_file, unquoted
 
 CaseLike = Case | str | os.PathLike[str] | Mapping[str, Any]
 _BUILTIN = Path(__file__).parent / "builtin"
@@ -46,10 +47,13 @@ def load_case(source: CaseLike, overrides: Mapping[str, Any] | None = None) -> C
     defined = list(data["parameters"]) if isinstance(data.get("parameters"), dict) else []
     for key, value in (overrides or {}).items():
         _override(data, key, _plain(value))
+    if "time.end" in (overrides or {}) and "time.frames" not in (overrides or {}):
+        _drop_later_frames(data.get("time"))
     _find_files(data, Path())
     _tabulate_equilibrium(data)
     try:
         case = Case.model_validate(data)
+        check_axes(case)
         check_names(case)
         check_together(case)
     except ValidationError as error:
@@ -113,6 +117,8 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
     for section in path:
         if section == "sensitivity":
             table[section] = by_chemical(table.get(section)) or {}
+        if path[0] == "boundary" and isinstance(table.get(section), str):
+            table[section] = {}  # "outflow" gives way to a value or a flux
         table = table.setdefault(section, {})
         if not isinstance(table, dict):
             return  # validation names the broken section
@@ -120,7 +126,30 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
         if key in rivals and value is not None:
             for rival in rivals:
                 table.pop(rival.rpartition(".")[2], None)
+    if path == ["grid"] and value is not None:
+        _drop_other_sizes(table, name, data)
+    if path[:1] == ["boundary"] and len(path) == 3:
+        table.clear()  # a value takes the place of a flux
     table[name] = value
+
+
+def _drop_other_sizes(grid: dict[str, Any], name: str, data: dict[str, Any]) -> None:
+    """`extent` and the ends of the axes take one another's place. One axis of two leaves it."""
+    model = data.get("model")
+    in_plane = isinstance(model, dict) and str(model.get("geometry")).strip().lower() == "plane"
+    if name == "extent":
+        for axis in "xyr":
+            grid.pop(axis, None)
+    elif name in ("x", "y", "r") and (not in_plane or grid.get("y" if name == "x" else "x")):
+        grid.pop("extent", None)
+
+
+def _drop_later_frames(time: Any) -> None:
+    """A run can be cut short without listing its frames again."""
+    if isinstance(time, dict) and isinstance(listed := time.get("frames"), list):
+        end, times = unquoted(time["end"]), list(map(unquoted, listed))
+        if all(map(is_number, [end, *times])):
+            time["frames"] = [t for t in times if t <= end] or [end]
 
 
 def _check_parameters_are_used(case: Case, before: Iterable[str], keys: Iterable[str]) -> None:
@@ -140,9 +169,11 @@ def _find_files(data: dict[str, Any], folder: Path) -> None:
     initial, model, chemicals = (data.get(name) for name in ("initial", "model", "chemicals"))
     if isinstance(initial, dict) and isinstance(initial.get("file"), str):
         initial["file"] = str(_anchor(initial["file"], folder))
-    for chemical in chemicals.values() if isinstance(chemicals, dict) else ():
-        if isinstance(chemical, dict) and names_a_file(chemical.get("initial")):
-            chemical["initial"] = str(_anchor(chemical["initial"].strip(), folder))
+    tables = list(chemicals.values()) if isinstance(chemicals, dict) else []
+    places = [(data.get("grid"), "inside"), *product(tables, ("initial", "given"))]
+    for table, key in places:
+        if isinstance(table, dict) and names_a_file(table.get(key)):
+            table[key] = str(_anchor(table[key].strip(), folder))
     name = model.get("equilibrium") if isinstance(model, dict) else None
     if isinstance(name, str) and "." in name:
         data["model"]["equilibrium"] = read_table(_anchor(name, folder), "model.equilibrium")

@@ -30,8 +30,7 @@ def check_measures(case: "Case", axes: tuple[str, ...]) -> None:
                 f'{key} is not a place with model.geometry = "{case.model.geometry}"; '
                 f"use {'[x, y]' if len(axes) > 1 else 'one number'}"
             )
-        for axis, place in zip(axes, measure.place, strict=True):
-            low, high = 0.0 if axis == "r" else -case.grid.extent, case.grid.extent
+        for axis, place, (low, high) in zip(axes, measure.place, case.domain.ends, strict=True):
             if not low <= place <= high:
                 raise ValueError(
                     f"{key} is outside the domain; use {axis} from {low:g} to {high:g}"

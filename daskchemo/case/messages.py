@@ -7,7 +7,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from .schema import Case, Chemical, Measure, Peak, Section
+from .schema import Case, Chemical, Measure, Peak
+from .section import Section
 from .spelling import nearest
 
 SECTIONS: dict[str, type[Section]] = {
@@ -17,13 +18,34 @@ SECTIONS: dict[str, type[Section]] = {
 }
 KEYS = [
     "title",
-    *(f"{name}.{key}" for name, section in SECTIONS.items() for key in section.model_fields),
+    *(f"{name}.{key}" for name, section in SECTIONS.items() for key in section.key_names()),
 ]
 NAMED_KEY = re.compile(
     rf"(parameters|model\.sensitivity)\.[^.]+|chemicals\.[^.]+(\.({'|'.join(Chemical.model_fields)}))?"
     rf"|measures\.[^.]+(\.({'|'.join(Measure.model_fields)}))?|parameters|chemicals|measures"
+    r"|boundary(\.[^.]+(\.[^.]+(\.(value|flux))?)?)?|units(\.[^.]+)?"
 )
 _OTHER_NAMES = {"epsilon": "eps", "dt": "step", "nx": "cells", "nv": "velocities"}
+_SIDE_WORDS = """
+    boundary boundaries bc bcs boundary_conditions sides side wall walls left right top bottom inner
+    outer dirichlet neumann robin flux inflow outflow inlet outlet reservoir
+"""
+_SIDES = "a table for each side, such as boundary.left.FIELD = { value = 0 }"
+_FLOW = "the velocity of the fluid is model.flow, and a chemical can have carried = false"
+_SHAPE = "a shape in the plane is grid.inside, a formula or a picture"
+_SIZE = "the ends of the axes are grid.x, grid.y or grid.r, such as [0, 10]"
+# Words that people try for something that is stated elsewhere, and where that is.
+_ELSEWHERE = {
+    **dict.fromkeys(_SIDE_WORDS.split(), f"conditions go in {_SIDES}"),
+    **dict.fromkeys(["flow", "velocity", "advection", "current"], _FLOW),
+    **dict.fromkeys(["mask", "shape", "obstacle", "obstacles", "outside", "inside"], _SHAPE),
+    **dict.fromkeys(["length", "width", "height", "size", "radius", "domain", "interval"], _SIZE),
+    **dict.fromkeys(["unit", "units"], 'labels go in a table [units], such as FIELD = "mM"'),
+    **dict.fromkeys(["noise", "random"], "write rand() or randn() in a formula of initial data"),
+    **dict.fromkeys(["times", "outputs"], "list the times to store as time.frames = [1, 2.5]"),
+    "periodic": 'write grid.edge = "periodic", or one word for each axis',
+    "decay": 'a decay is part of the source, as in chemicals.C.source = "-0.1*C"',
+}
 _MENDS = {
     "greater_than": "use a value above {gt:g}",
     "greater_than_equal": "use a value of at least {ge:g}",
@@ -46,6 +68,13 @@ _MENDS = {
 def unknown_key(key: str) -> str:
     last = key.rpartition(".")[2].lower()
     last = _OTHER_NAMES.get(last, last)
+    parts, shown = key.split("."), reprlib.repr(key) if len(key) > 60 else key
+    if parts[0] == "boundary":
+        return f'unknown key {shown}; write boundary.SIDE.FIELD.value or .flux, or "outflow"'
+    places = [_ELSEWHERE[word.lower()] for word in parts if word.lower() in _ELSEWHERE]
+    if places and not key.startswith(("initial.peaks", "measures.")):
+        field = parts[1][:40] if parts[0] == "chemicals" and parts[2:] else "rho"
+        return f"unknown key {shown}; {places[-1].replace('FIELD', field)}"
     if key.startswith("initial.peaks"):
         guess = nearest(last, Peak.model_fields)
     elif key.startswith("chemicals.") and key.count(".") > 1:
@@ -54,12 +83,8 @@ def unknown_key(key: str) -> str:
         guess = nearest(last, Measure.model_fields)
     else:
         same_name = [known for known in KEYS if known.rpartition(".")[2] == last]
-        guess = (
-            same_name[0]
-            if same_name
-            else nearest(key, [*KEYS, *SECTIONS, "parameters", "chemicals", "measures"])
-        )
-    return f"unknown key {reprlib.repr(key) if len(key) > 60 else key}; did you mean {guess}?"
+        guess = same_name[0] if same_name else nearest(key, [*KEYS, *Case.model_fields])
+    return f"unknown key {shown}; did you mean {guess}?"
 
 
 def _explain(problem: Mapping[str, Any]) -> str:

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING, NamedTuple
 
-from .formula import ARGUMENTS, BadFormula, Node, parse
+from .formula import ARGUMENTS, NOISES, SENSES, BadFormula, Node, parse
+from .grid import AXES
 from .measures import check_measures
 from .spelling import nearest
 from .values import names_a_file
@@ -12,8 +14,13 @@ from .values import names_a_file
 if TYPE_CHECKING:
     from .schema import Case
 
-PLACE = {"line": ("x",), "radial": ("r",), "plane": ("x", "y")}
-VELOCITY = {"line": ("speed", "v"), "radial": ("speed",), "plane": ("speed", "vx", "vy")}
+PLACE = AXES
+VELOCITY = {
+    "line": ("speed", "v"),
+    "radial": ("speed",),
+    "sphere": ("speed",),
+    "plane": ("speed", "vx", "vy"),
+}
 POTENTIAL = "S"
 _NAME = re.compile(r"[^\W\d_²³][^\W²³]{0,39}")
 _BUILT_IN = ("rho", "eps", "pi", "t", "and", "or", "ρ", "ε", "π")
@@ -41,10 +48,23 @@ def formulas(case: "Case") -> Iterator[Stated]:
         ("model.tumbling", model.tumbling, OF_VELOCITY),
         ("model.bias", model.bias, OF_VELOCITY),
         ("model.growth", model.growth, OF_FIELDS),
+        ("model.source", model.source, OF_FIELDS),
         ("model.rate", model.rate, OF_FIELDS),
         ("model.diffusivity", model.diffusivity, OF_FIELDS),
         ("initial.density", case.initial.density, OF_PLACE),
     ]
+    found += [(f"parameters.{name}", value, CONSTANT) for name, value in derived(case).items()]
+    if not names_a_file(case.grid.inside):
+        found.append(("grid.inside", case.grid.inside, OF_PLACE))
+    if isinstance(model.flow, tuple):
+        found += [(f"model.flow[{k}]", part, OF_TIME) for k, part in enumerate(model.flow)]
+    else:
+        found.append(("model.flow", model.flow, OF_TIME))
+    for side, conditions in case.boundary.items():
+        for name, stated in conditions.items():
+            for kind, value in stated.items() if isinstance(stated, dict) else ():
+                level = OF_FIELDS if kind == "flux" else OF_TIME
+                found.append((f"boundary.{side}.{name}.{kind}", value, level))
     for name, value in (model.sensitivity or {}).items():
         found.append((f"model.sensitivity.{name}", value, OF_FIELDS))
     for name, chemical in case.chemicals.items():
@@ -52,13 +72,36 @@ def formulas(case: "Case") -> Iterator[Stated]:
         found += [
             (f"{key}.diffusivity", chemical.diffusivity, CONSTANT),
             (f"{key}.source", chemical.source, OF_FIELDS),
-            (f"{key}.given", chemical.given, OF_TIME),
         ]
+        if not names_a_file(chemical.given):
+            found.append((f"{key}.given", chemical.given, OF_TIME))
         if not names_a_file(chemical.initial):
             found.append((f"{key}.initial", chemical.initial, OF_PLACE))
     for name, measure in case.measures.items():
         found.append((f"measures.{name}.{measure.kind}", measure.formula, OF_FIELDS))
     return (Stated(key, value, level) for key, value, level in found if value is not None)
+
+
+def derived(case: "Case") -> dict[str, str]:
+    """The parameters that are formulas of others."""
+    return {name: value for name, value in case.parameters.items() if isinstance(value, str)}
+
+
+def in_order_of_need(case: "Case") -> list[str]:
+    """The derived parameters, each after those that it is a formula of."""
+    texts = derived(case)
+    needs = {
+        name: sorted(texts.keys() & {leaf.parts[0] for leaf in parse(text).columns})
+        for name, text in texts.items()
+    }
+    try:
+        return list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        raise ValueError(
+            f"parameters.{circle[0]} = {texts[circle[0]]!r} depends on itself "
+            f"({' → '.join(circle[:10])}); give one of those a number"
+        ) from None
 
 
 def check_names(case: "Case") -> None:
@@ -71,10 +114,11 @@ def check_names(case: "Case") -> None:
         if isinstance(value, str):
             try:
                 for leaf, column in parse(value).columns.items():
-                    if cause := _misuse(case, leaf, level):
+                    if cause := _misuse(case, leaf, level, key):
                         raise BadFormula(cause, column)
             except BadFormula as error:
                 raise ValueError(_pointing(key, value, error)) from None
+    in_order_of_need(case)
 
 
 def _check_spelling(table: str, name: str) -> None:
@@ -89,6 +133,8 @@ def _check_definitions(case: "Case") -> None:
     geometry = case.model.geometry
     taken = {*_BUILT_IN, *PLACE[geometry], *VELOCITY[geometry]}
     stored = {"rho", *_STORED, *PLACE[geometry]}
+    if case.grid.inside is not None:
+        stored.add("volume")
     if case.output.f != "none":
         stored |= {"f", "v"} if geometry == "line" else {"f", "omega", "theta"}
     for table, names in (("chemicals", case.chemicals), ("parameters", case.parameters)):
@@ -100,7 +146,7 @@ def _check_definitions(case: "Case") -> None:
             taken.add(name)
             stored.add(name.lower())
         taken.add(POTENTIAL)
-    known = [*case.chemicals, POTENTIAL]
+    known = [*case.chemicals, POTENTIAL, *case.densities]
     for name in case.model.sensitivity or {}:
         if name not in known:
             raise ValueError(
@@ -109,8 +155,15 @@ def _check_definitions(case: "Case") -> None:
             )
 
 
-def _misuse(case: "Case", leaf: Node, level: int) -> str | None:
+def _misuse(case: "Case", leaf: Node, level: int, key: str) -> str | None:
     word, geometry = leaf.parts[0], case.model.geometry
+    if leaf.operation in NOISES:
+        is_initial = "initial" in (key.split(".")[0], key.split(".")[-1])
+        if is_initial and not key.startswith(("parameters.", "boundary.")):
+            return None
+        return f"{leaf.operation}() is noise for initial data only, such as initial.density"
+    if leaf.operation in SENSES:
+        return _misused_sense(case, leaf, level)
     chemicals = [*case.chemicals, POTENTIAL]
     levels = (
         ["eps", "pi", *case.parameters],
@@ -120,10 +173,9 @@ def _misuse(case: "Case", leaf: Node, level: int) -> str | None:
         VELOCITY[geometry],
     )
     allowed = [name for names in levels[: level + 1] for name in names]
-    is_name = leaf.operation == "name"
-    if is_name and word in allowed:
+    if word in allowed:
         return None
-    if is_name and not any(word in names for names in levels):
+    if not any(word in names for names in levels):
         if word in ARGUMENTS:
             return f"{word} is a function; put its argument in round brackets"
         if any(word in names for names in (*PLACE.values(), *VELOCITY.values())):
@@ -131,16 +183,30 @@ def _misuse(case: "Case", leaf: Node, level: int) -> str | None:
             return f'{word} has no meaning with model.geometry = "{geometry}", which has {own}'
         guess = "exp(…)" if word == "e" else nearest(word, allowed)
         return f"{word[:50]!r} is unknown; did you mean {guess}? Or define it under [parameters]"
-    if level < OF_VELOCITY:
-        shown = word if is_name else f"{leaf.operation}({word})"
+    return f"{word} cannot be used here; this key depends only on {_DEPENDS[level]}"
+
+
+def _misused_sense(case: "Case", node: Node, level: int) -> str | None:
+    """The names within a formula of fields have been checked already, each on its own."""
+    sense, (inner,), geometry = *node, case.model.geometry
+    if level < (OF_FIELDS if sense == "slope" else OF_VELOCITY):
+        shown = f"{sense}({inner if node.is_leaf else '…'})"
         return f"{shown} cannot be used here; this key depends only on {_DEPENDS[level]}"
-    if word not in chemicals:
-        return f"{word[:50]!r} is not a chemical; did you mean {nearest(word, chemicals)}?"
-    if leaf.operation == "dt" and (word not in case.chemicals or case.chemicals[word].instant):
-        return (
-            f"{word} is instant, so it has no dt({word}); define [chemicals.{word}] with a "
-            "source, and without instant = true"
-        )
+    fields = [*case.chemicals, POTENTIAL, *case.densities]
+    if node.is_leaf and inner not in (*fields, *PLACE[geometry], "t"):
+        return f"{inner[:50]!r} is not a chemical; did you mean {nearest(inner, fields)}?"
+    for part in [Node("name", (inner,))] if node.is_leaf else inner.walk():
+        word = part.parts[0] if part.operation == "name" else None
+        if part.operation in SENSES or word in VELOCITY[geometry]:
+            return f"{sense} takes a formula of fields, so put {word or part.operation} outside it"
+        if sense == "dt" and word in case.densities:
+            return f"cells sense no dt({word}); use that of a chemical that they make"
+        is_evolving = word in case.chemicals and not case.chemicals[word].instant
+        if sense == "dt" and word in fields and not is_evolving:
+            return (
+                f"{word} is instant, so it has no dt({word}); define [chemicals.{word}] with a "
+                "source, and without instant = true"
+            )
     return None
 
 

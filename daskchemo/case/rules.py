@@ -1,18 +1,26 @@
 """What the keys of a case must satisfy together."""
 
-from collections.abc import Iterator
-
+from . import vessel_rules
 from .schema import Case
+from .vessel_rules import Rules
 
 SMALLEST_EPS = 1e-12
-Rules = Iterator[tuple[bool, str]]  # whether each is broken, and what to say then
+
+
+def check_axes(case: Case) -> None:
+    """This comes first, since `case.domain` depends on it."""
+    _enforce(vessel_rules.axes(case))
 
 
 def check_together(case: Case) -> None:
-    for rules in (_model, _initial, _grid, _scheme):
-        for broken, message in rules(case):
-            if broken:
-                raise ValueError(message)
+    for rules in (_model, _initial, _grid, vessel_rules.sides, vessel_rules.labels, _scheme):
+        _enforce(rules(case))
+
+
+def _enforce(rules: Rules) -> None:
+    for broken, message in rules:
+        if broken:
+            raise ValueError(message)
 
 
 def _model(case: Case) -> Rules:
@@ -29,7 +37,9 @@ def _model(case: Case) -> Rules:
     for name, chemical in case.chemicals.items():
         key = f"chemicals.{name}"
         others = [
-            k for k in ("diffusivity", "source", "initial", "instant") if getattr(chemical, k)
+            k
+            for k in ("diffusivity", "source", "initial", "instant", "carried")
+            if getattr(chemical, k)
         ]
         if chemical.given is not None and others:
             yield True, f"{key}.given is the whole field, so {key}.{others[0]} has no use; keep one"
@@ -73,12 +83,13 @@ def _grid(case: Case) -> Rules:
         f"grid.angles = {grid.angles} is odd, but θ and π - θ come in pairs; use {grid.angles + 1}",
     )
     yield (
-        grid.edge == "open" and not case.radial,
-        'grid.edge = "open" exists only with model.geometry = "radial"; use "wall"',
+        not case.radial and "open" in (grid.edge if isinstance(grid.edge, tuple) else [grid.edge]),
+        'grid.edge = "open" exists only with model.geometry = "radial"; use "wall", and let a '
+        'field out with "outflow" in a table [boundary.SIDE]',
     )
     yield (
         case.periodic and case.radial,
-        'grid.edge = "periodic" has no meaning with model.geometry = "radial"; use "wall"',
+        f'grid.edge = "periodic" has no meaning with model.geometry = "{geometry}"; use "wall"',
     )
     yield (
         case.cell_limit < grid.cells,
@@ -94,7 +105,7 @@ def _scheme(case: Case) -> Rules:
         f'{named} does not exist with model.geometry = "{geometry}"; use "auto"',
     )
     yield (
-        case.radial and case.kinetic and time.scheme == "parity2",
+        geometry == "radial" and case.kinetic and time.scheme == "parity2",
         f'{named} exists only on the line; with model.geometry = "radial" '
         'use "implicit" for second order, or "parity1"',
     )

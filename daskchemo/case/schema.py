@@ -5,28 +5,21 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from . import values
+from . import defaults, values
+from .grid import Cells, Domain, GridSection
+from .section import Section
 from .values import AutoOrReal, Count, Flag, Formula, Real, Word, names_a_file, parse_mass
 
-# The defaults that differ from the line's: those of the grid, and the one peak.
-_DEFAULTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
-    "radial": ({"extent": 2.0, "velocities": 16}, {"sharpness": 15.0}),
-    "plane": ({"extent": 2.0, "cells": 128, "velocities": 4, "angles": 24}, {"sharpness": 15.0}),
-}
 MEASURE_KINDS = ("total", "mean", "front", "value")
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
-
-
 class ModelSection(Section):
-    geometry: Annotated[Literal["line", "radial", "plane"], Word] = "line"
+    geometry: Annotated[Literal["line", "radial", "sphere", "plane"], Word] = "line"
     kernel: Annotated[Literal["nonlocal", "local", "none"], Word] = "nonlocal"
     eps: Real = Field(ge=0, le=1e4)
-    v_max: Real = Field(1.0, ge=1e-4, le=1e4)
+    v_max: Real = Field(1.0, ge=1e-12, le=1e12)
     speeds: Annotated[Any, PlainValidator(values.speeds)] | None = None
     equilibrium: Annotated[
         Literal["uniform", "gaussian"] | tuple[tuple[float, float], ...],
@@ -36,6 +29,8 @@ class ModelSection(Section):
     tumbling: Formula | None = None
     bias: Formula | None = None
     growth: Formula | None = None
+    source: Formula | None = None
+    flow: Annotated[Any, PlainValidator(values.flow)] | None = None  # in the plane, a pair
     rate: Formula | None = None
     diffusivity: Formula | None = None
     sensitivity: Annotated[dict[str, Formula] | None, BeforeValidator(values.by_chemical)] = None
@@ -47,6 +42,7 @@ class Chemical(Section):
     initial: Formula = 0.0
     instant: Flag = False
     given: Formula | None = None
+    carried: Flag | None = None  # by default, if it diffuses
 
 
 class Measure(Section):
@@ -80,35 +76,38 @@ class Measure(Section):
 class Peak(Section):
     center: Annotated[Any, PlainValidator(values.center)] = 0.0
     weight: Real = Field(1.0, gt=0, le=1e100)
-    sharpness: Real = Field(80.0, ge=0, le=1e18)
+    sharpness: Real = Field(80.0, ge=0, le=1e30)
 
 
 class InitialSection(Section):
-    mass: Annotated[Real, BeforeValidator(parse_mass), Field(ge=1e-12, le=1e6)] | None = None
+    mass: Annotated[Real, BeforeValidator(parse_mass), Field(ge=1e-30, le=1e30)] | None = None
     peaks: tuple[Peak, ...] | None = Field(None, min_length=1, max_length=1000)
     file: str | None = None
     density: Formula | None = None
-
-
-class GridSection(Section):
-    extent: Real = Field(1.0, ge=1e-6, le=1e6)
-    cells: Count = Field(400, ge=8, le=2**30)
-    velocities: Count = Field(64, ge=2, le=4096)
-    angles: Count = Field(32, ge=4, le=1024)
-    nodes: Annotated[Literal["gauss", "midpoint"], Word] = "gauss"
-    refine: Annotated[Literal["none", "double", "graded"], Word] = "none"
-    max_cells: Count | None = Field(None, ge=8, le=2**30)
-    edge: Annotated[Literal["wall", "open", "periodic"], Word] = "wall"
+    seed: Count | None = Field(None, ge=0, le=2**63 - 1)
+    noise_cells: Cells | None = None  # the `grid.cells` for which noise is drawn
 
 
 class TimeSection(Section):
     end: Real = Field(ge=1e-15, le=1e9)
-    frames: Count = Field(50, ge=1, le=100_000)
+    stated_frames: Annotated[Any, PlainValidator(values.frames)] = Field(50, alias="frames")
     scheme: Annotated[Literal["auto", "implicit", "parity1", "parity2", "staggered"], Word] = "auto"
     transport: Annotated[Literal["lax-wendroff", "minmod"], Word] = "lax-wendroff"
     step: AutoOrReal = "auto"
     tolerance: AutoOrReal = "auto"
     stop_density: Real | None = Field(None, gt=0)
+
+    @property
+    def listed(self) -> tuple[float, ...] | None:
+        """The times to store, if the case lists them."""
+        return self.stated_frames if isinstance(self.stated_frames, tuple) else None
+
+    @property
+    def frames(self) -> int:
+        """The number of intervals between frames. Both t = 0 and the end are always stored."""
+        if self.listed is None:
+            return int(self.stated_frames)
+        return 1 + sum(0 < time < self.end for time in self.listed)
 
 
 class OutputSection(Section):
@@ -120,10 +119,13 @@ class Case(Section):
 
     title: str = Field("", max_length=500)
     model: ModelSection
-    parameters: dict[str, Real] = Field({}, max_length=1000)
+    parameters: dict[str, Formula] = Field({}, max_length=1000)
     chemicals: dict[str, Chemical] = Field({}, max_length=64)
     initial: InitialSection
-    grid: GridSection = GridSection()  # type: ignore[call-arg]
+    grid: GridSection
+    # By side and field: "wall", "outflow", or a table with a "value" or a "flux".
+    boundary: dict[str, dict[str, Annotated[Any, PlainValidator(values.condition)]]] = Field({})
+    units: dict[str, Annotated[str, PlainValidator(values.label)]] = Field({})
     time: TimeSection
     output: OutputSection = OutputSection()
     measures: dict[str, Measure] = Field({}, max_length=100)
@@ -132,12 +134,28 @@ class Case(Section):
         return hash((self.model.eps, self.initial, self.grid, self.time))
 
     @property
+    def domain(self) -> Domain:
+        return Domain.of(self.model.geometry, self.grid)
+
+    @property
     def radial(self) -> bool:
-        return self.model.geometry == "radial"
+        """Whether the one axis is a radius, in two dimensions or in three."""
+        return self.model.geometry in ("radial", "sphere")
 
     @property
     def periodic(self) -> bool:
-        return self.grid.edge == "periodic"
+        """Along every axis. `domain.periodic` answers for each."""
+        return all(self.domain.periodic)
+
+    @property
+    def densities(self) -> tuple[str, ...]:
+        """The names of the populations of cells."""
+        return ("rho",)
+
+    @property
+    def transported(self) -> list[str]:
+        """The names of the fields that can have conditions at the sides."""
+        return [*self.densities, *(name for name, c in self.chemicals.items() if c.given is None)]
 
     @property
     def kinetic(self) -> bool:
@@ -145,25 +163,48 @@ class Case(Section):
 
     @property
     def reads_files(self) -> bool:
-        """Whether some initial data come from outside the case, so that a store must keep them."""
-        chemicals = self.chemicals.values()
-        return self.initial.file is not None or any(names_a_file(c.initial) for c in chemicals)
+        """Whether some data come from outside the case, so that a store must keep them."""
+        has_file = any(names_a_file(c.initial) for c in self.chemicals.values())
+        return self.initial.file is not None or has_file or bool(self.lasting_files)
+
+    @property
+    def lasting_files(self) -> dict[str, str]:
+        """The files that a run needs after its start, by key: a mask, and measured fields."""
+        found = {f"chemicals.{name}.given": one.given for name, one in self.chemicals.items()}
+        found["grid.inside"] = self.grid.inside
+        return {key: str(path) for key, path in found.items() if names_a_file(path)}
 
     @property
     def beyond_the_paper(self) -> str | None:
         """The first thing in this case that Carrillo and Yan's models lack, if there is one."""
-        for key in ("tumbling", "bias", "growth", "rate", "diffusivity", "sensitivity"):
+        for key in (
+            "tumbling",
+            "bias",
+            "growth",
+            "rate",
+            "diffusivity",
+            "sensitivity",
+            "source",
+            "flow",
+        ):
             if getattr(self.model, key) is not None:
                 return f"model.{key}"
+        for key in ("x", "y", "r", "inside"):
+            if getattr(self.grid, key) is not None:
+                return f"grid.{key}"
+        if self.boundary:
+            return f"boundary.{next(iter(self.boundary))}"
+        if self.model.geometry == "sphere":
+            return 'model.geometry = "sphere"'
         if self.chemicals:
             return f"chemicals.{next(iter(self.chemicals))}"
         if self.radial and self.model.kernel == "nonlocal":
             return 'radial model.kernel = "nonlocal"'
-        return 'grid.edge = "periodic"' if self.periodic else None
+        return 'grid.edge = "periodic"' if any(self.domain.periodic) else None
 
     @property
     def cell_limit(self) -> int:
-        """`grid.max_cells`, or its default for this kind of refinement; along each axis."""
+        """`grid.max_cells`, or its default for this kind of refinement; along any axis."""
         grid = self.grid
         if grid.max_cells is not None:
             return grid.max_cells
@@ -175,28 +216,11 @@ class Case(Section):
 
     def as_dict(self) -> dict[str, Any]:
         """Every key with its value, as plain JSON types."""
-        tables = ("parameters", "chemicals", "measures")
+        tables = ("parameters", "chemicals", "measures", "boundary", "units")
         empty = {name for name in tables if not getattr(self, name)}
-        return self.model_dump(mode="json", exclude_none=True, exclude=empty)
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True, exclude=empty)
 
     @model_validator(mode="before")
     @classmethod
     def _fill_defaults_that_follow_other_keys(cls, data: Any) -> Any:
-        names = ("model", "initial", "grid", "time")
-        if not all(isinstance(data.get(name, {}), dict) for name in names):
-            return data
-        model, initial, grid, time = (dict(data.get(name, {})) for name in names)
-        geometry = str(model.get("geometry")).strip().lower()
-        own_grid, peak = _DEFAULTS.get(geometry, ({}, {}))
-        if any(model.get(key) is not None for key in ("bias", "tumbling", "sensitivity")):
-            model.setdefault("kernel", "none")
-        elif geometry in _DEFAULTS:
-            model.setdefault("kernel", "local")
-        if all(initial.get(key) is None for key in ("file", "peaks", "density")):
-            initial["peaks"] = [peak]
-        if geometry == "plane" and isinstance(initial.get("peaks"), list):
-            initial["peaks"] = [
-                {"center": [0, 0]} | one if isinstance(one, dict) else one
-                for one in initial["peaks"]
-            ]
-        return data | {"model": model, "initial": initial, "grid": own_grid | grid, "time": time}
+        return defaults.filled(data)

@@ -9,6 +9,7 @@ from .line import Line
 from .plane import Plane
 from .radial import Radial
 from .remap import cell_transfer, cubic_weights, face_transfer
+from .sphere import Sphere
 from .spikes import Blend, find_spikes, rooms
 from .velocities import Velocities
 
@@ -25,6 +26,7 @@ __all__ = [
     "Peak",
     "Plane",
     "Radial",
+    "Sphere",
     "Velocities",
     "cell_transfer",
     "cosine_basis",
@@ -34,7 +36,12 @@ __all__ = [
     "geometry_of",
     "rooms",
 ]
-_GEOMETRIES: dict[str, type[Mesh]] = {"line": Line, "radial": Radial, "plane": Plane}
+_GEOMETRIES: dict[str, type[Mesh]] = {
+    "line": Line,
+    "radial": Radial,
+    "sphere": Sphere,
+    "plane": Plane,
+}
 
 
 def geometry_of(case: Case) -> type[Mesh]:

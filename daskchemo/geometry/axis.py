@@ -32,9 +32,17 @@ class Axis(Mesh):
     @classmethod
     def spanning(cls, extent: float, cells: int, ends: tuple[End, End] = WALLS) -> Self:
         """Equal cells up to `extent`: from the centre if that is an end, or else from -extent."""
-        lower = 0.0 if ends[0] is End.CENTRE else -1.0
-        edges = extent * ((1 - lower) * np.arange(cells + 1.0) + lower * cells) / cells
-        edges[[0, -1]] = lower * extent, extent
+        return cls.dividing(0.0 if ends[0] is End.CENTRE else -extent, extent, cells, ends)
+
+    @classmethod
+    def dividing(cls, low: float, high: float, cells: int, ends: tuple[End, End] = WALLS) -> Self:
+        """Equal cells between two places. Those of a centred interval mirror exactly."""
+        steps = np.arange(cells + 1.0)
+        if low == -high:
+            edges = high * (2 * steps - cells) / cells
+        else:
+            edges = low + (high - low) * steps / cells
+        edges[[0, -1]] = low, high
         return cls(edges, True, ends)
 
     @property
@@ -45,7 +53,15 @@ class Axis(Mesh):
     @property
     @abstractmethod
     def flare(self) -> Array:
-        """The derivative of the logarithm of a face's size, at the centres."""
+        """The derivative of the logarithm of a face's size, as a mean over each cell.
+
+        A cell's centroid is flare·width²/12 beyond its centre.
+        """
+
+    @property
+    def spreads(self) -> Array:
+        """The mean square distance from the centre, over each cell's volume."""
+        return self.widths**2 / 12
 
     @property
     def intervals(self) -> tuple[Self]:

@@ -20,7 +20,7 @@ _SLAB = 2**18  # values of a function that are asked for at a time, to bound the
 class End(Enum):
     """What lies at one end of an axis."""
 
-    WALL = "wall"  # nothing crosses it
+    WALL = "wall"  # nothing crosses it, unless a field has a condition there
     CENTRE = "centre"  # r = 0, a face of no size
     PERIODIC = "periodic"  # the other end
 
@@ -65,7 +65,7 @@ class Mesh(ABC):
     @classmethod
     @abstractmethod
     def uniform(cls, case: Case, cells: int | None = None) -> Self:
-        """Equal cells over a case's domain: `grid.cells` along each axis, unless given."""
+        """Equal cells over a case's domain: those it names, or `cells` along the axis with most."""
 
     @classmethod
     @abstractmethod
@@ -105,6 +105,7 @@ class Mesh(ABC):
 
     @cached_property
     def periodic(self) -> bool:
+        """Along every axis. Each of the `intervals` answers for its own."""
         return all(End.PERIODIC in axis.ends for axis in self.intervals)
 
     @property

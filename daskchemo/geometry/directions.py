@@ -48,3 +48,19 @@ def around_a_circle(modes: int) -> Directions:
     points, weights = unit_rule("gauss", max(modes + 8, 3 * modes // 2))
     theta = np.pi / 2 * points
     return _directions(np.cos(theta), weights, cosine_basis(modes, theta))
+
+
+def legendre_basis(modes: int, theta: Array) -> Array:
+    """φ_l = √(2l + 1) P_l(cos θ), over (parity, mode, angle), where l = 2·mode + parity."""
+    degrees = np.arange(2 * modes)
+    values = np.polynomial.legendre.legvander(np.cos(theta), 2 * modes - 1) * np.sqrt(
+        2 * degrees + 1
+    )
+    return np.ascontiguousarray(values.T.reshape(modes, 2, -1).swapaxes(0, 1))
+
+
+@lru_cache(maxsize=8)
+def over_a_sphere(modes: int) -> Directions:
+    """Gauss nodes in cos θ down to 0, enough to integrate the product of two modes exactly."""
+    cosines, weights = unit_rule("gauss", max(modes + 8, 2 * modes))
+    return _directions(cosines, weights, legendre_basis(modes, np.arccos(cosines)))

@@ -35,9 +35,8 @@ class Grading:
 
     def mesh(self, peaks: list[Peak]) -> Axis | None:
         """The mesh for these peaks, or None if the limit or round-off rules it out."""
-        if any(
-            peak.half_width * self._growth < _NARROWEST * self.domain.edges[-1] for peak in peaks
-        ):
+        farthest = abs(self.domain.edges).max()
+        if any(peak.half_width * self._growth < _NARROWEST * farthest for peak in peaks):
             return None
         coarse = self.domain.edges
         pins = [spike.position for spike in find_spikes(self.domain, peaks)] if self.pinned else []

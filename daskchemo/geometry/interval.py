@@ -8,7 +8,7 @@ import numpy as np
 
 from ..case import Case
 from ..compute.arrays import Array
-from .axis import Axis
+from .axis import RING, WALLS, Axis
 from .base import Coordinate, End, Peak
 from .directions import Directions
 from .graded import Grading
@@ -20,12 +20,19 @@ class Interval(Axis):
     meaning: ClassVar[str]  # of the axis
 
     @classmethod
-    @abstractmethod
-    def ends_of(cls, case: Case) -> tuple[End, End]: ...
+    def ends_of(cls, case: Case, axis: int = 0) -> tuple[End, End]:
+        if case.radial and case.domain.ends[0][0] == 0:
+            return End.CENTRE, End.WALL
+        return RING if case.domain.periodic[axis] else WALLS
+
+    @classmethod
+    def along(cls, case: Case, axis: int, cells: int) -> Self:
+        """Equal cells along one axis of a case."""
+        return cls.dividing(*case.domain.ends[axis], cells, cls.ends_of(case, axis))
 
     @classmethod
     def uniform(cls, case: Case, cells: int | None = None) -> Self:
-        return cls.spanning(case.grid.extent, cells or case.grid.cells, cls.ends_of(case))
+        return cls.along(case, 0, cells or case.grid.cells)
 
     @classmethod
     def stored(cls, case: Case, edges: Mapping[Any, Any]) -> Self:

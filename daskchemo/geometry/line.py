@@ -1,4 +1,4 @@
-"""The line, on [-extent, extent]."""
+"""An interval of the line."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,8 +10,6 @@ from scipy.fft import next_fast_len
 
 from ..case import Case
 from ..compute.arrays import Array
-from .axis import RING, WALLS
-from .base import End
 from .directions import ALONG_A_LINE, Directions
 from .graded import Grading
 from .interval import Interval
@@ -24,10 +22,6 @@ class Line(Interval):
     """The potential is S = -(1/π) log|x| ∗ ρ; on a ring, the periodic one of ρ less its mean."""
 
     axes, dimensions, meaning = ("x",), 1, "position"
-
-    @classmethod
-    def ends_of(cls, case: Case) -> tuple[End, End]:
-        return RING if case.periodic else WALLS
 
     @classmethod
     def velocities(cls, case: Case) -> Pairs:

@@ -1,8 +1,8 @@
-"""The whole plane, on [-extent, extent]²: the product of two lines, each with its own cells."""
+"""A rectangle of the plane: the product of two lines, each with its own cells."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,6 +15,8 @@ from .graded import Grading
 from .line import Line
 from .remap import cell_transfer
 from .velocities import Circles
+
+_LEAST_GRADED = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +32,13 @@ class Plane(Mesh):
 
     @classmethod
     def uniform(cls, case: Case, cells: int | None = None) -> Self:
-        interval = Line.uniform(case, cells)
-        return cls(interval, interval)
+        shape = case.domain.shape_with(cells or case.grid.cells)
+        return cls(*(Line.along(case, axis, count) for axis, count in enumerate(shape)))
 
     @classmethod
     def stored(cls, case: Case, edges: Mapping[Any, Any]) -> Self:
-        return cls(*(Line.stored(case, {"edges": edges[name]}) for name in cls.edge_names))
+        even, names = case.grid.refine != "graded", enumerate(cls.edge_names)
+        return cls(*(Line(np.array(edges[name]), even, Line.ends_of(case, k)) for k, name in names))
 
     @classmethod
     def velocities(cls, case: Case) -> Circles:
@@ -43,7 +46,14 @@ class Plane(Mesh):
 
     @classmethod
     def grading(cls, case: Case) -> "PlaneGrading":
-        return PlaneGrading(replace(Line.grading(case), least=48, pinned=False))
+        """Cells shrink toward a peak at one rate along both axes, however many each has."""
+        least = max(_LEAST_GRADED, case.grid.cells)
+        return PlaneGrading(
+            tuple(
+                Grading(Line.along(case, axis, 256), cells, case.cell_limit, least)
+                for axis, cells in enumerate(case.domain.shape)
+            )
+        )
 
     @property
     def intervals(self) -> tuple[Line, Line]:
@@ -92,20 +102,20 @@ def smooth_transfer(old: Line, new: Line) -> Any:
 class PlaneGrading:
     """Each axis is graded toward the places of all peaks along it, so blocks stay rectangles."""
 
-    line: Grading
+    lines: tuple[Grading, ...]
 
     @property
     def least(self) -> int:
-        return self.line.least
+        return _LEAST_GRADED
 
     def suits(self, mesh: Plane, peaks: list[Peak], thrifty: bool = True) -> bool:
         return all(
-            self.line.suits(s, _along(axis, peaks), thrifty)
+            self.lines[axis].suits(s, _along(axis, peaks), thrifty)
             for axis, s in enumerate(mesh.intervals)
         )
 
     def mesh(self, peaks: list[Peak]) -> Plane | None:
-        intervals: list[Any] = [self.line.mesh(_along(axis, peaks)) for axis in range(2)]
+        intervals: list[Any] = [line.mesh(_along(k, peaks)) for k, line in enumerate(self.lines)]
         return None if any(interval is None for interval in intervals) else Plane(*intervals)
 
 

@@ -1,4 +1,4 @@
-"""The plane with radial symmetry, on [0, extent]. Axis are whole rings."""
+"""The plane with radial symmetry, on a disc or an annulus. Cells are whole rings."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -7,10 +7,9 @@ import numpy as np
 
 from ..case import Case
 from ..compute.arrays import Array
-from .base import End
 from .directions import Directions, around_a_circle
 from .interval import Interval
-from .velocities import Circles
+from .velocities import Circles, Velocities
 
 
 class Radial(Interval):
@@ -19,11 +18,7 @@ class Radial(Interval):
     axes, dimensions, meaning = ("r",), 2, "radius"
 
     @classmethod
-    def ends_of(cls, case: Case) -> tuple[End, End]:
-        return End.CENTRE, End.WALL
-
-    @classmethod
-    def velocities(cls, case: Case) -> Circles:
+    def velocities(cls, case: Case) -> Velocities:
         return Circles(*Circles.rule(case, case.grid.velocities), case.grid.angles, np.pi)
 
     @cached_property
@@ -39,7 +34,7 @@ class Radial(Interval):
         return 1 / self.centers
 
     def potential_gradient(self) -> Callable[[Array], Array]:
-        """The gradient at r is the mass inside over the circumference."""
+        """The gradient at r is the mass inside over the size of the face."""
         volumes, inverse = self.volumes, np.append(0.0, -1 / self.areas[1:])
         enclosed = np.zeros(self.cells + 1)
 

@@ -45,8 +45,8 @@ def _sparse(weights: Array, stencil: Any, rows: Any, shape: tuple[int, int]) -> 
 
 def _moments(mesh: Axis, cells: Any, origin: Array) -> tuple[Array, Array]:
     """The volume averages of x - origin and (x - origin)² over some cells."""
-    offset, spread = mesh.centers[cells] - origin, mesh.widths[cells] ** 2 / 12
-    tilt = spread * mesh.flare[cells]
+    offset, spread = mesh.centers[cells] - origin, mesh.spreads[cells]
+    tilt = mesh.widths[cells] ** 2 / 12 * mesh.flare[cells]
     return offset + tilt, offset**2 + spread + 2 * offset * tilt
 
 

@@ -97,3 +97,29 @@ class Circles(Velocities):
 
     def on_nodes(self, values: Array) -> Array:
         return np.repeat(values[:, None], self.angles, axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Spheres(Velocities):
+    """Each speed on `angles` cones about the radius, at Gauss nodes in cos θ."""
+
+    dimensions = 3
+    angles: int
+
+    @staticmethod
+    def shell(speeds: Array) -> Array:
+        return 4 * np.pi * speeds**2
+
+    @property
+    def coordinates(self) -> dict[str, Array]:
+        return {
+            "omega": self.speeds,
+            "theta": np.arccos(1 - 2 * unit_rule("gauss", self.angles)[0]),
+        }
+
+    def on_nodes(self, values: Array) -> Array:
+        return np.repeat(values[:, None], self.angles, axis=1)
+
+    @property
+    def node_weights(self) -> Array:
+        return np.outer(self.weights, unit_rule("gauss", self.angles)[1])

@@ -97,7 +97,7 @@ def extend(files: Files, changes: Mapping[str, Any]) -> None:
     if new.time.end > old.time.end and run.get("final"):
         clocks = run.setdefault("earlier_clocks", [])
         until = max([run["final"]["time"], *(clock["until"] for clock in clocks)])
-        clocks.append({"end": old.time.end, "frames": old.time.frames, "until": until})
+        clocks.append({"end": old.time.end, "frames": old.time.stated_frames, "until": until})
     if reopens:
         run |= {"status": "interrupted", "message": ""}
         for name in ("error", "error_time", "accuracy_met"):

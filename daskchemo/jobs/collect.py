@@ -100,9 +100,20 @@ def _shared_times(runs: Sequence[dict[str, Any]]) -> Array:
 
 def _shared_mesh(cases: Sequence[dict[str, Any]]) -> Mesh:
     """Equal cells over the widest domain, in the simplest geometry that a member has."""
-    kinds = map(load_case, {case["model"]["geometry"]: case for case in cases}.values())
+    grids = {json.dumps([case["model"]["geometry"], case["grid"]]): case for case in cases}
+    kinds = list(map(load_case, grids.values()))
     case = min(kinds, key=lambda one: (len(geometry_of(one).axes), geometry_of(one).dimensions))
-    widest = {key: max(one["grid"][key] for one in cases) for key in ("extent", "cells")}
+    axes = case.domain.axes
+    alike = [one.domain for one in kinds if len(one.domain.axes) == len(axes)]
+    ends, shape = (
+        np.array([one.ends for one in alike]),
+        np.max([one.shape for one in alike], axis=0),
+    )
+    widest: dict[str, Any] = {"stated_cells": tuple(shape.tolist())}
+    for k, axis in enumerate(axes):
+        widest[axis] = float(ends[:, k].min()), float(ends[:, k].max())
+    if len({one.axes for one in alike}) > 1:  # a radius beside a line: the whole diameter
+        widest["x"] = min(widest["x"][0], -widest["x"][1]), widest["x"][1]
     case = case.model_copy(update={"grid": case.grid.model_copy(update=widest)})
     return geometry_of(case).uniform(case)
 

@@ -79,7 +79,8 @@ def _flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any
 def _is_file(key: str, value: Any) -> bool:
     if key == "initial.file":
         return value is not None
-    return key.startswith("chemicals.") and key.endswith(".initial") and names_a_file(value)
+    of_chemical = key.startswith("chemicals.") and key.endswith((".initial", ".given"))
+    return (of_chemical or key == "grid.inside") and names_a_file(value)
 
 
 def _shown(value: Any) -> str:

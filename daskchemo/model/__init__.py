@@ -1,16 +1,20 @@
 """The equations' coefficients, initial data and chemoattractant. Knows nothing of stepping."""
 
-from .algebra import ZERO, apply, derivative, is_of_velocity, jumps, leaves, speed_power
+from .algebra import PARTIALS, ZERO, apply, derivative, is_of_velocity, jumps, leaves, speed_power
 from .chemicals import Chemical, are_linear, has_uniform_slopes, reacting_groups
 from .evaluation import Values, evaluator
 from .physics import Model
 from .terms import fault
+from .vessel import Condition, Vessel
 
 __all__ = [
+    "PARTIALS",
     "ZERO",
     "Chemical",
+    "Condition",
     "Model",
     "Values",
+    "Vessel",
     "apply",
     "are_linear",
     "derivative",

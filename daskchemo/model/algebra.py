@@ -5,10 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..case.formula import Node, name, number, parse
+from ..case.formula import SENSES, Node, name, number, parse
 from .evaluation import JUMPS, OPERATIONS, Values
 
 ZERO, ONE = number(0), number(1)
+PARTIALS = ("partial_0", "partial_1")  # leaves: a field's derivative along each axis of the mesh
 _ARGUMENTS = (name("a"), name("b"), name("c"))
 # The derivative of each operation by each of its arguments a and b. Jumps have none.
 _SLOPES = {
@@ -27,7 +28,7 @@ _SLOPES = {
 
 def simplified(tree: Node, known: Mapping[Node, Node]) -> Node:
     """The tree with `known` leaves replaced, in terms of the operations that can be evaluated."""
-    if tree.is_leaf:
+    if tree.is_leaf or tree.operation in SENSES:
         return known.get(tree, tree)
     return apply(tree.operation, *(simplified(part, known) for part in tree.parts))
 
@@ -116,7 +117,7 @@ def jumps(*trees: Node) -> list[Node]:
 
 def is_of_velocity(tree: Node) -> bool:
     """Whether a formula depends on the velocity, or on anything sensed along the way."""
-    return any(leaf.operation != "name" for leaf in leaves(tree))
+    return any(leaf.operation not in ("name", *PARTIALS) for leaf in leaves(tree))
 
 
 @lru_cache(maxsize=256)

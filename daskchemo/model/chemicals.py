@@ -6,6 +6,7 @@ from typing import Literal
 
 from ..case import Case
 from ..case.formula import Node, name
+from ..case.values import names_a_file
 from .algebra import ZERO, derivative, jumps, leaves, simplified
 from .terms import Term
 
@@ -16,6 +17,7 @@ class Chemical:
     kind: Literal["evolving", "instant", "given"]
     diffusivity: float
     formula: Node  # the source, or the given field
+    has_sides: bool = False  # whether some side is not a wall to it
 
     @cached_property
     def source_at_zero(self) -> Node:
@@ -29,19 +31,24 @@ class Chemical:
     @cached_property
     def floats(self) -> bool:
         """Whether only its gradient is fixed, as in ΔC = -ρ. It then needs a source of mean 0."""
-        return self.kind == "instant" and name(self.name) not in leaves(self.formula)
+        return self.kind == "instant" and not (
+            self.has_sides or name(self.name) in leaves(self.formula)
+        )
 
 
 def chemicals_of(case: Case, terms: dict[str, Term]) -> dict[str, Chemical]:
     found = {}
     for word, stated in case.chemicals.items():
         key = f"chemicals.{word}"
-        if stated.given is not None:
+        if names_a_file(stated.given):
+            found[word] = Chemical(word, "given", 0.0, Node("measured", (word,)))
+        elif stated.given is not None:
             found[word] = Chemical(word, "given", 0.0, terms[f"{key}.given"].tree)
         else:
             diffusivity = terms[f"{key}.diffusivity"].tree.parts[0]
             kind: Literal["instant", "evolving"] = "instant" if stated.instant else "evolving"
-            found[word] = Chemical(word, kind, diffusivity, terms[f"{key}.source"].tree)
+            has_sides = any(side.get(word, "wall") != "wall" for side in case.boundary.values())
+            found[word] = Chemical(word, kind, diffusivity, terms[f"{key}.source"].tree, has_sides)
     return found
 
 

@@ -17,6 +17,7 @@ from ..geometry.velocities import unit_rule
 from .algebra import ONE, ZERO, apply, is_of_velocity, jumps, leaves, simplified
 from .chemicals import Chemical, chemicals_of
 from .terms import Term, terms_of, tree_of
+from .vessel import Vessel
 
 _PLENTY = 16  # speeds, for the moments of F
 KERNELS = {"local": "max(along(S), 0)", "nonlocal": "max(ahead(S), 0)", "none": "0"}
@@ -25,11 +26,12 @@ _LEAST_DIFFUSIVITY = number(1e-100)  # stands for 0, at which the tumbling rate 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """ε² ∂t f + ε v·∇f = λ [F ⟨(1 + εa) f⟩ - (1 + εa) f + ε (b ρ - ⟨b⟩ f)] + ε² g f.
+    """ε² ∂t f + ε v·∇f = λ [F ⟨(1 + εa) f⟩ - (1 + εa) f + ε (b ρ - ⟨b⟩ f)] + ε² (g f + q F).
 
     f is the density of cells at position x and velocity v, ⟨·⟩ the integral over v, and ρ = ⟨f⟩.
     F is the `equilibrium`, a the `tumbling`, b the `bias`, g the `growth` and λ the `rate`. As
-    ε → 0 it becomes ∂t ρ = ∇·(D ∇ρ - u ρ) + g ρ, with D = `spread`/λ and u = ⟨v (b - a F)⟩.
+    ε → 0 it becomes ∂t ρ = ∇·(D ∇ρ - u ρ) + g ρ + q, with D = `spread`/λ and u = ⟨v (b - a F)⟩.
+    The `source` is q. The `vessel` has the sides, and a flow w that adds -∇·(w f) to ∂t f.
 
     The formulas are simplified trees, with ε and the parameters put in.
     """
@@ -46,6 +48,12 @@ class Model:
         equilibrium = _equilibrium(case, velocities.speeds, velocities.weights)
         model = Model(case, velocities, equilibrium, terms_of(case))
         model._check_chemicals()
+        if len(set(case.domain.periodic)) > 1 and model.uses_potential:
+            raise InputError(
+                f"grid.edge = {list(case.grid.edge)} is periodic along one axis only, where the "
+                "potential S of free space has no meaning; define [chemicals.S] with instant = "
+                'true, diffusivity = 1 and source = "rho"'
+            )
         return model
 
     @property
@@ -67,6 +75,15 @@ class Model:
     @property
     def growth(self) -> Node:
         return self._tree("model.growth")
+
+    @property
+    def source(self) -> Node:
+        """q: the cells that are added in unit time and volume."""
+        return self._tree("model.source")
+
+    @cached_property
+    def vessel(self) -> Vessel:
+        return Vessel.of(self.case, self.terms, self.chemicals)
 
     @cached_property
     def rate(self) -> Node:
@@ -107,12 +124,14 @@ class Model:
     @cached_property
     def leaves(self) -> set[Node]:
         """All that the motion and growth of cells depend on."""
-        return leaves(self.bias, self.tumbling, self.rate, self.growth)
+        return leaves(self.bias, self.tumbling, self.rate, self.growth, self.source)
 
     @cached_property
     def influential(self) -> set[str]:
         """The names of all that the cells, or some other chemical, depend on."""
         found = {leaf.parts[0] for leaf in self.leaves}
+        for word, sides in self.vessel.conditions.items():
+            found |= {leaf.parts[0] for one in sides.values() for leaf in leaves(one.tree)} - {word}
         for word, chemical in self.chemicals.items():
             found |= {leaf.parts[0] for leaf in leaves(chemical.formula)} - {word}
         return found
@@ -134,7 +153,8 @@ class Model:
     @cached_property
     def uses_potential(self) -> bool:
         """Whether anything depends on the free-space potential S."""
-        used = self.leaves | leaves(*(chemical.formula for chemical in self.chemicals.values()))
+        formulas = (chemical.formula for chemical in self.chemicals.values())
+        used = self.leaves | leaves(*formulas, *self.vessel.trees)
         return POTENTIAL not in self.chemicals and any(n.parts[0] == POTENTIAL for n in used)
 
     @cached_property
@@ -148,7 +168,8 @@ class Model:
         """False if cells only diffuse at one rate and climb the potential, which makes peaks."""
         senses = {Node(sense, (POTENTIAL,)) for sense in ("along", "ahead", "behind")}
         others = {leaf for leaf in self.leaves - senses if leaf.operation != "velocity"}
-        return bool(others or self.chemicals or self.switches or self.growth != ZERO)
+        is_fed = self.growth != ZERO or self.source != ZERO or not self.vessel.is_closed_to("rho")
+        return bool(others or self.chemicals or self.switches or is_fed)
 
     @cached_property
     def spread(self) -> float:
@@ -180,6 +201,8 @@ class Model:
         """The mass above which the limit blows up, where it is the classical Keller–Segel."""
         if not (self.uses_potential and self.growth == ZERO and self.sensitivity > 0):
             return None
+        if self.dimensions == 3 or self.source != ZERO or not self.vessel.is_closed_to("rho"):
+            return None  # in three dimensions any mass blows up, if it is concentrated enough
         mass = 2 * np.pi * self.dimensions**2 * self.diffusivity / self.sensitivity
         return mass if math.isfinite(mass) else None
 
@@ -260,8 +283,9 @@ class Model:
                     f"{self.terms[f'{key}.diffusivity']} is {chemical.diffusivity:g}; "
                     "use a finite value of at least 0"
                 )
+            self.vessel.check(chemical)
             unfixed = name(word) not in leaves(chemical.formula) and not chemical.diffusivity
-            if chemical.kind == "instant" and unfixed:
+            if chemical.kind == "instant" and unfixed and word not in self.vessel.carried:
                 raise InputError(
                     f"{key}.instant = true solves 0 = diffusivity·Δ{word} + source, and nothing "
                     f"there depends on {word}; give a diffusivity, or a decay such as - {word}"

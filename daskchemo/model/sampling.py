@@ -32,14 +32,15 @@ def density_sampler(model: Model, given: Any) -> tuple[str, Sampler]:
     if initial.density is not None:
         return str(term := model.terms["initial.density"]), _formula(term)
 
-    period = 2 * model.case.grid.extent
+    domain = model.case.domain
 
     def peaks(*place: Array) -> Any:
         total: Any = 0.0
         for peak in initial.peaks or ():
             offsets = [x - c for x, c in zip(place, np.atleast_1d(peak.center), strict=True)]
-            if model.case.periodic:  # the shorter way round
-                offsets = [x - period * np.round(x / period) for x in offsets]
+            for axis, period in enumerate(domain.lengths):
+                if domain.periodic[axis]:  # the shorter way round
+                    offsets[axis] = offsets[axis] - period * np.round(offsets[axis] / period)
             total += peak.weight * np.exp(-peak.sharpness * sum(x**2 for x in offsets))
         return total
 

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..case import Case
-from ..case.formula import Node, name, number, parse
-from ..case.names import POTENTIAL, VELOCITY, formulas
+from ..case.formula import SENSES, Node, name, number, parse
+from ..case.names import VELOCITY, formulas, in_order_of_need
+from ..errors import InputError
 from .algebra import simplified
 from .evaluation import Values, evaluator
+from .sensing import sensed
 
 
 class Term(NamedTuple):
@@ -22,19 +24,35 @@ class Term(NamedTuple):
         return f"{self.key} = {self.text!r}"
 
 
+def constants_of(case: Case) -> dict[str, float]:
+    """ε, π and the value of each parameter, the derived ones too."""
+    numbers = {word: x for word, x in case.parameters.items() if not isinstance(x, str)}
+    found = {"eps": case.model.eps, "pi": math.pi, **numbers}
+    for word in in_order_of_need(case):
+        tree, used = parse(case.parameters[word])
+        found[word] = simplified(tree, {leaf: number(found[leaf.parts[0]]) for leaf in used}).parts[
+            0
+        ]
+        if not math.isfinite(found[word]):
+            raise InputError(
+                f"parameters.{word} = {case.parameters[word]!r} is {found[word]}; mend the "
+                "parameters in it, so that it is finite"
+            )
+    return found
+
+
 def tree_of(case: Case, text: float | str) -> Node:
     """The simplified tree of a formula in this case."""
     if not isinstance(text, str):
         return number(text)
-    constants = {"eps": case.model.eps, "pi": math.pi, **case.parameters}
-    known = {name(word): number(value) for word, value in constants.items()}
+    known = {name(word): number(value) for word, value in constants_of(case).items()}
     for word in VELOCITY[case.model.geometry]:  # in another geometry, it may name a chemical
         known[name(word)] = Node("velocity", (word,))
-    if not case.kinetic:
-        for chemical in (*case.chemicals, POTENTIAL):
-            for sense in ("ahead", "behind"):
-                known[Node(sense, (chemical,))] = Node("along", (chemical,))
-    return simplified(parse(text).tree, known)
+    tree, columns = parse(text)
+    for node in (node for node in columns if node.operation in SENSES):
+        inner = name(node.parts[0]) if node.is_leaf else simplified(node.parts[0], known)
+        known[node] = sensed(case, node.operation, inner)
+    return simplified(tree, known)
 
 
 def terms_of(case: Case) -> dict[str, Term]:

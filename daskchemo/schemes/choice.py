@@ -8,6 +8,7 @@ from ..geometry import Mesh
 from ..model import Model
 from .base import Scheme
 from .memory import values_per_cell
+from .unsupported import refuse_unsupported
 
 # By geometry and `time.scheme`: the class for ε > 0, and the class for ε = 0. They are named and
 # not imported, so that a run loads only its own kernels.
@@ -21,6 +22,7 @@ _SCHEMES = {
     ("radial", "implicit"): ("implicit.radial:ImplicitRadial", _IMPLICIT_LIMIT),
     ("radial", "parity1"): _PARITY_RADIAL,
     ("radial", "parity2"): _PARITY_RADIAL,
+    ("sphere", "implicit"): ("implicit.radial:ImplicitRadial", _IMPLICIT_LIMIT),
     ("plane", "staggered"): (
         "staggered.kinetic:StaggeredKinetic",
         "staggered.limit:StaggeredLimit",
@@ -35,6 +37,7 @@ def resolve_scheme(case: Case, chunks: int | None) -> Case:
     For the paper's models on equal cells, naming any number of chunks, even 1, picks a scheme that
     is cut along space, so that results do not depend on that number.
     """
+    refuse_unsupported(case)
     grid, scheme = case.grid, case.time.scheme
     if case.model.geometry == "plane":
         scheme = "staggered"

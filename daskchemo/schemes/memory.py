@@ -1,5 +1,7 @@
 """How much memory a run needs, without building its mesh."""
 
+import math
+
 from ..case import Case
 from ..geometry import geometry_of
 
@@ -9,7 +11,7 @@ def values_per_cell(case: Case) -> int:
 
 
 def memory_needed(case: Case, cells: int) -> float:
-    """Peak bytes over all blocks, on a mesh of this many cells along each axis.
+    """Peak bytes over all blocks, on a mesh of this many cells along the axis that has most.
 
     Each scheme holds some copies of f, and some arrays with one number for each cell. The counts
     are those of the arrays that it makes, rounded up to cover the peaks that `make bench` measures.
@@ -23,4 +25,6 @@ def memory_needed(case: Case, cells: int) -> float:
     else:  # the nonlocal kernel needs S as far beyond the walls as a cell can sense
         beyond = (case.model.kernel == "nonlocal") * case.model.eps * case.model.v_max / grid.extent
         copies, fields = 1.3, 20.0 + 10 * beyond
-    return 8.0 * cells ** len(geometry_of(case).axes) * (copies * values_per_cell(case) + fields)
+    return (
+        8.0 * math.prod(case.domain.shape_with(cells)) * (copies * values_per_cell(case) + fields)
+    )

@@ -35,7 +35,7 @@ class Refinement:
         peaks, steepest = observation.peaks, observation.row["grad_s_max"]
         if scheme.model.forms_fronts and not scheme.model.uses_potential:
             across = min(observation.row["peak_cells"], observation.row["front_cells"], _PLENTY)
-            steepest = mesh.shape[0] / across
+            steepest = max(mesh.shape) / across
             self.reference = min(self.reference or steepest, steepest)
         if case.grid.refine == "double":
             return self._doubled(case, mesh, steepest, memory)
@@ -61,7 +61,7 @@ class Refinement:
         self.reference = self.reference or steepest
         if steepest < 2 * self.reference:
             return None
-        cells = 2 * mesh.shape[0]
+        cells = 2 * max(mesh.shape)
         if cells > case.cell_limit:
             raise CellLimit(f"{cells} cells would pass grid.max_cells = {case.cell_limit}")
         _check_memory(case, cells, memory)

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import daskchemo
-from daskchemo.case.formula import ARGUMENTS, SENSES, BadFormula, Node, name, parse
+from daskchemo.case.formula import ARGUMENTS, NOISES, SENSES, BadFormula, Node, name, parse
 from daskchemo.model.algebra import derivative, simplified, speed_power
 from daskchemo.model.evaluation import Values, evaluator
 
@@ -46,7 +46,7 @@ def test_values(text, expected):
     assert value_of(text, x=3.0) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("function", sorted(set(ARGUMENTS) - set(SENSES)))
+@pytest.mark.parametrize("function", sorted(set(ARGUMENTS) - {*SENSES, *NOISES}))
 def test_derivatives_match_differences(function):
     inner = ["0.2 + x^2", "1.3 - x/7", "2*x"][: ARGUMENTS[function]]
     text = f"x*{function}({'1 + ' * (function == 'acosh')}{', '.join(inner)})"
@@ -146,7 +146,7 @@ def test_limits_on_length_and_depth(text):
         ("model.growth=rho.__class__", "write functions bare"),
         ("model.growth=9**9**9**9", "is inf at x = "),
         ("model.bias=along(N2)", "did you mean N?"),
-        ("model.bias=along(2*S)", "bare name"),
+        ("model.bias=along(v*S)", "put v outside"),
         ("model.bias=max(along(S)", "close every bracket"),
         ("model.rate=-1", "keep it above 0"),
         ("model.sensitivity=1/S", "'1/S' is inf at x = -49.975, t = 0"),

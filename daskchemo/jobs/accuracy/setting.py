@@ -1,9 +1,11 @@
 """The numerical keys that a search chooses, and where it starts."""
 
 import math
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from ...case import Case, load_case
+from ...case.values import MOST_FRAMES
 from ...errors import InputError
 from ...geometry import geometry_of
 from ...model.initial import initial_state
@@ -38,7 +40,7 @@ class Setting(NamedTuple):
 
     def applied_to(self, asked: Case) -> Case:
         keys: dict[str, Any] = {
-            "grid.cells": self.cells,
+            "grid.cells": asked.domain.cells_key(self.cells),
             "grid.velocities": self.velocities,
             "grid.angles": self.angles,
             "grid.refine": self.refine,
@@ -46,7 +48,7 @@ class Setting(NamedTuple):
             "time.scheme": self.scheme,
             "time.tolerance": self.tolerance,
             "time.step": "auto",
-            "time.frames": min(100_000, asked.time.frames * (1 + self.halved)),
+            "time.frames": _twice_the_frames(asked) if self.halved else asked.time.stated_frames,
         }
         case = load_case(asked, keys)
         if self.step and self.step < build(case).automatic_step(0.0):
@@ -63,6 +65,14 @@ class Setting(NamedTuple):
         if self.refine == "double":
             return grid.max_cells and max(self.cells, grid.max_cells * self.cells // grid.cells)
         return max(asked.cell_limit, asked.cell_limit * self.cells // grid.cells)
+
+
+def _twice_the_frames(case: Case) -> int | list[float]:
+    if case.time.listed is None:
+        return min(MOST_FRAMES, 2 * case.time.frames)
+    times = sorted({0.0, *case.time.listed, case.time.end})
+    middles = [(early + late) / 2 for early, late in pairwise(times)]
+    return [*case.time.listed, *middles][:MOST_FRAMES]
 
 
 def build(case: Case) -> Any:
@@ -89,9 +99,10 @@ def velocity_keys(case: Case) -> dict[str, int]:
 
 def _first_cells(case: Case) -> int:
     """Graded meshes from fewer cells would be alike at a peak, and so hide their error."""
+    least = _FIRST_CELLS[axes_of(case)] * (1 if case.grid.refine == "none" else 2)
     if case.grid.refine == "graded":
-        return geometry_of(case).grading(case).least
-    return _FIRST_CELLS[axes_of(case)] * (1 if case.grid.refine == "none" else 2)
+        least = geometry_of(case).grading(case).least
+    return max(least, case.domain.least_cells)
 
 
 def graded(setting: Setting, asked: Case) -> Setting | None:

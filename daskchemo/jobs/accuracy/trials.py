@@ -78,7 +78,7 @@ class Trials:
         clocks = list(self.root["attributes"].get("earlier_clocks", []))
         if setting.halved:  # its frames only bound its steps, and need not be stored
             time = self.asked.time
-            clocks.append({"end": time.end, "frames": time.frames, "until": time.end})
+            clocks.append({"end": time.end, "frames": time.stated_frames, "until": time.end})
         store.remove()
         extra = {"earlier_clocks": clocks} if clocks else {}
         write_new_run(store, NewRun.of(case, self.resources, extra), self.initial)
