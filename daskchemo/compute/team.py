@@ -1,6 +1,8 @@
 """How the blocks of one run talk to each other."""
 
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -55,6 +57,22 @@ class Team:
                 self.send(other, value)
         return [value if b == self.rank else self.receive(b) for b in range(self.size)]
 
+    def reduce(self, value: Any, combine: Callable[[Any, Any], Any]) -> Any:
+        """All blocks' values combined in pairs, in order of rank: the same bits in every block.
+
+        Unlike with `share`, the size of a message does not grow with the team.
+        """
+        if self.size <= _ALL_TO_ALL:
+            return reduce(combine, self.share(value)) if self.size > 1 else value
+        for child in self._children():
+            value = combine(value, self.receive(child))
+        if self.rank:
+            self.send(self._parent(), value)
+        return self.broadcast(value)
+
+    def total(self, value: Any) -> Any:
+        return self.reduce(value, operator.add)
+
     def sum(self, *terms: Any) -> Any:
         """All blocks' terms added one by one, in order of rank: the same bits in every block.
 
@@ -67,17 +85,18 @@ class Team:
 
     def largest(self, *numbers: float) -> list[float]:
         """Each number's greatest value in any block. NaN counts as the greatest."""
-        return list(numbers) if self.size == 1 else np.max(self.share(numbers), axis=0).tolist()
+        if self.size == 1:
+            return list(numbers)
+        return self.reduce(np.array(numbers, float), np.maximum).tolist()  # type: ignore[no-any-return]
 
     def fetch(self, values: Array, held: Piece, wanted: Piece) -> Array:
         """The `wanted` box of a global array, of which this block's `values` are the box `held`.
 
         The boxes held must not overlap. What no block holds is zero.
         """
-        return self.redistribute(values, *zip(*self.share((held, wanted)), strict=True))
+        return self._redistribute(values, *zip(*self.share((held, wanted)), strict=True))
 
-    def redistribute(self, values: Array, held: Sequence[Piece], wanted: Sequence[Piece]) -> Array:
-        """The same, if every block already knows the boxes that each holds and wants."""
+    def _redistribute(self, values: Array, held: Sequence[Piece], wanted: Sequence[Piece]) -> Array:
         mine, result = held[self.rank], np.zeros(shape_of(wanted[self.rank]))
         for other, theirs in enumerate(wanted):
             if other != self.rank and (common := overlap(mine, theirs)):
@@ -102,6 +121,10 @@ class Team:
         """This block's part of `length` items."""
         return portion(length, self.size, self.rank)
 
+    def among(self, ranks: range) -> "Team":
+        """Some blocks, this one included, as a team of their own."""
+        return _Part(self, ranks) if len(ranks) > 1 else ALONE
+
     def _parent(self) -> int:
         """In a binomial tree, which reaches n blocks in log₂ n hops."""
         return self.rank & (self.rank - 1)
@@ -110,6 +133,18 @@ class Team:
         below = self.rank & -self.rank or self.size
         strides = (1 << bit for bit in range(self.size.bit_length()))
         return [self.rank + s for s in strides if s < below and self.rank + s < self.size]
+
+
+class _Part(Team):
+    def __init__(self, team: Team, ranks: range) -> None:
+        self.team, self.ranks = team, ranks
+        self.rank, self.size = ranks.index(team.rank), len(ranks)
+
+    def send(self, to: int, value: Any) -> None:
+        self.team.send(self.ranks[to], value)
+
+    def receive(self, source: int) -> Any:
+        return self.team.receive(self.ranks[source])
 
 
 ALONE = Team()

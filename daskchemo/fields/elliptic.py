@@ -46,8 +46,8 @@ class Elliptic:
         self.modes = modes_of(others[0]) if others else None
         self.eigenvalues = np.zeros(1)  # of -∂²/∂y², for this block's lines
         if self.modes:
-            self.shape = self.axis.cells, len(self.modes.eigenvalues)
-            self.eigenvalues = self.modes.eigenvalues[patch.part(0, self.shape)[1]]
+            shape = self.axis.cells, len(self.modes.eigenvalues)
+            self.eigenvalues = self.modes.eigenvalues[patch.part(0, shape)[1]]
 
     def is_exact(self, matrix: Array) -> bool:
         """Whether A leaves nothing to iterate on."""
@@ -93,10 +93,10 @@ class Elliptic:
     def _separable(self, source: Array) -> Array:
         if self.modes is None:
             return self.direct.solve(source[..., None].copy())[..., 0]
-        move, modes, shape = self.patch.redistributed, self.modes, self.shape
-        lines = _stacked([move(modes.of(move(x, "boxes", 1)), 1, 0, shape) for x in source])
+        move, modes = self.patch.redistributed, self.modes
+        lines = _stacked([move(modes.of(move(x, "boxes", 1)), 1, 0) for x in source])
         solved = self.direct.solve(np.ascontiguousarray(lines))
-        return _stacked([move(modes.summed(move(x, 0, 1, shape)), 1, "boxes") for x in solved])
+        return _stacked([move(modes.summed(move(x, 0, 1)), 1, "boxes") for x in solved])
 
     def _krylov(self, residual: Array) -> Array:
         """Semi-conjugate gradients: each direction p is made to have (earlier p)·(image of p) = 0.

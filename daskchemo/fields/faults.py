@@ -15,7 +15,7 @@ from .values import Fields, InCells
 def diagnose(fields: Fields, senses: Senses | None = None) -> StepFailed:
     """Together: the failure to raise. The formulas are tried in the cells, then where sensed."""
     cause = _first_fault(fields, senses) if np.isfinite(fields.values).all() else ""
-    if cause := next(filter(None, fields.patch.team.share(cause)), ""):
+    if cause := fields.patch.team.reduce(cause, lambda first, other: first or other):
         return FormulaFailed(cause)
     return StepFailed("the solution is no longer finite")
 

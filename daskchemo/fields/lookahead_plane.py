@@ -33,8 +33,8 @@ class PlaneLookahead:
         )
         if self.is_free:
             self.free_space = FreeSpace(Patch(patch.mesh), fields.model.reach)
-            shape = tuple(axis.cells for axis in self.free_space.intervals)
-            self.whole = tape.keep(tape.result(shape, self.free_space.beyond, inside))
+            shape = tuple(side.stop - side.start for side in self.free_space.box)
+            self.whole = tape.keep(tape.result(shape, self.free_space.solve, inside))
         else:
             beyond = "wrap" if patch.mesh.periodic else "symmetric"
             self.whole = tape.keep(
@@ -58,7 +58,7 @@ class PlaneLookahead:
             span, shifts = self.patch.spans[axis], sign * self.eps * self.nodes.velocity(axis)
             points = np.add.outer(np.append(0, shifts), span.faces if on_faces else span.centers)
             if self.is_free:
-                centers = self.free_space.intervals[axis].centers
+                centers = self.free_space.intervals[axis].centers[self.free_space.box[axis]]
             else:
                 centers, points = _folded(self.patch.mesh.intervals[axis], points)
             first, weights = cubic_weights(

@@ -49,7 +49,7 @@ class Measures:
             cells = _InCells(self.patch, own, time)
             parts = [self._part(measure, cells, own) for measure in self.measures.values()]
             starts = np.cumsum([len(part) for part in parts])[:-1]
-            sums = np.split(self.team.sum(np.concatenate(parts)), starts)
+            sums = np.split(self.team.total(np.concatenate(parts)), starts)
             return {
                 word: float(self._finished(measure, total, time))
                 for (word, measure), total in zip(self.measures.items(), sums, strict=True)

@@ -10,7 +10,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..compute.arrays import Array
-from ..compute.team import ALONE, Piece, Team, portion, shape_of, whole
+from ..compute.team import ALONE, Piece, Team, shape_of, whole
+from ..compute.transfers import from_lines, own_lines, to_lines
 from ..geometry import Axis, Mesh
 from .tape import Tape, constant
 
@@ -20,10 +21,13 @@ Layout = Literal["boxes"] | int
 Faces = tuple[Array, ...]  # for each axis, values at the faces across it
 
 
-def arrangement(count: int) -> tuple[int, int]:
-    """The blocks along x and along y: as nearly square as their number allows."""
-    fewer = max(n for n in range(1, math.isqrt(count) + 1) if count % n == 0)
-    return count // fewer, fewer
+def arrangement(count: int, shape: tuple[int, ...]) -> tuple[int, int]:
+    """The blocks along x and along y, with the shortest cuts between them.
+
+    Cutting y counts half as much again, since modes along y need whole lines.
+    """
+    pairs = [(count // n, n) for n in range(1, count + 1) if count % n == 0]
+    return min(pairs, key=lambda pair: pair[0] * shape[-1] + 1.5 * pair[1] * shape[0])
 
 
 def cut(values: Array, axis: int, start: int | None, stop: int | None) -> Array:
@@ -54,7 +58,10 @@ class Patch:
     def __init__(self, mesh: Mesh, team: Team = ALONE, halo: int = 0) -> None:
         self.mesh, self.team, self.halo = mesh, team, halo
         self.axes = range(len(mesh.shape))
-        self.counts = arrangement(team.size)
+        self.counts = arrangement(team.size, mesh.shape)
+        across, first = self.counts[1], team.rank - team.rank % self.counts[1]
+        lines = range(team.rank - first, team.size, across), range(first, first + across)
+        self.teams = [team.among(ranks) for ranks in lines]  # the blocks in line along each axis
         self.box = self.part("boxes", mesh.shape)
         self.spans = [self._span(axis, cells) for axis, cells in enumerate(mesh.intervals)]
         self.own = tuple(span.own for span in self.spans)
@@ -155,7 +162,7 @@ class Patch:
     def integral(self, field: Array) -> float:
         """Together: over the whole mesh."""
         own = self.mesh.integrate(field, [volumes.ravel() for volumes in self.volumes])
-        return float(self.team.sum(own))
+        return float(self.team.total(own))
 
     def mean(self, field: Array) -> float:
         """Together: over the whole mesh."""
@@ -165,23 +172,19 @@ class Patch:
         """Together: the whole of a field, in every block."""
         return self.team.fetch(field, self.box, whole(self.mesh.shape))
 
-    def part(self, layout: Layout, shape: tuple[int, ...], rank: int | None = None) -> Piece:
-        """One block's box of an array of some shape; by default this block's."""
-        size, rank = self.team.size, self.team.rank if rank is None else rank
-        counts = {"boxes": self.counts, 0: (1, size), 1: (size, 1)}[layout]
-        return tuple(map(portion, shape, counts, divmod(rank, counts[1])))
+    def part(self, layout: Layout, shape: tuple[int, ...]) -> Piece:
+        """This block's box of an array of some shape."""
+        box = [team.portion(length) for team, length in zip(self.teams, shape, strict=False)]
+        if layout != "boxes" and len(shape) > 1:
+            box[layout] = slice(0, shape[layout])
+            box[1 - layout] = own_lines(self.teams[layout], box[1 - layout])
+        return tuple(box)
 
-    def redistributed(
-        self, values: Array, old: Layout, new: Layout, shape: tuple[int, ...] | None = None
-    ) -> Array:
+    def redistributed(self, values: Array, old: Layout, new: Layout) -> Array:
         """Together: this block's part of an array in another layout; maybe `values` itself."""
-        team, shape = self.team, shape or self.mesh.shape
-        if team.size == 1:
-            return values
-        held, wanted = (
-            [self.part(kind, shape, b) for b in range(team.size)] for kind in (old, new)
-        )
-        return values if held == wanted else team.redistribute(values, held, wanted)
+        if old not in ("boxes", new):
+            values = from_lines(self.teams[old], values, old)
+        return values if new in ("boxes", old) else to_lines(self.teams[new], values, new)
 
     def _span(self, axis: int, cells: Axis) -> Span:
         place, count = list(divmod(self.team.rank, self.counts[1])), self.counts[axis]

@@ -32,7 +32,7 @@ class Tridiagonal:
 
     def __init__(self, lines: Lines, diagonal: Array, periodic: bool) -> None:
         self.lines, self.periodic = lines, periodic
-        self.pivots = diagonal.reshape(len(diagonal), -1)
+        self.pivots = diagonal if diagonal.ndim > 1 else diagonal[:, None]
         masses = self.pivots * lines.volumes[:, None] if periodic else None
         # On a ring the last cell is set aside, which leaves a plain line.
         self.open = slice(0, len(diagonal) - periodic)
@@ -63,8 +63,8 @@ class Tridiagonal:
 class DividedTridiagonal:
     """The same for open lines whose cells are divided among the blocks, in order of rank.
 
-    Each sweep is a linear recurrence. A block first runs it with nothing coming in, and tells the
-    others what comes out. That gives every block its true inflow, so only one row travels.
+    Each sweep is a linear recurrence. A block first runs it with nothing coming in. What comes out
+    is passed on in log₂ n rounds (Hillis and Steele, 1986), and gives every block its true inflow.
     """
 
     def __init__(self, lines: Lines, diagonal: Array, team: Team) -> None:
@@ -81,17 +81,26 @@ class DividedTridiagonal:
 
     def solve(self, x: Array) -> Array:
         """Together: turn this block's rows of the source into those of the solution."""
-        team = self.team
-        upstream = range(team.rank), range(team.size - 1, team.rank, -1)
-        for sweep, passed, blocks in zip((_forward, _backward), self.passed, upstream, strict=True):
-            inflow = np.zeros(x.shape[1])
-            if team.size > 1:
-                sweep(self.lines, self.pivots, x.copy(), outflow := np.zeros_like(inflow))
-                ends = team.share((outflow, passed))
-                for block in blocks:
-                    inflow = ends[block][0] + ends[block][1] * inflow
-            sweep(self.lines, self.pivots, x, inflow)
+        for sweep, passed, way in zip((_forward, _backward), self.passed, (1, -1), strict=True):
+            flow = np.zeros(x.shape[1])
+            if self.team.size > 1:
+                sweep(self.lines, self.pivots, x.copy(), flow)
+                flow = self._inflow(flow, passed, way)
+            sweep(self.lines, self.pivots, x, flow)
         return x
+
+    def _inflow(self, outflow: Array, passed: Array, way: int) -> Array:
+        """After each round, both stand for twice as many blocks, ending with this one."""
+        team, inflow, reaching, step = self.team, np.zeros_like(outflow), 1.0, way
+        while abs(step) < team.size:
+            if 0 <= team.rank + step < team.size:
+                team.send(team.rank + step, (outflow, passed))
+            if 0 <= team.rank - step < team.size:
+                arriving, through = team.receive(team.rank - step)
+                inflow, reaching = inflow + reaching * arriving, reaching * through
+                outflow, passed = outflow + passed * arriving, passed * through
+            step *= 2
+        return inflow
 
 
 @inner

@@ -68,9 +68,13 @@ class ErrorNorm:
         The worst alone would follow each cell in which a nutrient runs out, one by one.
         """
         weighted = (error * self.weights(field, size)).ravel()
-        parts = self.team.share((largest(weighted), float(weighted @ weighted), len(weighted)))
-        worst, squares, cells = zip(*parts, strict=True)
-        return _or_infinite(min(2 * math.sqrt(sum(squares) / sum(cells)), max(worst)))
+        own = largest(weighted), float(weighted @ weighted), len(weighted)
+        worst, squares, cells = self.team.reduce(own, _pooled)
+        return _or_infinite(min(2 * math.sqrt(squares / cells), worst))
+
+
+def _pooled(one: tuple[float, ...], other: tuple[float, ...]) -> tuple[float, ...]:
+    return max(one[0], other[0]), one[1] + other[1], one[2] + other[2]
 
 
 def _or_infinite(norm: float) -> float:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from daskchemo.compute.stencil import Pipeline, lazy, machine_code, made_by_rows, stored
 from daskchemo.model.evaluation import OPERATIONS
 
-AWKWARD = [0.0, -0.0, 1.0, -1.0, 2.0, 0.5, -3.0, 1e-310, 1e308, 709.7, -745.0, np.inf, -np.inf, np.nan]  # fmt: skip
+AWKWARD = [0.0, -0.0, 1, -1, 2, 0.5, -3, 1e-310, 1e308, 709.7, -745, np.inf, -np.inf, np.nan]
 
 
 def compiled(function, *arrays):
@@ -74,7 +74,8 @@ def test_arrays_that_are_updated_in_place_keep_their_order(rows, columns):
     for assignment in [*steps(u, v), (total, total + u)]:
         pipeline.assign(assignment)
     pipeline.run()
-    np.testing.assert_allclose([*ours, ours[0] * 0 + sums], [*theirs, 0 * ours[0] + theirs[0].sum(0)], atol=1e-13)  # fmt: skip
+    np.testing.assert_allclose(ours, theirs, atol=1e-13)
+    np.testing.assert_allclose(sums[0], theirs[0].sum(0), atol=1e-13)
     pipeline.run({u.buffer: other[0], v.buffer: other[1]})
     np.testing.assert_array_equal(other, ours)
 

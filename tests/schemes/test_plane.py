@@ -107,10 +107,10 @@ def test_the_potential_is_that_of_free_space(refine):
         peak = [{"center": [0.5, -0.3], "sharpness": 20.0}]
         scheme, state = started(two_peaks(eps=0, cells=cells, refine=refine, peaks=peak, mass=1))
         solver = FreeSpace(Patch(scheme.mesh), reach=0.3 if refine == "none" else 50)
-        x, y = (side.centers for side in solver.intervals)
+        x, y = (side.centers[box] for side, box in zip(solver.intervals, solver.box, strict=True))
         squares = np.add.outer((x - 0.5) ** 2, (y + 0.3) ** 2)
         exact = -(np.log(squares) + exp1(20 * squares)) / (4 * np.pi)
-        errors.append(abs(solver.beyond(state.fields[0]) - exact).max())
+        errors.append(abs(solver.solve(state.fields[0]) - exact).max())
     assert errors[1] < 2e-3
     assert np.log2(errors[0] / errors[1]) > 1.8
 

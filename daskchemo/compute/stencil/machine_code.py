@@ -19,7 +19,13 @@ _REAL, _WHOLE, _WORD = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 # loop(address of each view's row, their offsets for each member of the batch, numbers, y, batch)
 SIGNATURE = ir.FunctionType(ir.VoidType(), [_WHOLE] * 5)
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_COMPARISONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">=", "equal": "=="}  # fmt: skip
+_COMPARISONS = {
+    "less": "<",
+    "less_equal": "<=",
+    "greater": ">",
+    "greater_equal": ">=",
+    "equal": "==",
+}
 _LOGIC = {"bitwise_and": "and_", "bitwise_or": "or_"}
 _IN_LLVM = {"sqrt": "sqrt", "absolute": "fabs", "floor": "floor", "ceil": "ceil"}
 _BIAS, _MANTISSA = 1023, 52  # of a double's exponent; its bits

@@ -49,7 +49,7 @@ class Staggered(Scheme):
     def blocks_up_to(self, wanted: int) -> int:
         most = [cells // LEAST_SIDE for cells in self.mesh.shape]
         counts = range(min(wanted, most[0] * most[1]), 0, -1)
-        return next(n for n in counts if all(np.less_equal(arrangement(n), most)))
+        return next(n for n in counts if all(np.less_equal(arrangement(n, self.mesh.shape), most)))
 
     @abstractmethod
     def motion(self, f: Any) -> Any:
