@@ -61,6 +61,8 @@ def load_case(source: CaseLike, overrides: Mapping[str, Any] | None = None) -> C
     except ValueError as error:
         raise InputError(str(error)) from None
     _check_parameters_are_used(case, defined, overrides or {})
+    if isinstance(source, Case) and source.lasting_files == case.lasting_files:
+        case._kept = source._kept
     return case
 
 

@@ -5,7 +5,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_validator
 
 from . import defaults, values
 from .grid import Cells, Domain, GridSection
@@ -129,6 +129,8 @@ class Case(Section):
     time: TimeSection
     output: OutputSection = OutputSection()
     measures: dict[str, Measure] = Field({}, max_length=100)
+
+    _kept: Any = PrivateAttr(None)  # what a store kept of the `lasting_files`; see `lasting.py`
 
     def __hash__(self) -> int:
         return hash((self.model.eps, self.initial, self.grid, self.time))

@@ -8,9 +8,9 @@ from .growth import Growth
 from .influence import influence
 from .measures import Measures
 from .nodes import Nodes
-from .patch import LEAST_SIDE, Faces, Layout, Patch, arrangement, centered
+from .patch import LEAST_SIDE, Faces, Layout, Patch, arrangement, centered, centered_slope
 from .reactions import rate_of_change
-from .senses import Senses, centered_slope
+from .senses import Senses
 from .sites import Sites, Table, all_sites, tiles
 from .tape import Immediate, Tape
 from .tridiagonal import Tridiagonal

@@ -212,3 +212,9 @@ def _continue_parabola(lines: Array) -> None:
 def centered(faces: Array, axis: int) -> Array:
     """The mean of each cell's two faces across an axis."""
     return (cut(faces, axis, 0, -1) + cut(faces, axis, 1, None)) / 2
+
+
+def centered_slope(patch: Patch, padded: Array, axis: int) -> Array:
+    """A padded field's derivative along an axis, at the centres of the own cells."""
+    below, above = patch.beside_faces(padded, axis)
+    return centered((above - below) / patch.gaps[axis], axis)

@@ -9,11 +9,11 @@ from ..case.formula import Node
 from ..case.names import POTENTIAL
 from ..compute.kernels import Array, largest
 from ..compute.team import Team
-from ..model import jumps, leaves
+from ..model import PARTIALS, jumps, leaves
 from .lookahead import Lookahead
 from .lookahead_plane import PlaneLookahead
 from .nodes import Nodes
-from .patch import Patch, centered
+from .patch import centered_slope
 from .reactions import rate_of_change, swept_past
 from .tape import Tape
 from .values import Fields, InCells
@@ -48,7 +48,7 @@ class Senses:
             elif operation == "dt":
                 change = self._time_derivative(cells, word, from_stage)
                 self.values[leaf] = self.patch.padded(self.tape, change)
-            elif operation == "along":
+            elif operation in ("along", *PARTIALS):
                 self._prepare_gradient(word)
             elif word not in {*self.lookaheads, *self.slopes}:  # ahead or behind
                 self._prepare_lookahead(word)
@@ -74,7 +74,7 @@ class Senses:
             self.potential_gradient = tape.keep(found)
             return
         has_slope = fields.has_slope_at_walls(word)
-        self.for_slopes[word] = self.patch.padded(tape, fields[word], has_slope)
+        self.for_slopes[word] = fields.padded(tape, word)
         if self.has_jumps:
             self.noisy_sizes[word] = np.zeros(1)
             if len(self.patch.axes) > 1 and (word == POTENTIAL or not has_slope):
@@ -97,12 +97,6 @@ class Senses:
                 for axis in patch.axes
             )
             self.slopes[word] = [patch.padded(tape, slope, True) for slope in slopes]
-
-
-def centered_slope(patch: Patch, padded: Array, axis: int) -> Array:
-    """A padded field's derivative along an axis, at the centres of the own cells."""
-    below, above = patch.beside_faces(padded, axis)
-    return centered((above - below) / patch.gaps[axis], axis)
 
 
 def _find_largest(team: Team, values: Array, out: Array) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from ..case.formula import Node
 from ..compute.kernels import Array, borrowed, kernel
 from ..compute.team import Piece, shape_of
-from ..model import speed_power
+from ..model import PARTIALS, speed_power
 from .jumps import mean_jump
 from .patch import cut
 from .senses import Senses
@@ -160,6 +160,8 @@ class Sites(Recording):
                 return self._in_table(tape.apply(np.maximum, self.value(senses.values[leaf]), 0.0))
             case "name" | "dt", _:
                 return self._in_table(self.value(senses.values[leaf]))
+            case "partial_0" | "partial_1", _:
+                return self._in_table(self.gradient(word, PARTIALS.index(operation)))
             case "along", _:
                 return self._dot([self.gradient(word, axis) for axis in senses.patch.axes])
         return self._lookahead(word, 1 if operation == "ahead" else -1)

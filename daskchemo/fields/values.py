@@ -9,8 +9,9 @@ import numpy as np
 from ..case.formula import Node
 from ..case.names import POTENTIAL
 from ..compute.arrays import Array
-from ..model import Model
-from .patch import Patch
+from ..model import PARTIALS, Model
+from ..model.measured import Measured
+from .patch import Patch, centered, centered_slope
 from .tape import Recording, Tape, constant
 
 
@@ -48,12 +49,25 @@ class Fields:
 
     def is_free(self, name: str) -> bool:
         """Whether a sensed field is the free-space potential, which goes on beyond the walls."""
-        return name not in self.model.chemicals and not self.patch.mesh.periodic
+        return (
+            name == POTENTIAL and name not in self.model.chemicals and not self.patch.mesh.periodic
+        )
 
     def has_slope_at_walls(self, name: str) -> bool:
         """Only what diffuses has a condition at a wall. The potential is that of free space."""
         chemical = self.model.chemicals.get(name)
         return name != "rho" and not (chemical and chemical.diffusivity)
+
+    def padded(self, tape: Tape, name: str) -> Array:
+        """Together, when played: a field with the ghosts that give its slope at the ends."""
+        return self.patch.padded(tape, self[name], self.has_slope_at_walls(name))
+
+    @cached_property
+    def measured(self) -> dict[str, Measured]:
+        """The chemicals that are given as files."""
+        model, patch = self.model, self.patch
+        words = (word for word, c in model.chemicals.items() if c.formula.operation == "measured")
+        return {word: Measured(model.case, word, patch.mesh, patch.box) for word in words}
 
     @cached_property
     def potential_gradient(self) -> Callable[[Array], Array]:
@@ -73,6 +87,12 @@ class InCells(Recording):
 
     def find(self, leaf: Node) -> Any:
         fields, tape, (operation, (name,)) = self.fields, self.tape, leaf
+        if operation in PARTIALS:
+            return self._partial(name, PARTIALS.index(operation))
+        if operation in ("measured", "measured_rate"):
+            measured = fields.measured[name]
+            sample = measured.at if operation == "measured" else measured.rate
+            return tape.result(fields.patch.shape, _at_the_time, sample, fields.time)
         if operation != "name":
             raise KeyError(leaf)
         if name == "rho":  # a formula such as sqrt(rho) must survive a step that undershoots
@@ -90,3 +110,15 @@ class InCells(Recording):
             return place
         offsets = fields.motion.offsets
         return tape.apply(np.add, place, tape.mean(offsets[:-1], offsets[1:]))
+
+    def _partial(self, name: str, axis: int) -> Array:
+        """Together, when played: a field's derivative along an axis."""
+        fields, tape, patch = self.fields, self.tape, self.fields.patch
+        if name not in fields.rows:
+            gradient = tape.result((patch.shape[0] + 1,), fields.potential_gradient, fields.density)
+            return tape.result(patch.shape, centered, gradient, 0)
+        return tape.result(patch.shape, centered_slope, patch, fields.padded(tape, name), axis)
+
+
+def _at_the_time(sample: Callable[[float], Array], time: Array) -> Array:
+    return sample(float(time))

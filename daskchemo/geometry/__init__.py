@@ -6,6 +6,7 @@ from .base import Coordinate, End, Grader, Mesh, Peak
 from .directions import Directions, cosine_basis
 from .interval import Interval
 from .line import Line
+from .masks import CutCells
 from .plane import Plane
 from .radial import Radial
 from .remap import cell_transfer, cubic_weights, face_transfer
@@ -17,6 +18,7 @@ __all__ = [
     "Axis",
     "Blend",
     "Coordinate",
+    "CutCells",
     "Directions",
     "End",
     "Grader",

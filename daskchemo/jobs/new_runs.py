@@ -7,6 +7,7 @@ from ..case import Case
 from ..errors import InputError
 from ..model.initial import initial_state
 from ..schemes import resolve_scheme
+from ..simulation.kept_files import keep_files
 from ..simulation.plan import plan_run
 from ..simulation.record import Attributes
 from ..simulation.sources import save_start
@@ -58,6 +59,7 @@ def write_new_run(files: Files, run: NewRun, initial: Any) -> InputError | None:
         start, refusal = None, error
     if start and case.reads_files:
         save_start(files, start)
+        keep_files(files, case)
         Checkpoint(files, INPUT).save_note({})
     create_run(files, case, attributes | _initial_status(refusal))
     return refusal

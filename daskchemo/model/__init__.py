@@ -3,6 +3,7 @@
 from .algebra import PARTIALS, ZERO, apply, derivative, is_of_velocity, jumps, leaves, speed_power
 from .chemicals import Chemical, are_linear, has_uniform_slopes, reacting_groups
 from .evaluation import Values, evaluator
+from .outline import cut_cells
 from .physics import Model
 from .terms import fault
 from .vessel import Condition, Vessel
@@ -17,6 +18,7 @@ __all__ = [
     "Vessel",
     "apply",
     "are_linear",
+    "cut_cells",
     "derivative",
     "evaluator",
     "fault",

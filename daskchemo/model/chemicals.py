@@ -7,7 +7,7 @@ from typing import Literal
 from ..case import Case
 from ..case.formula import Node, name
 from ..case.values import names_a_file
-from .algebra import ZERO, derivative, jumps, leaves, simplified
+from .algebra import PARTIALS, ZERO, derivative, jumps, leaves, simplified
 from .terms import Term
 
 
@@ -17,7 +17,7 @@ class Chemical:
     kind: Literal["evolving", "instant", "given"]
     diffusivity: float
     formula: Node  # the source, or the given field
-    has_sides: bool = False  # whether some side is not a wall to it
+    at_sides: tuple[Node, ...] = ()  # the formula of each condition that it has
 
     @cached_property
     def source_at_zero(self) -> Node:
@@ -26,13 +26,15 @@ class Chemical:
 
     def slope(self, word: str) -> Node:
         """The derivative of the formula by a name."""
+        if self.formula.operation == "measured":
+            return Node("measured_rate", self.formula.parts) if word == "t" else ZERO
         return derivative(self.formula, name(word))
 
     @cached_property
     def floats(self) -> bool:
         """Whether only its gradient is fixed, as in ΔC = -ρ. It then needs a source of mean 0."""
         return self.kind == "instant" and not (
-            self.has_sides or name(self.name) in leaves(self.formula)
+            self.at_sides or name(self.name) in leaves(self.formula)
         )
 
 
@@ -47,8 +49,9 @@ def chemicals_of(case: Case, terms: dict[str, Term]) -> dict[str, Chemical]:
         else:
             diffusivity = terms[f"{key}.diffusivity"].tree.parts[0]
             kind: Literal["instant", "evolving"] = "instant" if stated.instant else "evolving"
-            has_sides = any(side.get(word, "wall") != "wall" for side in case.boundary.values())
-            found[word] = Chemical(word, kind, diffusivity, terms[f"{key}.source"].tree, has_sides)
+            places = [(key.split("."), term.tree) for key, term in terms.items()]
+            at_sides = tuple(tree for path, tree in places if path[::2] == ["boundary", word])
+            found[word] = Chemical(word, kind, diffusivity, terms[f"{key}.source"].tree, at_sides)
     return found
 
 
@@ -60,15 +63,17 @@ def has_uniform_slopes(group: list[Chemical]) -> bool:
 def are_linear(group: list[Chemical]) -> bool:
     """Whether their sources are linear in these chemicals."""
     slopes = (one.slope(other.name) for one in group for other in group)
-    varying = leaves(*slopes, *jumps(*(chemical.formula for chemical in group)))
-    return varying.isdisjoint(name(chemical.name) for chemical in group)
+    formulas = [chemical.formula for chemical in group]
+    varying = leaves(*slopes, *jumps(*formulas))
+    varying |= {leaf for leaf in leaves(*formulas) if leaf.operation in PARTIALS}
+    return {leaf.parts[0] for leaf in varying}.isdisjoint(chemical.name for chemical in group)
 
 
 def reacting_groups(chemicals: list[Chemical]) -> list[list[Chemical]]:
     """The sets of chemicals whose sources depend on one another, each after those that it needs."""
-    by_leaf = {name(chemical.name): chemical for chemical in chemicals}
+    words = {chemical.name for chemical in chemicals}
     needs = {
-        c.name: {c.name} | {by_leaf[n].name for n in leaves(c.formula) if n in by_leaf}
+        c.name: {c.name} | (words & {leaf.parts[0] for leaf in leaves(c.formula, *c.at_sides)})
         for c in chemicals
     }
     for through in needs:

@@ -12,7 +12,10 @@ from ..case.names import VELOCITY
 from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import Mesh, Peak, geometry_of
+from .algebra import PARTIALS, ZERO
 from .evaluation import Values, evaluator
+from .measured import Measured
+from .outline import cut_cells
 from .physics import Model
 from .sampling import Sampler, chemical_sampler, density_sampler
 from .terms import fault
@@ -49,7 +52,15 @@ def initial_state(case: Case, given: Any = None) -> Start:
 
 
 def _scaled(model: Model, label: str, sample: Sampler, mesh: Mesh) -> tuple[Array, Array | None]:
-    values, case = sample(mesh), model.case
+    values, case, cells = sample(mesh), model.case, cut_cells(model.case, mesh)
+    if cells is not None:
+        if not cells.share.any():
+            raise InputError(
+                f"grid.inside = {case.grid.inside!r} leaves no cell open; make it true, or not 0, "
+                "where the cells can go, or raise grid.cells"
+            )
+        values = values.copy()
+        values[cells.share == 0] = 0.0
     whole_f = values.ndim > len(mesh.shape)
     least = -_UNDERSHOOT * values.max() if whole_f else -1e-5 * values.max()
     if (bad := ~(np.isfinite(values) & (values >= min(0.0, least)))).any():
@@ -58,14 +69,28 @@ def _scaled(model: Model, label: str, sample: Sampler, mesh: Mesh) -> tuple[Arra
     weights = model.velocities.node_weights
     density = np.tensordot(values, weights, weights.ndim) if whole_f else values
     density = np.maximum(density, _FLOOR * density.max())
-    mass = mesh.integrate(density)
+    if cells is not None:
+        density[cells.share == 0] = 0.0
+    mass = mesh.integrate(density if cells is None else density * cells.share)
+    term = model.terms.get("initial.density")
+    is_fed = model.source != ZERO or "rho" in model.vessel.conditions
+    if mass == 0 and case.initial.mass is None and (is_fed or (term and term.tree == ZERO)):
+        return density, values if whole_f else None
     if not 1e-250 < mass < np.inf:
         raise InputError(
-            f"{label} puts no mass on the cells within grid.extent = {case.grid.extent:g}; "
-            "move it there, or raise grid.extent or grid.cells"
+            f"{label} puts no mass on the cells within {_vessel(case)}; move it there, or widen "
+            "that, or raise grid.cells"
+            + ". An empty start takes no initial.mass"
+            * bool(term and term.tree == ZERO)
         )
     scale = (case.initial.mass or mass) / mass
     return scale * density, scale * values if whole_f else None
+
+
+def _vessel(case: Case) -> str:
+    grid = case.as_dict()["grid"]
+    keys = (key for key in ("extent", "x", "y", "r", "inside") if key in grid)
+    return " and ".join(f"grid.{key} = {grid[key]!r}" for key in keys)
 
 
 def _graded(case: Case, on: Callable[[Mesh], Start], mesh: Mesh, given: Any) -> Start:
@@ -84,17 +109,25 @@ def _graded(case: Case, on: Callable[[Mesh], Start], mesh: Mesh, given: Any) -> 
 
 def _first_fault(model: Model, start: Start) -> str:
     """Try every formula on the initial data, which an implicit step would never look at."""
-    places = start.mesh.places
-    values = Values.named({**places, "t": 0.0, "rho": start.density})
-    for word in VELOCITY[model.case.model.geometry]:
+    case, mesh, cells = model.case, start.mesh, cut_cells(model.case, start.mesh)
+    places, held = mesh.places, slice(None) if cells is None else cells.share > 0
+    if cells is not None:
+        places = dict(zip(mesh.axes, cells.centroids[:, held], strict=True))
+    values = Values.named({**places, "t": 0.0, "rho": start.density[held]})
+    for word in VELOCITY[case.model.geometry]:
         values[Node("velocity", (word,))] = model.velocities.speeds[-1]
     for word, chemical in model.chemicals.items():
-        if chemical.kind == "given":
+        if chemical.formula.operation == "measured":
+            values[name(word)] = Measured(case, word, mesh).at(0.0)[held]
+        elif chemical.kind == "given":
             with np.errstate(all="ignore"):
                 values[name(word)] = evaluator(chemical.formula)(values)
         elif chemical.kind == "evolving":
-            values[name(word)] = start.chemicals[word]
-        for sense in ("along", "ahead", "behind", "dt"):
+            values[name(word)] = start.chemicals[word][held]
+        for sense in ("along", "ahead", "behind", "dt", *PARTIALS):
             values[Node(sense, (word,))] = _GENTLE
-    terms = sorted(model.terms.values(), key=lambda term: not term.key.endswith(".given"))
+    within = (
+        term for key, term in model.terms.items() if not key.startswith(("boundary.", "grid."))
+    )
+    terms = sorted(within, key=lambda term: not term.key.endswith(".given"))
     return fault(terms, values, places, 0.0)

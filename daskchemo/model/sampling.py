@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..case import Case
 from ..case.files import Request, field_of, read_field
 from ..case.values import names_a_file
 from ..compute.arrays import Array
@@ -14,6 +15,8 @@ from ..errors import InputError
 from ..geometry import Mesh, geometry_of
 from .evaluation import Values, evaluator
 from .matrices import field_sampler, onto_velocities
+from .noise import Noise
+from .outline import cut_cells, outline_of
 from .physics import Model
 from .terms import Term, fault
 
@@ -26,11 +29,13 @@ def density_sampler(model: Model, given: Any) -> tuple[str, Sampler]:
     if given is not None:
         return "initial", _given(model, given, places)
     if initial.file is not None:
-        field = read_field(Request(Path(initial.file), "initial.file", places))
+        field = read_field(
+            Request(Path(initial.file), "initial.file", places, masked=model.case.domain.masked)
+        )
         sampler = field_sampler(onto_velocities(field, model.velocities), signed=False)
         return f"initial.file = '{initial.file}'", sampler
     if initial.density is not None:
-        return str(term := model.terms["initial.density"]), _formula(term)
+        return str(term := model.terms["initial.density"]), _formula(model.case, term)
 
     domain = model.case.domain
 
@@ -52,14 +57,16 @@ def chemical_sampler(model: Model, name: str, given: Any) -> Sampler:
     places, stated = geometry_of(model.case).axes, model.case.chemicals[name].initial
     key = f"chemicals.{name}.initial"
     if name in getattr(given, "data_vars", ()):
+        given = _filled(model, given)
         return field_sampler(field_of(given[name], given, places, []), signed=True)
     if names_a_file(stated):
-        return field_sampler(read_field(Request(Path(stated), key, places, True)), signed=True)
-    return _formula(model.terms[key])
+        request = Request(Path(stated), key, places, True, masked=model.case.domain.masked)
+        return field_sampler(read_field(request), signed=True)
+    return _formula(model.case, model.terms[key])
 
 
 def _given(model: Model, given: Any, places: tuple[str, ...]) -> Sampler:
-    axes, frame = model.velocities.coordinates, {}
+    axes, frame, given = model.velocities.coordinates, {}, _filled(model, given)
     if hasattr(given, "data_vars"):
         frame, given = given, _from_frame(model, given)
     if hasattr(given, "dims"):
@@ -85,6 +92,11 @@ def _given(model: Model, given: Any, places: tuple[str, ...]) -> Sampler:
     return sample
 
 
+def _filled(model: Model, given: Any) -> Any:
+    """A frame of a run with a mask is NaN outside it."""
+    return given.fillna(0.0) if model.case.domain.masked and hasattr(given, "fillna") else given
+
+
 def _from_frame(model: Model, frame: Any) -> Any:
     """A frame stands for the whole state, so a kinetic one must hold f."""
     if "f" in frame:
@@ -98,16 +110,33 @@ def _from_frame(model: Model, frame: Any) -> Any:
     return frame["rho"]
 
 
-def _formula(term: Term) -> Sampler:
-    def sample(mesh: Mesh) -> Array:
-        def at(*place: Array) -> Any:
-            places = dict(zip(mesh.axes, place, strict=True))
-            if cause := fault([term], values := Values.named(places), places, 0.0):
-                raise InputError(cause)
-            with np.errstate(all="ignore"):
-                return evaluator(term.tree)(values)
+def _formula(case: Case, term: Term) -> Sampler:
+    """It need have no value outside a mask. A cut cell takes that at its centroid."""
+    noise, outline = Noise(case, term), outline_of(case)
 
-        return mesh.averages(at)
+    def at(*place: Array) -> Any:
+        if outline is None:
+            return checked(*place)
+        inside, found = outline.contains(*place), np.zeros(np.broadcast(*place).shape)
+        found[inside] = checked(*(x[inside] for x in np.broadcast_arrays(*place)))
+        return found
+
+    def checked(*place: Array) -> Any:
+        places = dict(zip(case.domain.axes, place, strict=True))
+        values = Values(Values.named(places) | noise.at(*place))
+        if cause := fault([term], values, places, 0.0):
+            raise InputError(cause)
+        with np.errstate(all="ignore"):
+            return evaluator(term.tree)(values)
+
+    def sample(mesh: Mesh) -> Array:
+        found = noise.averages(mesh, at)
+        if outline is not None and (cells := cut_cells(case, mesh)):
+            x, y = cells.centroids[:, *cells.rim.cells]
+            is_within = outline.contains(x, y)  # a hollow piece may not hold its centroid
+            own = found[*cells.rim.cells] / cells.share[*cells.rim.cells]
+            found[*cells.rim.cells] = np.where(is_within, at(x, y), own)
+        return found
 
     return sample
 

@@ -19,6 +19,7 @@ from ..store.checkpoint import INPUT, Checkpoint
 from ..store.files import Files
 from ..store.format import UNFINISHED, read_root
 from .blow_up import LAST_MOMENT
+from .kept_files import with_files_from
 from .mends import explain
 from .pace import Pace
 from .record import Attributes as Attributes
@@ -49,7 +50,8 @@ def advance_run(files: Files, engine: Engine, watch: Watcher, may_grow: bool = F
         return dict(attributes)
     try:
         with one_blas_thread(), ExitStack() as stack, np.errstate(all="ignore"):
-            return _Run(files, stored_case(attributes["case"]), engine, stack, may_grow).go(watch)
+            case = with_files_from(files, stored_case(attributes["case"]))
+            return _Run(files, case, engine, stack, may_grow).go(watch)
     except OSError as error:
         if engine.distributed and isinstance(error, FileNotFoundError):
             # An attempt that was given up may still tidy the store, until it sees its successor.

@@ -15,6 +15,7 @@ from ..model.initial import Start, initial_state
 from ..schemes import Scheme, State, build_scheme
 from ..store.checkpoint import INPUT, Checkpoint
 from ..store.files import Files
+from .kept_files import has_same_files
 
 _PIECE = 2**21  # values of f in one file, so that a block reads little that is not its own
 
@@ -36,6 +37,8 @@ def starts_from(files: Files, case: Case, initial: Any) -> bool:
     saved = Checkpoint(files, INPUT)
     if not case.reads_files or not saved.has("density"):
         return True
+    if not has_same_files(files, case):
+        return False
     kept, now = _kept_start(saved, case, saved_mesh(case, saved)), initial_state(case, initial)
     pairs = [(kept.density, now.density)]
     pairs += [(values, now.chemicals[name]) for name, values in kept.chemicals.items()]

@@ -8,8 +8,10 @@ import numpy as np
 
 from ...compute.arrays import Array
 from .delimited import Row, Sheet, is_number, not_a_number, numbers
-from .field import ONE_MEMBER, Axis, Field, Request, first_bad_value
+from .field import ONE_MEMBER, Axis, Field, Request, first_bad_value, in_time
 from .header import Layout, layout_of, names_in
+
+_TOO_FEW = "has fewer than two rows of numbers; give position and value"
 
 
 def lists_points(sheet: Sheet, request: Request) -> bool:
@@ -19,17 +21,28 @@ def lists_points(sheet: Sheet, request: Request) -> bool:
 
 
 def read(sheet: Sheet, request: Request) -> Field:
-    too_few = "has fewer than two rows of numbers; give position and value"
     if not sheet.rows:
-        raise request.refusal(too_few)
+        raise request.refusal(_TOO_FEW)
     layout = layout_of(sheet, request)
     _refuse_wide_rows(sheet, layout, request)
     rows = _last_frame(sheet, layout, request)
+    if not (request.timed and layout.time is not None and len(rows) < len(sheet.rows)):
+        return _frame(rows, sheet, layout, request)
+    stamps = _finite(sheet.rows, [layout.time], sheet, request)[:, 0]
+    times, counts = np.unique(stamps, return_counts=True)
+    groups = np.split(np.argsort(stamps, kind="stable"), np.cumsum(counts)[:-1])
+    frames = [_frame([sheet.rows[k] for k in own], sheet, layout, request) for own in groups]
+    return in_time(frames, times, request)
+
+
+def _frame(rows: list[Row], sheet: Sheet, layout: Layout, request: Request) -> Field:
     if len(rows) < 2:
-        raise request.refusal(too_few)
+        raise request.refusal(_TOO_FEW)
     axes = [*layout.places, *(layout.velocities or {}).values()]
     volume = [] if layout.volume is None else [layout.volume]
-    table = _finite(rows, [*axes, layout.value, *volume], sheet, request)
+    table = _finite(
+        rows, [*axes, layout.value, *volume], sheet, request, len(axes) if request.masked else None
+    )
     values = table[:, len(axes)]
     if found := first_bad_value(values, request.signed, from_a_run=bool(volume)):
         raise _bad_row(rows[found[0][0]], f"holds {values[found[0]]:g}; {found[1]}", request)
@@ -49,8 +62,15 @@ def _bad_row(row: Row, cause: str, request: Request) -> Exception:
     return request.refusal(f"{' | '.join(row.cells)[:80]!r} {cause}", row.line)
 
 
-def _finite(rows: list[Row], columns: list[int], sheet: Sheet, request: Request) -> Array:
+def _finite(
+    rows: list[Row], columns: list[int], sheet: Sheet, request: Request, outside: int | None = None
+) -> Array:
+    """In the column numbered `outside`, a blank or a NaN is a cell outside the mask."""
     table = numbers(rows, columns, sheet.delimiter, request)
+    if outside is not None:
+        for index in np.flatnonzero(np.isnan(table[:, outside])):
+            text = "".join(rows[index].cells[columns[outside] :][:1])
+            table[index, outside] = 0.0 if text.strip().lower() in ("", "nan") else np.nan
     for index in np.flatnonzero(~np.isfinite(table).all(axis=1))[:1]:
         row = rows[index]
         texts = [row.cells[k] for k in columns if k < len(row.cells)]
@@ -120,14 +140,16 @@ def _cells(centers: list[Array], volumes: Array, request: Request) -> list[Axis]
     """The edges of an export's cells, from their centres and volumes.
 
     Along an axis the widths are in proportion to the volumes, or for rings to volume over radius.
-    The distance from the first centre to the last gives the scale.
+    The distance from the first centre to the last gives the scale. Along r, shells may fit better.
     """
     axes = []
     for index, (name, middles) in enumerate(zip(request.axes, centers, strict=True)):
         with np.errstate(all="ignore"):
-            widths = np.moveaxis(volumes, index, 0).reshape(len(middles), -1).sum(axis=1)
-            widths = widths / middles if name == "r" else widths
-            widths *= (middles[-1] - middles[0]) / (widths.sum() - (widths[0] + widths[-1]) / 2)
+            sizes = np.moveaxis(volumes, index, 0).reshape(len(middles), -1).sum(axis=1)
+            forms = [sizes / middles, _shell_widths(middles, sizes)] if name == "r" else [sizes]
+            for form in forms:
+                form *= (middles[-1] - middles[0]) / (form.sum() - (form[0] + form[-1]) / 2)
+            widths = min(forms, key=lambda w: abs(np.diff(middles) / (w[:-1] + w[1:]) - 0.5).max())
             lower, upper = middles - widths / 2, middles + widths / 2
             adjoin = abs(upper[:-1] - lower[1:]) < np.minimum(widths[:-1], widths[1:]) / 20
         if not adjoin.all():
@@ -140,6 +162,13 @@ def _cells(centers: list[Array], volumes: Array, request: Request) -> list[Axis]
         shared = np.where(widths[:-1] < widths[1:], upper[:-1], lower[1:])
         axes.append(Axis(middles, np.concatenate([lower[:1], shared, upper[-1:]])))
     return axes
+
+
+def _shell_widths(middles: Array, volumes: Array) -> Array:
+    """The root w of 4π (r² w + w³/12) = V."""
+    return np.asarray(
+        4 * middles * np.sinh(np.arcsinh(3 * volumes / (16 * np.pi * middles**3)) / 3)
+    )
 
 
 def _case(first: Row, layout: Layout) -> dict[str, Any] | None:

@@ -22,12 +22,16 @@ class Request(NamedTuple):
     key: str  # of the case, which names the file
     axes: tuple[str, ...]  # of the case's geometry
     signed: bool = False  # whether values may be negative
+    timed: bool = False  # whether every frame is wanted, and not only the last
+    masked: bool = False  # whether a NaN stands for a cell outside the mask, and is read as 0
 
     @property
     def name(self) -> str:
         """The column or variable that is wanted."""
         if self.key.startswith("chemicals."):
             return self.key.split(".")[1]
+        if self.key == "grid.inside":
+            return "inside"
         return "rho" if self.key.startswith("initial") else "F"
 
     def refusal(self, cause: str, line: int | None = None) -> InputError:
@@ -49,6 +53,7 @@ class Field(NamedTuple):
     axes: tuple[Axis, ...]
     velocities: dict[str, Array] | None = None
     case: dict[str, Any] | None = None  # the keys of the run that made an f, if they are known
+    times: Array | None = None  # rising, along the last axis of a field that has several frames
 
 
 def from_page(rows: Any) -> Field:
@@ -66,6 +71,19 @@ def from_grid(values: Array, positions: list[Array | None], request: Request) ->
             values = values.take(np.argsort(given), index)
         axes.append(Axis(None if given is None else np.sort(given)))
     return Field(values, tuple(axes))
+
+
+def in_time(frames: list[Field], times: Array, request: Request) -> Field:
+    """Several frames as one field."""
+    order = np.argsort(times)
+    if not np.isfinite(times).all() or (np.diff(times[order]) == 0).any():
+        raise request.refusal("has a repeated or missing time; give each one once")
+    for frame in frames:
+        for ours, theirs in zip(frame.axes, frames[0].axes, strict=True):
+            if not np.array_equal(ours.positions, theirs.positions):  # type: ignore[arg-type]
+                raise request.refusal("has other places at other times; give every frame one grid")
+    values = np.stack([frames[k].values for k in order], axis=-1)
+    return Field(values, frames[0].axes, times=np.asarray(times[order], float))
 
 
 def axis_of_cells(centers: Array, edges: Any) -> Axis:
@@ -117,6 +135,8 @@ def first_bad_value(values: Array, signed: bool, from_a_run: bool) -> tuple[Any,
 
 def checked(field: Field, request: Request) -> Field:
     from_a_run = all(axis.edges is not None for axis in field.axes)
+    if request.masked:
+        field = field._replace(values=np.where(np.isnan(field.values), 0.0, field.values))
     if not (found := first_bad_value(field.values, request.signed, from_a_run)):
         return field
     index, mend = found

@@ -6,7 +6,16 @@ import numpy as np
 import xarray as xr
 
 from ...compute.arrays import Array
-from .field import ONE_MEMBER, Field, Request, axis_of_cells, check_shape, from_grid
+from .field import (
+    MOST_VALUES,
+    ONE_MEMBER,
+    Field,
+    Request,
+    axis_of_cells,
+    check_shape,
+    from_grid,
+    in_time,
+)
 
 # What the library stores in an integer that was never written, unless _FillValue names another.
 # A byte has none. That of floats is looked for in every format.
@@ -27,23 +36,45 @@ def read(request: Request, head: bytes) -> Field:
     with xr.open_dataset(request.path, engine=engine, decode_cf=False) as dataset:
         name = _field_name(dataset, request)
         spatial = [_dimension(dataset, name, axis, request) for axis in request.axes]
-        frame = _one_frame(dataset, name, spatial, request)
-        stored = frame[name].transpose(*spatial)
-        if stored.dtype.kind not in "biuf":
-            raise request.refusal(f"holds values of type {stored.dtype}; save real numbers")
-        coordinates = [_coordinate(frame, axis) for axis in request.axes]
-        positions = [None if one is None else _decoded(one) for one in coordinates]
-        for index, own in enumerate(positions):
-            if own is not None and np.isnan(own[-1]) and np.isfinite(own).any():
-                cells = np.flatnonzero(np.isfinite(own))[-1] + 1  # a shorter mesh, padded with NaN
-                stored, positions[index] = stored.isel({spatial[index]: slice(cells)}), own[:cells]
-        check_shape(stored.shape, request)
-        field = from_grid(_decoded(stored), positions, request)
-        axes = list(field.axes)
-        for index, (axis, coordinate) in enumerate(zip(request.axes, coordinates, strict=True)):
-            centers, edges = axes[index].positions, _edges(frame, axis, coordinate)
-            if centers is not None and edges is not None:
-                axes[index] = axis_of_cells(centers, edges)
+        last = _field(_one_frame(dataset, name, spatial, request), name, spatial, request)
+        clocks = [one for one in dataset[name].dims if _is_time(dataset, one)]
+        if not (request.timed and clocks and dataset.sizes[clocks[0]] > 1):
+            return last
+        times = _times(dataset, clocks[0], last, request)
+        frames = (dataset.isel({clocks[0]: k}) for k in range(len(times)))
+        fields = [
+            _field(_one_frame(one, name, spatial, request), name, spatial, request)
+            for one in frames
+        ]
+        return in_time(fields, times, request)
+
+
+def _times(dataset: xr.Dataset, clock: Any, frame: Field, request: Request) -> Array:
+    times = dataset.variables.get(str(clock).removesuffix("_index"))
+    if times is None or times.dtype.kind not in "iuf" or times.dims != (clock,):
+        raise request.refusal(f"has frames with no times; give {clock} numbers, in the case's unit")
+    if times.size * frame.values.size > MOST_VALUES:
+        raise request.refusal("is over the limit of 8192² values in all its frames; shrink it")
+    return _decoded(times)
+
+
+def _field(frame: xr.Dataset, name: str, spatial: list[Any], request: Request) -> Field:
+    stored = frame[name].transpose(*spatial)
+    if stored.dtype.kind not in "biuf":
+        raise request.refusal(f"holds values of type {stored.dtype}; save real numbers")
+    coordinates = [_coordinate(frame, axis) for axis in request.axes]
+    positions = [None if one is None else _decoded(one) for one in coordinates]
+    for index, own in enumerate(positions):
+        if own is not None and np.isnan(own[-1]) and np.isfinite(own).any():
+            cells = np.flatnonzero(np.isfinite(own))[-1] + 1  # a shorter mesh, padded with NaN
+            stored, positions[index] = stored.isel({spatial[index]: slice(cells)}), own[:cells]
+    check_shape(stored.shape, request)
+    field = from_grid(_decoded(stored), positions, request)
+    axes = list(field.axes)
+    for index, (axis, coordinate) in enumerate(zip(request.axes, coordinates, strict=True)):
+        centers, edges = axes[index].positions, _edges(frame, axis, coordinate)
+        if centers is not None and edges is not None:
+            axes[index] = axis_of_cells(centers, edges)
     return field._replace(axes=tuple(axes))
 
 
