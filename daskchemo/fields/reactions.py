@@ -16,10 +16,12 @@ from .values import Fields, InCells
 _STEEPEST = 1e100  # stands for the slope of such as -sqrt(C) at 0
 
 
-def rate_of_change(cells: InCells, chemical: Chemical, diffusivity: float) -> Array:
-    """Together, when played: source + D ΔC."""
+def rate_of_change(
+    cells: InCells, chemical: Chemical, diffusivity: float, source: Array | None = None
+) -> Array:
+    """Together, when played: source + D ΔC. The `source` may have been evaluated already."""
     tape, fields = cells.tape, cells.fields
-    terms = [cells.evaluate(chemical.formula)]
+    terms = [cells.evaluate(chemical.formula) if source is None else source]
     if diffusivity:
         terms.append(diffusion(tape, fields.patch, fields[chemical.name], diffusivity))
     return tape.total(terms)  # type: ignore[no-any-return]
@@ -111,7 +113,8 @@ class Reactions:
         """One chemical's residual and its row of the matrix."""
         tape, fields, chemical = self.tape, self.fields, self.chemicals[k]
         values, evolves = fields[chemical.name], chemical.kind == "evolving"
-        terms = [rate_of_change(cells, chemical, self.diffusivities[k])]
+        source = cells.field(chemical.formula)
+        terms = [rate_of_change(cells, chemical, self.diffusivities[k], source)]
         if evolves:
             lag = tape.apply(np.subtract, fields.known[self.rows[k]], values)
             terms.append(tape.apply(np.multiply, lag, fields.shift))
@@ -126,7 +129,9 @@ class Reactions:
             tape.do(_subtract_from, shift.reshape(1), self.matrix[k, j].ravel())
         at_zero = cells.evaluate(chemical.source_at_zero)
         at_zero = tape.keep(tape.filled(at_zero, np.shape(at_zero) or (1,)))
-        return Unknown(chemical.name, values.ravel(), self.residuals[k].ravel(), at_zero.ravel())
+        at_zero = at_zero if at_zero.size == 1 else tape.keep(tape.filled(at_zero, values.shape))
+        arrays = values, self.residuals[k], source, at_zero
+        return Unknown(chemical.name, *(array.ravel() for array in arrays))
 
 
 def _remove_mean(patch: Patch, values: Array) -> None:

@@ -79,15 +79,15 @@ def _spelled_out(operation: str, a: Node, b: Node = ZERO, c: Node = ZERO) -> Nod
 
 
 def _truth(tree: Node) -> Node:
-    return tree if _is_share(tree) else apply("!=", tree, ZERO)
+    return tree if is_share(tree) else apply("!=", tree, ZERO)
 
 
-def _is_share(tree: Node) -> bool:
+def is_share(tree: Node) -> bool:
     """Whether a tree is made of comparisons, and so lies between 0 and 1."""
     if tree.operation in ("min", "max", "*"):
-        return all(map(_is_share, tree.parts))
+        return all(map(is_share, tree.parts))
     if tree.operation == "-":
-        return tree.parts[0] == ONE and _is_share(tree.parts[1])
+        return tree.parts[0] == ONE and is_share(tree.parts[1])
     return tree.operation in ("positive", "equal")
 
 

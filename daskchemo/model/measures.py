@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..case import Case
 from ..case.formula import Node
-from .algebra import ONE, _is_share, apply
+from .algebra import ONE, apply, is_share
 from .evaluation import JUMPS
 from .terms import tree_of
 
@@ -37,9 +37,9 @@ def _level(tree: Node) -> Node:
     operation, first, last = tree.operation, tree.parts[0], tree.parts[-1]
     if operation in JUMPS:
         return _level(first)
-    if operation == "-" and first == ONE and _is_share(last):
+    if operation == "-" and first == ONE and is_share(last):
         return apply("negative", _level(last))
-    if operation == "*" and (_is_share(first) or _is_share(last)):
+    if operation == "*" and (is_share(first) or is_share(last)):
         return apply("min", _level(first), _level(last))
     if operation in ("min", "max"):
         numbers = [part.parts[0] for part in tree.parts if part.operation == "number"]

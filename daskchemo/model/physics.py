@@ -16,12 +16,14 @@ from ..geometry import Velocities, geometry_of
 from ..geometry.velocities import unit_rule
 from .algebra import ONE, ZERO, apply, is_of_velocity, jumps, leaves, simplified
 from .chemicals import Chemical, chemicals_of
+from .events import Events
+from .preparation import LEAST_DIFFUSIVITY, given_fields, lasting
+from .separation import replaced
 from .terms import Term, terms_of, tree_of
 from .vessel import Vessel
 
 _PLENTY = 16  # speeds, for the moments of F
 KERNELS = {"local": "max(along(S), 0)", "nonlocal": "max(ahead(S), 0)", "none": "0"}
-_LEAST_DIFFUSIVITY = number(1e-100)  # stands for 0, at which the tumbling rate is infinite
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,21 @@ class Model:
             )
         return model
 
+    @cached_property
+    def prepared(self) -> dict[str, Term]:
+        """The `terms` as the schemes evaluate them."""
+        return self.terms
+
+    @cached_property
+    def explicit(self) -> dict[str, Node]:
+        """The lasting formulas by key, with that of each given chemical put in for its name."""
+        given = given_fields(self.terms)
+        return {key: replaced(tree, given) for key, tree in lasting(self.terms).items()}
+
+    @cached_property
+    def events(self) -> Events:
+        return Events(self.explicit.values(), self.case.domain, self.case.time.end)
+
     @property
     def eps(self) -> float:
         return self.case.model.eps
@@ -83,7 +100,7 @@ class Model:
 
     @cached_property
     def vessel(self) -> Vessel:
-        return Vessel.of(self.case, self.terms, self.chemicals)
+        return Vessel.of(self.case, self.prepared, self.chemicals)
 
     @cached_property
     def rate(self) -> Node:
@@ -94,7 +111,7 @@ class Model:
     @cached_property
     def limit_diffusivity(self) -> Node:
         if "model.diffusivity" in self.terms:
-            return apply("max", self._tree("model.diffusivity"), _LEAST_DIFFUSIVITY)
+            return apply("max", self._tree("model.diffusivity"), LEAST_DIFFUSIVITY)
         return apply("/", number(self.spread), self.rate)
 
     @cached_property
@@ -119,7 +136,7 @@ class Model:
 
     @cached_property
     def chemicals(self) -> dict[str, Chemical]:
-        return chemicals_of(self.case, self.terms)
+        return chemicals_of(self.case, self.prepared)
 
     @cached_property
     def leaves(self) -> set[Node]:
@@ -273,7 +290,7 @@ class Model:
         return {word: chi for word, chi in found.items() if chi != ZERO}, rest
 
     def _tree(self, key: str, default: Node = ZERO) -> Node:
-        return self.terms[key].tree if key in self.terms else default
+        return self.prepared[key].tree if key in self.terms else default
 
     def _check_chemicals(self) -> None:
         for word, chemical in self.chemicals.items():

@@ -85,9 +85,14 @@ class System:
         lows, highs = np.array([self.team.bounds(field) for field in state.fields]).T
         self.sizes_before = np.maximum(-lows, highs)
         floors = _FADED * state.sizes
-        for word, row in self.evolving.items():
-            if row and 0 < (size := self.sizes_before[row]) < floors[row]:
-                share = influence(self.fields, word, state.sizes[row] / size)
+        now = dict(zip(self.fields.rows, self.sizes_before, strict=True))
+        for word, row in list(self.evolving.items())[1:]:
+            # In the far tail of a pulse, a chemical is as faint as one that has faded.
+            source = self.model.explicit[f"chemicals.{word}.source"]
+            dose = self.model.events.coming_dose(source, state.time, now)
+            floors[row] = max(floors[row], dose)
+            if 0 < (size := self.sizes_before[row]) < floors[row]:
+                share = influence(self.fields, word, max(state.sizes[row], dose) / size)
                 floors[row] = min(floors[row], size / share if share else math.inf)
         self.chemistry.lows, self.chemistry.sizes = lows, np.maximum(floors, self.sizes_before)
         steps_so_far = state.time / dt / self.model.case.grid.cells

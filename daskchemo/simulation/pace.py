@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass, field
 
 from ..blocks import Blocks
+from ..model.events import Ahead
 from ..schemes import Reading, Steps
 from ..stepping import FormulaFailed, StepFailed, StepTooShort, controller
 
@@ -39,7 +40,7 @@ class Pace:
     worst_field = "rho"  # whose error was largest in the last try; a checkpoint does not keep it
 
     def advance(self, blocks: Blocks, target: float, steepest: float) -> Reading | None:
-        """Step toward the next frame time, landing on it exactly.
+        """Step toward the next frame time, landing exactly on it and on each jump in a formula.
 
         A segment too long to wait for is taken over several calls, and only the last gives a
         reading.
@@ -49,7 +50,9 @@ class Pace:
         interval = settings.end / settings.frames
         if settings.step == "auto" and scheme.controls_step:
             return self._controlled(blocks, target, interval)
-        left, dt = self._fit(self._longest(blocks, steepest, interval), target)
+        ahead = self._ahead(blocks, target, self._longest(blocks, steepest, interval))
+        target = ahead.stop
+        left, dt = self._fit(ahead.longest, target)
         burst = max(1, int(_WORK_PER_CALL / scheme.cost))
         if not self.owed:
             longest = max(burst, scheme.mesh.shape[0] / _CELLS_PER_STEP)
@@ -62,7 +65,7 @@ class Pace:
         number = _evenly(self.owed, burst * min(blocks.count, blocks.engine.threads))
         reading = blocks.advance(Steps(dt, number, self.dt), look=number == self.owed)
         self.owed -= number
-        self.worst_error = max(self.worst_error, scheme.worst_error)
+        self.worst_error = max(self.worst_error, 0.0 if ahead.crosses_jump else scheme.worst_error)
         self._tick(dt, number, target if number == left else None)
         flows = {name: self.flows.get(name, 0.0) + mass for name, mass in reading.flows.items()}
         self.flows = flows if self.owed else {}
@@ -97,19 +100,29 @@ class Pace:
         while True:
             if not cause and self.next_dt <= controller.SHORTEST * self.time:
                 cause = self._fault_ahead(blocks)
-            left, dt = self._fit(min(self.next_dt, interval / 2), target, cause)
+            stop, longest, crosses = self._ahead(blocks, target, min(self.next_dt, interval / 2))
+            crosses &= cause is None
+            left, dt = self._fit(longest if crosses else min(longest, self.next_dt), stop, cause)
             try:
-                (error, self.worst_field), reading = blocks.attempt(dt, slack)
+                allowed = math.inf if crosses else slack
+                (error, self.worst_field), reading = blocks.attempt(dt, allowed)
             except StepFailed as failure:
                 self.next_dt, cause = dt * controller.AFTER_FAILURE, failure
                 continue
             # What is in the slack is the decay of a remap's noise, and says nothing of later steps.
             error = min(error, max(controller.SAFETY**3, error / slack))
-            self.next_dt = controller.next_step(dt, error)
+            if reading is None or not crosses:
+                self.next_dt = controller.next_step(dt, error)
             if reading is not None:
                 self.excused = False
-                self._tick(dt, 1, target if left == 1 else None)
+                self._tick(dt, 1, stop if left == 1 else None)
                 return reading
+
+    def _ahead(self, blocks: Blocks, target: float, wanted: float) -> Ahead:
+        """The next time to land on: the frame, or sooner an event in a formula."""
+        ahead = blocks.scheme.model.events.ahead(self.time, wanted)
+        is_sooner = ahead.stop < target * (1 - 2 * controller.SHORTEST)
+        return ahead if is_sooner else ahead._replace(stop=target)
 
     def _fault_ahead(self, blocks: Blocks) -> StepFailed | None:
         """Steps can close in on the time at which a formula fails, and never pass it."""

@@ -159,7 +159,11 @@ class Trust:
         (then, before), self.window = self.window, [time, height]
         left = _WINDOW * (scheme.case.time.end - time) / max(time - then, 1e-300)
         was_slow, self.slow = self.slow, None
-        if left > _MANY_STEPS and height < 2 * before:
+        if (
+            left > _MANY_STEPS
+            and height < 2 * before
+            and not scheme.model.events.is_in_passing_pulse(time)
+        ):
             self.slow = (
                 f"At t = {time:.6g} the steps are about {(time - then) / _WINDOW:.1e} long, so at "
                 f"this pace {left:.0e} more are needed. The solution changes that quickly, as when "

@@ -25,6 +25,7 @@ from .norm import NOTHING, allowed
 # continuation may have to double its radius across many decades, and then bisect.
 _PLAIN_ITERATIONS, _CONTINUED_ITERATIONS = 30, 200
 _RETREAT = 0.01  # of its value, to which a field that cannot turn negative falls instead
+_BISECTED = 1e-3  # of the error allowed: a steep ramp is not to be taken for a jump
 _NEGLIGIBLE = 1e-200  # is set to 0, which keeps clear of slow subnormal numbers
 
 
@@ -38,6 +39,7 @@ class Unknown(NamedTuple):
     name: str
     values: Array
     residual: Array
+    source: Array
     source_at_zero: Array
 
 
@@ -75,6 +77,7 @@ class _Cells(NamedTuple):
     image: Array  # the values plus their correction
     residuals: Array
     terms: Array
+    unspent: Array  # the source, less what it would be at 0
     radii: Array  # empty in the plain iteration
 
 
@@ -92,7 +95,7 @@ def _iterate(problem: Problem, tolerance: float, team: Team, is_plain: bool) -> 
     for _ in range(_PLAIN_ITERATIONS if is_plain else _CONTINUED_ITERATIONS):
         problem.evaluate()
         corrections, unsettled = problem.correction(radii.damping() if radii else None), 0
-        for k, (_, values, residuals, source_at_zero) in enumerate(problem.unknowns):
+        for k, (_, values, residuals, source, source_at_zero) in enumerate(problem.unknowns):
             image = corrections[k].ravel() + values
             arrays = [image] if is_exact else [image, values, residuals, terms := problem.terms(k)]
             drain, size, *sizes = team.largest(-bounds(source_at_zero)[0], *map(largest, arrays))
@@ -105,7 +108,8 @@ def _iterate(problem: Problem, tolerance: float, team: Team, is_plain: bool) -> 
             guess_size, first_residual, _ = first_sizes.setdefault(k, sizes)
             size = max(problem.sizes[k], guess_size, sizes[0])
             scales = _Scales(tolerance, size, first_residual + sizes[2], stays_positive)
-            cells = _Cells(values, image, residuals, terms, radii.values[k] if radii else image[:0])
+            reach = radii.values[k] if radii else image[:0]
+            cells = _Cells(values, image, residuals, terms, source - source_at_zero, reach)
             unsettled += _move(cells, scales)
         if is_exact or not team.largest(unsettled)[0]:
             return True
@@ -117,17 +121,19 @@ def _move(cells: _Cells, scales: _Scales) -> int:
     """Take Newton's image as the next iterate, and count the cells that have not settled.
 
     A small correction alone proves nothing where the slope is very steep, as that of √u at 0. So
-    the residual must also be small against the terms of its equation. It cannot be where the bound
-    at 0 holds, or where a source jumps across 0, which a tiny radius shows.
+    the residual must also be small against the terms of its equation. It cannot be where a source
+    jumps across 0, which a tiny radius shows. Nor can it where the bound at 0 holds. There the
+    source must have stopped, as a saturated uptake has not until the very last of its chemical.
     """
-    values, image, residuals, terms, radii = cells
+    values, image, residuals, terms, unspent, radii = cells
     count = 0
     for i in range(len(values)):
         is_held = scales.stays_positive and image[i] < 0
         new = _RETREAT * values[i] if is_held else image[i]
         error = allowed(scales.tolerance, new, scales.size)
-        is_root = abs(residuals[i]) <= allowed(scales.tolerance, terms[i], scales.residual_size)
-        is_root |= is_held or (len(radii) > 0 and radii[i] < error)
+        negligible = allowed(scales.tolerance, terms[i], scales.residual_size)
+        is_root = abs(residuals[i]) <= negligible or (is_held and abs(unspent[i]) <= negligible)
+        is_root |= len(radii) > 0 and radii[i] < _BISECTED * error
         count += not (is_root and abs(new - values[i]) < error)
         values[i] = 0.0 if abs(new) < _NEGLIGIBLE else new
     return count

@@ -1,0 +1,60 @@
+"""From the formulas as a case states them to those that the schemes evaluate.
+
+Most are the same. The others have `switches` that turn themselves off, or sharp features of place,
+for which `means` stand.
+"""
+
+from collections.abc import Mapping
+
+from ..case import Case
+from ..case.formula import Node, name, number
+from .algebra import ONE, ZERO, apply
+from .means import Averaging, means_in
+from .separation import depends_only_on, replaced
+from .switches import ramps
+from .terms import Term
+
+LEAST_DIFFUSIVITY = number(1e-100)  # stands for 0, at which the tumbling rate is infinite
+_OF_MOTION = ("model.bias", "model.tumbling", "model.sensitivity")  # each acts times the rate λ
+
+
+def lasting(terms: Mapping[str, Term]) -> dict[str, Node]:
+    """The trees of all but the initial data, by key."""
+    is_initial = (key.startswith("initial.") or key.endswith(".initial") for key in terms)
+    return {
+        key: t.tree for (key, t), skip in zip(terms.items(), is_initial, strict=True) if not skip
+    }
+
+
+def given_fields(terms: Mapping[str, Term]) -> dict[Node, Node]:
+    """The formula that the name of each given chemical stands for."""
+    return {name(key.split(".")[1]): t.tree for key, t in terms.items() if key.endswith(".given")}
+
+
+def prepared(case: Case, terms: Mapping[str, Term]) -> dict[str, Term]:
+    averaging, trees = Averaging(case.domain, case.time.end), lasting(terms)
+    known = {word: x for word, x in given_fields(terms).items() if averaging.of(x) != x}
+    known |= ramps(case, _rates_of_change(case, trees))
+    trees = {key: replaced(tree, known) for key, tree in trees.items()} if known else trees
+    found = {k: averaging.of(t) for k, t in trees.items() if k.startswith(("model.", "chemicals."))}
+    # Layers in series add their resistances 1/D, and their rates λ, which are in proportion.
+    resistance = trees.get("model.rate", ONE)
+    if (diffusivity := trees.get("model.diffusivity")) is not None:
+        if depends_only_on(diffusivity, (*case.domain.axes, "t")):
+            diffusivity = apply("max", diffusivity, LEAST_DIFFUSIVITY)
+        resistance = apply("/", ONE, diffusivity)
+        found["model.diffusivity"] = trees["model.diffusivity"]
+    if means_in(mean := averaging.of(resistance)):
+        if diffusivity is not None:
+            found["model.diffusivity"] = apply("/", ONE, mean)
+        for key in (key for key in found if key.startswith(_OF_MOTION) and means_in(found[key])):
+            found[key] = apply("/", averaging.of(apply("*", trees[key], resistance)), mean)
+    found = trees | found
+    return {key: term._replace(tree=found.get(key, term.tree)) for key, term in terms.items()}
+
+
+def _rates_of_change(case: Case, trees: Mapping[str, Node]) -> dict[str, Node]:
+    """Of each field, in a cell by itself."""
+    growth = apply("*", trees.get("model.growth", ZERO), name("rho"))
+    found = {"rho": apply("+", growth, trees.get("model.source", ZERO))}
+    return found | {word: trees.get(f"chemicals.{word}.source", ZERO) for word in case.chemicals}

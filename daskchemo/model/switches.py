@@ -1,0 +1,75 @@
+"""Switches that turn themselves off, such as N > 0 in the uptake of N itself.
+
+Such a field comes to rest on the switch, which is then partly on: just enough to take up what
+still arrives (Filippov, Differential Equations with Discontinuous Righthand Sides, 1988). No value
+of the field says how much, so the jump is made a steep ramp. Every formula with that switch then
+sees the same share, and what they conserve together is kept.
+"""
+
+from collections.abc import Mapping
+
+from ..case import Case
+from ..case.formula import Node, name, number
+from .algebra import ONE, ZERO, apply, derivative, leaves
+from .intervals import bounds_in_run
+from .separation import replaced
+
+_TINY = number(1e-100)
+
+
+class Largest(str):
+    """The name of a leaf that holds one number: the largest that a field has been."""
+
+    @staticmethod
+    def of(field: str) -> Node:
+        return name(Largest(f"largest {field}"))
+
+    @property
+    def field(self) -> str:
+        return self.removeprefix("largest ")
+
+
+def ramps(case: Case, rates: Mapping[str, Node]) -> dict[Node, Node]:
+    """What is to replace each such switch, given the rates of change of each field by its name.
+
+    A ramp spans 1/cells² of the field, so its error falls with that of the mesh.
+    """
+    found: dict[Node, Node] = {}
+    for word, rate in rates.items():
+        for step in rate.walk():
+            if step.operation not in ("positive", "sign", "equal"):
+                continue
+            z = apply("-", *step.parts) if step.operation == "equal" else step.parts[0]
+            if name(word) in leaves(z) and _may_push_back(case, word, rate, step, z):
+                found |= _ramps_of(z, word, case.grid.cells**-2.0)
+    return found
+
+
+def _may_push_back(case: Case, word: str, rate: Node, step: Node, z: Node) -> bool:
+    if step.operation == "equal":
+        return True
+    rise = apply("-", replaced(rate, {step: ONE}), replaced(rate, {step: ZERO}))
+    return not bounds_in_run(case, apply("*", rise, derivative(z, name(word)))).low >= 0
+
+
+def _ramps_of(z: Node, word: str, share: float) -> dict[Node, Node]:
+    """A switch at a level is half on there. One at 0 is off, so that the field can run out."""
+    at_zero, at_largest = (replaced(z, {name(word): x}) for x in (ZERO, Largest.of(word)))
+    width = apply("*", apply("abs", apply("-", at_largest, at_zero)), number(share))
+    if at_zero != ZERO:  # a level far below the field's largest must stay sharp
+        width = apply("min", width, apply("*", apply("abs", at_zero), number(share**0.5)))
+    rise = apply("/", z, apply("max", width, _TINY))
+    middle = number(0.5 * (at_zero != ZERO))
+    up, down = (
+        apply("clip", apply("+", side, middle), ZERO, ONE)
+        for side in (rise, apply("negative", rise))
+    )
+    sign = apply("-", up, down)
+    opposite = apply("-", *z.parts[::-1]) if z.operation == "-" else apply("-", ZERO, z)
+    sides = z.parts if z.operation == "-" else (z, ZERO)
+    return {
+        apply("positive", z): up,
+        apply("positive", opposite): down,
+        apply("sign", z): sign,
+        apply("equal", *sides): apply("-", ONE, apply("abs", sign)),
+    }
