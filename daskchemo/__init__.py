@@ -12,7 +12,9 @@ from .errors import DaskchemoError, InputError, RunError, TrustWarning
 
 if TYPE_CHECKING:
     from .analysis.convergence import converge
+    from .analysis.fit import fit
     from .analysis.rescaling import self_similar, spike_scaled
+    from .analysis.speed import speed
     from .analysis.threshold import threshold
     from .api import collect, density, frame, info, open, resume, run, sweep
     from .case import builtin_cases as cases
@@ -32,6 +34,7 @@ __all__ = [
     "density",
     "explore",
     "export",
+    "fit",
     "frame",
     "info",
     "load_case",
@@ -39,6 +42,7 @@ __all__ = [
     "resume",
     "run",
     "self_similar",
+    "speed",
     "spike_scaled",
     "sweep",
     "threshold",
@@ -48,8 +52,10 @@ _HOMES = {
     "converge": "analysis.convergence",
     "explore": "explorer",
     "export": "exporting",
+    "fit": "analysis.fit",
     "load_case": "case",
     "self_similar": "analysis.rescaling",
+    "speed": "analysis.speed",
     "spike_scaled": "analysis.rescaling",
     "threshold": "analysis.threshold",
 }

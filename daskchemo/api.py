@@ -15,6 +15,7 @@ from .jobs.collect import collect_sweep, density_history
 from .jobs.job import Job
 from .jobs.members import Members, expand
 from .store.files import Files, Location
+from .store.fit_result import open_fit
 from .store.format import read_root
 from .store.info import describe
 from .store.info import verify as verify_store
@@ -105,8 +106,13 @@ def sweep(
 
 
 def resume(store: Location, **options: Unpack[Options]) -> xr.DataTree | xr.Dataset:
-    """Do what is missing of a run or a sweep, and return what `run` or `sweep` would."""
+    """Do what is missing of a run, a sweep or a fit, and return what its own verb would."""
     work = job(store, options)
+    if read_root(work.files)["attributes"]["kind"] == "fit":
+        from .fitting.job import FitJob  # SciPy's optimisers are slow to import
+
+        FitJob.like(work).resume()
+        return finished_fit(work.files)
     work.resume()
     is_run = read_root(work.files)["attributes"]["kind"] == "run"
     return _finished_run(work.files) if is_run else _finished_sweep(work.files)
@@ -130,8 +136,13 @@ def info(
 
 
 def collect(store: Stored, *, storage_options: StorageOptions = None) -> xr.Dataset:
-    """A sweep's summary, with lazy `rho`, chemicals and `rho_max_history` over the swept keys."""
-    return collect_sweep(_files(store, storage_options))
+    """A sweep's summary, with lazy `rho`, chemicals and `rho_max_history` over the swept keys.
+
+    Of a fit's store, it is what `fit` returned.
+    """
+    files = _files(store, storage_options)
+    is_fit = read_root(files)["attributes"]["kind"] == "fit"
+    return open_fit(files) if is_fit else collect_sweep(files)
 
 
 def frame(run: xr.DataTree | Location, time: float | None = None) -> xr.Dataset:
@@ -185,6 +196,13 @@ def _finished_run(files: Files) -> xr.DataTree:
     for warning in tree.attrs.get("warnings", []):
         warnings.warn(warning, TrustWarning, stacklevel=3)
     return tree
+
+
+def finished_fit(files: Files) -> xr.Dataset:
+    result = open_fit(files)
+    for warning in result.attrs["warnings"]:
+        warnings.warn(warning, TrustWarning, stacklevel=3)
+    return result
 
 
 def _finished_sweep(files: Files) -> xr.Dataset:

@@ -10,7 +10,7 @@ import click
 from .._version import __version__
 from ..errors import DaskchemoError, InputError, RunError
 from ..store.report import store_report, table
-from . import report
+from . import fit_commands, report
 from .options import ACCURACY, DRY_RUN, RESUME, WHAT, WHERE, options_of, required_output, say
 
 
@@ -77,6 +77,9 @@ def main() -> None:
         getattr(stream, "reconfigure", lambda **_: None)(errors="replace")
 
 
+main.add_command(fit_commands.fit)
+
+
 @main.command()
 @click.argument("case")
 @options_of(WHAT, ACCURACY, RESUME, DRY_RUN, WHERE)
@@ -112,8 +115,14 @@ def sweep(
 @click.argument("store")
 @WHERE
 def resume(store: str, **where: Any) -> None:
-    """Do what is missing of a run or a sweep."""
+    """Do what is missing of a run, a sweep or a fit."""
+    from ..store.format import read_root
+
     job = _job(store, **where)
+    if read_root(job.files)["attributes"]["kind"] == "fit":
+        from ..fitting.job import FitJob
+
+        job = FitJob.like(job)
     _finish(job, job.resume)
 
 
@@ -159,7 +168,7 @@ def cases(name: str | None) -> None:
 @click.option("--port", type=click.IntRange(0, 65535), default=0, help="[default: any free port]")
 @click.option("--address", default="127.0.0.1", show_default=True, help="Where to listen.")
 def explore(store: str, save: str | None, port: int, address: str) -> None:
-    """Look at a run or a sweep in a browser."""
+    """Look at a run, a sweep or a fit in a browser."""
     from ..store.files import Files
     from ..store.format import read_root
 

@@ -68,6 +68,12 @@ class Source:
             self.files = files_of(given) if labelled else Files.at(given, options)
             root = read_root(self.files)
             self.attributes = root["attributes"]
+            if self.attributes["kind"] == "fit":
+                raise InputError(
+                    f"{self.files.url} is a fit, and only runs and sweeps are exported. Its "
+                    "numbers are in `daskchemo info --json`, and in the Dataset from "
+                    "daskchemo.collect"
+                )
             if self.attributes["kind"] == "run":
                 self.only = _run_in(self.files, root, ())
             else:

@@ -1,12 +1,13 @@
 """Values between the centres of cells: third order where they are smooth, with no overshoot."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..compute.arrays import Array
 from .axis import Axis
-from .base import End
+from .base import End, Mesh
 
 
 class Stencil(NamedTuple):
@@ -47,3 +48,14 @@ def interpolated(centers: Array, values: Array, points: Any) -> Array:
     return np.where(
         np.isnan(values[2]), from_below, np.where(np.isnan(values[1]), from_above, between)
     )
+
+
+def at_points(mesh: Mesh, field: Array, places: Sequence[Array]) -> Array:
+    """A whole field at some points, whose coordinates are listed for each axis."""
+    stencils = [stencil(axis, own) for axis, own in zip(mesh.intervals, places, strict=True)]
+    later = len(stencils) - 1
+    cells = [one.cells.reshape(4, *[1] * (later - k), -1) for k, one in enumerate(stencils)]
+    values = np.pad(field, (0, 1), constant_values=np.nan)[*cells]  # so that index -1 is NaN
+    for one, own in zip(stencils, places, strict=True):
+        values = interpolated(one.centers, values, own)
+    return values

@@ -16,6 +16,7 @@ from .sweep_writer import parent_sweep
 
 Fill = Callable[[Files], None]  # writes a whole new store
 _GROUPS = ("diagnostics", "fields", "members", "summary")
+_GROUPS_OF_A_FIT = ("experiments", "result")
 
 
 def is_taken(files: Files) -> bool:
@@ -36,8 +37,9 @@ def check_target(files: Files, overwrite: bool) -> None:
     check_not_a_member(files)
     if not is_taken(files):
         return
+    kind = None
     try:
-        read_root(files)
+        kind = read_root(files)["attributes"]["kind"]
     except DamageError:
         if not overwrite:
             raise
@@ -48,7 +50,7 @@ def check_target(files: Files, overwrite: bool) -> None:
             f"{files.url} already holds a store; continue or extend it with --resume, "
             "replace it with --overwrite, or choose another output"
         )
-    ours = {DOCUMENT, PRIVATE, *_GROUPS}
+    ours = {DOCUMENT, PRIVATE, *(_GROUPS_OF_A_FIT if kind == "fit" else _GROUPS)}
     if others := sorted(n for n in set(files.names()) - ours if not n.startswith(".")):
         raise InputError(
             f"{files.url} also holds {others[0]}, which daskchemo did not write, so it is not "
@@ -145,7 +147,10 @@ def _copy_over(draft: Files, files: Files) -> None:
     files.write(INCOMPLETE, b"")
     present = files.names()
     private = [f"{PRIVATE}/{name}" for name in files.names(PRIVATE)]
-    for key in (*(name for name in (DOCUMENT, *_GROUPS) if name in present), *private):
+    for key in (
+        *(name for name in (DOCUMENT, *_GROUPS, *_GROUPS_OF_A_FIT) if name in present),
+        *private,
+    ):
         if key not in (INCOMPLETE, f"{PRIVATE}/lock"):
             files.remove(key)
     draft.copy_to(files, sorted(draft.walk(), key=lambda key: key == DOCUMENT))

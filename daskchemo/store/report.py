@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
+from . import fit_report
+
 _MOST_ROWS = 60
 _FORMULAS = ("tumbling", "bias", "growth", "rate", "diffusivity", "sensitivity")
 
@@ -29,7 +31,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
 
 def store_report(found: Mapping[str, Any]) -> str:
     title = found["case"]["title"] if "case" not in found.get("axes", ()) else ""
-    body = _run_lines(found) if found["kind"] == "run" else _sweep_lines(found)
+    body = {"run": _run_lines, "sweep": _sweep_lines, "fit": _fit_lines}[found["kind"]](found)
     return "\n".join([title, *body] if title else body)
 
 
@@ -125,6 +127,12 @@ def _pairs(values: Mapping[str, Any]) -> str:
 def _shortened(text: str, length: int = 160) -> str:
     text = " ".join(text.split())
     return text if len(text) <= length else f"{text[: length - 1]}…"
+
+
+def _fit_lines(fit: Mapping[str, Any]) -> list[str]:
+    numbers = [table(fit_report.HEADER, fit_report.rows_of(fit))] if "parameters" in fit else []
+    warnings = [f"Warning: {warning}" for warning in fit.get("warnings", [])]
+    return [fit_report.facts_of(fit), *numbers, *warnings]
 
 
 def _sweep_lines(sweep: Mapping[str, Any]) -> list[str]:

@@ -34,6 +34,8 @@ class Result(xr.DataTree):
         try:
             if found["kind"] == "sweep":
                 found, groups = describe(files), ["summary; members/0, …"]
+            elif found["kind"] == "fit":
+                groups = list(self.children)
             else:
                 groups, fields = self._groups(), self.children.get("fields")
                 meshes = fields.children.values() if fields is not None else ()

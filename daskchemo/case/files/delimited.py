@@ -51,8 +51,9 @@ def not_a_number(cell: str) -> str:
     return f"{cell[:40]!r} is not a plain number, such as -1.5e3; mend it"
 
 
-def read_sheet(request: Request, megabytes: int) -> Sheet:
-    lines = export_lines(request)
+def read_sheet(request: Request, megabytes: int, every_frame: bool = False) -> Sheet:
+    """Of one of our own exports only the last frame, unless `every_frame` is wanted."""
+    lines = None if every_frame else export_lines(request)
     if lines is None:
         text = read_text(request.path, request.key, megabytes)
         lines = list(enumerate(text.split("\n"), 1))

@@ -35,19 +35,19 @@ def names_in(sheet: Sheet, request: Request) -> list[str]:
     """The header, without units: the last heading that names a column we know, if any does."""
     width = len(sheet.rows[0].cells) if sheet.rows else 0
     known = {*_POSITIONS, request.name.lower(), *_OTHER_NAMES.get(request.name, ())}
-    comments = [cells for cells in map(_bare, sheet.comments) if len(cells) == width]
-    for names in reversed([*comments, *map(_bare, sheet.headings)]):
+    comments = [cells for cells in map(bare_names, sheet.comments) if len(cells) == width]
+    for names in reversed([*comments, *map(bare_names, sheet.headings)]):
         if len(names) > 1 and known.intersection(map(str.lower, names)):
             break
     else:
-        names = _bare(sheet.headings[-1]) if sheet.headings else []
+        names = bare_names(sheet.headings[-1]) if sheet.headings else []
     counts = [row.cells[0] for row in sheet.rows[:2]] == ["1", "2"]
     if sheet.delimiter != "," and counts and len(names) == width - 1 > 1:
         return ["", *names]  # R writes no name above its row numbers
     return names
 
 
-def _bare(cells: list[str]) -> list[str]:
+def bare_names(cells: list[str]) -> list[str]:
     """Without units, which between spaces are cells of their own, and with an export's spelling."""
     names = [name for cell in cells if (name := _UNIT.sub("", cell[:100])) or not cell]
     return [_EXPORTED_NAMES.get(re.sub(r"[ ._-]", "", name.lower()), name) for name in names]
