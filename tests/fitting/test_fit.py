@@ -51,9 +51,7 @@ def test_data_with_no_noise_give_the_truth_and_blame_the_grid():
 
 
 def test_the_runs_own_output_is_fitted_exactly():
-    own = daskchemo.density(
-        daskchemo.run(QUICK, set={"time.frames": list(TIMES)}, progress=False)
-    )
+    own = daskchemo.density(daskchemo.run(QUICK, set={"time.frames": list(TIMES)}, progress=False))
     for guess in (0.2, 0.6):
         best = fit(own, set={"parameters.D": guess})
         np.testing.assert_allclose(best.value, [0.2, 1.5], rtol=1e-5)
