@@ -132,13 +132,13 @@ class Scheme(ABC):
 
     def advance(self, state: State, steps: Steps) -> Flows:
         """Together: advance in place. By default each step is attempted, and taken as it is."""
-        self.worst_error = produced = 0.0
+        self.worst_error, moved = 0.0, dict[str, float]()
         for _ in range(steps.number):
             after, error, flows, _ = self.attempt(state, steps.dt, math.inf)
             state.become(after)
-            produced += flows["produced"]
+            moved = {name: moved.get(name, 0.0) + mass for name, mass in flows.items()}
             self.worst_error = max(self.worst_error, error.size * self.tolerance)
-        return {"produced": produced}
+        return moved
 
     def attempt(self, state: State, dt: float, allowed: float = 1.0) -> Attempt:
         """Together: one step that leaves `state` as it is. Its error grows as dt³.

@@ -65,8 +65,12 @@ def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
         "peak_cells": float(min([*mesh.shape, *(peak.cells for peak in peaks)])),
         "outflow": before.get("outflow", 0.0) + reading.flows.get("outflow", 0.0),
     }
-    if case.model.growth is not None:
-        row["produced"] = before.get("produced", 0.0) + reading.flows.get("produced", 0.0)
+    moved = [
+        f"outflow_{side}" for side, own in case.boundary.items() if own.get("rho", "wall") != "wall"
+    ]
+    if case.model.growth is not None or case.model.source is not None:
+        moved.append("produced")
+    row |= {name: before.get(name, 0.0) + reading.flows.get(name, 0.0) for name in moved}
     if case.beyond_the_paper:  # a store's columns follow from the keys of its case
         row["front_cells"] = min(_front_cells(fields[name], *fronts[name]) for name in fronts)
     size, name = max((max(-low, high), name) for name, (low, high) in fronts.items())
