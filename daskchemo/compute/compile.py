@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba import types
 from numba.core import event
-from numba.extending import intrinsic, overload
+from numba.extending import intrinsic, overload, register_jitable
 
 from . import kernel_cache
 
@@ -52,6 +52,11 @@ def inner(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """An `inner` function that is pasted into its caller, so its values can stay in registers."""
     return cast(Function, numba.njit(**_OPTIONS, inline="always")(function))
+
+
+def pointwise(function: Function) -> Function:
+    """A formula that a kernel may call on numbers, and Python on arrays, lazy ones too."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 @intrinsic

@@ -2,7 +2,7 @@
 
 from .aligned import aligned
 from .arrays import Array
-from .compile import borrowed, inlined, inner, kernel
+from .compile import borrowed, inlined, inner, kernel, pointwise
 from .lanes import LANES, entry, lag, larger, least, load, prefetch, smaller, spread, store, total
 from .reductions import bounds, dot, largest
 
@@ -22,6 +22,7 @@ __all__ = [
     "largest",
     "least",
     "load",
+    "pointwise",
     "prefetch",
     "smaller",
     "spread",

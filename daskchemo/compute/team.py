@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .arrays import Array
 from .reductions import bounds
 
 Piece = tuple[slice, ...]  # a box of a global array; every slice has a start and a stop
+Made = TypeVar("Made")
 _ALL_TO_ALL = 4  # blocks; in a larger team, fewer messages are worth more hops
 
 
@@ -148,6 +149,18 @@ class _Part(Team):
 
 
 ALONE = Team()
+
+
+class made_together(Generic[Made]):
+    """A cached property that may talk to the team. In Python 3.11 the usual one takes a lock, which
+    all the blocks of a process would share."""
+
+    def __init__(self, make: Callable[[Any], Made]) -> None:
+        self.make = make
+
+    def __get__(self, owner: Any, _: Any = None) -> Made:
+        made = vars(owner)[self.make.__name__] = self.make(owner)
+        return made
 
 
 def portion(length: int, parts: int, index: int) -> slice:

@@ -9,10 +9,12 @@ agrees for small and for large P, and its stored runs were made with it, so they
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ..compute.kernels import Array, inner, kernel
+from ..compute.kernels import Array, inner, kernel, pointwise
+from ..compute.stencil import rarely
 from ..model import Model
 from .patch import Faces, cut
 from .tape import Immediate
@@ -29,6 +31,40 @@ def rough_leaning(peclet: float) -> float:
     return peclet / math.sqrt(36 + peclet * peclet)
 
 
+@pointwise
+def _gentle_leaning(peclet: Any) -> Any:
+    """A convergent of Lambert's continued fraction, exact up to |P| = 2."""
+    half = 0.5 * peclet
+    z = half * half
+    above = 675675 + z * (45045 + z * (594 + z))
+    return half * above / (2027025 + z * (270270 + z * (6930 + z * 36)))
+
+
+@pointwise
+def _steep_leaning(peclet: Any) -> Any:
+    return 1 / np.tanh(0.5 * peclet) - 2 / peclet
+
+
+@pointwise
+def _both_ways(drift: Any, conductance: Any, lean: Any) -> tuple[Any, Any]:
+    """a and b in the flux a·ρ_left - b·ρ_right, where `conductance` is D/Δx."""
+    half = 0.5 * drift
+    shared = np.maximum(conductance + half * lean, abs(half))  # which only round-off could undo
+    return shared + half, shared - half
+
+
+def leaning(peclet: Any) -> Any:
+    """Of a lazy array."""
+    return rarely(abs(peclet) > 2, _steep_leaning(peclet), _gentle_leaning(peclet))
+
+
+def conductances(drift: Any, conductance: Any) -> tuple[Any, Any]:
+    """`_both_ways` for a lazy drift."""
+    is_fixed = isinstance(conductance, np.ndarray) and not conductance.flags.writeable
+    peclet = drift * (1 / conductance) if is_fixed else drift / conductance
+    return _both_ways(drift, conductance, leaning(peclet))
+
+
 @kernel
 def leanings(peclet: Array, exact: bool, lean: Array) -> None:
     """From -1 to 1, for a flat array of faces. All but the last loop are vectorised."""
@@ -37,15 +73,12 @@ def leanings(peclet: Array, exact: bool, lean: Array) -> None:
             lean[face] = rough_leaning(peclet[face])
         return
     steep = 0
-    for face in range(len(peclet)):  # a convergent of Lambert's continued fraction, exact to P = 2
-        half = 0.5 * peclet[face]
-        z = half * half
-        above = 675675 + z * (45045 + z * (594 + z))
-        lean[face] = half * above / (2027025 + z * (270270 + z * (6930 + z * 36)))
-        steep += z > 1
+    for face in range(len(peclet)):
+        lean[face] = _gentle_leaning(peclet[face])
+        steep += abs(peclet[face]) > 2
     for face in range(len(peclet) if steep else 0):
         if abs(peclet[face]) > 2:
-            lean[face] = 1 / math.tanh(0.5 * peclet[face]) - 2 / peclet[face]
+            lean[face] = _steep_leaning(peclet[face])
 
 
 @kernel
@@ -58,11 +91,10 @@ def _conductances(
         leftward[face] = drift[face] / (diffusivity[face] * over_gaps[face])
     leanings(leftward, exact, rightward)
     for face in range(len(drift)):
-        half, opening = 0.5 * drift[face], openings[face]
-        shared = diffusivity[face] * over_gaps[face] + half * rightward[face]
-        shared = abs(half) if shared < abs(half) else shared  # which only round-off could undo
-        rightward[face] = opening * (shared + half) if opening else 0.0  # even if u is not finite
-        leftward[face] = opening * (shared - half) if opening else 0.0
+        a, b = _both_ways(drift[face], diffusivity[face] * over_gaps[face], rightward[face])
+        opening = openings[face]
+        rightward[face] = opening * a if opening else 0.0  # even if u is not finite
+        leftward[face] = opening * b if opening else 0.0
 
 
 class DriftDiffusion:
@@ -70,7 +102,7 @@ class DriftDiffusion:
 
     def __init__(self, fields: Fields, drift: Faces, diffusivity: Faces) -> None:
         patch, exact = fields.patch, leans_exactly(fields.model)
-        self.patch, self.conductances = patch, []
+        self.patch, self.drift, self.diffusivity, self.conductances = patch, drift, diffusivity, []
         for u, d, metric in zip(drift, diffusivity, patch.face_metrics, strict=True):
             self.conductances.append(found := np.empty((2, *u.shape)))
             _conductances(u.ravel(), d.ravel(), metric, exact, found.reshape(2, -1))

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..model import fault
 from ..stepping import FormulaFailed, StepFailed
+from .plane_sites import sites_of
 from .senses import Senses
-from .sites import Sites, tiles
+from .sites import tiles
 from .tape import Immediate
 from .values import Fields, InCells
 
@@ -30,7 +31,7 @@ def _first_fault(fields: Fields, senses: Senses | None) -> str:
     kinds = itertools.product([True, False][: len(patch.axes)], repeat=len(patch.axes))
     for kind in kinds:  # on one axis, only the faces
         for tile in tiles(senses, kind, senses.nodes.weights.size):
-            sites = Sites(senses, Immediate(), tile, every_speed=True)
+            sites = sites_of(senses, Immediate(), tile, every_speed=True)
             if cause := fault(terms, sites, sites.places, time):
                 return cause
     return ""

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..case.formula import Node
 from ..compute.kernels import Array, aligned
+from ..compute.stencil import Lazy, assignment
 from ..model import Values, evaluator
 
 
@@ -78,14 +79,19 @@ class Tape:
 
     def filled(self, values: Any, shape: tuple[int, ...]) -> Array:
         """The same values as a contiguous, writable array of a shape to which they broadcast."""
-        if np.shape(values) == shape and values.flags.writeable and values.flags.c_contiguous:
-            return values  # type: ignore[no-any-return]
+        if isinstance(values, np.ndarray) and values.shape == shape and values.flags.carray:
+            return values
         self.put(out := self.temporary(shape), values)
         return out
 
     def put(self, target: Array, values: Any) -> None:
         self.do(np.copyto, target, values)
         self.free(values)
+
+    def adopt(self, values: Lazy) -> Any:
+        """A temporary with the values of a lazy array."""
+        self.do(assignment(out := self.temporary(values.shape), values).run)
+        return out
 
     def temporary(self, shape: tuple[int, ...]) -> Array:
         out = self._free[shape].pop() if self._free[shape] else aligned(shape)

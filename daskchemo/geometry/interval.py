@@ -40,8 +40,7 @@ class Interval(Axis):
 
     @classmethod
     def grading(cls, case: Case) -> Grading:
-        least = round(Grading.least * case.fineness)
-        return Grading(cls.uniform(case, 256), case.grid.cells, case.cell_limit, least)
+        return Grading(cls.uniform(case, 256), case.grid.cells, case.cell_limit)
 
     @abstractmethod
     def potential_gradient(self) -> Callable[[Array], Array]:

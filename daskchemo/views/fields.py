@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import holoviews as hv
 import numpy as np
 
 from ..errors import InputError
@@ -89,9 +90,6 @@ def mesh(run: Any, time: float | None = None, *, window: Any = None) -> Any:
         return plane.grid_lines(reader, time, window)
     time, (edges,), _ = reader.frame(time)
     (window,) = spans(edges[[0, -1]] if window is None else window, 1)
-    axes = (
-        reader.dimension(reader.axes[0], range=window),
-        reader.dimension("width", "cell width", like="edges"),
-    )
+    axes = hv.Dimension(reader.axes[0], range=window), ("width", "cell width")
     points = trace(edges, np.diff(edges), window)
     return curve(reader, time, points, axes, log=True, title=f"{len(edges) - 1} cells, ")

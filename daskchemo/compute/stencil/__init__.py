@@ -14,6 +14,16 @@ The last two axes of every array are x and y. Any others, such as velocities, ar
 
 from . import functions as functions
 from .lazy import Lazy, View, lazy, made_by_rows, rarely, scratch, stored
-from .pipeline import Pipeline
+from .pipeline import Pipeline, assignment
 
-__all__ = ["Lazy", "Pipeline", "View", "lazy", "made_by_rows", "rarely", "scratch", "stored"]
+__all__ = [
+    "Lazy",
+    "Pipeline",
+    "View",
+    "assignment",
+    "lazy",
+    "made_by_rows",
+    "rarely",
+    "scratch",
+    "stored",
+]

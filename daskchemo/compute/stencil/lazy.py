@@ -108,7 +108,8 @@ def lazy(values: Any) -> Any:
     if not isinstance(values, np.ndarray) or not (values.ndim or values.flags.writeable):
         return Number(float(values))
     array = np.atleast_2d(values)
-    if array.dtype != float or (array.shape[-1] > 1 and array.strides[-1] != array.itemsize):
+    is_spaced = array.size and array.shape[-1] > 1 and array.strides[-1] != array.itemsize
+    if array.dtype != float or is_spaced:
         if array.flags.writeable:
             raise TypeError("an array that changes must hold floats, side by side along y")
         array = np.array(array, float, order="C")

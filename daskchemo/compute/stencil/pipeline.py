@@ -137,6 +137,13 @@ class Pipeline:
         )
 
 
+def assignment(target: Array, values: Any) -> Pipeline:
+    """The pipeline that puts some values in an array."""
+    pipeline = Pipeline()
+    pipeline.assign((lazy(target), values))
+    return pipeline
+
+
 def _coded(pairs: list[tuple[View, Lazy]], lanes: int) -> tuple[Code, list[View], list[float]]:
     instructions: dict[tuple[str, tuple[int, ...]], int] = {}  # equal ones are made once
     views: dict[Any, tuple[int, View]] = {}

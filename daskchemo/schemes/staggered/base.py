@@ -3,32 +3,40 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
 from ...case.names import POTENTIAL
 from ...compute.arrays import Array
-from ...compute.team import Piece
+from ...compute.team import Piece, made_together
 from ...fields import LEAST_SIDE, Faces, Patch, arrangement, centered
 from ...geometry import Plane
 from ..base import Attempt, Reading, Saved, Scheme
 from ..system import FieldState, System
+from .coefficients import Sample
+from .rates import Flux
 from .splitting import Splitting
+from .stabilised import Stabilised
 from .transport import Transport
+
+_WILD = 0.1  # the relative error of a fixed explicit step, from which it may have been unstable
 
 
 @dataclass
 class State(FieldState):
     motion: Any = None  # what the scheme has worked out from the fields, such as the drift
     f: Any = None
+    sample: Any = None  # of the coefficients of an explicit step
+    earlier: Sample | None = None  # the same, a step ago
 
 
 class Staggered(Scheme):
     order = 2
     mesh: Plane
     halo: int  # cells
+    flux: Flux  # what moves ρ in a controlled step
 
     @cached_property
     def patch(self) -> Patch:
@@ -41,6 +49,10 @@ class Staggered(Scheme):
     @cached_property
     def splitting(self) -> Splitting:
         return Splitting(self.system)
+
+    @made_together
+    def stabilised(self) -> Stabilised:
+        return Stabilised(self.system, self.flux)
 
     @property
     def f_piece(self) -> Piece:
@@ -59,20 +71,44 @@ class Staggered(Scheme):
     def transport(self, motion: Any, density: Array) -> Transport:
         """Together: what moves ρ implicitly from there on."""
 
+    @abstractmethod
+    def at_faces(self, motion: Any) -> dict[str, Faces]:
+        """Together: the coefficients that its `flux` needs, for the system's present fields."""
+
     def completed(self, now: FieldState, f: Any = None) -> State:
         """Together: the whole state, for fields that are also the system's present ones."""
         self.system.check_rates()
-        return State(**vars(now), motion=self.motion(f), f=f)
+        motion = None if self.flux is Flux.FORMULAS else self.motion(f)
+        sample = self.stabilised.coefficients.sample(self.at_faces(motion) if motion else {})
+        return State(**vars(now), motion=motion, f=f, sample=sample)
 
     def attempt(self, state: State, dt: float, allowed: float = 1.0) -> Attempt:
-        def transport_now() -> Transport:
-            return self.transport(self.motion(state.f), self.system.fields.density)
+        """By the explicit method if that suits, and otherwise by the implicit one."""
+        system, error = self.system, None
+        system.begin(state, dt)
+        if self.stabilised.advance(state, dt, state.sample, state.earlier):
+            after = self._after(state, dt)
+            error = self.stabilised.error(state, dt, after.sample)
+            if _WILD / self.tolerance < error.size <= allowed:
+                error = None
+                system.begin(state, dt)
+        if error is None:
+            transport = self.transport(state.motion or self.motion(state.f), state.fields[0])
+            error = self.splitting.step(state, dt, transport, partial(self._transport_now, state.f))
+            after = self._after(state, dt) if error.size <= allowed else state
+        return Attempt(after, error, {"produced": self.grown(after.fields[0], state.fields[0])})
 
-        transport = self.transport(state.motion, state.fields[0])
-        error, produced = self.splitting.step(state, dt, transport, transport_now)
-        if error.size <= allowed:
-            state = self.completed(self.system.balanced(state.time + dt, state.sizes), state.f)
-        return Attempt(state, error, {"produced": produced})
+    def grown(self, density: Array, before: Array) -> float:
+        """Together: the mass that growth has made."""
+        return self.patch.integral(density - before) if self.system.growth else 0.0
+
+    def _after(self, state: State, dt: float) -> State:
+        after = self.completed(self.system.balanced(state.time + dt, state.sizes), state.f)
+        after.earlier = state.sample
+        return after
+
+    def _transport_now(self, f: Any) -> Transport:
+        return self.transport(self.motion(f), self.system.fields.density)
 
     def reading(
         self, state: State, flux: Faces, lowest: float, numbers: dict[str, float]
@@ -91,6 +127,8 @@ class Staggered(Scheme):
         if self.team.rank == 0:
             numbers = np.append(state.time, state.sizes[self._sized_rows])
             yield "moment", (slice(0, len(numbers)),), numbers
+        if state.earlier and state.earlier.values.size:
+            yield from self.stabilised.coefficients.pieces(state.earlier)
 
     def restored(self, saved: Saved) -> FieldState:
         fields, rows = self.system.fields, self._sized_rows

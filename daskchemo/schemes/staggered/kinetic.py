@@ -16,18 +16,20 @@ from scipy.optimize import brentq
 
 from ...case import Case
 from ...compute.arrays import Array
-from ...compute.team import ALONE, Piece, Team
-from ...fields import DriftDiffusion, Immediate, diagnose
+from ...compute.team import ALONE, Piece, Team, made_together
+from ...fields import DriftDiffusion, Faces, Immediate, diagnose
 from ...geometry import Plane
 from ...model.initial import Start
 from ..base import EVERY, Attempt, Flows, Reading, Saved, Steps
 from ..system import FieldState
 from .base import Staggered, State
+from .crossing import Crossing
 from .fused import Fused, can_be_fused
 from .parts import Parts
+from .rates import Flux
 from .relaxation import Motion
 from .tabled import Tabled
-from .transport import AlternatingDirections, GivenFlux
+from .transport import AlternatingDirections
 from .velocities import Quadrant
 
 # Of the narrowest cell. For a shorter run, the square of that share is below the mesh's own error.
@@ -39,6 +41,8 @@ _GROWTH_PER_STEP = 0.2  # the flux is held for a whole step, so ρ must not outg
 
 
 class StaggeredKinetic(Staggered):
+    flux = Flux.CORRECTED
+
     def __init__(self, case: Case, mesh: Plane, team: Team = ALONE) -> None:
         super().__init__(case, mesh, team)
         self._kind = Fused if can_be_fused(self.model) else Tabled
@@ -50,7 +54,11 @@ class StaggeredKinetic(Staggered):
     def parts(self) -> Parts:
         return Parts(self.patch, Quadrant(self.model))
 
-    @cached_property
+    @made_together
+    def crossing(self) -> Crossing:
+        return Crossing(self.system, self.splitting)
+
+    @made_together
     def sweeper(self) -> Fused | Tabled:
         return self._kind(self.system, self.parts.quadrant)
 
@@ -75,13 +83,16 @@ class StaggeredKinetic(Staggered):
     def start(self, start: Start) -> State:
         now, parts = self.system.start(start), self.parts
         f = parts.isotropic(now.fields[0]) if start.f is None else parts.from_nodes(start.f)
-        return self.completed(now, f, follows=False)
+        return self._with_f(now, f)
 
     def restore(self, saved: Saved) -> State:
-        f = self.parts.empty()
-        if kept := saved.has("f"):
+        now, f = self.restored(saved), self.parts.empty()
+        if saved.has("f"):
             saved.load_piece("f", self.parts.box, out=f[self.parts.own])
-        return self.completed(self.restored(saved), f, follows=not kept)
+            return self._with_f(now, f)
+        state = self._planned(self.completed(now, f))
+        state.earlier = self.stabilised.coefficients.restored(saved)
+        return state
 
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
         yield from super().pieces(state)
@@ -91,33 +102,27 @@ class StaggeredKinetic(Staggered):
     def remap(self, old: Self, state: State) -> State:
         now, parts = self.remapped(old, state), self.parts
         if state.motion.follows:
-            return self.completed(now, parts.empty())
-        return self.completed(now, parts.remapped(old.parts, state.f, now.fields[0]), follows=False)
+            return self._planned(self.completed(now, parts.empty()))
+        return self._with_f(now, parts.remapped(old.parts, state.f, now.fields[0]))
 
     def advance(self, state: State, steps: Steps) -> Flows:
         if self.controls_step:
             return super().advance(state, steps)
-        half, produced = steps.dt / 2, 0.0
+        half, density = steps.dt / 2, state.fields[0]
         self.system.fields.load(state.fields, state.time)
-        state.motion = self._sweep(state.f, 0.0, half)
+        state.motion, state.sample, state.earlier = self._sweep(state.f, 0.0, half), None, None
         for left in reversed(range(steps.number)):
-            transport, state.motion = GivenFlux(self.patch, state.motion.flux), None
-            produced += self.splitting.cross(state, steps.dt, transport)
+            self.crossing.cross(state, steps.dt, state.motion.flux)
             self.system.check_rates()
             state.motion = self._sweep(state.f, half, half if left else 0.0)
-        self._plan_from(state.motion)
-        return {"produced": produced}
+        return {"produced": self.grown(self._planned(state).fields[0], density)}
 
     def attempt(self, state: State, dt: float, allowed: float = 1.0) -> Attempt:
         self._forget_start(state)
-        return super().attempt(state, dt, allowed)
-
-    def completed(self, now: FieldState, f: Any = None, follows: bool = True) -> State:
-        """If f `follows` ρ, it is made afresh."""
-        self.system.check_rates()
-        motion = self.motion(f) if follows else self._sweep(f, 0.0, 0.0)
-        self._plan_from(motion)
-        return State(**vars(now), motion=motion, f=f)
+        attempt = super().attempt(state, dt, allowed)
+        if attempt.error.size <= allowed:
+            self._planned(attempt.state)
+        return attempt
 
     def motion(self, f: Array) -> Motion:
         """Make f the one that follows from the fields."""
@@ -129,6 +134,10 @@ class StaggeredKinetic(Staggered):
 
     def transport(self, motion: Any, density: Array) -> AlternatingDirections:
         return AlternatingDirections(motion.follows).corrected(density, motion.flux)
+
+    def at_faces(self, motion: Motion) -> dict[str, Faces]:
+        excess: Any = self.transport(motion, self.system.fields.density).excess
+        return {"drift": motion.drift, "diffusivity": motion.diffusivity, "flux": excess}
 
     def measure(self, state: State) -> tuple[float, float, float]:
         return self.parts.extremes(state.f, self.model.speed_probe)
@@ -151,13 +160,18 @@ class StaggeredKinetic(Staggered):
     def distribution(self, state: State, rows: slice = EVERY) -> Array:
         return self.parts.on_nodes(state.f, rows)
 
+    def _with_f(self, now: FieldState, f: Array) -> State:
+        """For an f of its own, which does not just follow from the fields."""
+        self.system.check_rates()
+        return self._planned(State(**vars(now), motion=self._sweep(f, 0.0, 0.0), f=f))
+
     def _sweep(self, f: Array, behind: float, ahead: float) -> Motion:
         self.patch.exchange(f)
         return self._checked(self.sweeper.sweep(f, behind, ahead))
 
     def _checked(self, motion: Motion) -> Motion:
         """A formula's failure must be named while the fields are still those that caused it."""
-        if self.model.terms and not np.isfinite(self.team.sum(*map(np.sum, motion.flux))):
+        if self.model.terms and not np.isfinite(self.team.total(sum(map(np.sum, motion.flux)))):
             raise diagnose(self.system.fields, self.sweeper.senses)
         return motion
 
@@ -172,15 +186,18 @@ class StaggeredKinetic(Staggered):
             carried = tuple(scale * d * j for d, j in zip(diffusivity, flux, strict=True))
             system.fields.density -= self.patch.divergence(Immediate(), carried)
             state.fields = system.balanced(0.0, state.sizes).fields
-        state.motion = self.motion(state.f)
+        now = FieldState(state.fields, state.sizes, state.time)
+        state.become(self.completed(now, state.f))
 
-    def _plan_from(self, motion: Motion) -> None:
+    def _planned(self, state: State) -> State:
+        """Together: choose how to go on from a state."""
+        motion = state.motion
         drift = max(max(u.max(), -u.min()) for u in motion.drift)
-        own = motion.least_rate, float(drift), motion.fastest_growth, motion.least_tumbling
-        rates, drifts, growths, tumblings = zip(*self.team.share(own), strict=True)
-        self._tumbling = min(map(tuple, tumblings))
+        own = motion.least_rate, -float(drift), -motion.fastest_growth, motion.least_tumbling
+        rate, drift, growth, self._tumbling = self.team.reduce(own, _least_of_each)
         slowed = min(1.0, max(1e-6, self._tumbling[0]))  # a rate below 0 gets a warning
-        self._choose_step(min(rates) * slowed, max(drifts), max(growths))
+        self._choose_step(rate * slowed, -drift, -growth)
+        return state
 
     def _choose_step(self, rate: float, drift: float, growth: float) -> None:
         """Choose the way of stepping, and the step, for the least tumbling rate."""
@@ -216,3 +233,7 @@ class StaggeredKinetic(Staggered):
         sweeps = 3 if self.controls_step else 1
         fields = 50 + 200 * self.controls_step + 150 * len(self.model.chemicals)
         return self.mesh.cells * (sweeps * self._kind.cost * self.nodes + fields)
+
+
+def _least_of_each(one: tuple[Any, ...], other: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(map(min, one, other))

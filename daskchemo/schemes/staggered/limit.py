@@ -2,11 +2,16 @@
 
 from typing import Any, Self
 
+from ...case import Case
 from ...compute.arrays import Array
-from ...fields import DriftDiffusion, Nodes, velocities_evaluated
+from ...compute.team import ALONE, Team
+from ...fields import DriftDiffusion, Faces, Nodes, velocities_evaluated
+from ...geometry import Plane
 from ...model.initial import Start
 from ..base import Reading, Saved
 from .base import Staggered, State
+from .rates import Flux, fits_the_stencil
+from .stabilised import HALO
 from .transport import AlternatingDirections
 
 
@@ -14,7 +19,12 @@ class StaggeredLimit(Staggered):
     """ρ at the centres, and u and D at the faces."""
 
     controls_step = True
-    halo = 3  # a face's drift takes a gradient, and the mean of a jump takes its neighbours'
+
+    def __init__(self, case: Case, mesh: Plane, team: Team = ALONE) -> None:
+        super().__init__(case, mesh, team)
+        self.flux = Flux.FORMULAS if fits_the_stencil(self.model) else Flux.DRIFT
+        # A face's drift takes a gradient, and the mean of a jump takes its neighbours'.
+        self.halo = HALO if self.flux is Flux.FORMULAS else 3
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -34,7 +44,9 @@ class StaggeredLimit(Staggered):
         return self.completed(self.system.start(start))
 
     def restore(self, saved: Saved) -> State:
-        return self.completed(self.restored(saved))
+        state = self.completed(self.restored(saved))
+        state.earlier = self.stabilised.coefficients.restored(saved)
+        return state
 
     def remap(self, old: Self, state: State) -> State:
         return self.completed(self.remapped(old, state))
@@ -45,6 +57,12 @@ class StaggeredLimit(Staggered):
     def transport(self, motion: DriftDiffusion, density: Array) -> AlternatingDirections:
         return AlternatingDirections(motion)
 
+    def at_faces(self, motion: DriftDiffusion) -> dict[str, Faces]:
+        return {"drift": motion.drift, "diffusivity": motion.diffusivity}
+
     def read(self, state: State) -> Reading:
         lowest = self.least_isotropic(self.team.bounds(state.fields[0])[0])
-        return self.reading(state, state.motion.flux(state.fields[0]), lowest, {})
+        self.system.fields.load(state.fields, state.time)
+        return self.reading(
+            state, (state.motion or self.motion(None)).flux(state.fields[0]), lowest, {}
+        )

@@ -9,9 +9,11 @@ the whole span, and the others follow. The next sweep's `behind` must be this on
 blocks sweep together.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ...compute.kernels import inner
+import numpy as np
+
+from ...compute.kernels import pointwise
 from ...fields import DriftDiffusion, Faces
 
 
@@ -27,11 +29,11 @@ class Motion(NamedTuple):
     follows: DriftDiffusion | None = None  # the limit's flux, if f was made from the fields alone
 
 
-@inner
-def relaxed(sigma: float, span: float) -> tuple[float, float]:
+@pointwise
+def relaxed(sigma: Any, span: Any) -> tuple[Any, Any]:
     """exp(-z) and (1 - exp(-z))/σ for z = σ·span, from the series of exp(z) up to z⁶."""
     z = sigma * span
-    x = min(z, 1e6)
+    x = np.minimum(z, 1e6)
     series = 1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720)))))
     kept = 1 / (1 + z * series)
     return kept, span * series * kept

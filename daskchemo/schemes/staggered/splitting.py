@@ -9,7 +9,7 @@ from ...case.formula import name
 from ...compute.kernels import Array, largest
 from ...fields import diagnose
 from ...model import leaves
-from ...stepping import StepFailed, StepTooShort, controller, local_error
+from ...stepping import local_error
 from ..base import Error
 from ..system import FieldState, System
 from .transport import Transport
@@ -35,13 +35,12 @@ class Splitting:
         dt: float,
         transport: Transport,
         transport_now: Callable[[], Transport] | None = None,
-    ) -> tuple[Error, float]:
-        """Leaves the evolving fields in the system. Returns the error, and the mass that grew.
+    ) -> Error:
+        """Leaves the evolving fields in the system. Call `System.begin` first.
 
         With no `transport_now`, one transport serves the whole step.
         """
         system, fields, team = self.system, self.fields, self.system.team
-        system.begin(state, dt)
         partial_changes, coarse = self._euler(dt, transport), fields.values.copy()
         fields.load(state.fields, state.time)
         self._euler(dt / 2, transport)
@@ -61,29 +60,7 @@ class Splitting:
                 system.fill_dips(field, floor)
         weights = system.density_weights(state.fields[0])
         size = system.norm.of_density(errors[0], weights, system.ripple)
-        grown = system.patch.integral(fields.density - state.fields[0]) if system.growth else 0.0
-        return max(Error(size, "rho"), system.chemical_error(errors, slopes)), grown
-
-    def cross(self, state: FieldState, span: float, transport: Transport) -> float:
-        """Advance a state in place under one transport, in the steps that the sources need."""
-        system, end, dt, produced = self.system, state.time + span, span, 0.0
-        if not (system.growth or len(system.evolving) > 1):  # then one Euler step is exact
-            self.fields.density[:] = transport.moved(state.fields[0], span)[0]
-            state.become(system.balanced(end, state.sizes))
-        cause, error = None, Error(0.0, "rho")
-        while state.time < end:
-            if dt < controller.SHORTEST * end:
-                raise StepTooShort(dt, cause, error.field, state.time)
-            number, dt = controller.equal_steps(end - state.time, dt)
-            try:
-                error, made = self.step(state, dt, transport)
-                if error.size <= 1:
-                    state.become(system.balanced(end - (number - 1) * dt, state.sizes))
-                    produced, cause = produced + made, None
-                dt = controller.next_step(dt, error.size)
-            except StepFailed as failure:
-                dt, cause = dt * controller.AFTER_FAILURE, failure
-        return produced
+        return max(Error(size, "rho"), system.chemical_error(errors, slopes))
 
     def _euler(self, dt: float, transport: Transport) -> list[Array]:
         """Step the system's fields. Returns the change of ρ by one direction of its flux."""

@@ -37,19 +37,20 @@ class AlternatingDirections:
     def __init__(self, limit: DriftDiffusion) -> None:
         self.limit, self.patch = limit, limit.patch
         self.excess: Faces | None = None
-        self.sinks: list[Array] = []  # the divergence of each part of that, in whole lines
 
     def corrected(self, density: Array, flux: Faces) -> Self:
         """Add, as a fixed flux, whatever makes this the `flux` of this density."""
-        patch, own = self.patch, self.limit.flux(density)
-        self.excess = tuple(map(np.subtract, flux, own))
-        for axis, excess in enumerate(self.excess):
-            sink = np.diff(excess, axis=axis) / patch.volumes[axis]
-            self.sinks.append(patch.redistributed(sink, "boxes", axis))
+        self.excess = tuple(map(np.subtract, flux, self.limit.flux(density)))
         return self
 
+    def _sinks(self) -> list[Array]:
+        """The divergence of each part of the excess, in whole lines."""
+        patch, parts = self.patch, enumerate(self.excess or ())
+        sinks = (np.diff(excess, axis=axis) / patch.volumes[axis] for axis, excess in parts)
+        return [patch.redistributed(sink, "boxes", axis) for axis, sink in enumerate(sinks)]
+
     def moved(self, density: Array, dt: float) -> tuple[Array, list[Array]]:
-        return self._both_orders(density, dt, self.sinks)
+        return self._both_orders(density, dt, self._sinks())
 
     def change(self, density: Array, source: Array, dt: float) -> Array:
         flux = self.limit.flux(density)
