@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .analysis.fit import fit
     from .analysis.rescaling import self_similar, spike_scaled
     from .analysis.speed import speed
+    from .analysis.stability import stability
     from .analysis.threshold import threshold
     from .api import collect, density, frame, info, open, resume, run, sweep
     from .case import builtin_cases as cases
@@ -44,6 +45,7 @@ __all__ = [
     "self_similar",
     "speed",
     "spike_scaled",
+    "stability",
     "sweep",
     "threshold",
 ]
@@ -57,6 +59,7 @@ _HOMES = {
     "self_similar": "analysis.rescaling",
     "speed": "analysis.speed",
     "spike_scaled": "analysis.rescaling",
+    "stability": "analysis.stability",
     "threshold": "analysis.threshold",
 }
 

@@ -78,6 +78,7 @@ def main() -> None:
 
 
 main.add_command(fit_commands.fit)
+main.add_command(fit_commands.stability)
 
 
 @main.command()

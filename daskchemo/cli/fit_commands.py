@@ -1,5 +1,6 @@
 """The commands that go from data to parameters, and from parameters to patterns."""
 
+import json
 import warnings
 from typing import Any
 
@@ -7,6 +8,7 @@ import click
 
 from ..errors import InputError, TrustWarning
 from .options import RESUME, WHAT, WHERE, options_of, say
+from .report import stability_report
 
 
 @click.command()
@@ -68,3 +70,28 @@ def fit(
             **options,
         )
     say(repr(best))
+
+
+@click.command()
+@click.argument("case")
+@click.option(
+    "--wavenumbers",
+    "-k",
+    metavar="VALUES",
+    help="As for sweep --over.  [default: past the band that grows]",
+)
+@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", help="Override a case key.")
+@click.option("--json", "as_json", is_flag=True, help="Print everything, as JSON.")
+def stability(case: str, wavenumbers: str | None, settings: tuple[str, ...], as_json: bool) -> None:
+    """Say how fast small waves grow on a case's uniform steady state."""
+    from ..analysis.stability import stability
+    from .values import assignments, value_list
+
+    ks = None if wavenumbers is None else value_list(wavenumbers)
+    with warnings.catch_warnings(action="ignore", category=TrustWarning):  # the report has them
+        found = stability(case, ks, set=assignments("--set", settings))
+    if as_json:
+        columns = {str(name): values.values.tolist() for name, values in found.variables.items()}
+        say(json.dumps(found.attrs | columns, indent=2))
+    else:
+        say(stability_report(found.isel(k=slice(None, None, 5)) if ks is None else found))

@@ -85,3 +85,36 @@ def threshold_report(search: Any) -> str:
         if not search.decided:
             verdict += " Values between them are undecided; raise grid.cells to narrow it."
     return f"{table([name, 'verdict', 'status', 'blow-up', '±'], rows)}\n{verdict}"
+
+
+def stability_report(found: Any) -> str:
+    def state(values: Mapping[str, float]) -> str:
+        return ", ".join(f"{word} = {value:.6g}" for word, value in values.items())
+
+    def wave(k: float, rate: float) -> str:
+        return f"k = {k:.6g}, at the rate {rate:.6g}" + (
+            f"; its wavelength is {2 * math.pi / k:.4g}" if k else ""
+        )
+
+    lines = [
+        ("state", state(found.state)),
+        *(("another", state(one)) for one in found.other_states),
+    ]
+    lines.append(("fastest", wave(found.fastest_k, found.fastest_rate)))
+    if found.unstable is not None:
+        verdict = "unstable" if found.unstable else "stable"
+        lines.append(
+            (
+                "domain",
+                f"{verdict}: of its waves the fastest has "
+                f"{wave(found.domain_k, found.domain_rate)}",
+            )
+        )
+    columns = (found[name].values.tolist() for name in ("k", "growth_rate", "frequency"))
+    return "\n".join(
+        [
+            table(["k", "growth rate", "frequency"], list(zip(*columns, strict=True))),
+            *(f"{name:<11}{text}" for name, text in lines),
+            *(f"Warning: {warning}" for warning in found.warnings),
+        ]
+    )
