@@ -80,7 +80,10 @@ class Modes:
 
     @cached_property
     def _laplacian(self) -> Any:
-        """-Δ on the open cells of a mask, made symmetric by the roots of their volumes."""
+        """-Δ on the open cells of a mask, made symmetric by the roots of their volumes.
+
+        It is of second order at a wall, and of first at a rim that fixes the values.
+        """
         mesh = geometry_of(self.case).uniform(self.case)
         cells = cut_cells(self.case, mesh)
         assert cells is not None
