@@ -1,7 +1,8 @@
 """One resident block, and the orders that it carries out in step with the others."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -64,11 +65,19 @@ class Block:
     def save_state(self, sink: StateSink) -> None:
         for piece in self.scheme.pieces(self.state):
             sink(*piece)
-        self.team.gather(None)
+        self.team.total(0)  # so that block 0 goes on only once all have written
 
     def save_distribution(self, previous: float, side: int, sink: Sink) -> None:
-        hand_over(self.scheme, self.scheme.settled(self.state, previous), side, sink)
-        self.team.gather(None)
+        scheme, state = self.scheme, self.scheme.settled(self.state, previous)
+        nodes = scheme.model.velocities.node_weights.shape
+        hand_over(scheme, partial(scheme.distribution, state), nodes, side, sink)
+        self.team.total(0)
+
+    def save_frame(self, sinks: Mapping[str, tuple[int, Sink]]) -> None:
+        fields = self.scheme.frame(self.state)
+        for word, (side, sink) in sinks.items():
+            hand_over(self.scheme, fields[word].__getitem__, (), side, sink)
+        self.team.total(0)
 
 
 def follow(team: Member) -> None:

@@ -1,4 +1,4 @@
-"""Handing f over in the store's chunks, which need not line up with the blocks."""
+"""Handing f or a field over in the store's chunks, which need not line up with the blocks."""
 
 from collections.abc import Callable
 from itertools import product
@@ -7,24 +7,31 @@ import numpy as np
 
 from ..compute.arrays import Array
 from ..compute.team import overlap, shape_of, within
-from ..schemes import Scheme, State
+from ..schemes import Scheme
 
-Sink = Callable[[tuple[int, ...], Array], None]  # takes a chunk's corner in space, and its f
+Sink = Callable[[tuple[int, ...], Array], None]  # takes a chunk's corner in space, and its values
 
 
-def hand_over(scheme: Scheme, state: State, side: int, sink: Sink) -> None:
-    """Each chunk has one writer, to whom the other blocks that hold part of it send theirs."""
-    team, shape = scheme.team, scheme.mesh.shape
-    nodes = scheme.model.velocities.node_weights.shape
-    own, own_nodes = scheme.f_piece[: len(shape)], scheme.f_piece[len(shape) :]
-    boxes = team.share(own)
+def hand_over(
+    scheme: Scheme,
+    some_rows: Callable[[slice], Array],
+    nodes: tuple[int, ...],
+    side: int,
+    sink: Sink,
+) -> None:
+    """Each chunk has one writer, to whom the other blocks that hold part of it send theirs.
+
+    `some_rows` gives this block's values, which in each cell are over the velocity `nodes`, if any.
+    """
+    team, shape, boxes = scheme.team, scheme.mesh.shape, scheme.boxes
+    own, own_nodes = boxes[team.rank], scheme.f_piece[len(shape) :] if nodes else ()
     across, *others = (
         [slice(at, min(at + side, length)) for at in range(o.start // side * side, o.stop, side)]
         for o, length in zip(own, shape, strict=True)
     )
     for rows in across:
         strip = (slice(max(rows.start, own[0].start), min(rows.stop, own[0].stop)), *own[1:])
-        f = scheme.distribution(state, within(strip, own)[0])
+        f = some_rows(within(strip, own)[0])
         for chunk in product([rows], *others):
             corner = tuple(edge.start for edge in chunk)
             holders = [rank for rank, box in enumerate(boxes) if overlap(box, chunk)]

@@ -1,5 +1,6 @@
 """What the time loop can ask of a state, however it is divided."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, Protocol
 
@@ -66,6 +67,10 @@ class Blocks:
     def save_distribution(self, previous: float, side: int, sink: Sink) -> None:
         """Hand over f in chunks of `side` cells each way, after a step of length `previous`."""
         self._order("save_distribution", previous, side, sink)
+
+    def save_frame(self, sinks: Mapping[str, tuple[int, Sink]]) -> None:
+        """The same for some fields, if a reading does not have them."""
+        self._order("save_frame", sinks)
 
     def close(self) -> None:
         self.own.state = None

@@ -4,7 +4,7 @@ from .aligned import aligned
 from .arrays import Array
 from .compile import borrowed, inlined, inner, kernel, pointwise
 from .lanes import LANES, entry, lag, larger, least, load, prefetch, smaller, spread, store, total
-from .reductions import bounds, dot, largest
+from .reductions import bounds, dot, largest, largest_step
 
 __all__ = [
     "LANES",
@@ -20,6 +20,7 @@ __all__ = [
     "lag",
     "larger",
     "largest",
+    "largest_step",
     "least",
     "load",
     "pointwise",

@@ -108,10 +108,6 @@ class Team:
                 result[within(common, wanted[self.rank])] = part
         return result
 
-    def assemble(self, values: Array, held: Piece, shape: tuple[int, ...]) -> Array:
-        """A new global array from each block's box of it. It is empty except in block 0."""
-        return self.fetch(values, held, whole([0] * len(shape) if self.rank else shape))
-
     def bounds(self, values: Array) -> tuple[float, float]:
         """The least and the greatest of all blocks' values; both NaN unless all are finite."""
         low, high = bounds(values.ravel())

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..compute.arrays import Array
-from ..compute.team import ALONE, Piece, Team, shape_of, whole
+from ..compute.team import ALONE, Piece, Team, shape_of
 from ..compute.transfers import from_lines, own_lines, to_lines
 from ..geometry import Axis, Mesh
 from .tape import Tape, constant
@@ -167,10 +167,6 @@ class Patch:
     def mean(self, field: Array) -> float:
         """Together: over the whole mesh."""
         return self.integral(field) / math.prod(axis.volume for axis in self.mesh.intervals)
-
-    def everywhere(self, field: Array) -> Array:
-        """Together: the whole of a field, in every block."""
-        return self.team.fetch(field, self.box, whole(self.mesh.shape))
 
     def part(self, layout: Layout, shape: tuple[int, ...]) -> Piece:
         """This block's box of an array of some shape."""

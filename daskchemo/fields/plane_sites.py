@@ -11,7 +11,7 @@ from ..compute.stencil import Lazy, stored
 from ..model import speed_power
 from .jumps import mean_jump_in_plane
 from .senses import Senses
-from .sites import Sites, Table, Tile
+from .sites import Sites, Table, Tile, rise_beyond_noise
 from .tape import Tape, constant
 
 
@@ -47,6 +47,9 @@ class PlaneSites(Sites):
     def _dot(self, vector: list[Array]) -> Any:
         velocity = (constant(self.nodes.velocity(axis)) for axis in (0, 1))
         return self.tape.total(list(map(partial(self.tape.apply, np.multiply), velocity, vector)))
+
+    def _rise_beyond_noise(self, lower: Array, upper: Array, noisy_size: Array) -> Any:
+        return self.tape.apply(rise_beyond_noise, lower, upper, noisy_size)
 
 
 def sites_of(senses: Senses, tape: Tape, tile: Tile, every_speed: bool = False) -> Sites:

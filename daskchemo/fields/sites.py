@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..case.formula import Node
-from ..compute.kernels import Array, borrowed, kernel
+from ..compute.kernels import Array, borrowed, kernel, pointwise
 from ..compute.team import Piece, shape_of
 from ..model import PARTIALS, speed_power
 from .jumps import mean_jump
@@ -68,7 +68,10 @@ def tiles(senses: Senses, kind: Kind, velocities: int) -> Iterator[Tile]:
 
 
 class Sites(Recording):
-    """One tile, on a tape that is played after that of the senses. It talks to no other block."""
+    """One tile, on a tape that is played after that of the senses. It talks to no other block.
+
+    This class serves one axis. `PlaneSites` changes how its tables are laid out and worked out.
+    """
 
     def __init__(self, senses: Senses, tape: Tape, tile: Tile, every_speed: bool = False) -> None:
         super().__init__(tape)
@@ -128,8 +131,7 @@ class Sites(Recording):
         if noisy_size is None:
             rise = tape.apply(np.subtract, upper, lower)
         else:
-            rise = tape.temporary(upper.shape)
-            tape.do(_rise_beyond_noise, *np.atleast_2d(lower, upper, rise), noisy_size)
+            rise = self._rise_beyond_noise(lower, upper, noisy_size)
         slope = tape.apply(np.multiply, rise, patch.along(axis, 1 / patch.spans[axis].gaps[faces]))
         return slope if on_faces else tape.mean(cut(slope, axis, 0, -1), cut(slope, axis, 1, None))
 
@@ -191,17 +193,15 @@ class Sites(Recording):
 
     def _dot(self, vector: list[Array]) -> Array:
         """v times a vector at the sites, as a table."""
-        tape, velocity = self.tape, np.array(list(map(self.nodes.velocity, range(len(vector)))))
-        table = tape.temporary(np.broadcast(velocity[0], self._in_table(vector[0])).shape)
-        parts = tuple(tape.filled(part, self.shape).reshape(-1) for part in vector)
-        inner = math.prod(table.shape[self.nodes.space[-1] + 1 :])  # speeds, if they come last
-        tape.do(
-            _dot,
-            velocity.reshape(len(vector), -1, inner),
-            parts,
-            table.reshape(-1, len(parts[0]) * inner),
-        )
+        tape, velocity, count = self.tape, self.nodes.velocity(0), self.shape[0]
+        table = tape.temporary((*velocity.shape[:2], count, velocity.shape[3]))
+        rows = velocity.reshape(-1, velocity.shape[3])
+        tape.do(_outer, rows, tape.filled(vector[0], self.shape), table.reshape(len(rows), -1))
         return table
+
+    def _rise_beyond_noise(self, lower: Array, upper: Array, noisy_size: Array) -> Array:
+        self.tape.do(_rises, lower, upper, noisy_size, rise := self.tape.temporary(upper.shape))
+        return rise
 
     def _onto(self, padded: Array, axis: int) -> Array:
         """From cells with ghosts to the sites, along one axis."""
@@ -224,24 +224,27 @@ class Sites(Recording):
 
 
 @kernel
-def _dot(velocity: Array, vector: tuple[Array, ...], table: Array) -> None:
-    """`velocity` is over (axis, outer node, inner node), and `table` over (outer, site × inner)."""
-    (velocity, vector, table), inner = borrowed((velocity, vector, table)), velocity.shape[2]
-    x, y = vector[0], vector[-1]
-    for outer in range(len(table)):
-        out, vx, vy = table[outer], velocity[0, outer], velocity[-1, outer, 0] * (len(vector) - 1)
-        if inner == 1:
-            for site in range(len(x)):
-                out[site] = vx[0] * x[site] + vy * y[site]
-        for site in range(len(x) if inner > 1 else 0):  # which is only on one axis
-            row = out[site * inner :]
-            for k in range(inner):
-                row[k] = vx[k] * x[site]
+def _outer(velocity: Array, vector: Array, table: Array) -> None:
+    """`velocity` is over (direction, speed), and `table` over (direction, site × speed)."""
+    (velocity, vector, table), speeds = borrowed((velocity, vector, table)), velocity.shape[1]
+    for direction in range(len(table)):
+        out, v = table[direction], velocity[direction]
+        if speeds == 1:
+            for site in range(len(vector)):
+                out[site] = v[0] * vector[site]
+        for site in range(len(vector) if speeds > 1 else 0):
+            row = out[site * speeds :]
+            for k in range(speeds):
+                row[k] = v[k] * vector[site]
+
+
+@pointwise
+def rise_beyond_noise(lower: Any, upper: Any, noisy_size: Any) -> Any:
+    step, noise = upper - lower, _NOISE * np.maximum(abs(upper), noisy_size)
+    return step - np.minimum(np.maximum(step, -noise), noise)
 
 
 @kernel
-def _rise_beyond_noise(lower: Array, upper: Array, rise: Array, noisy_size: Array) -> None:
+def _rises(lower: Array, upper: Array, noisy_size: Array, rise: Array) -> None:
     for i in range(len(rise)):
-        for j in range(rise.shape[1]):
-            step, noise = upper[i, j] - lower[i, j], _NOISE * max(abs(upper[i, j]), noisy_size[0])
-            rise[i, j] = step - min(max(step, -noise), noise)
+        rise[i] = rise_beyond_noise(lower[i], upper[i], noisy_size[0])

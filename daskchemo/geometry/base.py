@@ -137,16 +137,6 @@ class Mesh(ABC):
             )
         return total
 
-    def at_walls(self, values: Array) -> float:
-        """The largest value in the cells beside a wall; 0 if there is no wall."""
-        rims = [
-            values.take(index, number).max()
-            for number, axis in enumerate(self.intervals)
-            for index, end in zip((0, -1), axis.ends, strict=True)
-            if end is End.WALL
-        ]
-        return float(max(rims, default=0.0))
-
     @abstractmethod
     def peaks(self, density: Array) -> list[Peak]: ...
 

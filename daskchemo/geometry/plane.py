@@ -10,6 +10,7 @@ import numpy as np
 
 from ..case import Case
 from ..compute.arrays import Array
+from ..compute.team import ALONE, whole
 from .base import Coordinate, Mesh, Peak
 from .graded import Grading
 from .line import Line
@@ -74,14 +75,16 @@ class Plane(Mesh):
         return found
 
     def peaks(self, density: Array) -> list[Peak]:
-        from .plane_peaks import find_summits  # compiled, and not needed to read a store
-
-        return find_summits(self.x, self.y, density, self.integrate(density))
+        return self.features(density, False)
 
     def features(self, density: Array, fronts: bool) -> list[Peak]:
-        from .plane_peaks import find_fronts
+        # This is compiled, and not needed to read a store.
+        from .plane_peaks import Share, find_fronts, find_summits
 
-        return self.peaks(density) + (find_fronts(self.x, self.y, density) if fronts else [])
+        around = self.y.padded(self.x.padded(density).T).T
+        share = Share(np.array(around, float, order="C"), whole(self.shape), ALONE)
+        peaks = find_summits(self.intervals, share, self.integrate(density))
+        return peaks + (find_fronts(self.intervals, share) if fronts else [])
 
     def remapped_onto(self, other: Self, values: Array) -> Array:
         """A field that is nowhere negative stays so."""

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..case import Case
 from ..compute.arrays import Array
-from ..compute.team import ALONE, Piece, Team, whole
+from ..compute.team import ALONE, Piece, Team, made_together, whole
 from ..fields import Measures
+from ..fields.survey import Survey
 from ..geometry import Grader, Peak
 from ..model import Model
 from ..model.initial import Start
@@ -45,7 +46,10 @@ class Attempt(NamedTuple):
 
 
 class Reading(NamedTuple):
-    """All that the time loop sees of a state."""
+    """All that the time loop sees of a state.
+
+    In the plane no block has a whole field. A reading then has a `survey` of them, and no `fields`.
+    """
 
     density: Array
     lowest: float  # the least value of f
@@ -53,6 +57,7 @@ class Reading(NamedTuple):
     numbers: Mapping[str, float] = _NOTHING  # more measures of this state
     flows: Flows = _NOTHING  # during the steps just taken
     measures: Mapping[str, float] | None = None  # the case's, if no block has the whole fields
+    survey: Survey | None = None
 
 
 class Saved(Protocol):
@@ -95,6 +100,20 @@ class Scheme(ABC):
         Those for space are slices with both ends. One of the rest may be an array of integers.
         """
         return whole(self.mesh.shape)
+
+    @made_together
+    def boxes(self) -> list[Piece]:
+        """The cells of each block."""
+        return self.team.share(self.f_piece[: len(self.mesh.shape)])
+
+    @property
+    def framed(self) -> list[str]:
+        """The names of the fields in a `frame`."""
+        return []
+
+    def frame(self, state: State) -> Mapping[str, Array]:
+        """Together: this block's cells of what a frame stores, if a reading does not have it."""
+        return _NOTHING
 
     def blocks_up_to(self, wanted: int) -> int:
         """The most blocks, no more than `wanted`, that this mesh can be cut into."""

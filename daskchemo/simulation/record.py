@@ -6,6 +6,7 @@ from uuid import uuid4
 
 from ..blocks import Blocks
 from ..case import Case
+from ..compute.team import shape_of
 from ..store.audit import verify_input
 from ..store.checkpoint import Checkpoint
 from ..store.clock import frame_times
@@ -65,15 +66,24 @@ class Record:
         """Store the fields, unless this time is stored already."""
         if self.kept_until is None and self.frame_time != observation.row["time"]:
             self.frame_time = observation.row["time"]
-            self.writer.add_frame(self.frame_time, blocks.scheme.mesh, observation.fields)
+            self._write_fields(observation, blocks)
             if self.case.output.f == "all":
-                blocks.save_distribution(observation.row["dt"], *self.writer.distribution_sink())
+                blocks.save_distribution(observation.row["dt"], *self.writer.sink("f"))
+
+    def _write_fields(self, observation: Observation, blocks: Blocks) -> None:
+        scheme, writer = blocks.scheme, self.writer
+        if observation.fields:
+            writer.add_frame(self.frame_time, scheme.mesh, observation.fields)
+            return
+        side = max(shape_of(scheme.f_piece))
+        group = writer.begin_frame(self.frame_time, scheme.mesh, scheme.framed, side)
+        blocks.save_frame({name: writer.sink(name) for name in group.fields})
 
     def prepare_last_f(self, observation: Observation, blocks: Blocks) -> None:
         """Write f beside the latest frame, if that frame is of this moment and on this mesh."""
         current = self.frame_time == observation.row["time"] and self.writer.contents.on_stored_mesh
         if self.case.output.f == "last" and current:
-            blocks.save_distribution(observation.row["dt"], *self.writer.distribution_sink())
+            blocks.save_distribution(observation.row["dt"], *self.writer.sink("f"))
 
     def add_ending(self, observation: Observation, blocks: Blocks) -> None:
         self.add_frame(observation, blocks)

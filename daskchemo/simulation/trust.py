@@ -122,7 +122,7 @@ class Trust:
     def _watch_walls(self, scheme: Scheme, observation: Observation) -> None:
         """Follow the second moment m that walls hold back: ε²/λ m'' + m' = 2 D ∮ ρ x·n."""
         mesh, model, row = scheme.mesh, scheme.model, observation.row
-        at_wall, passed = mesh.at_walls(observation.fields["rho"]), row["time"] - self.time
+        at_wall, passed = observation.at_walls, row["time"] - self.time
         if self.free_space is None:
             unbounded = not model.chemicals and model.growth == ZERO
             self.free_space = unbounded and (row["time"] > 0 or at_wall < 0.1 * row["rho_max"])

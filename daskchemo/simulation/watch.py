@@ -4,9 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-
-from ..compute.kernels import Array, bounds, largest
+from ..compute.kernels import Array, largest
+from ..fields.survey import Range, Survey, survey_whole
 from ..geometry import Peak
 from ..schemes import Reading, Scheme, StepFailed
 
@@ -30,35 +29,34 @@ class Overflow(StepFailed):
 
 class Observation(NamedTuple):
     row: Row  # of diagnostics
-    fields: dict[str, Array]  # what a frame stores, each of the mesh's shape
+    fields: dict[str, Array]  # what a frame stores, each of the mesh's shape; in the plane, none
     peaks: list[Peak]  # and fronts, for the mesh to follow
     numbers: Mapping[str, float]  # what the scheme measured of f and of the tumbling rate
+    at_walls: float  # the largest ρ beside one
 
 
 def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Row) -> Observation:
     """Measure a reading, or raise StepFailed if it is no longer a density."""
-    mesh, density, case = scheme.mesh, reading.density, scheme.case
-    low, height = bounds(density.ravel())
+    mesh, case = scheme.mesh, scheme.case
+    fields = {} if reading.survey else {"rho": reading.density, **reading.fields}
+    survey = reading.survey or _survey(scheme, fields)
+    mass, height, peaks = survey.mass, survey.ranges["rho"].high, survey.peaks
     if not (math.isfinite(height) and math.isfinite(reading.lowest)):
         raise StepFailed("the density is no longer finite")
-    mass = mesh.integrate(density)
-    if low < 0 and mesh.integrate(np.abs(density)) > max(1e3 * mass, EXTINCT):
+    if survey.negative_mass and mass + 2 * survey.negative_mass > max(1e3 * mass, EXTINCT):
         raise StepFailed("the density oscillates, with large negative values")
-    fields = {"rho": density, **reading.fields}
-    fronts = {"rho": (low, height)}
+    fronts = dict(survey.ranges)
     for name, chemical in case.chemicals.items():
-        ends = bounds(fields[name].ravel())
-        if math.isnan(ends[0]):
+        if math.isnan(fronts[name].low):
             raise StepFailed(f"the chemical {name} is no longer finite")
-        if chemical.given is None:
-            fronts[name] = ends
-    peaks = mesh.peaks(density)
+        if chemical.given is not None:
+            del fronts[name]
     row = {
         "time": time,
         "mass": mass,
         "rho_max": height,
-        "grad_s_max": largest(fields["grad_s"].ravel()),
-        "second_moment": mesh.second_moment(density),
+        "grad_s_max": survey.steepest,
+        "second_moment": survey.second_moment,
         "f_min": reading.lowest,
         "cells": mesh.cells,
         "dt": dt,
@@ -72,24 +70,27 @@ def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
         moved.append("produced")
     row |= {name: before.get(name, 0.0) + reading.flows.get(name, 0.0) for name in moved}
     if case.beyond_the_paper:  # a store's columns follow from the keys of its case
-        row["front_cells"] = min(_front_cells(fields[name], *fronts[name]) for name in fronts)
-    size, name = max((max(-low, high), name) for name, (low, high) in fronts.items())
+        row["front_cells"] = min(_front_cells(mesh.shape, field) for field in fronts.values())
+    size, name = max((max(-low, high), name) for name, (low, high, _) in fronts.items())
     if size > _LARGEST or not all(map(math.isfinite, row.values())):
         raise Overflow(name)
     if case.measures:  # the store has NaN for one that a row lacks
         measures = reading.measures or scheme.measures.take(fields, time)
         row |= {name: value for name, value in measures.items() if math.isfinite(value)}
-    if scheme.model.forms_fronts and case.grid.refine == "graded":
-        peaks = mesh.features(density, True)
-    return Observation(row, fields, peaks, reading.numbers)
+    return Observation(row, fields, survey.features, reading.numbers, survey.at_walls)
 
 
-def _front_cells(field: Array, low: float, high: float) -> float:
+def _survey(scheme: Scheme, fields: dict[str, Array]) -> Survey:
+    named = {word: fields[word] for word in ("rho", *scheme.case.chemicals)}
+    return survey_whole(scheme.model, scheme.mesh, named, largest(fields["grad_s"].ravel()))
+
+
+def _front_cells(shape: tuple[int, ...], field: Range) -> float:
     """The cells that a field's whole rise would take at its steepest, scaled as for a peak."""
+    low, high, jump = field
     if not high - low > _RIPPLE * max(high, -low):
-        return float(min(field.shape))
-    jump = max(largest(np.diff(field, axis=axis).ravel()) for axis in range(field.ndim))
-    return float(min(*field.shape, _LIKE_A_PEAK * (high - low) / jump))
+        return float(min(shape))
+    return float(min(*shape, _LIKE_A_PEAK * (high - low) / jump))
 
 
 def growth_rate(row: Row, before: Row) -> float:

@@ -43,12 +43,16 @@ class Group:
     fields: list[str]
     velocity_axes: list[str]  # of f; none if f is not stored
     frames: int = 0
+    side: int = _CELLS  # the most cells along each axis in a chunk of a field
 
     @classmethod
-    def on(cls, mesh: Mesh, fields: list[str], velocities: dict[str, Array]) -> Self:
+    def on(cls, mesh: Mesh, fields: list[str], velocities: dict[str, Array], side: int) -> Self:
+        """In chunks of about the `side` of a block, if that is less than usual."""
         own = {n: [c.dimension, len(c.values), c.meaning] for n, c in mesh.coordinates.items()}
         own |= {n: [n, len(values), VELOCITY_AXES[n]] for n, values in velocities.items()}
-        return cls(list(mesh.axes), own, fields, list(velocities))
+        return cls(
+            list(mesh.axes), own, fields, list(velocities), side=1 << (side - 1).bit_length()
+        )
 
     @classmethod
     def listed(cls, arrays: dict[str, zarr.Node]) -> Self:
@@ -61,7 +65,8 @@ class Group:
         }
         fields = [n for n, node in arrays.items() if node["dimension_names"] == ["time", *axes]]
         velocity_axes = [name for name in own if name in VELOCITY_AXES]
-        return cls(axes, own, fields, velocity_axes, arrays["rho"]["shape"][0])
+        side = max(arrays["rho"]["chunk_grid"]["configuration"]["chunk_shape"])
+        return cls(axes, own, fields, velocity_axes, arrays["rho"]["shape"][0], side)
 
     def sizes(self, names: list[str]) -> list[int]:
         return [self.coordinates[name][1] for name in names]
@@ -73,6 +78,7 @@ class Group:
         nodes = self.sizes(self.velocity_axes) if name == "f" else []
         cells = max(1, _VALUES // math.prod(nodes)) if name == "f" else _CELLS
         side = cells if len(self.axes) == 1 else 2 ** int(math.log2(cells) / len(self.axes))
+        side = side if name == "f" else min(side, self.side)
         return [*(min(size, side) for size in self.sizes(self.axes)), *nodes]
 
     def arrays(self, f: str, checked: bool) -> dict[str, zarr.Node]:

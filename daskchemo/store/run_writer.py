@@ -97,25 +97,35 @@ class RunWriter:
         self.contents.on_stored_mesh = False
 
     def add_frame(self, time: float, mesh: Mesh, fields: dict[str, Array]) -> None:
-        """Append fields of the mesh's shape. The first frame on a mesh fixes their names."""
-        if not self.contents.on_stored_mesh:
-            self._add_group(mesh, list(fields))
-        group = self.contents.groups[-1]
+        """Append fields of the mesh's shape."""
+        group = self.begin_frame(time, mesh, list(fields), max(mesh.shape))
         for name in group.fields:
             values = fields[name] if name in fields else np.full(mesh.shape, np.nan)
-            self._write(name, (group.frames,), values)
-        self.series[f"{self._path}/time"].tail.append(time)
-        group.frames += 1
+            self._write(name, (group.frames - 1,), values)
 
-    def distribution_sink(self) -> tuple[int, Callable[[Corner, Array], None]]:
-        """The cells along each side of a chunk of f, and a function that writes one such chunk.
+    def begin_frame(self, time: float, mesh: Mesh, fields: list[str], side: int) -> Group:
+        """Append a frame, whose fields blocks with this many cells a `side` will then write.
 
-        The function takes a corner whose parts are multiples of that side, and f from there,
-        with space first. It belongs to the latest frame, and may be called on any worker.
+        The first frame on a mesh fixes the names of the fields, and their chunks.
         """
-        group, every = self.contents.groups[-1], self.case.output.f == "all"
-        path, frame = f"{self._path}/f", (group.frames - 1,) if every else ()
-        chunk, shape = group.chunk("f"), group.sizes(group.axes + group.velocity_axes)
+        if not self.contents.on_stored_mesh:
+            self._add_group(mesh, fields, side)
+        self.series[f"{self._path}/time"].tail.append(time)
+        self.contents.groups[-1].frames += 1
+        return self.contents.groups[-1]
+
+    def sink(self, name: str) -> tuple[int, Callable[[Corner, Array], None]]:
+        """The cells along each side of a chunk of a field or of f, and a function that writes one.
+
+        The function takes a corner whose parts are multiples of that side, and the values from
+        there, with space first. It belongs to the latest frame, and may be called on any worker.
+        """
+        group, every = self.contents.groups[-1], name != "f" or self.case.output.f == "all"
+        path, frame = f"{self._path}/{name}", (group.frames - 1,) if every else ()
+        chunk, shape = (
+            group.chunk(name),
+            group.sizes(group.axes + group.velocity_axes * (name == "f")),
+        )
         self.unsynced += [_key(path, frame, corner, chunk) for corner in _corners(shape, chunk)]
         write = partial(_write_chunk, self.files, path, frame, chunk, self.contents.checked)
         return max(chunk[: len(group.axes)]), write
@@ -176,12 +186,12 @@ class RunWriter:
         self.series[path] = _Series(path, kind, self.contents.checked)
         return self.series[path]
 
-    def _add_group(self, mesh: Mesh, fields: list[str]) -> None:
+    def _add_group(self, mesh: Mesh, fields: list[str], side: int) -> None:
         self.check_owner()
         velocities = {}
         if self.case.output.f != "none":
             velocities = geometry_of(self.case).velocities(self.case).coordinates
-        self.contents.groups.append(Group.on(mesh, fields, velocities))
+        self.contents.groups.append(Group.on(mesh, fields, velocities, side))
         self.contents.on_stored_mesh = True
         self._series(f"{self._path}/time")
         for name, values in (

@@ -78,9 +78,8 @@ def test_blocks_along_two_axes_fetch_any_box(across, down, halo):
         wanted = tuple(slice(side.start - halo, side.stop + halo) for side in held)
         shifted = tuple(slice(side.start, side.stop + 2 * halo) for side in held)
         assert (team.fetch(whole[held], held, wanted) == np.pad(whole, halo)[shifted]).all()
-        return team.assemble(whole[held], held, whole.shape)
 
-    np.testing.assert_array_equal(together(across * down, work)[0], whole)
+    together(across * down, work)
 
 
 @given(parts=st.tuples(*[st.integers(1, 3)] * 3), side=st.integers(1, 12))
@@ -90,9 +89,15 @@ def test_each_chunk_of_f_is_written_once_and_whole(parts, side):
     def work(team):
         place = np.unravel_index(team.rank, parts)
         box = tuple(portion(*each) for each in zip(f.shape, parts, place, strict=True))
-        scheme = Mock(team=team, f_piece=box, distribution=lambda state, rows: state[rows])
-        scheme.mesh.shape, scheme.model.velocities.node_weights = f.shape[:2], np.ones(4)
-        hand_over(scheme, f[box], side, lambda at, values: stored.update({(at, team.rank): values}))
+        scheme = Mock(team=team, f_piece=box, boxes=team.share(box[:2]))
+        scheme.mesh.shape = f.shape[:2]
+        hand_over(
+            scheme,
+            f[box].__getitem__,
+            (4,),
+            side,
+            lambda at, values: stored.update({(at, team.rank): values}),
+        )
 
     together(int(np.prod(parts)), work)
     for ((x, y), _), values in stored.items():

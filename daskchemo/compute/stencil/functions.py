@@ -129,7 +129,6 @@ def _pad(values: Lazy, widths: Any, mode: str) -> Any:
 SPELLED_OUT |= {
     "where": lambda condition, a, b: operate("where", condition, a, b),
     "clip": lambda x, low, high: np.minimum(np.maximum(lazy(x), low), high),
-    "atleast_2d": lambda *arrays: arrays,
     "shape": lambda x: x.shape,
     "maximum": _extreme(np.greater),
     "minimum": _extreme(np.less),

@@ -1,5 +1,6 @@
 """What the plane's kinetic scheme and its limit share: blocks, fields and controlled steps."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,14 +10,18 @@ from typing import Any, Self
 import numpy as np
 
 from ...case.names import POTENTIAL
-from ...compute.arrays import Array
+from ...compute.kernels import Array, largest
+from ...compute.stencil import lazy
 from ...compute.team import Piece, made_together
-from ...fields import LEAST_SIDE, Faces, Patch, arrangement, centered
+from ...fields import LEAST_SIDE, Faces, Measures, Patch, arrangement, centered, centered_slope
+from ...fields.compiled_tape import CompiledTape
+from ...fields.survey import Surveyor
 from ...geometry import Plane
 from ..base import Attempt, Reading, Saved, Scheme
 from ..system import FieldState, System
 from .coefficients import Sample
 from .rates import Flux
+from .remap import Remap
 from .splitting import Splitting
 from .stabilised import Stabilised
 from .transport import Transport
@@ -50,6 +55,14 @@ class Staggered(Scheme):
     def splitting(self) -> Splitting:
         return Splitting(self.system)
 
+    @cached_property
+    def surveyor(self) -> Surveyor:
+        return Surveyor(self.model, self.patch)
+
+    @cached_property
+    def measures(self) -> Measures:
+        return Measures(self.model, self.mesh, self.team)
+
     @made_together
     def stabilised(self) -> Stabilised:
         return Stabilised(self.system, self.flux)
@@ -74,6 +87,10 @@ class Staggered(Scheme):
     @abstractmethod
     def at_faces(self, motion: Any) -> dict[str, Faces]:
         """Together: the coefficients that its `flux` needs, for the system's present fields."""
+
+    @abstractmethod
+    def whole_flux(self, state: State) -> Faces:
+        """Together: of ρ, in a state whose fields are the system's present ones."""
 
     def completed(self, now: FieldState, f: Any = None) -> State:
         """Together: the whole state, for fields that are also the system's present ones."""
@@ -110,16 +127,28 @@ class Staggered(Scheme):
     def _transport_now(self, f: Any) -> Transport:
         return self.transport(self.motion(f), self.system.fields.density)
 
-    def reading(
-        self, state: State, flux: Faces, lowest: float, numbers: dict[str, float]
-    ) -> Reading:
-        own = dict(zip(("rho", *self.model.chemicals), state.fields, strict=False))
-        own["flux_x"], own["flux_y"] = map(centered, flux, (0, 1))
-        own["grad_s"] = self._steepness(state)
-        if self.team.size > 1:
-            box, shape = self.patch.box, self.mesh.shape
-            own = {word: self.team.assemble(x, box, shape) for word, x in own.items()}
-        return Reading(own.pop("rho"), lowest, own, numbers)
+    def reading(self, state: State, depth: float | None, numbers: dict[str, float]) -> Reading:
+        """Together. The least f is -`depth`, or else that of ρF."""
+        fields = self.system.fields
+        fields.load(state.fields, state.time)
+        survey = self.surveyor.take(state.fields, math.sqrt(largest(self._squared_slope().ravel())))
+        lowest = self.least_isotropic(survey.ranges["rho"].low) if depth is None else -depth
+        measures = self.measures.take(dict(zip(fields.rows, state.fields, strict=True)), state.time)
+        return Reading(state.fields[0], lowest, {}, numbers, measures=measures, survey=survey)
+
+    @property
+    def framed(self) -> list[str]:
+        return ["rho", *self.model.chemicals, "flux_x", "flux_y", "grad_s"]
+
+    def frame(self, state: State) -> dict[str, Array]:
+        self.system.fields.load(state.fields, state.time)
+        flux = map(centered, self.whole_flux(state), (0, 1))
+        found = (
+            *state.fields[: 1 + len(self.model.chemicals)],
+            *flux,
+            np.sqrt(self._squared_slope()),
+        )
+        return dict(zip(self.framed, found, strict=True))
 
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
         for row, field in enumerate(state.fields):
@@ -144,15 +173,25 @@ class Staggered(Scheme):
     def remapped(self, old: Self, state: State) -> FieldState:
         solved = [word for word, c in self.model.chemicals.items() if c.kind != "given"]
         for word in ("rho", *solved):
-            whole = old.patch.everywhere(state.fields[self.system.fields.rows[word]])
-            self.system.fields[word][:] = old.mesh.remapped_onto(self.mesh, whole)[self.patch.box]
+            field = state.fields[self.system.fields.rows[word]]
+            self.system.fields[word][:] = Remap(old.patch, self.patch).moved(field)
+            if self.team.bounds(field)[0] >= 0:
+                self.system.fill_dips(self.system.fields[word])
         return self.system.balanced(state.time, state.sizes)
 
-    def _steepness(self, state: State) -> Array:
-        """|∇S|; with no S, that of the first chemical."""
-        words = [POTENTIAL] if POTENTIAL in self.system.fields.rows else list(self.model.chemicals)
-        x, y = self.system.gradient(state, words[0]) if words else np.zeros((2, *self.patch.shape))
-        return np.sqrt(x * x + y * y)
+    def _squared_slope(self) -> Array:
+        """Together: the present |∇S|²; with no S, that of the first chemical."""
+        tape, found = self._slope
+        tape.play()
+        return found
+
+    @cached_property
+    def _slope(self) -> tuple[CompiledTape, Array]:
+        fields, patch, tape, terms = self.system.fields, self.patch, CompiledTape(), []
+        for word in [POTENTIAL] if POTENTIAL in fields.rows else list(self.model.chemicals)[:1]:
+            padded = lazy(fields.padded(tape, word))
+            terms = [np.square(centered_slope(patch, padded, axis)) for axis in patch.axes]
+        return tape, tape.filled(tape.total(terms), patch.shape)
 
     @property
     def _sized_rows(self) -> list[int]:

@@ -148,7 +148,10 @@ class StaggeredKinetic(Staggered):
         numbers = {"speed_tail": speeds, "angle_tail": angles}
         names = "least_tumbling", "least_tumbling_x", "least_tumbling_y"
         numbers |= zip(names, self._tumbling, strict=True)
-        return self.reading(state, state.motion.flux, -depth, numbers)
+        return self.reading(state, depth, numbers)
+
+    def whole_flux(self, state: State) -> Faces:
+        return state.motion.flux  # type: ignore[no-any-return]
 
     def settled(self, state: State, previous: float) -> State:
         """A step that was tried and not taken has used f as room to work in."""

@@ -61,8 +61,7 @@ class StaggeredLimit(Staggered):
         return {"drift": motion.drift, "diffusivity": motion.diffusivity}
 
     def read(self, state: State) -> Reading:
-        lowest = self.least_isotropic(self.team.bounds(state.fields[0])[0])
-        self.system.fields.load(state.fields, state.time)
-        return self.reading(
-            state, (state.motion or self.motion(None)).flux(state.fields[0]), lowest, {}
-        )
+        return self.reading(state, None, {})
+
+    def whole_flux(self, state: State) -> Faces:
+        return (state.motion or self.motion(None)).flux(state.fields[0])

@@ -11,8 +11,7 @@ import numpy as np
 
 from ...compute.kernels import LANES, Array, aligned, kernel
 from ...fields import Patch
-from ...geometry import face_transfer
-from ...geometry.plane import smooth_transfer
+from .remap import Remap
 from .velocities import ACROSS_X, ACROSS_Y, CENTER, CORNER, Quadrant
 
 _SLAB = 2**20  # values
@@ -65,24 +64,12 @@ class Parts:
 
     def remapped(self, old: "Parts", f: Array, density: Array) -> Array:
         """Together: from another mesh, and then made to sum to `density`."""
-        new, team = self.empty(), self.patch.team
-        own, quadrant = new[self.own], self.quadrant
-        maps = [
-            [
-                _rows_of(transfer(before, after), box)
-                for transfer in (smooth_transfer, face_transfer)
-            ]
-            for before, after, box in zip(
-                old.patch.mesh.intervals, self.patch.mesh.intervals, self.patch.box, strict=True
-            )
-        ]
+        new, quadrant = self.empty(), self.quadrant
+        own = new[self.own]
         for part in (CENTER, ACROSS_X, ACROSS_Y, CORNER):
-            (along_x, rows), (along_y, columns) = maps[0][part & 1], maps[1][part >> 1]
+            remap = Remap(old.patch, self.patch, (part & 1, part >> 1))
             for d in range(quadrant.count):
-                held = old.box[0], old.box[3], old.box[4]
-                some = team.fetch(f[old.own][:, part, d], held, (rows, old.box[3], columns))
-                some = (along_x @ some.reshape(len(some), -1)).reshape(-1, some.shape[-1])
-                own[:, part, d] = (along_y @ some.T).T.reshape(own[:, part, d].shape)
+                own[:, part, d] = remap.moved(f[old.own][:, part, d])
         missing = density - np.einsum("xdky,k->xy", own[:, CENTER], quadrant.weights)
         own[:, CENTER] += missing[:, None, None] * quadrant.equilibrium[:, None]
         return new
@@ -92,13 +79,6 @@ class Parts:
         x, y = self.patch.own
         over_speeds = probe / self.quadrant.count
         return _extremes(f, x.start, x.stop, y.start, y.stop, over_speeds, self.quadrant.weights)
-
-
-def _rows_of(matrix: Any, rows: slice) -> tuple[Any, slice]:
-    """Some rows of a map, cut to the old cells that they use; and those cells."""
-    matrix = matrix[rows]
-    used = slice(int(matrix.indices.min()), int(matrix.indices.max()) + 1)
-    return matrix[:, used], used
 
 
 @kernel

@@ -1,0 +1,119 @@
+"""The few numbers that the time loop needs of the fields, found where they live."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compute.kernels import Array, bounds, largest_step
+from ..compute.team import Piece, whole
+from ..geometry import End, Mesh, Peak
+from ..model import Model
+from .patch import Patch
+
+
+class Range(NamedTuple):
+    """Of one field. The ends are NaN unless all its values are finite."""
+
+    low: float
+    high: float
+    jump: float  # the largest difference between neighbours
+
+
+class Survey(NamedTuple):
+    ranges: dict[str, Range]  # of ρ and of each chemical
+    steepest: float  # the largest |∇S|
+    at_walls: float  # the largest ρ in a cell beside a wall
+    mass: float
+    negative_mass: float  # of the cells in which ρ < 0
+    second_moment: float
+    peaks: list[Peak]
+    features: list[Peak]  # what a graded mesh must resolve: the peaks, and perhaps fronts
+
+
+def survey_whole(model: Model, mesh: Mesh, fields: Mapping[str, Array], steepest: float) -> Survey:
+    """From ρ and the chemicals, in one block that has all their cells."""
+    found = _sums(mesh, whole(mesh.shape), fields, fields["rho"], steepest)
+    if not math.isfinite(found.mass):
+        return found
+    peaks = mesh.peaks(fields["rho"])
+    features = mesh.features(fields["rho"], True) if _follows_fronts(model) else peaks
+    return found._replace(peaks=peaks, features=features)
+
+
+class Surveyor:
+    """The same in the plane, by all blocks together."""
+
+    def __init__(self, model: Model, patch: Patch) -> None:
+        self.model, self.words = model, ["rho", *model.chemicals]
+        self.patch = Patch(patch.mesh, patch.team, 1)
+        self.around = np.empty((len(self.words), *np.add(patch.shape, 2)))
+
+    def take(self, values: Array, steepest: float) -> Survey:
+        """From the rows of `Fields`."""
+        from ..geometry.plane_peaks import Share, find_fronts, find_summits
+
+        patch, around, mesh = self.patch, self.around, self.patch.mesh
+        around[:, 1:-1, 1:-1] = values[: len(around)]
+        x, y = (
+            slice(1 - own.start, 1 - own.start + n)
+            for own, n in zip(patch.own, patch.held, strict=True)
+        )
+        patch.exchange(around.swapaxes(0, 1)[x, :, y])
+        for axis, span in enumerate(patch.spans, 1):
+            lines = around.swapaxes(0, axis)
+            for inward, neighbour in zip((lines, lines[::-1]), span.neighbours, strict=True):
+                if neighbour is None:
+                    inward[0] = inward[1]
+        fields = dict(zip(self.words, around, strict=True))
+        found = patch.team.reduce(_sums(mesh, patch.box, fields, values[0], steepest), _pooled)
+        if not math.isfinite(found.mass):
+            return found  # type: ignore[no-any-return]
+        density = Share(around[0], patch.box, patch.team)
+        peaks = find_summits(mesh.intervals, density, found.mass)
+        fronts = find_fronts(mesh.intervals, density) if _follows_fronts(self.model) else []
+        return found._replace(peaks=peaks, features=peaks + fronts)  # type: ignore[no-any-return]
+
+
+def _follows_fronts(model: Model) -> bool:
+    return model.forms_fronts and model.case.grid.refine == "graded"
+
+
+def _sums(
+    mesh: Mesh, box: Piece, fields: Mapping[str, Array], density: Array, steepest: float
+) -> Survey:
+    """Over the `density` in a box. The `fields` may have some of the cells round it too."""
+    ranges = {
+        word: Range(*bounds(field.ravel()), largest_step(field.ravel(), field.shape[-1]))
+        for word, field in fields.items()
+    }
+    pairs = list(zip(mesh.intervals, box, strict=True))
+    volumes, at_walls, second_moment = [axis.volumes[side] for axis, side in pairs], 0.0, 0.0
+    for number, (axis, side) in enumerate(pairs):
+        weights = volumes.copy()
+        weights[number] = volumes[number] * axis.centers[side] ** 2
+        second_moment += mesh.integrate(density, weights)
+        for end, index, reaches in zip(
+            axis.ends, (0, -1), (side.start == 0, side.stop == axis.cells), strict=True
+        ):
+            if reaches and end is End.WALL:
+                at_walls = max(at_walls, float(density.take(index, number).max()))
+    negative = mesh.integrate(np.minimum(density, 0), volumes) if ranges["rho"].low < 0 else 0.0
+    mass = mesh.integrate(density, volumes)
+    return Survey(ranges, steepest, at_walls, mass, -negative, second_moment, [], [])
+
+
+def _pooled(one: Survey, other: Survey) -> Survey:
+    ranges = {
+        word: Range(_most(-a.low, -b.low, -1), _most(a.high, b.high), _most(a.jump, b.jump))
+        for (word, a), b in zip(one.ranges.items(), other.ranges.values(), strict=True)
+    }
+    most = _most(one.steepest, other.steepest), _most(one.at_walls, other.at_walls)
+    sums = (a + b for a, b in zip(one[3:6], other[3:6], strict=True))
+    return Survey(ranges, *most, *sums, [], [])  # type: ignore[call-arg, arg-type]
+
+
+def _most(a: float, b: float, sign: int = 1) -> float:
+    """NaN counts as the greatest."""
+    return sign * (a if a > b or math.isnan(a) else b)
