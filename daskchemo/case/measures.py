@@ -10,7 +10,7 @@ _RESULTS = """
     time mass rho_max grad_s_max second_moment f_min cells dt peak_cells outflow produced
     front_cells resolved resolved_until blow_up_time blow_up_uncertainty mass_drift steps status
     message member accuracy accuracy_met error error_time estimated_error final_time rho grad_s
-    flux_x flux_y f volume t eps pi and or
+    flux_x flux_y f volume space velocity rho_max_history sample_time t eps pi and or
 """
 
 
@@ -19,7 +19,8 @@ def check_measures(case: "Case", axes: tuple[str, ...]) -> None:
     taken = {word.lower() for word in (*_RESULTS.split(), *axes, *case.chemicals)}
     for word, measure in case.measures.items():
         is_error = word.endswith("_error") and word.removesuffix("_error").lower() in taken
-        if word.lower() in taken or word in (*case.parameters, "S") or is_error:
+        is_taken = word.lower() in taken or word.startswith("outflow_")
+        if is_taken or word in (*case.parameters, "S") or is_error:
             raise ValueError(f"measures.{word} has a name that is in use; rename it")
         taken |= {word.lower(), f"{word.lower()}_error"}
         if measure.kind != "value":

@@ -74,7 +74,7 @@ def run_tabs(run: RunReader) -> dict[str, Tab]:
         return case
     tabs = {"Density": Tab([Plot(partial(_density, run))], "time log span")}
     most = 2 if run.planar else 3
-    tabs |= _chemical_tabs(run.chemicals, partial(_chemical, run), most, "time log")
+    tabs |= _named_tabs("Chemicals", run.chemicals, partial(_chemical, run), most, "time log")
     if run.axes == ("r",):
         tabs["Disc"] = Tab([Plot(partial(_disc, run))], "time log span")
     if run.planar:
@@ -91,6 +91,7 @@ def run_tabs(run: RunReader) -> dict[str, Tab]:
     changes = run.info["case"]["model"].get("growth") or run.case.grid.edge == "open"
     mass = [Plot(lambda _: views.mass_history(run))] * bool(changes)
     tabs["Mass error"] = Tab([*mass, Plot(lambda _: views.mass_error(run))])
+    tabs |= _named_tabs("Measures", list(run.case.measures), partial(_measure, run), 4, "")
     if run.holds("f"):
         tabs["Velocities"] = _velocities(run)
     if not (run.chemicals or run.planar):
@@ -127,13 +128,17 @@ def _peak_history(run: RunReader, settings: Settings) -> Any:
     return _with_remark(view, f"last: max ρ = {peak[-1]:.7g} at t = {time[-1]:.7g}")
 
 
-def _chemical_tabs(
-    names: list[str], draw: Callable[[str, Settings], Any], most: int, controls: str
+def _measure(run: RunReader, name: str, settings: Settings) -> Any:
+    return views.measure(run, name)
+
+
+def _named_tabs(
+    title: str, names: list[str], draw: Callable[[str, Settings], Any], most: int, controls: str
 ) -> dict[str, Tab]:
-    """Every chemical, at most `most` to a tab."""
+    """Every chemical or measure, at most `most` to a tab."""
     rows = [names[first : first + most] for first in range(0, len(names), most)]
     return {
-        "Chemicals" + f" {', '.join(row)}" * (len(rows) > 1): Tab(
+        title + f" {', '.join(row)}" * (len(rows) > 1): Tab(
             [Plot(partial(draw, name)) for name in row], controls
         )
         for row in rows
@@ -224,7 +229,7 @@ def sweep_tabs(sweep: SweepReader) -> dict[str, Tab]:
         maps = [Plot(partial(one_map, rank)) for rank in range(count)]
         tabs["Maps"] = Tab(maps, "time log by at", note=left_out)
     if "case" not in sweep.axes:
-        tabs |= _chemical_tabs(first.chemicals, curves, 3, "time log by at")
+        tabs |= _named_tabs("Chemicals", first.chemicals, curves, 3, "time log by at")
     peaks = Plot(lambda c: views.sweep_peak_history(sweep, by=c.by, at=c.at, log=c.log))
     tabs["max ρ"] = Tab([peaks], "log by at", log=True)
     if len(sweep.axes) > 1:

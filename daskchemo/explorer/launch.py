@@ -12,10 +12,12 @@ from ..jobs.progress import in_notebook
 from ..store.files import Files
 from ..store.format import read_root
 from ..views import notebook
+from ..views.fit_reader import FitReader
 from ..views.reader import RunReader, store_of
 from ..views.sweep_reader import SweepReader
 from . import saved_page, text
 from .connection import watch_connection
+from .fit_page import FitPage
 from .page import html
 from .run_page import RunPage
 from .server import listen
@@ -31,7 +33,7 @@ def explore(
     save: str | os.PathLike[str] | None = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> Any:
-    """A live page of a run or a sweep, which a notebook displays; or, with `save`, an HTML file.
+    """A live page of a run, sweep or fit, which a notebook displays; with `save`, an HTML file.
 
     Args:
         store: A store's path, or what `open`, `run` or `sweep` returned.
@@ -68,16 +70,16 @@ def serve(store: str, address: str, port: int, announce: Callable[[str], None]) 
     listen(served_page, address, port, announce)
 
 
-def _reader(files: Files) -> RunReader | SweepReader:
-    if read_root(files)["attributes"]["kind"] == "sweep":
-        return SweepReader(files)
+def _reader(files: Files) -> RunReader | SweepReader | FitReader:
+    if (kind := read_root(files)["attributes"]["kind"]) != "run":
+        return SweepReader(files) if kind == "sweep" else FitReader(files)
     reader = RunReader(files)
     return reader if reader.info["status"] in ("pending", "running") else RunReader.of(reader)
 
 
 def _page(files: Files, live: bool) -> Any:
     reader = _reader(files)
-    page = RunPage(reader) if isinstance(reader, RunReader) else SweepPage(reader)
+    page = {RunReader: RunPage, SweepReader: SweepPage, FitReader: FitPage}[type(reader)](reader)
 
     def refresh() -> None:
         if not page.refresh():

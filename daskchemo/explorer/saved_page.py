@@ -10,12 +10,14 @@ from bokeh.embed import file_html
 from bokeh.layouts import column, row
 from bokeh.resources import INLINE
 
+from ..views.fit_reader import FitReader
 from ..views.labels import plain
 from ..views.reader import RunReader
 from ..views.sweep_reader import SweepReader
 from ..views.thinning import spaced
 from . import text
 from .contents import Settings, Tab, run_tabs, sweep_tabs
+from .fit_page import fit_tabs
 from .responsive import FULL, WIDE, WRAPPING, WRAPPING_TABS, plot_grid
 from .saved_plot import SavedPlot, follow
 from .time_slider import LABEL, SLIDER, play_button, time_label
@@ -44,12 +46,13 @@ for (const [control, tabs] of controls) control.visible = tabs[buttons.active]
 """
 
 
-def render(reader: RunReader | SweepReader) -> str:
+def render(reader: RunReader | SweepReader | FitReader) -> str:
     """The page, with as many frames as fit in `MOST_BYTES`."""
-    planar = reader.planar if isinstance(reader, RunReader) else "Maps" in sweep_tabs(reader)
+    planar = "Maps" in sweep_tabs(reader) if isinstance(reader, SweepReader) else reader.planar
     frames = _MOST_PLANE_FRAMES if planar else MOST_FRAMES
+    parts: Any = {RunReader: _run, SweepReader: _sweep, FitReader: _fit}[type(reader)]
     while True:
-        body = _run(reader, frames) if isinstance(reader, RunReader) else _sweep(reader, frames)
+        body = parts(reader, frames)
         page = column(_div(text.heading(reader.info, reader.files.url)), *body, **FULL)
         markup = file_html(page, INLINE, title=text.name_of(reader.info, reader.files.url))
         markup = _OUTSIDE_SCRIPT.sub("", markup)
@@ -76,6 +79,19 @@ def _with_log_twins(tabs: dict[str, Tab]) -> dict[str, Tab]:
 def _run(run: RunReader, most: int) -> list[Any]:
     return _tabs(
         _with_log_twins(run_tabs(run)), run.times, most, [{}], {}, Settings(pixels=_PIXELS)
+    )
+
+
+def _fit(fit: FitReader, most: int) -> list[Any]:
+    shown = spaced(fit.experiments, max(1, most // 4)).tolist()
+    options = [(str(rank), str(number)) for rank, number in enumerate(shown)]
+    selector = models.Select(title="experiment", value="0", width=140, options=options)
+    selectors, slices = (
+        {"experiment": selector} if shown[1:] else {},
+        [{"experiment": n} for n in shown],
+    )
+    return _tabs(
+        fit_tabs(fit), fit.times, max(2, most // len(shown)), slices, selectors, Settings()
     )
 
 

@@ -6,6 +6,7 @@ from itertools import product
 from pathlib import PurePath
 from typing import Any
 
+from ..store import fit_report
 from ..views.labels import flat_keys, plain, swept_labels
 from ..views.outcomes import outcome
 from ..views.sweep_reader import SweepReader
@@ -38,6 +39,8 @@ def heading(info: Mapping[str, Any], url: str) -> str:
         failed = sum(run["status"] == "failed" for run in info["runs"])
         facts.append(f"{info['members']} members over {', '.join(swept_labels(info).values())}")
         alerts = [f"{failed} of the members failed; see the Members tab."] if failed else []
+    elif info["kind"] == "fit":
+        facts, alerts = [fit_report.facts_of(info)], info.get("warnings", [])
     else:
         facts += [model["geometry"], f"ε = {model['eps']:g}"]
         facts += [f"{model['kernel']} kernel"] * (model["kernel"] != "none")
@@ -88,6 +91,10 @@ def member_table(sweep: SweepReader) -> str:
         rows.sort(key=lambda row: row[-5] != "failed")
         remark = f"<p>{_MOST_ROWS} of {len(rows)} members, the failed ones first.</p>"
     return remark + _table(header, rows[:_MOST_ROWS])
+
+
+def parameter_table(info: Mapping[str, Any]) -> str:
+    return _table(fit_report.HEADER, fit_report.rows_of(info))
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

@@ -79,14 +79,16 @@ class Summary:
         self.texts = {name: np.full(self.member.shape, "", object) for name in TEXTS}
 
     def record(self, index: int, attributes: Mapping[str, Any]) -> None:
-        own = dict(attributes.get("final", {}))
+        words = attributes.get("case", {}).get("measures", {})
+        own = dict.fromkeys(words, np.nan) | attributes.get("final", {})
         if "accuracy" in attributes:
             errors = attributes.get("error", {})
-            own |= {f"{name}_error": errors.get(name, np.nan) for name in _ERRORS}
+            own |= {f"{name}_error": errors.get(name, np.nan) for name in (*_ERRORS, *words)}
             own |= dict.fromkeys(("accuracy_met", "error_time"), np.nan)
         for name in own.keys() - self.numbers.keys():
             self.numbers[name] = np.full(self.member.shape, np.nan)
-        known, place = {**own, **attributes}, self.places[index]
+        known = {**own, **attributes, **{word: own[word] for word in words}}
+        place = self.places[index]
         for name, values in self.numbers.items():
             values.flat[place] = known.get(name, np.nan)
         for name, texts in self.texts.items():

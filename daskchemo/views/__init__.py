@@ -1,11 +1,15 @@
 """Plots of a store, each a plain function that returns a holoviews object.
 
 `run` and `sweep` are a store's path, or what `daskchemo.open`, `run` or `sweep` returned.
+`best` is a fit's store, or what `fit` returned.
 `time` picks the nearest stored frame, and the last one if left out.
 """
 
 from .fields import chemical, density, mesh
-from .histories import mass_error, mass_history, peak_history
+from .fits import fit
+from .growth import growth_rate
+from .histories import mass_error, mass_history, measure, peak_history
+from .likelihood import correlations, profile_likelihood
 from .maps import disc, space_time
 from .outcomes import outcome_map
 from .paper import save
@@ -16,16 +20,21 @@ from .velocities import phase_space, velocity_map, velocity_profile
 
 __all__ = [
     "chemical",
+    "correlations",
     "cut",
     "density",
     "disc",
+    "fit",
     "flux",
+    "growth_rate",
     "mass_error",
     "mass_history",
+    "measure",
     "mesh",
     "outcome_map",
     "peak_history",
     "phase_space",
+    "profile_likelihood",
     "save",
     "self_similar",
     "space_time",

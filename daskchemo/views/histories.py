@@ -6,6 +6,7 @@ import holoviews as hv
 import numpy as np
 
 from ..compute.arrays import Array
+from ..errors import InputError
 from .labels import plain, setting
 from .overlays import origin_keywords, relabelling_layers
 from .reader import RunReader
@@ -52,6 +53,20 @@ def mass_history(run: Any) -> Any:
     time, mass = reader.diagnostics("time", "mass")
     axis = hv.Dimension("mass", soft_range=(0, None))
     return _series(reader, time, mass, axis, padding=(0, 0.05))
+
+
+def measure(run: Any, name: str | None = None, *, label: str | None = None) -> Any:
+    """One of the case's `[measures]` over time; the first, if no `name` is given."""
+    reader = RunReader.of(run)
+    known = list(reader.case.measures)
+    if (name := next(iter(known), None) if name is None else name) not in known:
+        mend = f"use one of {', '.join(known)}" if known else "name some under [measures]"
+        raise InputError(f"this run has no measure{f' {name!r}' * bool(name)}; {mend}")
+    time, values = reader.diagnostics("time", str(name))
+    view = _series(reader, time, values, hv.Dimension(("measure", str(name))), padding=(0, 0.05))
+    if not reader.info["resolved"]:
+        view = view.opts(title=f"UNRESOLVED after t = {reader.info['resolved_until']:.5g}")
+    return view if label is None else view.relabel(label)
 
 
 def mass_error(run: Any) -> Any:

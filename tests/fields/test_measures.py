@@ -9,6 +9,7 @@ from daskchemo.blocks import together
 from daskchemo.fields import Measures
 from daskchemo.geometry import geometry_of
 from daskchemo.model import Model
+from daskchemo.model.outline import cut_cells
 
 
 def case_with(measures, geometry="line", cells=64, **keys):
@@ -78,17 +79,45 @@ def test_a_step_in_empty_surroundings_gives_no_overshoot_and_no_nan():
     np.testing.assert_allclose(list(found.values()), [1, 2, 0, 1, 0, np.nan, 4, 0.33], atol=1e-3)
 
 
+def test_in_a_mask_and_with_slopes():
+    """A Gaussian in a disc of radius 1.5 about its own centre."""
+    measures = {
+        "mass_right": {"total": "rho*(x > 0.3)"},
+        "area": {"total": "1"},
+        "spread": {"mean": "(x - 0.3)^2"},
+        "edge": {"front": "rho - 0.5"},
+        "filled": {"front": "rho"},
+        "steepness": {"value": "slope(rho)", "at": [0.9, 0.8]},
+        "variation": {"total": "slope(log(rho))^2*rho"},
+    }
+    tail = np.exp(-2.25)
+    exact = [np.pi * (1 - tail) / 2, np.pi * 2.25, (1 - 3.25 * tail) / (1 - tail) / 2]
+    exact += [np.sqrt(np.log(2)), 1.5, 2 / np.e, 4 * np.pi * (1 - 3.25 * tail)]
+    keys = {"grid.inside": "(x - 0.3)^2 + y^2 < 2.25", "grid.extent": 2}
+
+    def errors(cells):
+        case = case_with(measures, "plane", cells, **keys)
+        mesh = geometry_of(case).uniform(case)
+        x, y = cut_cells(case, mesh).centroids
+        found = Measures(Model.of(case), mesh).take({"rho": np.exp(-((x - 0.3) ** 2) - y**2)}, 0.0)
+        return np.abs(np.divide(list(found.values()), exact) - 1)
+
+    coarse, fine = errors(40), errors(160)
+    assert (fine[:-1] < coarse[:-1] / 8).all() and fine[:-1].max() < 1e-3, (coarse, fine)
+    assert fine[-1] < coarse[-1] / 3  # a slope is of first order beside the rim
+
+
 @pytest.mark.parametrize("edge", ["wall", "periodic"])
-@pytest.mark.parametrize("count", [2, 6])
-def test_blocks_agree_with_one(edge, count):
+@pytest.mark.parametrize(("count", "inside"), [(2, None), (6, None), (4, "(x - 1)^2 + y^2 > 0.7")])
+def test_blocks_agree_with_one(edge, count, inside):
     measures = {
         "caught": {"total": "rho*(x + rho > where(rho > 0.4, y, 0.1))"},
-        "centre": {"mean": "x"},
+        "centre": {"mean": "x*slope(rho)"},
         "edge": {"front": "rho - 0.5"},
         "middle": {"value": "rho*x", "at": [0.01, -0.02]},
         "corner": {"value": "rho", "at": [4, -3.99]},
     }
-    case = case_with(measures, "plane", 24, **{"grid.edge": edge})
+    case = case_with(measures, "plane", 24, **{"grid.edge": edge, "grid.inside": inside})
     mesh, model = geometry_of(case).uniform(case), Model.of(case)
     density = np.random.default_rng(1).random(mesh.shape)
 

@@ -6,10 +6,22 @@ they give against far finer runs of random cases; repeat it after changing one.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from .outcome import BLOW_UP, FIELDS, HIGHEST, NEAR_PEAK, Errors, Outcome, gaps, shared_times
+from .outcome import (
+    BLOW_UP,
+    FIELDS,
+    HIGHEST,
+    MEASURE,
+    NEAR_PEAK,
+    Errors,
+    Outcome,
+    gaps,
+    shared_times,
+)
 from .probes import Probe
 
 _SAFETY = 1.25  # on Richardson's estimate, as in Roache's grid convergence index
@@ -17,6 +29,8 @@ _FIRST_GUESS = 0.9  # of the scheme's order, until three meshes show it
 _CUSP_ORDER = 1.4  # the most that is assumed of the highest cell at ε > 0, where ρ may have a cusp
 _LEAST_ORDER = 0.8  # the least that is assumed while the runs converge
 _STALLED_ORDER = 0.3  # assumed once they show an order below 0.5, which gives a large error
+_SIZEABLE, _SETTLING = 0.01, 0.25  # of a measure's largest value; and its change between meshes
+_MEASURE_SAFETY = 2.0  # in place of _SAFETY: its error varies with where it lies among the cells
 
 
 @dataclass
@@ -46,6 +60,23 @@ class Estimate:
     def targets(self) -> tuple[str, ...]:
         """What must meet the accuracy. Near a blow-up, only its time is well conditioned."""
         return (BLOW_UP,) if self.finest.ending == "blown up" else FIELDS
+
+    @cached_property
+    def goals(self) -> tuple[str, ...]:
+        """The `targets`, and each measure that has a size for its error to be relative to.
+
+        One that is 0 by symmetry, is passing through 0, or lies far out in a tail has none.
+        """
+        finest, time = self.finest, self.time
+        if self.targets != FIELDS or any(run.failed for run in self.runs):
+            return self.targets
+        changes = [gaps(*pair, time) for pair in pairwise(self.runs)]
+        return self.targets + tuple(
+            name
+            for name, value in finest.measures_at(time).items()
+            if abs(value) > _SIZEABLE * np.fmax.reduce(np.abs(finest.measures[name]))
+            and max(change[name] for change in changes) < _SETTLING
+        )
 
     @property
     def steps_follow_cells(self) -> bool:
@@ -84,7 +115,8 @@ class Estimate:
             # A gap that fell faster than at one order above the scheme's is a chance cancellation.
             if name in before:
                 gap = max(gap, float(before[name] * quickest[1] / quickest[0]))
-            errors[name] = _SAFETY * gap / float((cells[2] / cells[1]) ** order - 1)
+            safety = _MEASURE_SAFETY if name.startswith(MEASURE) else _SAFETY
+            errors[name] = safety * gap / float((cells[2] / cells[1]) ** order - 1)
         highest, near_peak = errors.pop(HIGHEST), errors.pop(NEAR_PEAK)
         if not finest.failed:
             state = finest.state(time)
@@ -96,6 +128,8 @@ class Estimate:
             offset = 0.5 * min(peak, hidden) * self._overshoots(time)
             errors["rho_max"] = peak + hidden - offset
             errors["rho"] = math.hypot(errors["rho"], state.subcell_l1_error)
+            for name, error in finest.subcell_measure_errors(time).items():
+                errors[name] += _SAFETY * error
             # On one axis, where more cells cost little, take the more cautious of two estimates.
             if state.density.ndim == 1 and highest > errors["rho_max"]:
                 errors["rho_max"], orders["rho_max"] = highest, orders[HIGHEST]
@@ -130,12 +164,12 @@ class Estimate:
         return {name: sum(part.get(name, 0.0) for part in parts.values()) for name in names}
 
     def worst(self, errors: Errors) -> float:
-        return max(errors.get(name, 0.0) for name in self.targets)
+        return max(errors.get(name, 0.0) for name in self.goals)
 
     def shares(self) -> dict[str, float]:
         """The fractions of the least accurate target's error from space, velocity and time."""
         parts, total = self.parts(self.time), self.total(self.time)
-        name = max(self.targets, key=lambda target: total[target])
+        name = max(self.goals, key=lambda target: total[target])
         own = {kind: part.get(name, 0.0) / (total[name] or 1.0) for kind, part in parts.items()}
         velocity, time = own.get("velocities", 0.0) + own.get("angles", 0.0), own.get("time", 0.0)
         return {"space": max(0.0, 1 - velocity - time), "velocity": velocity, "time": time}

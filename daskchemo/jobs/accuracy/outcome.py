@@ -13,13 +13,16 @@ from ...simulation.blow_up import extrapolate, follow_climb
 from ...store.snapshot import Snapshot
 from ..compare import on_coarser
 from .setting import Setting, build
+from .subcell import subcell_errors
 
 FIELDS = ("rho_max", "rho", "second_moment")
 BLOW_UP = "blow_up_time"
 HIGHEST = "highest"  # the largest cell average; here "rho_max" is the interpolated peak
 NEAR_PEAK = "near peak"  # the largest difference over the cells within 3% of the highest
+MEASURE = "measures."  # begins the name of the error of each
 Errors = dict[str, float]  # relative, by quantity
 _CUSP_SHARE = 0.05  # empirical: the share of a cusp's kink that the meshes' gaps do not show
+_NO_SIZE = 1e-100  # stands for a measure of 0, so that its relative error is a number
 _IMPLICIT_COST = 15  # roughly, of one value in one step, over an explicit scheme's
 _CELL_OVERHEAD = 10  # roughly, the cost of a cell's ρ and chemicals, in values of f
 
@@ -68,6 +71,7 @@ class Outcome:
         self.steps: int = run.attrs.get("steps", 0)
         self.blow_up_time: float | None = run.attrs.get(BLOW_UP)
         self._state: tuple[float, State] | None = None
+        self._subcell: dict[float, Errors] = {}
         self.gaps: dict[tuple[Setting, float], Errors] = {}  # from other runs of the search
 
     @property
@@ -107,6 +111,30 @@ class Outcome:
     def diagnostic(self, name: str) -> Array:
         return self.run[f"diagnostics/{name}"][:]
 
+    @cached_property
+    def measures(self) -> dict[str, Array]:
+        """Over the time of the diagnostics, each under the name of its error."""
+        words = () if self.failed else self.case.measures
+        return {MEASURE + word: self.diagnostic(word) for word in words}
+
+    def measures_at(self, time: float) -> dict[str, float]:
+        times = self.diagnostic("time") if self.measures else np.empty(0)
+        return {name: float(np.interp(time, times, own)) for name, own in self.measures.items()}
+
+    def subcell_measure_errors(self, time: float) -> Errors:
+        """Relative to each measure's value."""
+        if self.measures and time not in self._subcell:
+            (path, row), values = self.frames[time], self.measures_at(time)
+            fields = {
+                word: self.run[f"{path}/{word}"][row] for word in ("rho", *self.case.chemicals)
+            }
+            found = subcell_errors(self.case, self.state(time).mesh, fields, time)
+            self._subcell[time] = {
+                MEASURE + word: _relative(error, values[MEASURE + word])
+                for word, error in found.items()
+            }
+        return self._subcell.get(time, {})
+
     def state(self, time: float) -> State:
         if self._state is None or self._state[0] != time:
             (path, row), geometry = self.frames[time], geometry_of(self.case)
@@ -139,7 +167,9 @@ def gaps(one: Outcome, other: Outcome, time: float) -> Errors:
 
 def _gaps(one: Outcome, other: Outcome, time: float) -> Errors:
     if one.ending != other.ending or one.failed:
-        return dict.fromkeys((*FIELDS, HIGHEST, NEAR_PEAK, BLOW_UP), 1.0)
+        return dict.fromkeys(
+            (*FIELDS, HIGHEST, NEAR_PEAK, BLOW_UP, *one.measures, *other.measures), 1.0
+        )
     ours, theirs = one.state(time), other.state(time)
     moments = [state.mesh.second_moment(state.density) for state in (ours, theirs)]
     coarse, fine = sorted((ours, theirs), key=lambda state: state.mesh.cells)
@@ -152,9 +182,18 @@ def _gaps(one: Outcome, other: Outcome, time: float) -> Errors:
         "rho": coarse.mesh.integrate(apart) / coarse.mesh.integrate(moved),
         "second_moment": abs(moments[0] / moments[1] - 1),
     }
+    coarser = one.measures_at(time)
+    for name, value in other.measures_at(time).items():
+        found[name] = _relative(coarser[name] - value, value)
     if one.blow_up_time and other.blow_up_time:
         found[BLOW_UP] = abs(one.blow_up_time / other.blow_up_time - 1)
     return found
+
+
+def _relative(error: float, value: float) -> float:
+    """1 if either is missing, as a front may be."""
+    ratio = abs(error) / max(abs(value), _NO_SIZE)
+    return min(ratio, 1 / _NO_SIZE) if np.isfinite([error, value]).all() else 1.0
 
 
 def _peak_height(density: Array, edges: list[Array]) -> float:

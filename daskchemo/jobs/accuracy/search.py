@@ -151,7 +151,7 @@ class Search:
         estimate = self._latest
         (space, orders), total = estimate.space(estimate.time), estimate.total(estimate.time)
         ratios = []
-        for name in estimate.targets:
+        for name in estimate.goals:
             room = max(0.1 * self.accuracy, self.accuracy - (total[name] - space[name]))
             order = self.order if at_formal_order else orders[name]
             ratios.append((space[name] / (_MARGIN * room)) ** (1 / order))

@@ -1,8 +1,10 @@
 """The error of a search's result, and whether it meets the accuracy, as root attributes."""
 
+import math
+
 from ...simulation.record import Attributes
 from .estimate import Estimate
-from .outcome import BLOW_UP, FIELDS
+from .outcome import BLOW_UP, FIELDS, MEASURE
 from .search import Search
 
 
@@ -25,15 +27,24 @@ def verdict(search: Search, obstacle: str) -> Attributes:
     errors = estimate.total(time)
     if finest.ending == "blown up" and finest.status == "stop_density":
         time = estimate.last_accurate_time()
-        errors |= {name: estimate.total(time)[name] for name in FIELDS}
+        errors |= {name: estimate.total(time)[name] for name in (*FIELDS, *finest.measures)}
     if BLOW_UP in errors:
         errors[BLOW_UP] += finest.fit_spread
         found["blow_up_uncertainty"] = errors[BLOW_UP] * finest.attrs[BLOW_UP]
     obstacle = obstacle or _early_end(estimate, errors[estimate.targets[0]])
     reached = estimate.worst(errors)
     if finest.ending == "blown up" and finest.status != "stop_density":
-        time, errors = finest.attrs["final"]["time"], errors | dict.fromkeys(FIELDS, 1.0)
+        time, errors = (
+            finest.attrs["final"]["time"],
+            errors | dict.fromkeys((*FIELDS, *finest.measures), 1.0),
+        )
+    # A measure near 0 may be off by many times its value. One with no value has no error.
+    values = finest.measures_at(time)
+    own = {name: errors.pop(name) for name in values}
     found["error"] = {name: min(1.0, float(x)) for name, x in (errors | estimate.shares()).items()}
+    found["error"] |= {
+        n.removeprefix(MEASURE): x for n, x in own.items() if math.isfinite(values[n])
+    }
     found |= {"error_time": time, "accuracy_met": not obstacle}
     if obstacle:
         what = (
