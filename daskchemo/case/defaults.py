@@ -45,6 +45,14 @@ def filled(data: dict[str, Any]) -> dict[str, Any]:
     return data | {"model": model, "initial": initial, "grid": grid, "time": time}
 
 
+def left_to_the_paper(data: dict[str, Any]) -> Iterator[str]:
+    """The keys of a valid case that do not say what cells sense, and so may mean the paper's S."""
+    if "kernel" not in data["model"]:
+        yield "model.kernel"
+    if not isinstance(data["model"].get("sensitivity") or {}, dict):
+        yield "model.sensitivity"
+
+
 def _is_an_experiment(data: dict[str, Any], geometry: str) -> bool:
     """Whether a case goes beyond the keys for which the paper's kernels are the default."""
     model, initial, grid, time = (

@@ -11,12 +11,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..errors import InputError
+from .defaults import left_to_the_paper
 from .files import read_table
 from .formula import parse
 from .messages import KEYS, NAMED_KEY, explain, unknown_key
 from .names import check_names, formulas
 from .rules import check_axes, check_together
-from .schema import Case
+from .schema import Assumed, Case
 from .spelling import nearest
 from .toml import DEEPEST, read_toml
 from .values import by_chemical, is_number, names_a_file, unquoted
@@ -63,6 +64,8 @@ def load_case(source: CaseLike, overrides: Mapping[str, Any] | None = None) -> C
     _check_parameters_are_used(case, defined, overrides or {})
     if isinstance(source, Case) and source.lasting_files == case.lasting_files:
         case._kept = source._kept
+    inherited = source.assumed.difference(overrides or ()) if isinstance(source, Case) else ()
+    case._assumed = Assumed(frozenset([*inherited, *left_to_the_paper(data)]))
     return case
 
 

@@ -3,7 +3,8 @@
 `load_case` then checks them against each other, by `names` and `rules`.
 """
 
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_validator
 
@@ -114,6 +115,21 @@ class OutputSection(Section):
     f: Annotated[Literal["none", "last", "all"], BeforeValidator(values.which_frames)] = "none"
 
 
+class Coarsening(NamedTuple):
+    """How the companion of a run, which gives its rough error, stands to that run."""
+
+    cells: int  # the run's `grid.cells`
+    stride: float  # the companion's steps are to be this many times as long
+    interval: float  # in place of that between frames, which bounds a step
+
+
+@dataclass(frozen=True)
+class Assumed:
+    """The keys that were left to the paper's model. Cases that differ only in this are equal."""
+
+    keys: frozenset[str] = field(default=frozenset(), compare=False)
+
+
 class Case(Section):
     """The validated, immutable description of a run. Make one with `load_case`."""
 
@@ -131,9 +147,29 @@ class Case(Section):
     measures: dict[str, Measure] = Field({}, max_length=100)
 
     _kept: Any = PrivateAttr(None)  # what a store kept of the `lasting_files`; see `lasting.py`
+    _coarsening: Coarsening | None = PrivateAttr(None)
+    _assumed: Assumed = PrivateAttr(Assumed())
 
     def __hash__(self) -> int:
         return hash((self.model.eps, self.initial, self.grid, self.time))
+
+    @property
+    def coarsening(self) -> Coarsening | None:
+        return self._coarsening
+
+    @property
+    def fineness(self) -> float:
+        """The cells of a companion over those of its run; 1 for any other case."""
+        return self.grid.cells / self._coarsening.cells if self._coarsening else 1.0
+
+    def coarsened(self, coarsening: Coarsening) -> "Case":
+        copy = self.model_copy()
+        copy._coarsening = coarsening
+        return copy
+
+    @property
+    def assumed(self) -> frozenset[str]:
+        return self._assumed.keys
 
     @property
     def domain(self) -> Domain:

@@ -11,8 +11,11 @@ from ..case.formula import Node
 from ..compute.kernels import Array, borrowed, kernel, pointwise
 from ..compute.team import Piece, shape_of
 from ..model import PARTIALS, speed_power
+from ..model.means import Mean
+from ..model.switches import Largest
 from .jumps import mean_jump
 from .patch import cut
+from .prepared import mean_at
 from .senses import Senses
 from .tape import Recording, Tape
 
@@ -158,6 +161,12 @@ class Sites(Recording):
             case "name", _ if word in senses.patch.places:
                 place, motion = self.places[word], senses.fields.motion
                 return tape.apply(np.add, place, motion.offsets[:, None]) if motion else place
+            case "name", Largest():
+                return senses.fields.largest(word.field)
+            case "name", Mean():
+                sites = list(zip(self.tile.kind, map(np.ravel, self.places.values()), strict=True))
+                found = mean_at(tape, word, senses.patch.mesh, sites, senses.fields.time)
+                return self._in_table(found)
             case "name", "rho":
                 return self._in_table(tape.apply(np.maximum, self.value(senses.values[leaf]), 0.0))
             case "name" | "dt", _:

@@ -10,8 +10,11 @@ from ..case.formula import Node
 from ..case.names import POTENTIAL
 from ..compute.arrays import Array
 from ..model import PARTIALS, Model
+from ..model.means import Mean
 from ..model.measured import Measured
+from ..model.switches import Largest
 from .patch import Patch, centered, centered_slope
+from .prepared import mean_at
 from .tape import Recording, Tape, constant
 
 
@@ -39,6 +42,7 @@ class Fields:
         self.rows = {name: row for row, name in enumerate(names)}
         self.values, self.known = np.zeros((2, len(names), *patch.shape))
         self.density, self.time, self.shift = self.values[0], np.zeros(()), np.zeros(())
+        self.sizes = np.zeros(len(names))  # the largest that each had been, before this step
         self.motion = MeshMotion(*np.zeros((2, patch.shape[0] + 1))) if moves else None
 
     def __getitem__(self, name: str) -> Array:
@@ -46,6 +50,10 @@ class Fields:
 
     def load(self, values: Array, time: float) -> None:
         self.values[:], self.time[...] = values, time
+
+    def largest(self, name: str) -> Array:
+        """A view of one of the `sizes`."""
+        return self.sizes[self.rows[name], ...]
 
     def is_free(self, name: str) -> bool:
         """Whether a sensed field is the free-space potential, which goes on beyond the walls."""
@@ -105,6 +113,11 @@ class InCells(Recording):
             return tape.result(shape, mesh.potential, fields.density, gradient)
         if name == "t":
             return fields.time
+        if isinstance(name, Largest):
+            return fields.largest(name.field)
+        if isinstance(name, Mean):
+            sites = [(False, places.ravel()) for places in fields.patch.places.values()]
+            return mean_at(tape, name, fields.patch.mesh, sites, fields.time)
         place = constant(fields.patch.places[name])
         if fields.motion is None:
             return place

@@ -40,7 +40,8 @@ class Interval(Axis):
 
     @classmethod
     def grading(cls, case: Case) -> Grading:
-        return Grading(cls.uniform(case, 256), case.grid.cells, case.cell_limit)
+        least = round(Grading.least * case.fineness)
+        return Grading(cls.uniform(case, 256), case.grid.cells, case.cell_limit, least)
 
     @abstractmethod
     def potential_gradient(self) -> Callable[[Array], Array]:

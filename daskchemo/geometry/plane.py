@@ -48,7 +48,7 @@ class Plane(Mesh):
     @classmethod
     def grading(cls, case: Case) -> "PlaneGrading":
         """Cells shrink toward a peak at one rate along both axes, however many each has."""
-        least = max(_LEAST_GRADED, case.grid.cells)
+        least = max(round(_LEAST_GRADED * case.fineness), case.grid.cells)
         return PlaneGrading(
             tuple(
                 Grading(Line.along(case, axis, 256), cells, case.cell_limit, least)

@@ -30,7 +30,7 @@ _ELSEWHERE = "or choose another output"
 def amend(files: Files, members: Members, initial: Any, resources: Resources) -> None:
     """Make a store, which the caller holds, match these cases. If it cannot, change nothing."""
     root = read_root(files)["attributes"]
-    if (root["kind"] == "sweep") != bool(members.axes):
+    if root["kind"] != ("sweep" if members.axes else "run"):
         raise InputError(
             f"{files.url} holds a {root['kind']}, so it cannot be resumed as a "
             f"{'sweep' if members.axes else 'single run'}; choose another output"
@@ -100,7 +100,7 @@ def extend(files: Files, changes: Mapping[str, Any]) -> None:
         clocks.append({"end": old.time.end, "frames": old.time.stated_frames, "until": until})
     if reopens:
         run |= {"status": "interrupted", "message": ""}
-        for name in ("error", "error_time", "accuracy_met"):
+        for name in ("error", "error_time", "accuracy_met", "estimated_error"):
             run.pop(name, None)
         if "checkpoint" not in run and not accuracy:
             run["kept_until"] = run["final"]["time"]

@@ -45,7 +45,7 @@ def expand(
 ) -> Members:
     listed = isinstance(source, list | tuple)
     sources: Any = source if listed else [source]
-    bases = [read_keys(one) for one in sources]
+    bases = [one if isinstance(one, Case) else read_keys(one) for one in sources]
     swept = {key: _values(key, values) for key, values in (over or {}).items()}
     if not bases or not (listed or swept):
         raise InputError(

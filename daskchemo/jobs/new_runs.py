@@ -7,6 +7,7 @@ from ..case import Case
 from ..errors import InputError
 from ..model.initial import initial_state
 from ..schemes import resolve_scheme
+from ..simulation.assumptions import unmeant_keys
 from ..simulation.kept_files import keep_files
 from ..simulation.plan import plan_run
 from ..simulation.record import Attributes
@@ -44,9 +45,10 @@ class NewRun(NamedTuple):
     def requested(cls, case: Case, resources: Resources, accuracy: float | None) -> Self:
         """With an accuracy, the search will choose the grid and the steps."""
         resolved = resolve_scheme(case, resources.chunks)
+        assumed = {"assumed": keys} if (keys := unmeant_keys(case)) else {}
         if accuracy is None:
-            return cls.of(resolved, resources)
-        return cls(resolved, None, {"accuracy": accuracy, "asked": case.as_dict()})
+            return cls.of(resolved, resources, assumed)
+        return cls(resolved, None, {"accuracy": accuracy, "asked": case.as_dict()} | assumed)
 
 
 def write_new_run(files: Files, run: NewRun, initial: Any) -> InputError | None:

@@ -8,14 +8,38 @@ from html import escape
 from time import monotonic
 from typing import Any, Self
 
+import numpy as np
+
 from ..compute.compile import when_compiling
 
 _COMPILING = "compiling kernels, which takes some seconds, once for each scheme and install"
+_LEAST_SECONDS = 1.0  # of watching, before a forecast
+_STEADY = 1.5  # the most that the pace over the whole run, its last half and last eighth may differ
 _LINE_SECONDS, _NOTEBOOK_SECONDS = 10.0, 0.25
 
 
 def in_notebook() -> bool:
     return "ipykernel" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
+
+
+class TimeLeft:
+    """A forecast, given only while the pace is steady. That of a collapse never is."""
+
+    def __init__(self) -> None:
+        self.seen: list[tuple[float, float]] = []  # the time, and the fraction done
+
+    def after(self, now: float, done: float) -> float | None:
+        """The pace is timed from the first report, which follows any compiling or resuming."""
+        if not self.seen or now - self.seen[-1][0] > (now - self.seen[0][0]) / 100:
+            self.seen.append((now, done))
+        span = now - self.seen[0][0]
+        if span < _LEAST_SECONDS or done >= 1:
+            return None
+        spans, (times, fractions) = span / np.array([1, 2, 8]), np.transpose(self.seen)
+        paces = (done - np.interp(now - spans, times, fractions)) / spans
+        if not paces.min() * _STEADY > paces.max():
+            return None
+        return float((1 - done) / paces[1])
 
 
 class Progress:
@@ -27,8 +51,8 @@ class Progress:
         self.lock = threading.Lock()
         self.bar: Any = None
         self.cell: Any = None  # a notebook's output, which is rewritten
-        self.opened = self.started = self.printed = monotonic()
-        self.head_start, self.said_compiling = 0.0, False
+        self.opened = self.printed = monotonic()
+        self.forecast, self.said_compiling = TimeLeft(), False
         self.listening = ExitStack()
 
     def __enter__(self) -> Self:
@@ -44,12 +68,11 @@ class Progress:
                 progress.TextColumn("{task.description}", markup=False),
                 progress.BarColumn(),
                 progress.TaskProgressColumn(),
-                progress.TimeRemainingColumn(),
-                progress.TextColumn("left"),
+                progress.TextColumn("{task.fields[left]}"),
                 console=Console(stderr=True),
                 transient=True,
             )
-            self.task = self.bar.add_task(self._describe(), total=1.0)
+            self.task = self.bar.add_task(self._describe(), total=1.0, left="")
             self.bar.start()
         elif self.shown:
             print(f"{self._describe()}: started", file=sys.stderr, flush=True)
@@ -79,22 +102,22 @@ class Progress:
     def update(self, index: int, fraction: float, over: bool = False) -> None:
         with self.lock:
             gain = self.shares[index] * max(0.0, fraction - self.fractions.get(index, 0.0))
-            if not self.done:  # the pace is timed from here: after compiling, or resuming
-                self.head_start = gain
-                self.started = self.printed = monotonic()
+            if not self.done:
+                self.printed = monotonic()
             self.done += gain
+            seconds = self.forecast.after(monotonic(), self.done)
+            left = "" if seconds is None else f"about {seconds:.0f} s left at this pace"
             self.fractions[index] = max(fraction, self.fractions.get(index, 0.0))
             self.finished += over
             if self.bar:
-                self.bar.update(self.task, completed=self.done, description=self._describe())
+                self.bar.update(
+                    self.task, completed=self.done, description=self._describe(), left=left
+                )
                 return
             pause = _NOTEBOOK_SECONDS if self.cell else _LINE_SECONDS
             if self.shown and monotonic() - self.printed > pause:
                 self.printed = monotonic()
-                pace = (self.printed - self.started) / max(self.done - self.head_start, 1e-9)
-                words = f"{self.done:.0%}"
-                if self.done > self.head_start:
-                    words += f", about {pace * max(0.0, 1 - self.done):.0f} s left at this pace"
+                words = f"{self.done:.0%}, {left}" if left else f"{self.done:.0%}"
                 if self.cell:
                     self.cell.update(self._output(words), raw=True)
                 else:

@@ -8,6 +8,7 @@ from ..case import Case
 from ..case.formula import Node, name
 from ..case.values import names_a_file
 from .algebra import PARTIALS, ZERO, derivative, jumps, leaves, simplified
+from .means import time_derivative
 from .terms import Term
 
 
@@ -28,7 +29,9 @@ class Chemical:
         """The derivative of the formula by a name."""
         if self.formula.operation == "measured":
             return Node("measured_rate", self.formula.parts) if word == "t" else ZERO
-        return derivative(self.formula, name(word))
+        return (
+            time_derivative(self.formula) if word == "t" else derivative(self.formula, name(word))
+        )
 
     @cached_property
     def floats(self) -> bool:

@@ -17,10 +17,13 @@ from .evaluation import Values, evaluator
 from .measured import Measured
 from .outline import cut_cells
 from .physics import Model
+from .preparation import TRACE
 from .sampling import Sampler, chemical_sampler, density_sampler
 from .terms import fault
 
-_FLOOR = 1e-150  # of the peak: keeps far tails clear of slow subnormal arithmetic
+# Of the peak. Fainter tails are raised to it, which keeps clear of slow subnormal arithmetic; or
+# made 0, in any model in which a trace of cells might grow or set something off.
+_FLOOR = 1e-150
 # Of the largest value. A second-order scheme leaves such dips in a run's own stored f.
 _UNDERSHOOT = 1e-2
 _GENTLE = 1e-9  # a slope for trying formulas on: not 0, and within any function's domain
@@ -68,7 +71,8 @@ def _scaled(model: Model, label: str, sample: Sampler, mesh: Mesh) -> tuple[Arra
         raise InputError(f"{label} takes the value {found:g}; make it finite and not negative")
     weights = model.velocities.node_weights
     density = np.tensordot(values, weights, weights.ndim) if whole_f else values
-    density = np.maximum(density, _FLOOR * density.max())
+    floor = _FLOOR * density.max()
+    density = np.where(density > floor, density, 0.0 if model.forms_fronts else floor)
     if cells is not None:
         density[cells.share == 0] = 0.0
     mass = mesh.integrate(density if cells is None else density * cells.share)
@@ -113,7 +117,7 @@ def _first_fault(model: Model, start: Start) -> str:
     places, held = mesh.places, slice(None) if cells is None else cells.share > 0
     if cells is not None:
         places = dict(zip(mesh.axes, cells.centroids[:, held], strict=True))
-    values = Values.named({**places, "t": 0.0, "rho": start.density[held]})
+    values = Values.named({**places, "t": 0.0, "rho": np.maximum(start.density[held], TRACE)})
     for word in VELOCITY[case.model.geometry]:
         values[Node("velocity", (word,))] = model.velocities.speeds[-1]
     for word, chemical in model.chemicals.items():

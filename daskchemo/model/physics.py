@@ -17,7 +17,8 @@ from ..geometry.velocities import unit_rule
 from .algebra import ONE, ZERO, apply, is_of_velocity, jumps, leaves, simplified
 from .chemicals import Chemical, chemicals_of
 from .events import Events
-from .preparation import LEAST_DIFFUSIVITY, given_fields, lasting
+from .means import Mean, means_in
+from .preparation import LEAST_DIFFUSIVITY, given_fields, lasting, prepared
 from .separation import replaced
 from .terms import Term, terms_of, tree_of
 from .vessel import Vessel
@@ -61,7 +62,12 @@ class Model:
     @cached_property
     def prepared(self) -> dict[str, Term]:
         """The `terms` as the schemes evaluate them."""
-        return self.terms
+        return prepared(self.case, self.terms)
+
+    @cached_property
+    def means(self) -> dict[Mean, str]:
+        """Those that stand for sharp features of place, each with the key of its formula."""
+        return {mean: key for key, term in self.prepared.items() for mean in means_in(term.tree)}
 
     @cached_property
     def explicit(self) -> dict[str, Node]:

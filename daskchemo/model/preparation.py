@@ -8,13 +8,14 @@ from collections.abc import Mapping
 
 from ..case import Case
 from ..case.formula import Node, name, number
-from .algebra import ONE, ZERO, apply
+from .algebra import ONE, ZERO, apply, leaves
 from .means import Averaging, means_in
 from .separation import depends_only_on, replaced
 from .switches import ramps
 from .terms import Term
 
 LEAST_DIFFUSIVITY = number(1e-100)  # stands for 0, at which the tumbling rate is infinite
+TRACE = 1e-150  # the ρ that a formula with a pole at 0 sees there
 _OF_MOTION = ("model.bias", "model.tumbling", "model.sensitivity")  # each acts times the rate λ
 
 
@@ -35,8 +36,12 @@ def prepared(case: Case, terms: Mapping[str, Term]) -> dict[str, Term]:
     averaging, trees = Averaging(case.domain, case.time.end), lasting(terms)
     known = {word: x for word, x in given_fields(terms).items() if averaging.of(x) != x}
     known |= ramps(case, _rates_of_change(case, trees))
-    trees = {key: replaced(tree, known) for key, tree in trees.items()} if known else trees
-    found = {k: averaging.of(t) for k, t in trees.items() if k.startswith(("model.", "chemicals."))}
+    trees = {
+        key: _with_a_trace_of_cells(replaced(tree, known))
+        for key, tree in trees.items()
+        if key.startswith(("model.", "chemicals.")) and not key.startswith("model.flow")
+    }
+    found = {key: averaging.of(tree) for key, tree in trees.items()}
     # Layers in series add their resistances 1/D, and their rates λ, which are in proportion.
     resistance = trees.get("model.rate", ONE)
     if (diffusivity := trees.get("model.diffusivity")) is not None:
@@ -49,8 +54,21 @@ def prepared(case: Case, terms: Mapping[str, Term]) -> dict[str, Term]:
             found["model.diffusivity"] = apply("/", ONE, mean)
         for key in (key for key in found if key.startswith(_OF_MOTION) and means_in(found[key])):
             found[key] = apply("/", averaging.of(apply("*", trees[key], resistance)), mean)
-    found = trees | found
     return {key: term._replace(tree=found.get(key, term.tree)) for key, term in terms.items()}
+
+
+def _with_a_trace_of_cells(tree: Node) -> Node:
+    """Keeps such as log(rho) and 1/rho finite in empty space, with no floor on ρ itself."""
+    if tree.is_leaf or name("rho") not in leaves(tree):
+        return tree
+    parts = [_with_a_trace_of_cells(part) for part in tree.parts]
+    which = {"/": 1, "^": 0, "log": 0, "log2": 0, "log10": 0}.get(tree.operation)
+    is_regular = tree.operation == "^" and parts[1].operation == "number" and parts[1].parts[0] > 0
+    if which is not None and not is_regular and replaced(parts[which], {name("rho"): ZERO}) == ZERO:
+        parts[which] = replaced(
+            parts[which], {name("rho"): apply("max", name("rho"), number(TRACE))}
+        )
+    return apply(tree.operation, *parts)
 
 
 def _rates_of_change(case: Case, trees: Mapping[str, Node]) -> dict[str, Node]:

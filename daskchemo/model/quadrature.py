@@ -15,6 +15,7 @@ import numpy as np
 from ..case.formula import Node
 from ..case.grid import Domain
 from ..compute.arrays import Array
+from ..geometry import Mesh
 from ..geometry.velocities import unit_rule
 from .algebra import jumps
 from .evaluation import Values, evaluator
@@ -43,7 +44,7 @@ class Quadrature:
         self.lengths = dict(zip(domain.axes, domain.lengths, strict=True))
         self.times = np.linspace(0, end, _TIMES if self.moves else 1).tolist()
         self.parts = 8 if len(self.axes) == 1 else 2  # into which a rough box is cut, each way
-        self.pole: dict[str, float] = {}  # a place where it has no bound, if the survey met one
+        self.pole: dict[str, float] = {}  # a place round which it has no integral, if one was met
         self.is_ever_rough = False
         with np.errstate(all="ignore"):
             self.least_width = max(map(self._survey, self.times))  # of the vessel
@@ -59,7 +60,8 @@ class Quadrature:
         centers = {axis: Bounds(*[sum(side) / 2] * 2) for axis, side in sides.items()}
         for time in self.times:
             means, values = (self.means(boxes, time) for boxes in (sides, centers))
-            if not np.abs(means - values).max() <= _SHARP * np.ptp(values):
+            known = np.isfinite(values)
+            if known.any() and np.abs(means - values)[known].max() > _SHARP * np.ptp(values[known]):
                 return True
         return False
 
@@ -77,6 +79,12 @@ class Quadrature:
             with np.errstate(all="ignore"):
                 found[cells] = self._in_boxes(boxes, time, power)
         return found.reshape(shape)
+
+    def in_cells(self, mesh: Mesh) -> Array:
+        """At t = 0. The result broadcasts against a field."""
+        edges = zip(mesh.axes, (axis.edges for axis in mesh.intervals), strict=True)
+        sides = {word: Bounds(own[:-1], own[1:]) for word, own in edges}
+        return self.means(sides, 0.0, mesh.dimensions - len(mesh.axes))
 
     def _survey(self, time: float) -> float:
         """Learn the range of each function. Returns the least width that can be afforded."""
@@ -102,8 +110,19 @@ class Quadrature:
                 boxes = split(boxes, axis, self.parts)
 
     def _note_pole(self, boxes: Boxes, unbounded: Any) -> None:
-        if unbounded.any() and not self.moves:
-            self.pole = {axis: float(box.low[unbounded.argmax()]) for axis, box in boxes.items()}
+        """One has no integral if the formula grows as fast as the volume round it shrinks."""
+        if self.moves or not unbounded.any():
+            return
+        place = {axis: float(box.low[unbounded.argmax()]) for axis, box in boxes.items()}
+        distances = np.outer([1e-5, 1e-8], [-1.0, 1.0])  # shares of the vessel
+        near = {axis: x + distances * self.lengths[axis] for axis, x in place.items()}
+        sizes = np.fmax.reduce(np.abs(evaluator(self.tree)(Values.named(near))), axis=1)
+        is_centre = place.get("r", np.inf) < 1e-9 * self.domain.lengths[0]
+        if sizes[1] * 1e-3 ** (2 if is_centre else len(place)) > sizes[0] / 2:
+            self.pole = {
+                axis: round(x / self.lengths[axis], 9) * self.lengths[axis] + 0.0
+                for axis, x in place.items()
+            }
 
     def _first_sides(self) -> Boxes:
         count, found = _FIRST_BOXES[len(self.domain.axes)], {}
@@ -191,6 +210,8 @@ class _Sums:
         if self.power:
             shares = shares * places["r"] ** self.power
         values = evaluator(self.tree)(Values.named(places | {"t": self.time}))
+        is_nan = np.isnan(values)  # as outside a mask, where a formula need have no value
+        shares, values = np.where(is_nan, 0.0, shares), np.where(is_nan, 0.0, values)
         for sums, addends in ((self.values, shares * values), (self.weights, shares)):
             in_boxes = addends.reshape(-1, len(cells)).sum(axis=0)
             sums += np.bincount(cells.astype(int), in_boxes, len(sums))

@@ -1,7 +1,9 @@
 """From each form of initial data to a function that gives its cell averages on any mesh."""
 
 import inspect
+import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,16 +11,18 @@ import numpy as np
 
 from ..case import Case
 from ..case.files import Request, field_of, read_field
+from ..case.formula import name
 from ..case.values import names_a_file
 from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import Mesh, geometry_of
 from .evaluation import Values, evaluator
 from .matrices import field_sampler, onto_velocities
+from .means import Averaging, means_in
 from .noise import Noise
 from .outline import cut_cells, outline_of
 from .physics import Model
-from .terms import Term, fault
+from .terms import Term, fault, tree_of
 
 Sampler = Callable[[Any], Array]  # from a mesh to the averages of a field, or of f with cells first
 
@@ -37,11 +41,17 @@ def density_sampler(model: Model, given: Any) -> tuple[str, Sampler]:
     if initial.density is not None:
         return str(term := model.terms["initial.density"]), _formula(model.case, term)
 
-    domain = model.case.domain
+    return "initial.peaks", partial(_peaks, model.case)
 
-    def peaks(*place: Array) -> Any:
+
+def _peaks(case: Case, mesh: Mesh) -> Array:
+    domain, width = case.domain, max(axis.widths.max() for axis in mesh.intervals)
+    every = case.initial.peaks or ()
+    narrow = [peak for peak in every if mesh.even and peak.sharpness * width**2 > 1]
+
+    def wide(*place: Array) -> Any:
         total: Any = 0.0
-        for peak in initial.peaks or ():
+        for peak in (peak for peak in every if peak not in narrow):
             offsets = [x - c for x, c in zip(place, np.atleast_1d(peak.center), strict=True)]
             for axis, period in enumerate(domain.lengths):
                 if domain.periodic[axis]:  # the shorter way round
@@ -49,7 +59,17 @@ def density_sampler(model: Model, given: Any) -> tuple[str, Sampler]:
             total += peak.weight * np.exp(-peak.sharpness * sum(x**2 for x in offsets))
         return total
 
-    return "initial.peaks", lambda mesh: mesh.averages(peaks)
+    found, averaging = mesh.averages(wide), Averaging(domain, 0.0)
+    for peak in narrow:  # it may fall between Gauss points
+        factors: list[Any] = [peak.weight]
+        for k, (axis, center) in enumerate(zip(domain.axes, np.ravel(peak.center), strict=True)):
+            offset, period = f"({axis} - ({float(center)!r}))", domain.lengths[k]
+            if domain.periodic[k]:
+                offset = f"(mod({offset} + {period / 2!r}, {period!r}) - {period / 2!r})"
+            tree = tree_of(case, f"exp(-{peak.sharpness!r}*{offset}^2)")
+            factors.append(averaging.quadrature(tree).in_cells(mesh))
+        found += math.prod(factors)
+    return found
 
 
 def chemical_sampler(model: Model, name: str, given: Any) -> Sampler:
@@ -112,7 +132,12 @@ def _from_frame(model: Model, frame: Any) -> Any:
 
 def _formula(case: Case, term: Term) -> Sampler:
     """It need have no value outside a mask. A cut cell takes that at its centroid."""
-    noise, outline = Noise(case, term), outline_of(case)
+    return partial(_sampled, case, term, Noise(case, term))
+
+
+def _sampled(case: Case, term: Term, noise: Noise, mesh: Mesh) -> Array:
+    outline, tree = outline_of(case), Averaging(case.domain, 0.0).of(term.tree)
+    means = {name(mean): mean.quadrature.in_cells(mesh) for mean in means_in(tree)}
 
     def at(*place: Array) -> Any:
         if outline is None:
@@ -126,19 +151,20 @@ def _formula(case: Case, term: Term) -> Sampler:
         values = Values(Values.named(places) | noise.at(*place))
         if cause := fault([term], values, places, 0.0):
             raise InputError(cause)
+        for leaf, in_cells in means.items():
+            pairs = zip(mesh.intervals, place, strict=True)
+            cells = tuple(axis.edges[1:-1].searchsorted(x) for axis, x in pairs)
+            values[leaf] = np.broadcast_to(in_cells, mesh.shape)[cells]
         with np.errstate(all="ignore"):
-            return evaluator(term.tree)(values)
+            return evaluator(tree)(values)
 
-    def sample(mesh: Mesh) -> Array:
-        found = noise.averages(mesh, at)
-        if outline is not None and (cells := cut_cells(case, mesh)):
-            x, y = cells.centroids[:, *cells.rim.cells]
-            is_within = outline.contains(x, y)  # a hollow piece may not hold its centroid
-            own = found[*cells.rim.cells] / cells.share[*cells.rim.cells]
-            found[*cells.rim.cells] = np.where(is_within, at(x, y), own)
-        return found
-
-    return sample
+    found = noise.averages(mesh, at)
+    if outline is not None and (cells := cut_cells(case, mesh)):
+        x, y = cells.centroids[:, *cells.rim.cells]
+        is_within = outline.contains(x, y)  # a hollow piece may not hold its centroid
+        own = found[*cells.rim.cells] / cells.share[*cells.rim.cells]
+        found[*cells.rim.cells] = np.where(is_within, at(x, y), own)
+    return found
 
 
 def _arguments(function: Callable[..., Any]) -> int:

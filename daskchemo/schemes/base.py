@@ -78,11 +78,9 @@ class Scheme(ABC):
 
     order: int  # in the cell width
     steepest_sensed = np.inf  # |∂S| above this is cut off, and the run is then unresolved
-    turning_error = 0.0  # in ρ, from upwinding in θ, once cells stream freely across a peak
     controls_step = False  # whether `attempt` chooses the automatic step
     slowest_drift = 0.0  # the Péclet number of a peak below which long steps may leave it behind
     remap_slack = 1.0  # the factor on the tolerance of the first step on a new mesh
-    worst_error = 0.0  # the largest relative error of a step in the last `advance`, if known
 
     def __init__(self, case: Case, mesh: Any, team: Team = ALONE) -> None:
         self.case, self.mesh, self.team, self.model = case, mesh, team, Model.of(case)
@@ -151,12 +149,11 @@ class Scheme(ABC):
 
     def advance(self, state: State, steps: Steps) -> Flows:
         """Together: advance in place. By default each step is attempted, and taken as it is."""
-        self.worst_error, moved = 0.0, dict[str, float]()
+        moved: dict[str, float] = {}
         for _ in range(steps.number):
-            after, error, flows, _ = self.attempt(state, steps.dt, math.inf)
+            after, _, flows, _ = self.attempt(state, steps.dt, math.inf)
             state.become(after)
             moved = {name: moved.get(name, 0.0) + mass for name, mass in flows.items()}
-            self.worst_error = max(self.worst_error, error.size * self.tolerance)
         return moved
 
     def attempt(self, state: State, dt: float, allowed: float = 1.0) -> Attempt:

@@ -57,12 +57,12 @@ def resolve_scheme(case: Case, chunks: int | None) -> Case:
 def _may_travel(case: Case) -> bool:
     """A chemical that does not diffuse keeps detail that moving cells would blur.
 
-    Sides, flows and measured fields are stated on a mesh at rest.
+    Sides, flows, measured fields and sharp features are stated on a mesh at rest.
     """
     if (case.model.geometry, case.grid.refine, case.time.step) != ("line", "graded", "auto"):
         return False
     model = Model.of(case)
-    if model.vessel.conditions or model.vessel.flow or case.lasting_files:
+    if model.vessel.conditions or model.vessel.flow or case.lasting_files or model.means:
         return False
     evolving = (chemical for chemical in model.chemicals.values() if chemical.kind == "evolving")
     return all(chemical.diffusivity for chemical in evolving) and not model.switches

@@ -54,12 +54,15 @@ class System:
         self.norm = ErrorNorm(self.tolerance, self.team, looseness_limits(model.case, patch))
         evolving = (word for word, c in model.chemicals.items() if c.kind == "evolving")
         self.evolving = {word: self.fields.rows[word] for word in ("rho", *evolving)}
+        self._evolves = np.array([word in self.evolving for word in self.fields.rows])
 
     def start(self, start: Start) -> FieldState:
         for word, values in {"rho": start.density, **start.chemicals}.items():
             self.fields[word][:] = values[self.patch.box]
         try:
-            return self.balanced(0.0, np.zeros(len(self.fields.rows)))
+            return self.balanced(
+                0.0, self.state(np.zeros(len(self.fields.rows))).sizes * self._evolves
+            )
         except StepFailed as failure:
             raise InputError(
                 f"the chemicals have no value at the start: {failure}. An instant one needs a "
@@ -68,7 +71,7 @@ class System:
 
     def balanced(self, time: float, sizes: Array) -> FieldState:
         """The state in which the other fields follow from the present evolving ones."""
-        self.fields.time[...] = time
+        self.fields.time[...], self.fields.sizes[:] = time, sizes
         self.chemistry.lows[:] = [self.team.bounds(field)[0] for field in self.fields.values]
         self.chemistry.balance()
         return self.state(sizes)
@@ -84,7 +87,7 @@ class System:
         self.fields.load(state.fields, state.time)
         lows, highs = np.array([self.team.bounds(field) for field in state.fields]).T
         self.sizes_before = np.maximum(-lows, highs)
-        floors = _FADED * state.sizes
+        self.fields.sizes[:], floors = state.sizes, _FADED * state.sizes
         now = dict(zip(self.fields.rows, self.sizes_before, strict=True))
         for word, row in list(self.evolving.items())[1:]:
             # In the far tail of a pulse, a chemical is as faint as one that has faded.
@@ -161,7 +164,7 @@ class System:
         """∂t of the `evolving` rows at ε = 0: the model on this mesh, as a system of ODEs."""
         fields, tape, rows = self.fields, Immediate(), list(self.evolving.values())
         fields.values[rows] = values.reshape(-1, *self.patch.shape)
-        self.balanced(time, np.zeros(len(fields.rows)))
+        self.balanced(time, fields.sizes)
         cells = InCells(fields, tape)
         outflow = self.patch.divergence(tape, self.transport().flux(fields.density))
         rates = [-outflow + cells.field(self.model.growth) * fields.density]

@@ -14,15 +14,16 @@ from ..stepping import RIPPLE
 _USUAL, _USUAL_CELLS = 4e-6, 400
 _TIGHTEST = 1e-9  # a thousand steps then err by 1e-6, and the solves are still clear of round-off
 _LOOSEST = 1e-4  # a hundred steps then err by 1%
+_LOOSEST_OF_ALL = 3e-2  # for a companion; beyond it an estimate of a step's error means little
 # The looseness at which a collapse's pace is as far off from its steps as from its cells.
 MOST_LOOSENESS = 25.0
 _FINE = 10.0  # the base width over a cell's, from which its tolerance may be looser
 
 
 def tolerance_of(case: Case) -> float:
-    return (
-        automatic_tolerance(case) if case.time.tolerance == "auto" else float(case.time.tolerance)
-    )
+    if case.time.tolerance == "auto":
+        return automatic_tolerance(case)
+    return _for_stride(case, float(case.time.tolerance))
 
 
 def automatic_tolerance(case: Case) -> float:
@@ -31,11 +32,20 @@ def automatic_tolerance(case: Case) -> float:
     Where cells are wider than a run between tumbles the mesh's error is far larger, so there a
     fine mesh affords a looser one.
     """
-    grid = case.grid
-    tolerance = _USUAL * (_USUAL_CELLS / grid.cells) ** 3
-    if case.model.eps * case.model.v_max < grid.extent / grid.cells:
+    cells = case.coarsening.cells if case.coarsening else case.grid.cells
+    tolerance = _USUAL * (_USUAL_CELLS / cells) ** 3
+    if case.model.eps * case.model.v_max < case.grid.extent / cells:
         tolerance = max(tolerance, min(_USUAL, MOST_LOOSENESS * tolerance))
-    return min(_LOOSEST, max(_TIGHTEST, tolerance))
+    return _for_stride(case, min(_LOOSEST, max(_TIGHTEST, tolerance)))
+
+
+def _for_stride(case: Case, tolerance: float) -> float:
+    """A companion's steps are longer than those of its run, so that their error shows too."""
+    return (
+        min(_LOOSEST_OF_ALL, tolerance * case.coarsening.stride**3)
+        if case.coarsening
+        else tolerance
+    )
 
 
 def tolerance_now(case: Case, variation: float) -> float:
@@ -47,7 +57,7 @@ def tolerance_now(case: Case, variation: float) -> float:
     tolerance = tolerance_of(case)
     if not case.time.tolerance == case.time.step == "auto":
         return tolerance
-    return min(tolerance, max(_USUAL, RIPPLE * variation * tolerance))
+    return min(tolerance, max(_for_stride(case, _USUAL), RIPPLE * variation * tolerance))
 
 
 def looseness_limits(case: Case, patch: Patch) -> Array:

@@ -3,29 +3,34 @@
 import math
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from functools import partial
 from time import monotonic, perf_counter
+from typing import Any
 
 import numpy as np
 
 from ..blocks import Engine, Reading
 from ..case import Case, stored_case
-from ..errors import NeedsMemory, WorkerLost, WriteError
+from ..errors import InputError, NeedsMemory, WorkerLost, WriteError
 from ..host.blas import one_blas_thread
 from ..schemes import build_scheme
 from ..stepping import StepFailed, StepTooShort
 from ..store.checkpoint import INPUT, Checkpoint
 from ..store.files import Files
 from ..store.format import UNFINISHED, read_root
+from .assumptions import assumptions
 from .blow_up import LAST_MOMENT
+from .companion import COMPANION, Companion
 from .kept_files import with_files_from
 from .mends import explain
 from .pace import Pace
 from .record import Attributes as Attributes
 from .record import Record
 from .refinement import CellLimit, Refinement
+from .rough_error import RoughError, rough_error
 from .sources import initial_blocks, restored_blocks, save_blocks
+from .stored_run import StoredRun
 from .trust import Trust
 from .watch import growth_rate, observe
 
@@ -62,6 +67,11 @@ def advance_run(files: Files, engine: Engine, watch: Watcher, may_grow: bool = F
         ) from error
 
 
+def _restored(kind: Any, noted: Attributes) -> Any:
+    """Older checkpoints also note some things that are no longer followed."""
+    return kind(**{one.name: noted[one.name] for one in fields(kind) if one.name in noted})
+
+
 class _Run:
     def __init__(
         self, files: Files, case: Case, engine: Engine, stack: ExitStack, may_grow: bool
@@ -69,7 +79,9 @@ class _Run:
         self.case, self.engine, self.stack, self.may_grow = case, engine, stack, may_grow
         self.record, self.lasting = Record(files, case), files.memory is None
         self.status, self.message, self.memory_wanted = "running", "", 0.0
-        self.had_stopped = False
+        self.had_stopped = self.blames_model = False
+        self.rough: RoughError | None = None
+        self.most_steps = math.inf
         if self.record.checkpoint:
             self._restore(Checkpoint(files, self.record.checkpoint))
         else:
@@ -86,7 +98,7 @@ class _Run:
 
     def _restore(self, saved: Checkpoint) -> None:
         note = self.record.restore(saved)
-        self.pace, self.trust = Pace(**note["pace"]), Trust(**note["trust"])
+        self.pace, self.trust = _restored(Pace, note["pace"]), _restored(Trust, note["trust"])
         self.refinement = Refinement(**note["refinement"])
         self.row, self.had_stopped = note["row"], note.get("stopped", False)
         self.record.writer.contents.last_f &= self.record.kept_until is not None
@@ -98,8 +110,8 @@ class _Run:
         while True:
             self._segment()
             if self.status != "running":
-                return self._end()
-            if watch(self.pace.time / self.case.time.end):
+                return self._end(watch)
+            if watch(self.pace.time / self.case.time.end * self._own_share):
                 self.status = "interrupted"
                 return self._save() if self.lasting else self._commit()
             if not self.lasting:
@@ -133,6 +145,8 @@ class _Run:
                 )
             elif self.pace.time == settings.end:
                 self._stop("finished", "")
+            elif self.pace.steps > self.most_steps:
+                self._stop("time_limit", "it takes far more steps than the run that it accompanies")
             elif self._is_stuck_at_blow_up():
                 self._stop("time_limit", _STUCK.format(self.pace.time))
             else:
@@ -201,12 +215,14 @@ class _Run:
                 "time_limit", f"the blow-up is closer than round-off in the time, at {where}"
             )
             return
-        cause = explain(failure, self.blocks.scheme, time)
+        cause, self.blames_model = explain(failure, self.blocks.scheme, time)
         self.status, self.message = "failed", f"diverged at {where}: {cause}"
 
     def _trust(self) -> Attributes:
         steepest = self.row.get("grad_s_max", 0.0)
-        return self.trust.attributes(self.blocks.scheme, steepest, self.pace.worst_error)
+        found = self.trust.attributes(self.blocks.scheme, steepest, self.rough)
+        kept = (said for said in found["warnings"] if not (self.blames_model and "grid." in said))
+        return found | {"warnings": [*assumptions(self.case, self.record.found), *kept]}
 
     def _commit(self, named: list[str] | None = None) -> Attributes:
         attributes = {
@@ -220,13 +236,53 @@ class _Run:
         }
         return self.record.commit(attributes, named or [])
 
-    def _end(self) -> Attributes:
-        if self.lasting and self.status in _CAN_GO_ON:
+    @property
+    def _own_share(self) -> float:
+        """Of the work, roughly. The companion takes the rest."""
+        if not self.record.found.get("estimate", True):
+            return 1.0
+        return 0.75 if len(self.case.domain.axes) == 1 else 0.85
+
+    def _end(self, watch: Watcher) -> Attributes:
+        """A run has not ended until it has its rough error, so `resume` can still give it one."""
+        keeps_state = self.lasting and self.status in _CAN_GO_ON and not self.case.coarsening
+        if self.status != "failed" and self.record.found.get("estimate", True) and self.pace.time:
+            ending, self.status, self.message = (self.status, self.message), "running", ""
+            if self.lasting:
+                self._save(ending=True)
+            else:
+                self._commit()
+            if (status := self._estimate(watch)) in UNFINISHED:
+                self.status = status
+                return self._commit()
+            self.status, self.message = ending
+        elif keeps_state:
             return self._save(ending=True)
-        self.record.checkpoint = None
+        self.record.checkpoint = self.record.checkpoint if keeps_state else None
         attributes = self._commit()
         self.record.tidy()
         return attributes
+
+    def _estimate(self, watch: Watcher) -> str:
+        """Advance the companion, and return its status. Once that has ended, compare the two."""
+        files, scheme, share = self.record.files, self.blocks.scheme, self._own_share
+        self.stack.close()  # the companion may need the blocks' memory
+        run = StoredRun(files, self.case)
+        try:
+            companion = Companion.of(files, run, scheme.cost)
+            own = companion.files
+            if read_root(own)["attributes"]["status"] in UNFINISHED:
+                other = _Run(own, companion.case, companion.engine(self.engine), self.stack, False)
+                other.most_steps = companion.most_steps
+                status: str = other.go(lambda done: watch(share + (1 - share) * done))["status"]
+                if status in UNFINISHED:
+                    return status
+            self.rough = rough_error(run, StoredRun(own, companion.case), scheme.order)
+        except (InputError, StepFailed):  # the model has no start on those cells
+            self.rough = RoughError.unknown(0.0)
+        self.record.writer.check_owner()
+        files.remove(COMPANION)
+        return "finished"
 
     def _save(self, ending: bool = False) -> Attributes:
         """Write a new checkpoint, commit it, and only then drop the one before."""

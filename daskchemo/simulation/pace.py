@@ -29,7 +29,6 @@ class Pace:
     next_dt: float = 0.0  # what error control proposes
     segment: int = 1  # steps in the last segment
     growth: float = 0.0  # per unit time, over the last segment
-    worst_error: float = 0.0  # of a fixed implicit step
     owed: int = 0  # steps still to take before the next look
     flows: dict[str, float] = field(default_factory=dict)  # since the last look
     remeshed: int = 0  # the steps taken before the last change of mesh
@@ -47,7 +46,8 @@ class Pace:
         """
         scheme = blocks.scheme
         settings = scheme.case.time
-        interval = settings.end / settings.frames
+        coarsening = scheme.case.coarsening
+        interval = coarsening.interval if coarsening else settings.end / settings.frames
         if settings.step == "auto" and scheme.controls_step:
             return self._controlled(blocks, target, interval)
         ahead = self._ahead(blocks, target, self._longest(blocks, steepest, interval))
@@ -65,7 +65,6 @@ class Pace:
         number = _evenly(self.owed, burst * min(blocks.count, blocks.engine.threads))
         reading = blocks.advance(Steps(dt, number, self.dt), look=number == self.owed)
         self.owed -= number
-        self.worst_error = max(self.worst_error, 0.0 if ahead.crosses_jump else scheme.worst_error)
         self._tick(dt, number, target if number == left else None)
         flows = {name: self.flows.get(name, 0.0) + mass for name, mass in reading.flows.items()}
         self.flows = flows if self.owed else {}

@@ -11,7 +11,9 @@ from ..blocks import Blocks, Engine, Source, restoring
 from ..case import Case
 from ..compute.arrays import Array
 from ..geometry import Mesh, geometry_of
+from ..geometry.transfer import Transfer
 from ..model.initial import Start, initial_state
+from ..model.outline import cut_cells
 from ..schemes import Scheme, State, build_scheme
 from ..store.checkpoint import INPUT, Checkpoint
 from ..store.files import Files
@@ -30,6 +32,34 @@ def save_start(files: Files, start: Start, name: str = INPUT) -> None:
     for index, chemical in enumerate(sorted(start.chemicals)):
         saved.save(f"chemical_{index}", start.chemicals[chemical])
     saved.save("density", start.density)
+
+
+def save_moved_start(files: Files, case: Case, other: Files, other_case: Case) -> None:
+    """Keep in another store what one has kept, averaged onto the cells of that other's case."""
+    saved, geometry = Checkpoint(files, INPUT), geometry_of(case)
+    start, mesh = _kept_start(saved, case, saved_mesh(case, saved)), geometry.uniform(other_case)
+    if case.grid.refine == "graded":  # its edges, taken more or less often
+        edges, scale = {}, other_case.grid.cells / case.grid.cells
+        for name, axis in zip(geometry.edge_names, start.mesh.intervals, strict=True):
+            taken = np.linspace(0, axis.cells, 2 * round(scale * axis.cells / 2) + 1)
+            edges[name] = np.interp(taken, np.arange(axis.cells + 1), axis.edges)
+        mesh = geometry.stored(other_case, edges)
+    transfer, cells = Transfer(start.mesh, mesh, smooth=False), cut_cells(case, start.mesh)
+    share = np.ones(start.mesh.shape) if cells is None else cells.share
+
+    def moved(values: Any, rows: slice = slice(None)) -> Array:
+        """Averages over the part of each cell that a mask leaves open."""
+        amounts = transfer.rows(lambda used: (values[used].T * share[used].T).T, rows)
+        return (amounts.T / np.maximum(transfer.rows(share.__getitem__, rows).T, 1e-300)).T
+
+    kept = Checkpoint(other, INPUT)
+    if start.f is not None:
+        step = max(1, _PIECE // start.f[:1].size)
+        for rows in (slice(first, first + step) for first in range(0, mesh.shape[0], step)):
+            kept.save_piece("distribution", (rows,), moved(start.f, rows))
+    chemicals = {name: moved(values) for name, values in start.chemicals.items()}
+    save_start(other, Start(mesh, moved(start.density), None, chemicals))
+    kept.save_note({})
 
 
 def starts_from(files: Files, case: Case, initial: Any) -> bool:

@@ -7,15 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ..model import ZERO
+from ..case.formula import name
+from ..model import ZERO, Model
+from ..model.intervals import bounds_in_run
+from ..model.separation import replaced
 from ..schemes import Scheme
 from .blow_up import extrapolate, follow_climb
+from .resolution import resolution
+from .rough_error import RoughError
 from .watch import EXTINCT, Observation
 
 # Cells across a peak at half height. With fewer, max ρ is several percent off and may stall
 # where the true solution blows up. Numerical diffusion stalls a first-order scheme much sooner.
 LEAST_PEAK_CELLS = {1: 24.0, 2: 8.0}
-_LEAST_FRONT_CELLS = 5.0  # a front that is too steep is only smeared, and stalls nothing
 # The solution's pace is off by at most about (this / cells across the peak) ** order. These are
 # set so that the uncertainty covers the error of every known blow-up time in the tests.
 _MESH_ERROR = {1: 4.0, 2: 2.5}
@@ -23,10 +27,7 @@ _MESH_ERROR = {1: 4.0, 2: 2.5}
 # to be off by about a percent.
 _TAILS = {"speed_tail": ("grid.velocities", 0.1), "angle_tail": ("grid.angles", 0.1)}
 _NOTICED = 1e-2  # a relative change in an answer
-_NOTICED_AT_FIRST_ORDER = 4e-2  # as much as the least cells across a peak allow
-_FREE_RUN = 3.3  # half widths; fitted, with `turning_error`, to runs from ε = 0.05 to 3
-_NEGATIVE = 1e-5  # of the largest ρF
-_COARSE_STEP = 1e-3  # the error of one fixed step: ten such make a noticed change
+_RISE = 1.05  # in max ρ, from which a peak counts as gathering
 _SPIKE = 1e-4  # of the extent
 _WINDOW = 500  # steps, over which the pace is judged
 _MANY_STEPS = 2e5  # which take minutes even on a small mesh
@@ -37,13 +38,15 @@ class Trust:
     resolved: bool = True
     resolved_until: float = 0.0
     too_coarse: dict[str, float] = field(default_factory=dict)  # keys to raise, and since when
-    rough_start: bool = True  # whether a jump in the initial data is still being smoothed
+    is_narrow: bool = False  # whether some peak has too few cells now
+    lowest: float = 0.0  # the least that max ρ has been
     first_mass: float | None = None
     free_space: bool | None = None  # whether the walls only cut off an unbounded problem
     wall_push: float = 0.0  # how fast the walls take from the second moment
     wall_effect: float = 0.0  # how much they have taken
     wall_time: float | None = None
     negative_time: float | None = None
+    extinct_time: float | None = None
     negative_rate: str | None = None  # where and when 1 + εa first fell below 0
     mass_drift: float = 0.0
     rise: list[list[float]] = field(default_factory=list)  # [time, max ρ] as max ρ climbs
@@ -52,7 +55,6 @@ class Trust:
     time_error: float = 0.0  # its integral: how early or late the solution may be
     half_width: float = 0.0  # of the narrowest peak
     place: Any = None  # of that peak
-    narrowest: float = 0.0  # the least half width so far
     lost_drift: float = 0.0  # how far a spike may have been left behind
     lost_place: float = 0.0
     looks: int = 0
@@ -61,17 +63,21 @@ class Trust:
 
     def observe(self, scheme: Scheme, observation: Observation) -> None:
         row, time, height = observation.row, observation.row["time"], observation.row["rho_max"]
-        mass = self.first_mass = self.first_mass or scheme.case.initial.mass or row["mass"]
-        missing = row["mass"] + row["outflow"] - row.get("produced", 0.0) - mass
-        self.mass_drift = max(self.mass_drift, abs(missing) / max(mass, row["mass"]))
+        if self.first_mass is None:
+            self.first_mass = scheme.case.initial.mass or row["mass"]
+        balance = row["mass"], row["outflow"], -row.get("produced", 0.0), -self.first_mass
+        self.mass_drift = max(self.mass_drift, abs(sum(balance)) / (max(map(abs, balance)) or 1.0))
         self._watch_pace(scheme, time, height)
         if height < EXTINCT:
             self.resolved_until = time if self.resolved else self.resolved_until
+            self.time, self.is_narrow = time, False
+            self.extinct_time = self.extinct_time or (time if self.lowest else None)
             return
         self._watch_resolution(scheme, observation)
         self._watch_walls(scheme, observation)
-        floor = -_NEGATIVE * height * scheme.model.equilibrium.max()
-        if self.negative_time is None and row["f_min"] < floor:
+        if row["f_min"] >= -_NOTICED * height * scheme.model.equilibrium.max():
+            self.negative_time = None
+        elif self.negative_time is None:
             self.negative_time = time
         if self.negative_rate is None and observation.numbers.get("least_tumbling", 1.0) < 0:
             where = (
@@ -88,43 +94,35 @@ class Trust:
         )
 
     def _watch_resolution(self, scheme: Scheme, observation: Observation) -> None:
+        """A narrow peak is excused while it has only ever spread, as one in initial data does."""
         row, least = observation.row, min(LEAST_PEAK_CELLS[scheme.order], *scheme.mesh.shape)
-        steep_front = scheme.model.forms_fronts and row["front_cells"] < _LEAST_FRONT_CELLS
-        self.rough_start &= steep_front
         coarse = [
             key
-            for name, (key, limit) in _TAILS.items()
-            if observation.numbers.get(name, 0.0) > limit * row["rho_max"]
+            for tail, (key, limit) in _TAILS.items()
+            if observation.numbers.get(tail, 0.0) > limit * row["rho_max"]
         ]
         if scheme.model.quadrature_error > _NOTICED:
             coarse.append("grid.velocities")
-        turning = scheme.turning_error and scheme.turning_error * self._streaming(
-            scheme, observation
-        )
-        if turning > _NOTICED_AT_FIRST_ORDER:
-            coarse.append("grid.angles")
-        narrow_peak = row["peak_cells"] < least or row["grad_s_max"] > scheme.steepest_sensed
-        if narrow_peak or (steep_front and not self.rough_start):
+        self.lowest = min(self.lowest or math.inf, row["rho_max"])
+        self.is_narrow = row["peak_cells"] < least
+        is_gathering = self.is_narrow and row["rho_max"] > _RISE * self.lowest
+        if is_gathering or row["grad_s_max"] > scheme.steepest_sensed:
             coarse.append("grid.cells")
         for key in coarse:
-            self.too_coarse.setdefault(key, self.time)
+            self.too_coarse.setdefault(key, self.resolved_until if self.resolved else self.time)
         self.resolved &= not coarse
-        if self.resolved and not self.rough_start:
+        if self.resolved and not self.is_narrow:
             self.resolved_until = row["time"]
-
-    def _streaming(self, scheme: Scheme, observation: Observation) -> float:
-        """From 0 to 1: how far a free run has outgrown the narrowest that a peak has been."""
-        model, widths = scheme.model, [peak.half_width for peak in observation.peaks]
-        self.narrowest = min([self.narrowest or scheme.case.grid.extent, *widths])
-        run = -model.eps * model.v_max * math.expm1(-observation.row["time"] / model.eps**2)
-        return min(1.0, (run / (_FREE_RUN * self.narrowest)) ** 2)
 
     def _watch_walls(self, scheme: Scheme, observation: Observation) -> None:
         """Follow the second moment m that walls hold back: ε²/λ m'' + m' = 2 D ∮ ρ x·n."""
         mesh, model, row = scheme.mesh, scheme.model, observation.row
         at_wall, passed = observation.at_walls, row["time"] - self.time
         if self.free_space is None:
-            unbounded = not model.chemicals and model.growth == ZERO
+            grid = scheme.case.grid
+            is_vessel = any(x is not None for x in (grid.x, grid.y, grid.r, grid.inside))
+            is_papers = model.uses_potential or not scheme.case.beyond_the_paper
+            unbounded = is_papers and not (is_vessel or model.forms_fronts or scheme.case.boundary)
             self.free_space = unbounded and (row["time"] > 0 or at_wall < 0.1 * row["rho_max"])
         if not self.free_space or self.wall_time is not None:
             return
@@ -178,14 +176,13 @@ class Trust:
         self.time, self.rate_error = time, rate_error
         follow_climb(self.rise, time, height)
 
-    def attributes(self, scheme: Scheme, steepest: float, step_error: float) -> dict[str, Any]:
+    def attributes(
+        self, scheme: Scheme, steepest: float, rough: RoughError | None = None
+    ) -> dict[str, Any]:
         """What the store's root says about how far the run can be trusted."""
-        found: dict[str, Any] = {
-            "resolved": self.resolved and not self.rough_start,
-            "resolved_until": self.resolved_until,
-            "mass_drift": self.mass_drift,
-            "warnings": self._unresolved(scheme) + self._warnings(scheme, step_error),
-        }
+        found = resolution(scheme.model, self._signs(), self.time, rough)
+        found["mass_drift"] = self.mass_drift
+        found["warnings"] += self._warnings(scheme)
         if scheme.case.grid.refine == "none" or not scheme.model.can_blow_up or len(self.rise) < 8:
             return found
         estimate = extrapolate(self.rise, self.time)
@@ -211,24 +208,14 @@ class Trust:
             found["blow_up_place"] = (np.round(self.place, digits) + 0.0).tolist()
         return found
 
-    def _unresolved(self, scheme: Scheme) -> list[str]:
+    def _signs(self) -> dict[str, float]:
+        """The keys that seem too low, and since when."""
         since = dict(self.too_coarse)
-        if self.rough_start or not (self.resolved or since):  # format 1 did not name the key
+        if self.is_narrow or not (self.resolved or since):  # format 1 did not name the key
             since.setdefault("grid.cells", self.resolved_until)
-        mend = ', or set grid.refine = "graded" with time.scheme = "auto"'
-        if scheme.case.grid.refine == "graded":
-            mend = " and grid.max_cells"
-        causes = {
-            "grid.cells": "the cells are too wide for a peak or a front, so later values depend "
-            f"on the grid and a plateau may hide a blow-up. Raise grid.cells{mend}.",
-            "grid.velocities": "there are too few speeds to follow f, so later values depend on "
-            "their number. Raise grid.velocities.",
-            "grid.angles": "there are too few directions to follow f, so later values depend on "
-            "their number. Raise grid.angles.",
-        }
-        return [f"Unresolved after t = {time:.6g}: {causes[key]}" for key, time in since.items()]
+        return since
 
-    def _warnings(self, scheme: Scheme, step_error: float) -> list[str]:
+    def _warnings(self, scheme: Scheme) -> list[str]:
         case = scheme.case
         warnings = [self.slow] if self.slow and self.time < case.time.end else []
         if self.wall_time is not None:
@@ -254,12 +241,17 @@ class Trust:
         if self.negative_time is not None:
             finer = "grid.cells" if scheme.mesh.dimensions == 1 else "grid.cells or grid.angles"
             warnings.append(
-                f"f turned negative at t = {self.negative_time:.6g} (see f_min), which the true "
-                f"solution never does while every rate is positive. Raise {finer}."
+                f"f has been negative since t = {self.negative_time:.6g} (see f_min), which the "
+                f"true solution never is while every rate is positive. Raise {finer}."
             )
-        if step_error > _COARSE_STEP:
+        if self.extinct_time is not None and _may_grow_back(scheme.model):
             warnings.append(
-                f"time.step = {case.time.step} is too long to be accurate: one step changed ρ by "
-                f'{step_error:.1e} more or less than it should. Lower it, or use "auto".'
+                f"ρ fell below {EXTINCT:g} at t = {self.extinct_time:.6g}, and is taken to have "
+                "died out, though model.growth could bring back a trace of cells."
             )
         return warnings
+
+
+def _may_grow_back(model: Model) -> bool:
+    growth = replaced(model.explicit.get("model.growth", ZERO), {name("rho"): ZERO})
+    return bool(bounds_in_run(model.case, growth).high > 0)

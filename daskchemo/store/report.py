@@ -9,6 +9,7 @@ from typing import Any
 from . import fit_report
 
 _MOST_ROWS = 60
+_ESTIMATED = {"rho_max": "max ρ", "rho": "ρ in L¹", "blow_up_time": "the blow-up time"}
 _FORMULAS = ("tumbling", "bias", "growth", "rate", "diffusivity", "sensitivity")
 
 
@@ -65,6 +66,9 @@ def _run_lines(run: Mapping[str, Any]) -> list[str]:
             lines["outflow"] = f"{final['outflow']:.6g}"
     if final and "error" in run:
         lines |= _error_lines(run)
+    elif rough := run.get("estimated_error"):
+        errors = (f"{_ESTIMATED[name]} {_percent(error)}" for name, error in rough.items())
+        lines["error"] = f"roughly: {', '.join(errors)}"
     if "blow_up_time" in run:
         lines["blow-up"] = f"t = {_blow_up(run)}, extrapolated"
     if "blow_up_place" in run:
@@ -81,6 +85,15 @@ def with_error(run: Mapping[str, Any], name: str) -> str:
     if "error" not in run or run["error_time"] != final["time"]:
         return number(final.get(name))
     return f"{final[name]:.6g} ± {run['error'][name] * final[name]:.2g}"
+
+
+def _percent(error: float) -> str:
+    return "under 0.001%" if error < 1e-5 else f"{float(f'{100 * error:.2g}'):g}%"
+
+
+def _rough_error(run: Mapping[str, Any]) -> str | None:
+    errors = run.get("estimated_error")
+    return errors and _percent(max(errors.values()))
 
 
 def _error_lines(run: Mapping[str, Any]) -> dict[str, str]:
@@ -141,13 +154,23 @@ def _sweep_lines(sweep: Mapping[str, Any]) -> list[str]:
     rows = [
         [
             run["member"], *_named(axes, labels, run), run["status"],
-            run.get("final", {}).get("time"), with_error(run, "rho_max"),
+            run.get("final", {}).get("time"), with_error(run, "rho_max"), _rough_error(run),
             "throughout" if run.get("resolved") else run.get("resolved_until"),
             _blow_up(run), len(run.get("warnings", [])) or None,
         ]
         for labels, run in zip(product(*axes.values()), runs, strict=True)
     ]  # fmt: skip
-    header = ["member", *axes, "status", "time", "max ρ", "resolved", "blow-up", "warnings"]
+    header = [
+        "member",
+        *axes,
+        "status",
+        "time",
+        "max ρ",
+        "error",
+        "resolved",
+        "blow-up",
+        "warnings",
+    ]
     lines = [f"status     {sweep['status']}: {counts}", table(header, rows[:_MOST_ROWS])]
     if len(rows) > _MOST_ROWS:
         lines.append(f"… and {len(rows) - _MOST_ROWS} more; `daskchemo info --json` lists them all")

@@ -85,6 +85,8 @@ class Summary:
             errors = attributes.get("error", {})
             own |= {f"{name}_error": errors.get(name, np.nan) for name in (*_ERRORS, *words)}
             own |= dict.fromkeys(("accuracy_met", "error_time"), np.nan)
+        rough = attributes.get("estimated_error", {})
+        own |= {f"estimated_{name}_error": error for name, error in rough.items()}
         for name in own.keys() - self.numbers.keys():
             self.numbers[name] = np.full(self.member.shape, np.nan)
         known = {**own, **attributes, **{word: own[word] for word in words}}

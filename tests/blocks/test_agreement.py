@@ -86,14 +86,14 @@ def test_a_run_resumes_in_other_blocks(solve, fresh, monkeypatch, name):
 
 def test_a_doubling_run_spreads_out_as_it_grows(solve, monkeypatch):
     case, counts = CASES["doubling"], []
-    one = solve(case)
+    one = solve(case, estimate=False)
 
     def growing(self, scheme):
         counts.append({100: 1, 200: 2, 400: 5}[scheme.mesh.cells])
         return counts[-1]
 
     monkeypatch.setattr(Engine, "blocks_for", growing)
-    assert_close_run(one, solve(case))
+    assert_close_run(one, solve(case, estimate=False))
     assert set(counts) == {1, 2, 5}
 
 

@@ -127,7 +127,7 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
-def test_a_terminal_gets_a_bar_with_the_time_left(tmp_path):
+def test_a_terminal_gets_a_bar(tmp_path):
     pty = pytest.importorskip("pty")
     screen, terminal = pty.openpty()
     words = [sys.executable, "-m", "daskchemo", "run", *QUICK, "-o", tmp_path / "out.zarr"]
@@ -135,4 +135,4 @@ def test_a_terminal_gets_a_bar_with_the_time_left(tmp_path):
         words, stderr=terminal, stdout=subprocess.DEVNULL, env={"TERM": "xterm"}, check=True
     )
     with open(screen, "rb", buffering=0) as shown:
-        assert b"left" in shown.read(4000)
+        assert b"%" in shown.read(4000)

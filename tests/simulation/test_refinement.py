@@ -166,7 +166,7 @@ def test_warnings_for_walls_negative_f_and_long_steps(solve):
 
     assert warnings(small(cells=200)) == ""
     assert "the wall has changed" in warnings(small(mass=1, eps=0, end=1.0))
-    assert "too long" in warnings(small(mass=1, eps=0, end=0.1, step=0.05))
+    assert "lower time.step" in warnings(small(mass=1, eps=0, end=0.1, step=0.1, frames=1))
     top_hat = {"initial": lambda x: abs(x) < 0.3}
     assert "negative" in warnings(small(eps=1, end=0.1, mass=1, scheme="parity2"), **top_hat)
 

@@ -46,16 +46,16 @@ def test_too_few_angles(kernel):
     case = small(geometry="radial", kernel=kernel, eps=1, mass=17, end=1, cells=200, extent=2.5)
     (few, warning), (enough, none) = (said(case, **{"grid.angles": n}) for n in (6, 24))
     assert abs(last(few, "rho_max") / last(enough, "rho_max") - 1) > 0.01
-    assert ("Raise grid.angles" in warning, "Unresolved" in none) == (True, False)
+    assert ("Raise grid.angles" in warning, "directions" in none) == (True, False)
 
 
 @pytest.mark.parametrize(("eps", "end"), [(1, 1), (0.05, 0.05)])
 def test_too_few_angles_for_upwinding(eps, end):
     case = small(geometry="radial", scheme="parity1", eps=eps, mass=17, end=end, cells=400)
-    (few, warning), (enough, none) = (said(case, **{"grid.angles": n}) for n in (8, 32))
+    (few, warning), (enough, _) = (said(case, **{"grid.angles": n}) for n in (8, 32))
     matters = abs(last(few, "rho_max") / last(enough, "rho_max") - 1) > 0.04
-    assert (matters, "Raise grid.angles" in warning) == (eps == 1, eps == 1)
-    assert "Raise grid.angles" not in none
+    assert (matters, "grid.angles" in warning) == (eps == 1, eps == 1)
+    assert few.attrs["estimated_error"]["rho"] > 1.3 * enough.attrs["estimated_error"]["rho"]
 
 
 @pytest.mark.parametrize("eps", [0, 0.7])

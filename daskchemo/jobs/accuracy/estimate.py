@@ -174,13 +174,13 @@ class Estimate:
         velocity, time = own.get("velocities", 0.0) + own.get("angles", 0.0), own.get("time", 0.0)
         return {"space": max(0.0, 1 - velocity - time), "velocity": velocity, "time": time}
 
-    def last_accurate_time(self) -> float:
-        """The latest frame at which the fields meet the accuracy, or else the first."""
+    def last_accurate_time(self, accuracy: float = 0.0, otherwise: int = 1) -> float:
+        """The latest frame at which the fields meet an accuracy; `otherwise` that of this index."""
         times = [time for time in shared_times(self.runs) if time <= self.time]
         for time in times[:: -max(1, len(times) // 100)]:
-            if max(self.total(time)[name] for name in FIELDS) <= self.accuracy:
+            if max(self.total(time)[name] for name in FIELDS) <= (accuracy or self.accuracy):
                 return time
-        return times[min(1, len(times) - 1)]
+        return times[min(otherwise, len(times) - 1)]
 
 
 def _order(cells: np.ndarray, before: float, last: float) -> float:

@@ -5,6 +5,7 @@ from typing import Any
 
 from ...case import load_case
 from ...errors import InputError
+from ...simulation.assumptions import assumptions
 from ...simulation.record import Attributes
 from ...store import format as zarr
 from ...store.files import PRIVATE, Files
@@ -12,7 +13,7 @@ from ...store.reading import checked_group
 from ..amend import extend
 from ..cluster import Resources
 from ..difference import difference
-from ..new_runs import GIVEN, NewRun, write_new_run
+from ..new_runs import GIVEN, NO_ESTIMATE, NewRun, write_new_run
 from .budget import OutOfReach
 from .outcome import Outcome
 from .search import Search
@@ -80,7 +81,7 @@ class Trials:
             time = self.asked.time
             clocks.append({"end": time.end, "frames": time.stated_frames, "until": time.end})
         store.remove()
-        extra = {"earlier_clocks": clocks} if clocks else {}
+        extra = NO_ESTIMATE | ({"earlier_clocks": clocks} if clocks else {})
         write_new_run(store, NewRun.of(case, self.resources, extra), self.initial)
         self.files.write_and_sync({}, (f"{TRIALS}/{setting.name}/{key}" for key in store.walk()))
         return store
@@ -102,8 +103,10 @@ class Trials:
         keys = [key for key in chosen.walk() if key.startswith(wanted)]
         chosen.copy_to(files, keys)
         files.write_and_sync({}, keys)
-        own = {name: run[name] for name in ("accuracy", "asked")}
+        own = {name: run[name] for name in ("accuracy", "asked", "assumed") if name in run}
         self.result = root["attributes"] | own | verdict(self.search, obstacle)
+        self.result["warnings"] = assumptions(self.asked, run) + self.result.get("warnings", [])
+        self.result.pop("estimate", None)
         zarr.write_root(files, root | {"attributes": self.result})
         if files.memory:
             files.remove(TRIALS)

@@ -2,7 +2,10 @@
 
 import math
 
+from ...model import Model
 from ...simulation.record import Attributes
+from ...simulation.resolution import poles
+from ...simulation.rough_error import LIMIT
 from .estimate import Estimate
 from .outcome import BLOW_UP, FIELDS, MEASURE
 from .search import Search
@@ -32,6 +35,11 @@ def verdict(search: Search, obstacle: str) -> Attributes:
         errors[BLOW_UP] += finest.fit_spread
         found["blow_up_uncertainty"] = errors[BLOW_UP] * finest.attrs[BLOW_UP]
     obstacle = obstacle or _early_end(estimate, errors[estimate.targets[0]])
+    if not (obstacle or finest.attrs["resolved"]):
+        obstacle = _unresolved_on_the_way(estimate)
+        said = [text for text in finest.attrs["warnings"] if not text.startswith("Unresolved")]
+        overruled = {"resolved": True, "resolved_until": finest.attrs["final"]["time"]}
+        found |= {} if obstacle else overruled | {"warnings": said}
     reached = estimate.worst(errors)
     if finest.ending == "blown up" and finest.status != "stop_density":
         time, errors = (
@@ -46,6 +54,10 @@ def verdict(search: Search, obstacle: str) -> Attributes:
         n.removeprefix(MEASURE): x for n, x in own.items() if math.isfinite(values[n])
     }
     found |= {"error_time": time, "accuracy_met": not obstacle}
+    rough = (BLOW_UP,) if estimate.targets == (BLOW_UP,) else ("rho_max", "rho")
+    found["estimated_error"] = {name: found["error"][name] for name in rough}
+    if obstacle and reached > LIMIT and finest.attrs["resolved"]:
+        found |= {"resolved": False, "resolved_until": estimate.last_accurate_time(LIMIT, 0)}
     if obstacle:
         what = (
             "the blow-up time"
@@ -59,6 +71,22 @@ def verdict(search: Search, obstacle: str) -> Attributes:
             *finest.attrs["warnings"],
         ]
     return found
+
+
+def _unresolved_on_the_way(estimate: Estimate) -> str:
+    """Meshes that agree overrule a run's own doubts, unless they differ on how high a peak got."""
+    if poles(Model.of(estimate.finest.case)):
+        return "a formula has a pole"
+    if estimate.targets == (BLOW_UP,):
+        return ""
+    since = min(time for time in estimate.finest.frames if time > 0)
+    coarse, fine = (
+        run.diagnostic("rho_max")[run.diagnostic("time") >= since].max(initial=0.0)
+        for run in estimate.runs[-2:]
+    )
+    if abs(coarse - fine) <= 2 * LIMIT * fine:
+        return ""
+    return "the meshes agree at the end, but not on the height of an earlier peak"
 
 
 def _early_end(estimate: Estimate, error: float) -> str:

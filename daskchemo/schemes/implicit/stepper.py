@@ -195,7 +195,7 @@ class ImplicitScheme(Scheme):
             if change < (self.solve_error if count else self._allowed_at_first_pass()):
                 produced = self.growth.produced(density)
                 if self.system.growth and bounds(density)[1] < 1e-3 * NOTHING:  # it has died out
-                    density[:] = 1e-20 * NOTHING
+                    density[:] = 0.0
                 self.accept(density, f)
                 fields.density[:] = density
                 return f, produced

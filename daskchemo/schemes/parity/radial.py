@@ -85,7 +85,6 @@ class ParityRadial(RadialScheme):
         super().__init__(case, mesh, team)
         self.steepest_sensed = self.gradient_at_peclet_limit()
         model, angles = self.model, case.grid.angles
-        self.turning_error = 0.8 / angles
         self.disc = Disc(
             eps=model.eps,
             width=self.width,

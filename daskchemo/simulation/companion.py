@@ -1,0 +1,107 @@
+"""The run on half the cells, with longer steps, from which a finished run's rough error comes."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..blocks import Engine
+from ..case import Case, load_case
+from ..case.schema import Coarsening
+from ..errors import InputError
+from ..geometry import geometry_of
+from ..store.checkpoint import INPUT, Checkpoint
+from ..store.files import PRIVATE, Files
+from ..store.format import prepare, read_root
+from ..store.run_writer import create_run
+from .sources import save_moved_start
+from .stored_run import StoredRun
+
+COMPANION = f"{PRIVATE}/companion"
+_FRAMES = 8  # at most, at which the two runs are compared
+_STEP_COST = 3e5  # of any step, in the units of `Scheme.cost`
+_WORTH_SAVING = 1e10  # about ten seconds; a cheaper run's companion is just started again
+# On one axis a step on half the cells costs nearly as much. After this many steps, about a second,
+# the companion's are three times as long and not twice, so that it adds under a third.
+_MANY_STEPS = 1500
+_RUNAWAY = 100.0  # times the run's highest max ρ, at which a companion that refines is stopped
+
+
+@dataclass(frozen=True)
+class Companion:
+    case: Case
+    files: Files
+    most_steps: int  # a companion that needs more has lost its way, and is given up
+
+    @staticmethod
+    def of(files: Files, run: StoredRun, step_cost: float) -> "Companion":
+        """With its store, which is made unless an earlier attempt has left it."""
+        steps, has_f = run.attributes["steps"], Checkpoint(files, INPUT).has("distribution")
+        case = _coarser(run, has_f or Checkpoint(files, INPUT).has("f"))
+        is_saved = files.memory is None and steps * (step_cost + _STEP_COST) > _WORTH_SAVING
+        own = files / COMPANION if is_saved else Files.in_memory()
+        if not _holds(own, case):
+            own.remove()
+            prepare(own)
+            if case.reads_files:
+                save_moved_start(files, run.case, own, case)
+            create_run(own, case, {"status": "pending", "message": "", "estimate": False})
+            if is_saved:
+                files.write_and_sync({}, (f"{COMPANION}/{key}" for key in own.walk()))
+        return Companion(case, own, 200 + steps * (2 if case.fineness < 1 else 6))
+
+    def engine(self, own: Engine) -> Engine:
+        """That of its run, unless other workers could not reach its store."""
+        return Engine(own.threads, own.memory) if self.files.memory and own.distributed else own
+
+
+def ends_in_blow_up(attributes: dict[str, Any], case: Case) -> bool:
+    return "blow_up_time" in attributes and attributes["final"]["time"] < case.time.end
+
+
+def _coarser(run: StoredRun, keeps_velocities: bool) -> Case:
+    """Cells or fixed steps that are too few to halve are doubled instead."""
+    case, grid, time = run.case, run.case.grid, run.case.time
+    steps = run.attributes["steps"]
+    can_halve = grid.cells >= 2 * case.domain.least_cells and (time.step == "auto" or steps > 3)
+    cells = grid.cells // 2 if can_halve else 2 * grid.cells
+    stride = grid.cells / cells
+    if can_halve and len(case.domain.axes) == 1 and steps > _MANY_STEPS:
+        stride = 3.0
+    times = sorted(run.frames)[1:]
+    keys: dict[str, Any] = {
+        "grid.cells": case.domain.cells_key(cells),
+        "grid.max_cells": max(cells, case.cell_limit * cells // grid.cells),
+        "time.frames": times[:: -math.ceil(len(times) / min(_FRAMES, steps / 2))][::-1],
+        "time.step": "auto" if time.step == "auto" else time.step * grid.cells / cells,
+        "output.f": "none",
+    }
+    if not ends_in_blow_up(run.attributes, case):
+        highest = None if grid.refine == "none" else _RUNAWAY * run.heights[1].max()
+        keys |= {"time.end": max(times[-1], 1e-15), "time.stop_density": highest or None}
+    if case.kinetic and not keeps_velocities:
+        keys |= _fewer_velocities(case)
+    coarser = load_case(case.model_copy(update={"measures": {}}), keys)
+    return coarser.coarsened(Coarsening(grid.cells, stride, stride * time.end / time.frames))
+
+
+def _fewer_velocities(case: Case) -> dict[str, int]:
+    """Gauss nodes converge so fast that half of them would overstate the error; 3/4 do not."""
+    grid, in_plane = case.grid, len(case.domain.axes) > 1
+    is_spectral = grid.nodes == "gauss"
+    multiple = 2 if geometry_of(case).dimensions == 1 else 1
+    share_of_angles = 1 / 2 if case.time.scheme == "parity1" else 2 / 3
+
+    def fewer(count: int, share: float, multiple: int, least: int) -> int:
+        return max(least, multiple * math.floor(count * share / multiple))
+
+    return {
+        "grid.velocities": fewer(grid.velocities, 3 / 4 if is_spectral else 1 / 2, multiple, 2),
+        "grid.angles": fewer(grid.angles, share_of_angles, 4 if in_plane else 2, 4),
+    }
+
+
+def _holds(files: Files, case: Case) -> bool:
+    try:
+        return bool(read_root(files)["attributes"]["case"] == case.as_dict())
+    except InputError:
+        return False

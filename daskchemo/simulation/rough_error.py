@@ -1,0 +1,141 @@
+"""A run's rough error, by Richardson's rule from its gap to a companion run on other cells.
+
+The errors of two runs whose cells differ by a factor r, at order p, are e and rᵖ e. So e is the
+gap over |rᵖ - 1|. Two runs cannot show p. It is taken a little below the scheme's order while the
+gap is small, and as 1 once the gap is so large that the coarser run cannot be converging yet.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..compute.arrays import Array
+from ..model import Model
+from .companion import ends_in_blow_up
+from .stored_run import StoredRun, distances
+
+LIMIT = 0.05  # a run with a larger rough error is not called resolved
+_LIMIT_ON_THE_WAY = 0.1  # for its earlier frames, where a passing front may err more
+_CONVERGING = 0.06  # the gap at which the order is taken as halfway down to 1
+_SHORTFALL = 0.8  # of the orders above 1: rough data seldom reach the scheme's own
+_SWING = 0.03  # of max ρ, that counts as a rise or a fall
+Errors = dict[str, float]
+
+
+@dataclass
+class RoughError:
+    errors: Errors  # the root's `estimated_error`
+    worst: float = 0.0  # over all the fields, the compared frames and the highest max ρ
+    until: float | None = None  # the last good frame, if a later one is over the limit
+    excess: tuple[str, float, float] = ("", 0.0, 0.0)  # the worst quantity then, its time and error
+    is_chaotic: bool = False
+    varied: tuple[str, ...] = ()  # the keys in which the companion differed
+    chemicals: Errors = field(default_factory=dict)  # in L¹
+
+    @staticmethod
+    def unknown(until: float) -> "RoughError":
+        """For a run whose companion did not get as far."""
+        return RoughError({"rho_max": 1.0, "rho": 1.0}, 1.0, until)
+
+
+def rough_error(run: StoredRun, companion: StoredRun, order: int) -> RoughError:
+    pair, end = _Pair(run, companion, order), run.attributes["final"]["time"]
+    times = sorted(run.frames.keys() & companion.frames.keys() - {0.0})
+    by_time = {time: pair.at(time) for time in times}
+    good = 0.0
+    for time, errors in by_time.items():
+        if not max(errors.values()) <= LIMIT:
+            break
+        good = time
+    of_time = pair.of_blow_up_time() if "blow_up_time" in run.attributes else 0.0
+    if ends_in_blow_up(run.attributes, run.case):  # only its time is well conditioned
+        until, excess = good if of_time > LIMIT else None, ("blow_up_time", end, of_time)
+        return RoughError({"blow_up_time": of_time}, 1.0, until, excess)
+    if end not in by_time:
+        return RoughError.unknown(good)
+    last = dict(by_time[end])
+    found = RoughError({name: last.pop(name) for name in ("rho_max", "rho")}, chemicals=last)
+    counts = ("cells", "velocities", "angles")
+    ours, theirs = run.case.grid, companion.case.grid
+    found.varied = tuple(f"grid.{n}" for n in counts if getattr(ours, n) != getattr(theirs, n))
+    found.errors |= {"blow_up_time": of_time} if of_time else {}
+    heights = (one.heights[1][one.heights[0] >= times[0]].max() for one in (run, companion))
+    found.worst = max(pair.error(_gap(*heights)), *(max(e.values()) for e in by_time.values()))
+    for time in reversed(times):
+        name, error = max(by_time[time].items(), key=lambda item: item[1])
+        if error > (LIMIT if time == end else _LIMIT_ON_THE_WAY):
+            found.until, found.excess = good, (name, time, error)
+            found.is_chaotic = found.errors["rho"] > LIMIT and _look_chaotic(run, companion, good)
+            break
+    return found
+
+
+class _Pair:
+    def __init__(self, run: StoredRun, companion: StoredRun, order: int) -> None:
+        self.run, self.companion, self.order = run, companion, order
+        self.ratio = 1 / companion.case.fineness
+        solved = [word for word, one in run.case.chemicals.items() if one.given is None]
+        self.sizes = dict.fromkeys(solved, 0.0)  # the largest that each chemical has been, in L¹
+
+    def error(self, gap: float) -> float:
+        order = 1 + (self.order - 1) * _SHORTFALL / (1 + (gap / _CONVERGING) ** 2)
+        return min(1.0, gap / abs(self.ratio**order - 1))
+
+    def at(self, time: float) -> Errors:
+        """Ask in order of time. A chemical that has faded is judged by what it did to the cells."""
+        runs = (self.run, self.companion)[:: 1 if self.ratio > 1 else -1]
+        apart = distances(runs[0], runs[1], time, ["rho", *self.sizes])
+        found = {"rho_max": self._of_height(time)}
+        for word, (gap, size) in apart.items():
+            if word in self.sizes:
+                size = self.sizes[word] = max(size, self.sizes[word])
+            found[word] = self.error(min(1e6, gap / size) if size else float(gap > 0))
+        return found
+
+    def of_blow_up_time(self) -> float:
+        ours, theirs = self.run.attributes, self.companion.attributes
+        if "blow_up_time" not in theirs:  # it could not follow the peak as far
+            return float(ours["blow_up_uncertainty"] / ours["blow_up_time"])
+        return self.error(_gap(ours["blow_up_time"], theirs["blow_up_time"]))
+
+    def _of_height(self, time: float) -> float:
+        """max ρ is a cell's average, so it lies below the peak, which has an error of its own.
+
+        The two may have opposite signs. Only half of their cancellation is relied on.
+        """
+        (average, peak), (_, other) = self.run.peak(time), self.companion.peak(time)
+        own, hidden = self.error(_gap(peak, other)), _gap(peak, average)
+        if (peak > other) == (self.ratio > 1):
+            return min(1.0, own + hidden)
+        return max(abs(own - hidden), max(own, hidden) / 2)
+
+
+def _gap(ours: float, theirs: float) -> float:
+    return float(min(1e6, abs(theirs / ours - 1)) if ours > 0 else theirs > 0)
+
+
+def _look_chaotic(run: StoredRun, companion: StoredRun, since: float) -> bool:
+    """Whether both swing at uneven intervals about one level, with nothing to drive them."""
+    if Model.of(run.case).events.parts:
+        return False
+    levels = []
+    for times, heights in (run.heights, companion.heights):
+        later = times >= since
+        intervals = np.diff(_crests(times[later], heights[later]))
+        if len(intervals) < 4 or intervals.std() < 0.1 * intervals.mean():
+            return False
+        levels.append(float(np.trapezoid(heights[later], times[later])))
+    return _gap(*levels) < 0.2
+
+
+def _crests(times: Array, heights: Array) -> list[Any]:
+    """The times of the maxima, leaving out ripples."""
+    found, extreme, sign = [], 0, -1.0
+    for k, height in enumerate(heights):
+        if sign * (height - heights[extreme]) > 0:
+            extreme = k
+        elif abs(height - heights[extreme]) > _SWING * height:
+            found += [times[extreme]] * (sign > 0)
+            extreme, sign = k, -sign
+    return found
