@@ -9,7 +9,8 @@ import xarray as xr
 import daskchemo
 from daskchemo.jobs import machine, pools
 from daskchemo.jobs.accuracy import search
-from studies import calibration, references
+from studies import references
+from studies.calibration import smooth
 
 from ..helpers import assert_same_run, make_case, small
 
@@ -40,7 +41,7 @@ def test_from_a_poor_start(keys, peak, moment, accuracy):
 
 @pytest.mark.parametrize("seed", [0, 2, 5])
 def test_stated_errors_of_random_cases(seed):
-    found = calibration.measure(seed)
+    found = smooth.measure(seed)
     for name, true in found["true"].items():
         assert true <= found["accuracy"]
         assert true / 3 <= found["stated"][name] <= found["accuracy"]

@@ -1,22 +1,13 @@
-"""How well `--accuracy` knows its own error: python -m studies.calibration.
+"""Smooth random cases, run to an accuracy and then on a much finer grid."""
 
-Seeded random cases are run to an accuracy, and again on a much finer grid. Each result is kept,
-so the study continues where it stopped.
-"""
-
-import json
 import warnings
-from pathlib import Path
 from typing import Any
 
-import click
 import numpy as np
 
 import daskchemo
 from daskchemo.case import Case
 from daskchemo.geometry import geometry_of
-
-from .pages import rewrite
 
 QUANTITIES = {"rho_max": "max ρ", "rho": "ρ in L¹", "second_moment": "∫ρ\\|x\\|²"}
 GEOMETRIES = ("line", "line", "radial", "line", "radial", "line", "radial", "plane")
@@ -99,7 +90,9 @@ def measure(seed: int) -> dict[str, Any]:
         found = {"seed": seed, "accuracy": accuracy, "met": run.attrs["accuracy_met"]}
         if not found["met"]:
             return found
-        fine = daskchemo.run(much_finer(daskchemo.load_case(run.attrs["case"])), progress=False)
+        fine = daskchemo.run(
+            much_finer(daskchemo.load_case(run.attrs["case"])), progress=False, estimate=False
+        )
     ours, theirs = daskchemo.frame(run), daskchemo.frame(fine)
     mesh, finer = (geometry_of(case).stored(case, frame.variables) for frame in (ours, theirs))
     move = finer.averaged_onto if mesh.even else finer.remapped_onto
@@ -126,24 +119,3 @@ def table(results: list[dict[str, Any]]) -> str:
             f"| {np.median(ratios):.1f} |"
         )
     return "\n".join(lines)
-
-
-@click.command()
-@click.option("--cases", default=200, show_default=True)
-@click.option("--first", default=0, show_default=True, help="The first seed.")
-@click.option("--out", type=Path, default=Path("out/calibration"), show_default=True)
-@click.option("--docs", is_flag=True, help="Rewrite the table in docs/accuracy.md.")
-def main(cases: int, first: int, out: Path, docs: bool) -> None:
-    out.mkdir(parents=True, exist_ok=True)
-    results = []
-    for seed in range(first, first + cases):
-        if not (path := out / f"{seed}.json").exists():
-            path.write_text(json.dumps(measure(seed)))
-        results.append(json.loads(path.read_text()))
-    print(table(results))
-    if docs:
-        rewrite("accuracy.md", "calibration", table(results))
-
-
-if __name__ == "__main__":
-    main()

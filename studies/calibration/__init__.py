@@ -1,0 +1,1 @@
+"""How well runs know their own error, on seeded random cases: python -m studies.calibration."""
