@@ -4,7 +4,9 @@ import math
 
 import xarray as xr
 
+from ..case import load_case
 from ..errors import InputError
+from ..geometry import geometry_of
 
 
 def spike_length(eps: float) -> float:
@@ -31,6 +33,6 @@ def self_similar(frame: xr.Dataset) -> xr.DataArray:
 def _rescaled(frame: xr.Dataset, length: float) -> xr.DataArray:
     """In the plane the scaled axes are y1 and y2."""
     axes = [str(axis) for axis in frame.rho.dims]
-    scaled = frame.rho * length ** (1 if axes == ["x"] else 2)
+    scaled = frame.rho * length ** geometry_of(load_case(frame.attrs["case"])).dimensions
     names = dict(zip(axes, ["y"] if len(axes) == 1 else ["y1", "y2"], strict=True))
     return scaled.assign_coords({axis: frame[axis].values / length for axis in axes}).rename(names)

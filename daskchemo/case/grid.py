@@ -10,7 +10,7 @@ from .section import Section
 from .values import LEAST_CELLS, Count, Formula, Real, Word
 
 AXES = {"line": ("x",), "radial": ("r",), "sphere": ("r",), "plane": ("x", "y")}
-_SIDE_NAMES = {"x": ("left", "right"), "y": ("bottom", "top"), "r": ("inner", "outer")}
+_ENDS = {"x": ("left", "right"), "y": ("bottom", "top"), "r": ("inner", "outer")}
 Ends = Annotated[Any, PlainValidator(values.ends)]
 Cells = Annotated[Any, PlainValidator(values.cells)]
 
@@ -24,6 +24,7 @@ class Side(NamedTuple):
 
 
 RIM = Side("mask")
+SIDE_NAMES = (*(name for pair in _ENDS.values() for name in pair), RIM.name)
 
 
 class GridSection(Section):
@@ -94,7 +95,7 @@ class Domain(NamedTuple):
         ends = [
             Side(name, axis, bool(upper))
             for axis, letter in enumerate(self.axes)
-            for upper, name in enumerate(_SIDE_NAMES[letter])
+            for upper, name in enumerate(_ENDS[letter])
         ]
         return ends + [RIM] * self.masked
 

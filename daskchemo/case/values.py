@@ -193,6 +193,8 @@ def label(value: Any) -> str:
     text = "1" if is_number(value) and value == 1 else value
     if not (isinstance(text, str) and len(text) <= 40 and text.isprintable()):
         raise ValueError('use up to 40 characters in quotes, such as "mm"')
+    if set(text) & set("$\\[]"):
+        raise ValueError('use plain text with no $, \\ or square brackets, such as "µm"')
     return text.strip()
 
 

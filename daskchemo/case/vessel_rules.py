@@ -105,7 +105,7 @@ def sides(case: Case) -> Rules:
 
 
 def labels(case: Case) -> Rules:
-    known = ["length", "time", *case.densities, *case.chemicals, POTENTIAL]
+    known = ["length", "time", *case.densities, *case.chemicals, *case.measures, POTENTIAL]
     for name in case.units.keys() - set(known):
         yield (
             True,

@@ -10,7 +10,7 @@ import numpy as np
 from .. import views
 from ..views.profiles import peak_of
 from ..views.reader import RunReader
-from ..views.style import VERMILION, styled, titled
+from ..views.style import VERMILION, shape_of, styled, titled
 from ..views.sweep_reader import SweepReader
 from ..views.sweeps import MOST_MAPS, mapped_members, member_map, member_profiles
 from ..views.thinning import LOG_DECADES, NoLogScaleError, Span
@@ -88,13 +88,14 @@ def run_tabs(run: RunReader) -> dict[str, Tab]:
         tabs["Mesh"] = Tab([mesh], "time " * (run.case.grid.refine != "none") + "span" * run.planar)
     tabs["Space–time"] = Tab([Plot(lambda c: views.space_time(run, log=c.log))], "log", log=True)
     tabs["max ρ"] = Tab([Plot(partial(_peak_history, run))], "log", log=True)
-    changes = run.info["case"]["model"].get("growth") or run.case.grid.edge == "open"
+    model = run.case.model
+    changes = model.growth or model.source or run.case.boundary or run.case.grid.edge == "open"
     mass = [Plot(lambda _: views.mass_history(run))] * bool(changes)
     tabs["Mass error"] = Tab([*mass, Plot(lambda _: views.mass_error(run))])
     tabs |= _named_tabs("Measures", list(run.case.measures), partial(_measure, run), 4, "")
     if run.holds("f"):
         tabs["Velocities"] = _velocities(run)
-    if not (run.chemicals or run.planar):
+    if not (run.chemicals or run.planar or run.case.boundary):
         spike = [Plot(lambda c: views.spike_scaled(run, c.time))] * run.case.kinetic
         tabs["Rescaled"] = Tab([*spike, Plot(lambda c: views.self_similar(run, c.time))], "time")
     return tabs | case
@@ -153,17 +154,16 @@ def _chemical(run: RunReader, name: str, settings: Settings) -> Any:
 def _point(run: RunReader, settings: Settings, usual: Sequence[float]) -> Any:
     """The chosen place, filled in from the usual one and kept in the domain."""
     place = [u if p is None else p for p, u in zip(settings.place, usual, strict=True)]
-    return np.clip(place, -run.case.grid.extent, run.case.grid.extent)
+    return np.clip(place, *np.array(run.case.domain.ends).T)
 
 
 def _ends(run: RunReader, settings: Settings) -> Any:
     """Where the line through the chosen place, or the peak, meets the walls."""
-    extent, angle = run.case.grid.extent, np.radians(settings.angle)
-    point = _point(run, settings, peak_of(run.frame(settings.time))) * (1 - 1e-9)
+    ends, angle = np.array(run.case.domain.ends), np.radians(settings.angle)
+    point = _point(run, settings, peak_of(run.frame(settings.time)))
+    point += 1e-9 * (ends.mean(axis=1) - point)
     step = np.round([np.cos(angle), np.sin(angle)], 12)
-    walls = np.sort(
-        [(np.array([-extent, extent]) - p) / s for p, s in zip(point, step, strict=True) if s]
-    )
+    walls = np.sort([(own - p) / s for own, p, s in zip(ends, point, step, strict=True) if s])
     return point + np.outer([walls[:, 0].max(), walls[:, 1].min()], step)
 
 
@@ -182,7 +182,7 @@ def _marked(run: RunReader, settings: Settings, kind: Any, points: Any) -> Any:
     axes = below.kdims if kind is hv.Curve else [below.kdims]
     size: dict[str, Any] = {"line_width": 2} if kind is hv.Curve else {"size": 10}
     mark = styled(kind(points, *axes), color=VERMILION, framewise=True, **size)
-    return titled(below * mark, run.time_label(run.frame(settings.time).time), 1.0)
+    return titled(below * mark, run.time_label(run.frame(settings.time).time), shape_of(below))
 
 
 def _velocities(run: RunReader) -> Tab:

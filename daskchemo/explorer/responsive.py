@@ -44,8 +44,10 @@ figure.timer = setTimeout(() => {
   }
 
   // Limit the longer side of a map, or lift the limit that makes the other one too short.
-  const extra = figure.inner_width - figure.inner_height
-  if (square && Math.abs(extra) > 2 && figure.inner_width > 0 && figure.inner_height > 0) {
+  const wide = figure.inner_width - figure.inner_height / shape
+  const extra = wide > 0 ? wide : wide * shape
+  const off = Math.abs(wide) * Math.min(1, shape)  // along the shorter side
+  if (shape && off > 2 && figure.inner_width > 0 && figure.inner_height > 0) {
     const [long, short] = extra > 0 ? ["width", "height"] : ["height", "width"]
     const limit = figure[`max_${short}`]
     const limited = limit != null && figure[`outer_${short}`] >= limit - 1
@@ -82,22 +84,23 @@ def layers_of(view: Any) -> list[Any]:
 
 
 def responsive(view: Any, *hooks: Any) -> Any:
-    """Make a view fill its place in the grid; a map to scale becomes the largest square that fits.
+    """Make a view fill its place in the grid; a map to scale becomes the largest one that fits.
 
     holoviews then leaves the axes alone from frame to frame. `hooks` run after each frame.
     """
-    square = "frame_width" in options_of(view, "bokeh")
+    sizes = options_of(view, "bokeh")
+    shape = sizes["frame_height"] / sizes["frame_width"] if "frame_width" in sizes else 0
 
     def fit_in_browser(plot: Any, view: Any) -> None:
         if "fit" not in plot.handles:
             figure = plot.state
-            arguments = {"figure": figure, "square": square, "narrow_window": _NARROW}
+            arguments = {"figure": figure, "shape": shape, "narrow_window": _NARROW}
             plot.handles["fit"] = fit = CustomJS(args=arguments, code=_FIT)
             figure.js_on_change("inner_width", fit)
             figure.js_on_change("inner_height", fit)
             figure.title.js_on_change("text", fit)
             for tool in figure.select(BoxZoomTool):
-                tool.match_aspect = square
+                tool.match_aspect = bool(shape)
 
     for part in view.traverse(lambda part: part):
         options = {key: one for key, one in options_of(part, "bokeh").items() if key not in _SIZES}

@@ -79,9 +79,13 @@ def _averaged(run: Run, fields: xr.Dataset, edges: dict[str, Array]) -> xr.Datas
     mesh, axes = geometry_of(run.case).stored(run.case, edges), list(run.axes)
     own = mesh.stored(run.case, {name: fields[name].values for name in edges})
     spatial = [name for name, one in fields.data_vars.items() if {*axes} <= {*one.dims}]
+    source, is_masked = fields[spatial], run.case.domain.masked
+    if is_masked:  # what is averaged is then each field times the open share of its cell
+        share = fields["volume"] / xr.DataArray(own.volumes, dims=axes)
+        source = (source.fillna(0.0) * share).assign(volume=share)
     moved = xr.apply_ufunc(
         partial(own.averaged_onto, mesh),
-        fields[spatial].chunk(dict.fromkeys(fields[spatial].dims, -1) | {"time": 1}),
+        source.chunk(dict.fromkeys(source.dims, -1) | {"time": 1}),
         input_core_dims=[axes],
         output_core_dims=[axes],
         exclude_dims={*axes},
@@ -89,6 +93,10 @@ def _averaged(run: Run, fields: xr.Dataset, edges: dict[str, Array]) -> xr.Datas
         output_dtypes=[float],
         dask_gufunc_kwargs={"output_sizes": dict(zip(axes, mesh.shape, strict=True))},
     )
+    if is_masked:
+        share = moved["volume"]
+        volume = share * xr.DataArray(mesh.volumes, dims=axes)
+        moved = (moved / share.where(share > 0)).assign(volume=volume)
     for name in spatial:
         moved[name] = moved[name].transpose(*fields[name].dims)
         moved[name].attrs = fields[name].attrs | {"comment": _MOVED}

@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import geometry_of
+from ..store.units import units_of
 from ..views.labels import field_label, for_matplotlib, plain, setting
-from ..views.style import BLUE, COLOUR_MAP
+from ..views.style import BLUE, COLOUR_MAP, FLAT, WALL
 from ..views.thinning import Span, fitted, peak_window, raster, spaced, spans, trace, value_range
 from ..views.ticks import label_log_axis
 from .encoding import encode
@@ -30,7 +31,12 @@ class _Track:
     def __init__(self, run: Run, field: str, label: str) -> None:
         self.run, self.field, self.label, self.times = run, field, label, run.times
         self.axes, self.edge_names = run.axes, geometry_of(run.case).edge_names
+        self.is_a_vessel = run.case.domain.masked or bool(run.case.boundary)
         self.places = [(group, row) for group in run.fields for row in range(group.sizes["time"])]
+
+    def labelled(self, name: str, label: str = "") -> str:
+        unit = units_of(self.run.attributes["case"]).get(name)
+        return (label or name) + f" ({unit})" * bool(unit)
 
     def frame(self, index: int) -> tuple[list[Array], Array]:
         group, row = self.places[index]
@@ -109,9 +115,11 @@ def _survey(tracks: list[_Track], times: Array, log: bool | None) -> tuple[bool,
     for track in tracks:
         for index in sorted(set(map(track.latest, times))):
             edges, values = track.frame(index)
-            ranges.append((values.min(), values.max()))
+            ranges.append((np.nanmin(values), np.nanmax(values)))
             domains.append([along[[0, -1]] for along in edges])
-            peaks.append(peak_window(edges, values) if is_density else domains[-1])
+            peaks.append(
+                peak_window(edges, values) if is_density and not track.is_a_vessel else domains[-1]
+            )
     values = np.array(ranges)
     if log is None:
         log = is_density and bool(values[:, 1].max() > 100 * values[:, 1].min() > 0)
@@ -133,9 +141,10 @@ def _pictures(
     canvas = FigureCanvasAgg(figure)
     show = (_maps if len(window) == 2 else _curves)(figure, tracks, log, limits, window)
     clock = figure.suptitle("t", x=0.02, horizontalalignment="left", size="medium")
+    unit = units_of(tracks[0].run.attributes["case"]).get("time", "")
     for count, time in enumerate([times[-1], *times]):  # the last has the longest captions
         alone = tracks[0].caption(time) * (len(tracks) == 1)
-        words = ", ".join(filter(None, [f"t = {time:.7g}", alone]))
+        words = ", ".join(filter(None, [f"t = {time:.7g} {unit}".rstrip(), alone]))
         clock.set_text(for_matplotlib("\n".join(filter(None, [title, words]))))
         show(time)
         canvas.draw()
@@ -146,12 +155,17 @@ def _pictures(
             figure.set_layout_engine("none")
 
 
+def _quantity(track: _Track) -> str:
+    return track.labelled(track.field, field_label(track.field))
+
+
 def _curves(figure: Any, tracks: list[_Track], log: bool, limits: Span, window: list[Span]) -> Any:
     several = len(tracks) > 1
     figure.set_size_inches(10 if several else 8, 4.5)
     axes, (low, top) = figure.add_subplot(), limits
     names = " or ".join(sorted({track.axes[0] for track in tracks}, reverse=True))
-    axes.set(xlabel=names, ylabel=field_label(tracks[0].field), yscale="log" if log else "linear")
+    axes.set(xlabel=tracks[0].labelled(tracks[0].axes[0], names), ylabel=_quantity(tracks[0]))
+    axes.set(yscale="log" if log else "linear")
     label_log_axis(axes.yaxis)
     axes.set(xlim=window[0], ylim=(low, 2 * top if log else top + (top - low) / 20))
     shades = colormaps[COLOUR_MAP](np.linspace(0, 0.9, len(tracks))) if several else [BLUE]
@@ -176,15 +190,23 @@ def _curves(figure: Any, tracks: list[_Track], log: bool, limits: Span, window: 
 def _maps(figure: Any, tracks: list[_Track], log: bool, limits: Span, window: list[Span]) -> Any:
     columns = 2 if len(tracks) == 4 else min(3, len(tracks))
     rows, side = -(-len(tracks) // columns), 5 if len(tracks) == 1 else 3.5
-    figure.set_size_inches(side * columns + 1, side * rows + 0.5 * (len(tracks) > 1))
+    shape = float(np.ptp(window[1]) / np.ptp(window[0]))
+    width, place = side * min(shape**-0.5, 1.6, 1.4 / shape), "bottom" if shape < FLAT else "right"
+    height = side if shape == 1 else width * shape + 1.2
+    figure.set_size_inches(
+        max(width, 2) * columns + 1, height * rows + 0.5 * (len(tracks) > 1) + (place == "bottom")
+    )
     figure.set_layout_engine("compressed")
     scale, images = (colors.LogNorm if log else colors.Normalize)(*limits), []
     for n in range(len(tracks)):
-        axes = figure.add_subplot(rows, columns, n + 1, xlabel="x", ylabel="y")
+        axes = figure.add_subplot(
+            rows, columns, n + 1, facecolor=WALL if tracks[n].run.case.domain.masked else "white"
+        )
+        axes.set(xlabel=tracks[n].labelled("x"), ylabel=tracks[n].labelled("y"))
         images.append(axes.imshow([[limits[1]]], COLOUR_MAP, scale, origin="lower"))
         axes.set(xlim=window[0], ylim=window[1])
-    bar = figure.colorbar(images[0], ax=figure.axes, label=field_label(tracks[0].field))
-    label_log_axis(bar.ax.yaxis)
+    bar = figure.colorbar(images[0], ax=figure.axes, label=_quantity(tracks[0]), location=place)
+    label_log_axis(bar.ax.xaxis if place == "bottom" else bar.ax.yaxis)
 
     def show(time: float) -> None:
         for track, image in zip(tracks, images, strict=True):

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
+from ..store.units import units_of
 from .source import Run, Source, cells_of, free_name, read, results, slabs
 
 Columns = dict[str, xr.Variable]
@@ -29,7 +30,9 @@ def write(source: Source, path: Path, table: str = "fields") -> None:
         raise InputError(_NOTHING.get(table, "no member has a frame to export at this time"))
     swept = [f"swept_{key}" if key in measured else key for key in source.axes]
     number, title, case = (free_name(n, [*swept, *measured]) for n in ("run", "title", "case_json"))
-    header = [number, *swept, *measured, title, case]
+    units = units_of(source.attributes["case"])
+    labels = [_labelled(name, units.get(name)) for name in measured]
+    header = [number, *swept, *labels, title, case]
     # A spreadsheet takes text for UTF-8 only after a byte-order mark.
     with path.open("w", encoding="utf-8" if ascii_only else "utf-8-sig", newline="") as file:
         file.write(",".join(header) + "\n")
@@ -42,6 +45,11 @@ def write(source: Source, path: Path, table: str = "fields") -> None:
                     file.write(f"{start}{rows[0]}{end}{note}\n")
                     file.writelines(f"{start}{row}{end}\n" for row in rows[1:])
                     note = ""
+
+
+def _labelled(name: str, unit: str | None) -> str:
+    label = f"{name} [{unit}]" if unit else name
+    return quoted(label) if set(label) & set(',;"') else label
 
 
 def quoted(text: str) -> str:

@@ -16,6 +16,7 @@ from .result import Result
 from .snapshot import Snapshot, StoredArray
 from .summary import open_summary
 from .sweep_writer import member, member_root
+from .units import units_of
 
 
 class _OnDemand(BackendArray):
@@ -37,10 +38,10 @@ def _in_dask(array: StoredArray, name: str) -> Any:
     return da.Array(graph, name, tuple((size,) for size in array.shape), meta=meta)
 
 
-def _dataset(arrays: dict[str, StoredArray], chunked: bool) -> xr.Dataset:
+def _dataset(snapshot: Snapshot, path: str, chunked: bool) -> xr.Dataset:
     """Each Dask array gets a unique name, since Dask takes arrays of one name to be equal."""
-    variables = {}
-    for name, array in sorted(arrays.items()):
+    variables, units = {}, units_of(snapshot.root["attributes"]["case"])
+    for name, array in sorted(snapshot.groups[path].items()):
         values: Any
         if array.dims == (name,):
             values = array[...]
@@ -49,6 +50,8 @@ def _dataset(arrays: dict[str, StoredArray], chunked: bool) -> xr.Dataset:
         else:
             values = indexing.LazilyIndexedArray(_OnDemand(array))
         variables[name] = xr.Variable(array.dims, values, dict(array.attrs))
+        if name in units:
+            variables[name].attrs["units"] = units[name]
     return xr.Dataset(variables)
 
 
@@ -59,7 +62,7 @@ def checked_group(files: Files) -> Snapshot:
 
 def lazy_group(snapshot: Snapshot, path: str) -> xr.Dataset:
     """One group of a commit, read on demand with no Dask in between."""
-    return _dataset(snapshot.groups[path], chunked=False)
+    return _dataset(snapshot, path, chunked=False)
 
 
 def open_group(files: Files, path: str) -> xr.Dataset:
@@ -78,7 +81,7 @@ def _groups(files: Files, root: Node) -> dict[str, xr.Dataset]:
     groups["/"].encoding["files"] = files
     snapshot = (open_summary if attributes["kind"] == "sweep" else Snapshot)(files, root)
     for path in sorted(snapshot.groups, key=lambda path: (len(path), path)):
-        groups[f"/{path}"] = _dataset(snapshot.groups[path], chunked=True)
+        groups[f"/{path}"] = _dataset(snapshot, path, chunked=True)
     for index in range(attributes.get("members", 0)):
         for path, dataset in _groups(member(files, index), member_root(files, index)).items():
             groups[f"/members/{index}{path}".rstrip("/")] = dataset

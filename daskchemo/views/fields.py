@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import holoviews as hv
 import numpy as np
 
 from ..errors import InputError
@@ -90,6 +89,9 @@ def mesh(run: Any, time: float | None = None, *, window: Any = None) -> Any:
         return plane.grid_lines(reader, time, window)
     time, (edges,), _ = reader.frame(time)
     (window,) = spans(edges[[0, -1]] if window is None else window, 1)
-    axes = hv.Dimension(reader.axes[0], range=window), ("width", "cell width")
+    axes = (
+        reader.dimension(reader.axes[0], range=window),
+        reader.dimension("width", "cell width", like="edges"),
+    )
     points = trace(edges, np.diff(edges), window)
     return curve(reader, time, points, axes, log=True, title=f"{len(edges) - 1} cells, ")

@@ -13,8 +13,11 @@ from .reader import RunReader
 from .style import BLACK, ORANGE, VERMILION, line, styled, titled
 from .thinning import extreme_indices, spaced
 
-TIME, PEAK = ("t", "time t"), ("rho_max", "max ρ")
 _MOST_MARKS = 60
+
+
+def peak_axes(reader: RunReader) -> tuple[Any, Any]:
+    return reader.time_axis, reader.dimension("rho_max", "max ρ")
 
 
 def peak_history(run: Any, *, log: bool = True, label: str | None = None) -> Any:
@@ -22,25 +25,28 @@ def peak_history(run: Any, *, log: bool = True, label: str | None = None) -> Any
     reader = RunReader.of(run)
     time, peak, cells = reader.diagnostics("time", "rho_max", "cells")
     info, identity, kept = reader.info, reader.identity(), extreme_indices(peak, 0, len(peak))
+    axes = peak_axes(reader)
     trusted = int(np.searchsorted(time, info["resolved_until"], "right"))
     early, late = (
         np.union1d(part, [max(0, trusted - 1)])
         for part in np.split(kept, [np.searchsorted(kept, trusted)])
     )
-    main = hv.Curve((time[early], peak[early]), TIME, PEAK, **origin_keywords(identity, "resolved"))
+    if log and (peak > 0).any():  # an empty start
+        early, late = early[peak[early] > 0], late[peak[late] > 0]
+    main = hv.Curve((time[early], peak[early]), *axes, **origin_keywords(identity, "resolved"))
     layers = [line(main)]
     if not info["resolved"]:
-        rest = hv.Curve((time[late], peak[late]), TIME, PEAK, label="unresolved", group="Mark")
+        rest = hv.Curve((time[late], peak[late]), *axes, label="unresolved", group="Mark")
         layers.append(line(rest, VERMILION, "dotted"))
     if len(changes := np.flatnonzero(np.diff(cells))):
         changes = changes[spaced(len(changes), _MOST_MARKS)]
-        marks = hv.Scatter((time[changes], peak[changes]), TIME, PEAK, label="mesh changed")
+        marks = hv.Scatter((time[changes], peak[changes]), *axes, label="mesh changed")
         layers.append(styled(marks, size=5, color=ORANGE))
     if "blow_up_time" in info:
         words = f"blow-up {info['blow_up_time']:.5g} ± {info['blow_up_uncertainty']:.1g}"
         upright = ([info["blow_up_time"]] * 2, [peak.min(), peak.max()])
         mark = hv.Curve(
-            upright, TIME, PEAK, group="Mark", **origin_keywords(identity, words, "", f": {words}")
+            upright, *axes, group="Mark", **origin_keywords(identity, words, "", f": {words}")
         )
         layers.append(line(mark, BLACK, "dashed", hover=False))
     view = relabelling_layers(titled(hv.Overlay(layers), "", logy=log, padding=0.03))
@@ -72,11 +78,11 @@ def measure(run: Any, name: str | None = None, *, label: str | None = None) -> A
 def mass_error(run: Any) -> Any:
     """The mass that is not accounted for, over the largest mass so far.
 
-    It is mass + outflow − produced − the first mass, so neither growth nor an open edge counts.
+    It is mass + outflow − produced − the first mass, so neither growth nor an open side counts.
     """
     reader = RunReader.of(run)
     time, mass, outflow, produced = reader.diagnostics("time", "mass", "outflow", "produced")
-    error = (mass + outflow - produced - mass[0]) / np.maximum.accumulate(mass)
+    error = (mass + outflow - produced - mass[0]) / np.maximum.accumulate(np.maximum(mass, 1e-300))
     size = 1.2 * max(float(np.abs(error).max()), 1e-16)
     axis = hv.Dimension(("error", "relative error in mass"), range=(-size, size))
     return _series(reader, time, error, axis, yformatter="%.1e")
@@ -88,6 +94,9 @@ def _series(reader: RunReader, time: Array, values: Array, axis: Any, **options:
         filter(None, [plain(reader.case.title), setting("eps", reader.case.model.eps)])
     )
     element = hv.Curve(
-        (time[kept], values[kept]), TIME, axis, **origin_keywords(reader.identity(), name)
+        (time[kept], values[kept]),
+        reader.time_axis,
+        axis,
+        **origin_keywords(reader.identity(), name),
     )
     return titled(line(element), "", **options)

@@ -33,15 +33,15 @@ def space_time(run: Any, *, log: bool | None = None, field: str = "rho") -> Any:
     times, rows = reader.times[shown], []
     for time in times:
         frame = reader.frame(time, field)
-        along_x = frame.values.max(axis=1) if reader.planar else frame.values
+        along_x = np.fmax.reduce(frame.values, axis=1) if reader.planar else frame.values
         rows.append(bin_maxima(frame.edges[:1], along_x, [edges]))
     values = np.array(rows)
     last = times[-1] or reader.case.time.end / reader.case.time.frames
     label = field_label(field) + ", largest over y" * reader.planar
     cells = hv.QuadMesh(
         (edges, np.r_[times[0], centres(times), last], values),
-        [reader.axes[0], ("t", "time t")],
-        (field, label),
+        [reader.dimension(reader.axes[0]), reader.time_axis],
+        reader.dimension(field, label),
     )
     title = f"{len(shown)} of {len(reader.times)} frames" if len(shown) < len(reader.times) else ""
     if not reader.info["resolved"]:
@@ -52,7 +52,7 @@ def space_time(run: Any, *, log: bool | None = None, field: str = "rho") -> Any:
 def disc(
     run: Any, time: float | None = None, *, log: bool = False, radius: float | None = None
 ) -> Any:
-    """A radial run's density in the plane, out to `radius` or around the peak."""
+    """A radial run's density in the plane, or a sphere's section, to `radius` or near the peak."""
     reader = RunReader.of(run)
     if reader.axes != ("r",):
         raise InputError("disc is for radial runs; use density")
@@ -60,8 +60,11 @@ def disc(
     radius = radius or peak_window(edges, density, log)[0][1]
     rings = np.linspace(0, min(radius, edges[0][-1]), _PIXELS)
     values = bin_maxima(edges, density, [rings])
+    values[centres(rings) < edges[0][0]] = np.nan
     limits = value_range(values, log)
     axis = np.linspace(-radius, radius, _PIXELS)
     ring = np.searchsorted(rings, np.hypot(*np.meshgrid(axis, axis)), "right") - 1
-    image = hv.Image((axis, axis, np.r_[values, np.nan][ring]), ["x", "y"], ("rho", "density ρ"))
+    axes = [reader.dimension(name, like="r") for name in "xy"]
+    density = reader.dimension("rho", field_label("rho"))
+    image = hv.Image((axis, axis, np.r_[values, np.nan][ring]), axes, density)
     return colour_mapped(image, reader.time_label(time), shape=1.0, logz=log, clim=limits)

@@ -90,16 +90,19 @@ def _last(frames: Any) -> Any:
     return frames.last
 
 
-def _add_colour_bar(axes: Any, paper: Options) -> None:
+def _add_colour_bar(axes: Any, paper: Options, is_below: bool) -> None:
     maps = [part for part in (*axes.images, *axes.collections) if part.get_array() is not None]
     for cells in maps:
         if isinstance(cells.norm, LogNorm) and cells.norm.vmin:  # it would leave a hole at each 0
             cells.set_array(np.maximum(cells.get_array(), cells.norm.vmin / 10))
     if paper.get("colorbar") and maps:
-        bar = axes.figure.colorbar(maps[0], cax=axes.inset_axes([1.03, 0, 0.04, 1]))
+        place: Any = {"cax": axes.inset_axes([1.03, 0, 0.04, 1])} if not is_below else {}
+        if is_below:
+            place = {"ax": axes, "location": "bottom", "aspect": 40, "shrink": 0.6, "fraction": 0.1}
+        bar = axes.figure.colorbar(maps[0], **place)
         bar.set_label(paper.get("clabel", ""), size=axes.xaxis.label.get_size())
         bar.ax.tick_params(labelsize=axes.xaxis.get_major_ticks()[0].label1.get_size())
-        label_log_axis(bar.ax.yaxis)
+        label_log_axis(bar.ax.xaxis if is_below else bar.ax.yaxis)
 
 
 def _draw(view: Any, axes: Any, usual: tuple[float, float] | None) -> tuple[float, float]:
@@ -117,7 +120,7 @@ def _draw(view: Any, axes: Any, usual: tuple[float, float] | None) -> tuple[floa
     for one in (axes, *twins):
         label_log_axis(one.xaxis)
         label_log_axis(one.yaxis)
-    _add_colour_bar(axes, paper)
+    _add_colour_bar(axes, paper, screen.get("colorbar_position") == "bottom")
 
     size, chosen = _size(screen, paper, usual)
     if isinstance(paper.get("aspect"), int | float):
@@ -146,6 +149,7 @@ def _size(
     if screen.get("frame_width") and not chosen:
         frame = (screen["frame_width"], screen.get("frame_height") or screen["frame_width"])
         width, height = np.divide(frame, _PER_INCH) * (0.8 if usual else 1) + _AROUND_A_MAP
+        height += 0.9 * (screen.get("colorbar_position") == "bottom")
     if inches := paper.get("fig_inches"):
         width, height = inches if np.ndim(inches) else (inches, inches * height / width)
     scale = paper.get("fig_size", 100) / 100

@@ -1,4 +1,7 @@
-"""Maps over x and y. Cells too small to show are merged by their largest value."""
+"""Maps over x and y. Cells too small to show are merged by their largest value.
+
+What lies outside a mask is grey.
+"""
 
 from typing import Any
 
@@ -7,8 +10,9 @@ import numpy as np
 
 from ..compute.arrays import Array
 from ..errors import InputError
+from ..geometry.outline import Outline
 from .reader import Frame, RunReader
-from .style import BLACK, colour_mapped, styled, titled
+from .style import BLACK, WALL, colour_mapped, styled, titled
 from .thinning import (
     Span,
     bin_maxima,
@@ -23,18 +27,21 @@ from .thinning import (
 )
 
 _PIXELS, _QUADS, _ARROWS, _LINES = 512, 400, 20, 130
+_FINER = 6  # pixels to a cell, at most, where there are walls to draw
 
 
 def window_of(reader: RunReader, time: float | None, window: Any, log: bool = False) -> list[Span]:
-    """The given window, or one around the peaks of ρ."""
+    """The given window; or the whole of a vessel; or one around the peaks of ρ."""
     if window is not None:
         return spans(window, 2)
     frame = reader.frame(time)
+    if reader.case.domain.masked or reader.case.boundary:
+        return list(reader.case.domain.ends)
     return peak_window(frame.edges, frame.values, log)
 
 
-def _axes(window: list[Span]) -> list[Any]:
-    return [hv.Dimension(name, range=span) for name, span in zip("xy", window, strict=True)]
+def _axes(reader: RunReader, window: list[Span]) -> list[Any]:
+    return [reader.dimension(name, range=span) for name, span in zip("xy", window, strict=True)]
 
 
 def _shape(window: list[Span]) -> float:
@@ -59,25 +66,45 @@ def field_map(
     from_zero: bool = True,
 ) -> Any:
     """A field between the true edges of its cells, or with `pixels` as an image of that size."""
-    if pixels is None and reader.case.grid.refine == "graded":
+    axes, shown, options = _axes(reader, window), reader.dimension(*quantity), {}
+    if pixels is None and reader.case.grid.refine == "graded" and not reader.outline:
         bins = [visible_edges(edges, _QUADS) for edges in _edges_within(frame, window)]
         values = bin_maxima(frame.edges, frame.values, bins)
-        element = hv.QuadMesh((*bins, values.T), _axes(window), [quantity])
+        element = hv.QuadMesh((*bins, values.T), axes, [shown])
     else:
         bins, values = raster(frame.edges, frame.values, window, pixels or _PIXELS)
+        if reader.outline:
+            bins, values = with_walls(reader.outline, bins, values, pixels or _PIXELS)
+            options["clipping_colors"] = {"NaN": WALL}
         image = values.T[::-1].astype(np.float32 if pixels and _fits_float32(values) else float)
         bounds = (bins[0][0], bins[1][0], bins[0][-1], bins[1][-1])
-        element = hv.Image(image, _axes(window), [quantity], bounds=bounds)
-    limits = value_range(values, log)
-    if not (from_zero or log) and np.ptp(values) > 1e-6 * np.abs(values).max():
+        element = hv.Image(image, axes, [shown], bounds=bounds)
+    limits, values = value_range(values, log), values[np.isfinite(values)]
+    if not (from_zero or log) and values.size and np.ptp(values) > 1e-6 * np.abs(values).max():
         limits = (float(values.min()), float(values.max()))
     title = f"{quantity[0]}, " * (quantity[0] in reader.chemicals) + reader.time_label(frame.time)
-    return colour_mapped(element, title, _shape(window), logz=log, clim=limits)
+    return colour_mapped(element, title, _shape(window), logz=log, clim=limits, **options)
+
+
+def with_walls(
+    outline: Outline, bins: list[Array], values: Array, pixels: int
+) -> tuple[list[Array], Array]:
+    """An image on finer pixels, with NaN in each that a wall touches, so that a thin one shows."""
+    for axis, edges in enumerate(list(bins)):
+        factor = max(1, min(_FINER, pixels // (len(edges) - 1)))
+        values = values.repeat(factor, axis)
+        bins[axis] = np.linspace(edges[0], edges[-1], values.shape[axis] + 1)
+    (left, right), (bottom, top) = (
+        (e[:-1] + 1e-6 * np.diff(e), e[1:] - 1e-6 * np.diff(e)) for e in bins
+    )
+    return bins, np.where(
+        outline.judge((left[:, None], right[:, None], bottom, top))[0], values, np.nan
+    )
 
 
 def _fits_float32(values: Array) -> bool:
     """Half the bytes will do for a page, unless hover would then read 0 or infinity."""
-    sizes = np.abs(values[values != 0])
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     return bool(((sizes > 1e-37) & (sizes < 1e37)).all())
 
 
@@ -96,16 +123,17 @@ def flux(
     size = across._replace(values=np.hypot(across.values, up.values))
     colours = field_map(reader, size, ("flux", "size of the flux"), window, False, pixels)
     inside = (np.clip(span, e[0], e[-1]) for span, e in zip(window, size.edges, strict=True))
-    places = [centres(np.linspace(low, high, _ARROWS + 1)) for low, high in inside]
+    spacing = np.sqrt(np.ptp(window, axis=1).prod()) / _ARROWS
+    places = [centres(np.linspace(a, b, max(2, round((b - a) / spacing)) + 1)) for a, b in inside]
     cells = np.ix_(*map(cell_at, size.edges, places))
-    vectors = (across.values[cells] + 1j * up.values[cells]).ravel()
+    vectors = np.nan_to_num(across.values[cells] + 1j * up.values[cells]).ravel()
     share = np.abs(vectors) / (np.abs(vectors).max() or 1.0)
-    lengths = np.where(share > 0.01, np.sqrt(share), np.nan) * np.ptp(window, axis=1).min()
-    vectors = np.exp(1j * np.angle(vectors)) * lengths / _ARROWS
+    lengths = np.where(share > 0.01, np.sqrt(share), np.nan) * spacing
+    vectors = np.exp(1j * np.angle(vectors)) * lengths
     tips = (places[0][:, None] + 1j * places[1]).ravel() + vectors / 2
     barb = 0.35 * np.exp(0.45j)
     strokes = [tips - vectors, tips, tips - barb * vectors, tips, tips - barb.conjugate() * vectors]
-    arrows = _polylines(np.array(strokes).T, window, "white", 1.0)
+    arrows = _polylines(np.array(strokes).T, _axes(reader, window), "white", 1.0)
     return titled(hv.Overlay([colours, arrows]), reader.time_label(size.time), _shape(window))
 
 
@@ -117,12 +145,12 @@ def grid_lines(reader: RunReader, time: float | None, window: Any) -> Any:
     uprights = x[::every, None] + 1j * y[[0, -1]]
     levels = x[[0, -1]] + 1j * y[::every, None]
     title = "{} × {} cells, ".format(*frame.values.shape) + f"1 line in {every}, " * (every > 1)
-    lines = _polylines(np.r_[uprights, levels], window, BLACK, 0.4)
+    lines = _polylines(np.r_[uprights, levels], _axes(reader, window), BLACK, 0.4)
     return titled(lines, title + reader.time_label(frame.time), _shape(window))
 
 
-def _polylines(points: Any, window: list[Span], colour: str, width: float) -> Any:
+def _polylines(points: Any, axes: list[Any], colour: str, width: float) -> Any:
     """One stroke for each row of points x + iy."""
     joined = np.c_[points, np.full(len(points), complex(np.nan, np.nan))].ravel()
-    path = hv.Curve((joined.real, joined.imag), *_axes(window), group="Strokes")
+    path = hv.Curve((joined.real, joined.imag), *axes, group="Strokes")
     return styled(path, color=colour, line_width=width, framewise=True, show_legend=False)

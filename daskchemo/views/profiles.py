@@ -31,13 +31,15 @@ def curve(
     """A labelled curve of one frame. `identity` may tell it from others of the same frame."""
     limits = value_range(points[1], log)
     scale: Any = {"range": (limits[0], 2 * limits[1])} if log else {"soft_range": (0, None)}
+    is_plain = isinstance(axes[1], tuple)
+    quantity = reader.dimension(*axes[1], **scale) if is_plain else axes[1].clone(**scale)
     title = title + reader.time_label(time)
     name = [plain(reader.case.title), setting("eps", reader.case.model.eps), title]
     note = ", UNRESOLVED" if reader.unresolved(time) else ""
     words = origin_keywords(
         reader.identity(t=time, **identity), ", ".join(filter(None, name)), title, note
     )
-    element = hv.Curve(points, axes[0], hv.Dimension(axes[1], **scale), **words)
+    element = hv.Curve(points, axes[0], quantity, **words)
     element = element.relabel(label) if label is not None else element
     return titled(line(element), title, logy=log, padding=(0, 0.05))
 
@@ -55,18 +57,18 @@ def profile(
     (edges,) = frame.edges
     if window is not None:
         (window,) = spans(window, 1)
-    elif field == "rho":
+    elif field == "rho" and not reader.case.boundary:
         (window,) = peak_window(frame.edges, frame.values, options["log"])
     else:
         window = (float(edges[0]), float(edges[-1]))
     points = trace(edges, frame.values, window, detail, steps=steps)
-    axes = hv.Dimension(reader.axes[0], range=window), (field, field_label(field))
+    axes = reader.dimension(reader.axes[0], range=window), (field, field_label(field))
     return curve(reader, frame.time, points, axes, field=field, **options)
 
 
 def peak_of(frame: Frame) -> tuple[float, ...]:
     """The centre of the cell with the largest value."""
-    cell = np.unravel_index(frame.values.argmax(), frame.values.shape)
+    cell = np.unravel_index(np.nanargmax(frame.values), frame.values.shape)
     return tuple(float(e[n] + e[n + 1]) / 2 for e, n in zip(frame.edges, cell, strict=True))
 
 
@@ -113,11 +115,14 @@ def cut(
     places, grid = ends[0] + shares[:, None] * step, [centres(e) for e in frame.edges]
     inside = np.clip(places, [g[0] for g in grid], [g[-1] for g in grid])
     if step.all():
-        along, axis = shares * np.hypot(*step), ("distance", "distance along the cut")
+        along, axis = (
+            shares * np.hypot(*step),
+            reader.dimension("distance", "distance along the cut", like="x"),
+        )
         where = "({:.4g}, {:.4g}) to ({:.4g}, {:.4g})".format(*ends.ravel())
     else:
         moving = int(step[0] == 0)
-        along, axis = places[:, moving], (reader.axes[moving],) * 2
+        along, axis = places[:, moving], reader.dimension(reader.axes[moving])
         where = f"{reader.axes[1 - moving]} = {ends[0, 1 - moving]:.4g}"
     points, axes = (along, interpn(grid, frame.values, inside)), (axis, (field, field_label(field)))
     options: Any = {"log": log, "title": f"{where}, ", "label": label}
@@ -129,11 +134,13 @@ def _ends(start: Any, end: Any, frame: Frame) -> Array:
         ends = np.array([start, end], float).reshape(2, 2)
     except (TypeError, ValueError):
         ends = np.zeros((2, 2))
-    extent = frame.edges[0][-1]
-    if not (np.abs(ends) <= extent * (1 + 1e-9)).all() or (ends[0] == ends[1]).all():
+    lows, highs = np.array([edges[[0, -1]] for edges in frame.edges]).T
+    beyond = np.maximum(lows - ends, ends - highs) / (highs - lows)
+    if not (beyond <= 1e-9).all() or (ends[0] == ends[1]).all():
         raise InputError(
             f"start = {start!r} and end = {end!r} make no cut; give two different points "
-            f"(x, y), from {-extent:g} to {extent:g}"
+            f"(x, y), with x from {lows[0]:g} to {highs[0]:g} and y from "
+            f"{lows[1]:g} to {highs[1]:g}"
         )
     return ends
 
@@ -165,7 +172,7 @@ def _rescaled(reader: RunReader, time: float | None, length: float, symbol: str,
     (window,) = peak_window([edges], frame.values)
     axes = (
         hv.Dimension(("y", f"y = {place} / {symbol}"), range=window),
-        ("scaled", f"{symbol}{'²' if power == 2 else ''} ρ({symbol} y)"),
+        ("scaled", f"{symbol}{['', '²', '³'][power - 1]} ρ({symbol} y)"),
     )
     points = trace(edges, frame.values * length**power, window)
     return curve(reader, frame.time, points, axes, title=note)

@@ -1,9 +1,11 @@
 """Reading as little of a run as a plot needs."""
 
 import math
+from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
+import holoviews as hv
 import numpy as np
 import xarray as xr
 
@@ -11,9 +13,13 @@ from ..case import load_case
 from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import geometry_of
+from ..geometry.outline import Outline
+from ..model.outline import outline_of
+from ..simulation.kept_files import with_files_from
 from ..store.files import Files
 from ..store.info import describe, stored_shapes
 from ..store.reading import checked_group, files_of
+from ..store.units import units_of
 from .labels import flat_keys
 
 
@@ -77,6 +83,7 @@ class RunReader:
         self.geometry = geometry_of(self.case)
         self.velocities = self.geometry.velocities(self.case)
         self.chemicals = list(info["case"].get("chemicals", ()))
+        self.units = units_of(info["case"])
         self._edges: dict[int, list[Array]] = {}
         self._frames: dict[str, Frame] = {}
         return True
@@ -89,6 +96,21 @@ class RunReader:
     def planar(self) -> bool:
         return len(self.axes) == 2
 
+    def dimension(self, name: str, label: str = "", like: str = "", **options: Any) -> Any:
+        """An axis of a plot, in the unit of the stored quantity that it is, or is `like`."""
+        return hv.Dimension((name, label or name), unit=self.units.get(like or name), **options)
+
+    @property
+    def time_axis(self) -> Any:
+        return self.dimension("t", "time t", like="time")
+
+    @cached_property
+    def outline(self) -> Outline | None:
+        """The mask, if there is one."""
+        return (
+            outline_of(with_files_from(self.files, self.case)) if self.case.domain.masked else None
+        )
+
     def identity(self, **more: Any) -> dict[str, Any]:
         """What may tell this run from another."""
         store = f"memory://{id(self.files.memory)}" if self.files.memory else self.files.url
@@ -98,7 +120,9 @@ class RunReader:
         return not self.info["resolved"] and time > self.info["resolved_until"]
 
     def time_label(self, time: float) -> str:
-        return f"t = {time:.7g}" + (", UNRESOLVED" if self.unresolved(time) else "")
+        return f"t = {time:.7g} {self.units.get('time', '')}".rstrip() + (
+            ", UNRESOLVED" if self.unresolved(time) else ""
+        )
 
     def edges(self, index: int) -> list[Array]:
         group = self.places[index][0]

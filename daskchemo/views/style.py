@@ -20,6 +20,9 @@ BLACK, GREY, PURPLE = "#000000", "#999999", "#CC79A7"
 PALETTE = [BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK, GREY]
 COLOUR_MAP = "viridis"
 WIDTH, HEIGHT, SIDE = 640, 380, 320
+WALL = "#B8B8B8"
+FLAT = 0.35  # the height over the width of a map whose colour bar goes below it
+_MOST_SLENDER = 40.0  # a longer map is stretched, since nothing could be seen in it
 _IN_TURN = hv.Cycle(PALETTE)
 
 
@@ -61,8 +64,9 @@ def titled(view: Any, title: str, shape: float | None = None, **options: Any) ->
     notebook.prepare()
     size = {"width": WIDTH, "height": HEIGHT}
     if shape:
-        longer = max(1.0, shape := min(max(shape, 0.2), 5.0))
-        size = {"frame_width": int(SIDE / longer), "frame_height": int(SIDE * shape / longer)}
+        shape = min(max(shape, 1 / _MOST_SLENDER), _MOST_SLENDER)
+        width = SIDE * min(shape**-0.5, 2.0, 1.5 / shape)
+        size = {"frame_width": round(width), "frame_height": round(width * shape)}
     paper = {"aspect": 1 / shape if shape else WIDTH / HEIGHT, "fig_inches": 6.0}
     options |= size | {"shared_axes": False, "framewise": True}
     options["title"] = literal_title(title)
@@ -72,6 +76,14 @@ def titled(view: Any, title: str, shape: float | None = None, **options: Any) ->
     return styled(view, paper, **options)
 
 
+def shape_of(view: Any) -> float:
+    """The height over the width of a map."""
+    (left, right), (bottom, top) = (axis.range for axis in view.kdims)
+    return float((top - bottom) / (right - left))
+
+
 def colour_mapped(view: Any, title: str, shape: float | None = None, **options: Any) -> Any:
-    options |= {"cmap": COLOUR_MAP, "colorbar": True, "clabel": view.vdims[0].label}
+    options |= {"cmap": COLOUR_MAP, "colorbar": True, "clabel": view.vdims[0].pprint_label}
+    if shape and shape < FLAT:
+        options |= {"colorbar_position": "bottom"}
     return titled(view, title, shape, **hover_options(view) | options)

@@ -9,7 +9,7 @@ from matplotlib import colormaps, colors
 from ..errors import InputError
 from .bokeh_hooks import hover_options
 from .fields import density
-from .histories import PEAK, TIME
+from .histories import peak_axes
 from .labels import field_label
 from .overlays import origin_keywords, relabelling_layers
 from .profiles import row_through_peak
@@ -21,6 +21,7 @@ from .style import (
     colour_mapped,
     line,
     literal_title,
+    shape_of,
     titled,
 )
 from .sweep_reader import SweepReader
@@ -127,9 +128,9 @@ def member_profiles(
     span = (float(np.min(windows)), float(np.max(windows))) if windows else (0.0, 1.0)
     names = sorted({member.reader.axes[0] for member in shown}, reverse=True)
     axes = (
-        hv.Dimension((names[0], " or ".join(names)), range=span),
-        hv.Dimension(
-            (field, field_label(field)), range=(low, 2 * top if log else top + (top - low) / 20)
+        shown[0].reader.dimension(names[0], " or ".join(names), range=span),
+        shown[0].reader.dimension(
+            field, field_label(field), range=(low, 2 * top if log else top + (top - low) / 20)
         ),
     )
     layers = [
@@ -180,7 +181,7 @@ def member_map(
         return colour_mapped(blank, f"{member.label}: no map", 1.0, logz=log, clim=(1, 10))
     view = density(run, time, log=log, pixels=pixels, window=window)
     title = f"{member.label}, {run.time_label(run.frame(time).time)}"
-    return titled(view, title, 1.0, **hover_options(view, member.label))
+    return titled(view, title, shape_of(view), **hover_options(view, member.label))
 
 
 def sweep_peak_history(
@@ -196,7 +197,7 @@ def sweep_peak_history(
         kept = extreme_indices(peak, 0, len(peak))
         until = run.info.get("resolved_until", 0.0)
         for part, dash in ((kept[time[kept] <= until], ""), (kept[time[kept] >= until], "dotted")):
-            layers.append(_member_curve(member, (time[part], peak[part]), (TIME, PEAK), dash))
+            layers.append(_member_curve(member, (time[part], peak[part]), peak_axes(run), dash))
     unresolved = any(member.reader.info.get("resolved") is False for member in shown)
     held = reader.slice_label([_compared(reader, by)], at)
     title = _joined(note, held, "dotted where unresolved" * unresolved)

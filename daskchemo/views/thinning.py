@@ -37,7 +37,8 @@ def spans(window: Any, count: int) -> list[Span]:
 
 def value_range(values: Array, log: bool) -> Span:
     """The limits of an axis or a colour scale: from 0 or below, or over at most eight decades."""
-    low, top = float(values.min()), float(values.max())
+    values = values[np.isfinite(values)]  # a field is NaN outside a mask
+    low, top = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
     if not log:
         return min(0.0, low), top if top > min(0.0, low) else top + 1
     if top <= 0:
@@ -85,9 +86,10 @@ def trace(
 def peak_window(edges: Sequence[Array], density: Array, log: bool = False) -> list[Span]:
     """Where the density shows on a linear or a log scale, with a margin.
 
-    In the plane this is a square, and the whole domain unless that would hide the peak.
+    In the plane this has the proportions of the domain, and is the whole of it unless that would
+    hide the peak.
     """
-    tall, found = density >= density.max() / (1e5 if log else 50), []
+    tall, found = density >= np.nanmax(density) / (1e5 if log else 50), []
     for axis, along in enumerate(edges):
         cells = np.flatnonzero(tall.any(axis=tuple(set(range(tall.ndim)) - {axis})))
         first, last = (cells[0], cells[-1]) if len(cells) else (0, len(along) - 2)
@@ -99,18 +101,19 @@ def peak_window(edges: Sequence[Array], density: Array, log: bool = False) -> li
 
 
 def fitted(edges: Sequence[Array], window: Sequence[Span]) -> list[Span]:
-    """A window cut to the domain, and in the plane made square."""
+    """A window cut to the domain, and in the plane given its proportions."""
     whole = [(float(along[0]), float(along[-1])) for along in edges]
     if len(edges) == 1:
         return [(max(whole[0][0], float(window[0][0])), min(whole[0][1], float(window[0][1])))]
-    side = float(np.ptp(window, axis=1).max())
-    if side > np.ptp(whole, axis=1).min() * 0.7:
+    share = float((np.ptp(window, axis=1) / np.ptp(whole, axis=1)).max())
+    if share > 0.7:
         return whole
-    lows = [
-        float(np.clip((sum(span) - side) / 2, first, last - side))
-        for span, (first, last) in zip(window, whole, strict=True)
-    ]
-    return [(low, low + side) for low in lows]
+    found = []
+    for span, (first, last) in zip(window, whole, strict=True):
+        side = share * (last - first)
+        low = float(np.clip((sum(span) - side) / 2, first, last - side))
+        found.append((low, low + side))
+    return found
 
 
 def spaced(count: int, most: int) -> Indices:
@@ -132,8 +135,8 @@ def bin_maxima(edges: Sequence[Array], values: Array, bins: Sequence[Array]) -> 
         firsts = cell_at(along, bins[axis][:-1] + rounding)
         lasts = cell_at(along, bins[axis][1:] - rounding)
         part = values[(slice(None),) * axis + (slice(firsts[0], lasts[-1] + 1),)]
-        inner = np.maximum.reduceat(part, firsts - firsts[0], axis)
-        values = np.maximum(inner, values.take(lasts, axis))
+        inner = np.fmax.reduceat(part, firsts - firsts[0], axis)
+        values = np.fmax(inner, values.take(lasts, axis))
     return values
 
 

@@ -32,7 +32,7 @@ def phase_space(run: Any, time: float | None = None, *, window: Span | None = No
         columns.append(np.maximum.reduceat(f, part[:-1] - part[0]))
     bands = _speed_edges(reader.velocities.speeds)
     data = (edges[cuts], np.r_[-bands[:0:-1], bands], np.concatenate(columns).T)
-    cells = hv.QuadMesh(data, ["x", ("v", "velocity v")], "f")
+    cells = hv.QuadMesh(data, [reader.dimension("x"), reader.dimension("v", "velocity v")], "f")
     return colour_mapped(cells, reader.time_label(time))
 
 
@@ -53,7 +53,13 @@ def velocity_profile(
     time, share, where = _normalised_f(reader, time, {"x": x, "y": y, "r": r})
     nodes = reader.velocities.coordinates
     if "v" in nodes:
-        points, axes = (nodes["v"], share), (("v", "velocity v"), ("share", "f / ρ"))
+        points, axes = (
+            (nodes["v"], share),
+            (reader.dimension("v", "velocity v"), ("share", "f / ρ")),
+        )
+    elif reader.geometry.dimensions == 3:
+        points = nodes["theta"], reader.velocities.weights @ share / (4 * np.pi)
+        axes = _direction(reader), ("share", "share of the cells in a steradian")
     else:
         points = nodes["theta"], reader.velocities.weights @ share / (2 * np.pi)
         axes = _direction(reader), ("share", "share of the cells in a radian")
@@ -77,13 +83,18 @@ def velocity_map(
         raise InputError("velocity_map is for radial and plane runs; use phase_space on the line")
     time, share, where = _normalised_f(reader, time, {"x": x, "y": y, "r": r})
     theta = reader.velocities.coordinates["theta"]
-    half = (theta[1] - theta[0]) / 2
-    data = (np.r_[theta - half, theta[-1] + half], _speed_edges(reader.velocities.speeds), share)
-    cells = hv.QuadMesh(data, [_direction(reader), ("omega", "speed ω")], ("share", "f / ρ"))
+    data = (
+        np.r_[0, centres(theta), theta[0] + theta[-1]],
+        _speed_edges(reader.velocities.speeds),
+        share,
+    )
+    cells = hv.QuadMesh(
+        data, [_direction(reader), reader.dimension("omega", "speed ω")], ("share", "f / ρ")
+    )
     return colour_mapped(cells, f"{where}, {reader.time_label(time)}")
 
 
-def _direction(reader: RunReader) -> tuple[str, str]:
+def _direction(reader: RunReader) -> Any:
     return "theta", "angle θ from " + ("the x axis" if reader.planar else "outward")
 
 
@@ -101,7 +112,7 @@ def default_place(reader: RunReader, time: float | None) -> tuple[float, ...]:
         return place
     first, *others = map(cell_at, frame.edges, place)
     row = frame.values[(slice(first, None), *others)]
-    last = first + max(0, int(np.argmax(np.r_[row, -np.inf] < row[0] / 2)) - 1)
+    last = first + max(0, int(np.argmax(~(np.r_[row, -np.inf] >= row[0] / 2))) - 1)
     return (float(centres(frame.edges[0])[last]), *place[1:])
 
 

@@ -122,7 +122,9 @@ def test_exports_keep_the_plane_and_its_chemicals(store, graded, tmp_path):
 
 
 def test_every_control_works_in_the_plane(store):
-    assert_every_control_works(RunPage(RunReader.of(store)))
+    page = RunPage(RunReader.of(store))
+    page.angle.value = 20  # a level cut is the same through any x
+    assert_every_control_works(page)
     sweep = daskchemo.sweep(RAMP, over={"model.eps": [0.3, 0]}, progress=False)
     assert len(views.sweep_maps(sweep)) == 2
     assert_every_control_works(SweepPage(SweepReader.of(sweep)))
