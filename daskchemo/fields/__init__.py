@@ -11,6 +11,7 @@ from .nodes import Nodes
 from .patch import LEAST_SIDE, Faces, Layout, Patch, arrangement, centered, centered_slope
 from .reactions import rate_of_change
 from .senses import Senses
+from .sides import Crossing
 from .sites import Sites, Table, all_sites, tiles
 from .tape import Immediate, Tape
 from .tridiagonal import Tridiagonal
@@ -19,6 +20,7 @@ from .values import Fields, InCells
 __all__ = [
     "LEAST_SIDE",
     "Chemistry",
+    "Crossing",
     "Drift",
     "DriftDiffusion",
     "Faces",

@@ -24,7 +24,10 @@ def diagnose(fields: Fields, senses: Senses | None = None) -> StepFailed:
 def _first_fault(fields: Fields, senses: Senses | None) -> str:
     time, patch = float(fields.time), fields.patch
     terms = [term for key, term in fields.model.terms.items() if "initial" not in key.split(".")]
-    cause = fault(terms, InCells(fields, Immediate()), patch.places, time)
+    terms = [
+        term for term in terms if not term.key.startswith(("boundary.", "grid.", "model.flow"))
+    ]
+    cause = fault(terms, InCells(fields, Immediate()), patch.places, time) or fields.sides.fault()
     if cause or senses is None:
         return cause
     terms = [term for term in terms if term.key.startswith("model.")]

@@ -1,4 +1,4 @@
-"""The term gρ, and its derivative by ρ."""
+"""The terms gρ + q, and their derivative by ρ."""
 
 import numpy as np
 
@@ -9,13 +9,16 @@ from .values import Fields, InCells
 
 
 class Growth:
-    """Playing `tape` gives the `rate` g, and the `slope` ∂(gρ)/∂ρ = g + ρ ∂g/∂ρ."""
+    """Playing `tape` gives the `rate` g, the `source` q, and the `slope` g + ρ ∂g/∂ρ + ∂q/∂ρ."""
 
     def __init__(self, fields: Fields) -> None:
         self.tape, tree, density = Tape(), fields.model.growth, name("rho")
         cells = InCells(fields, self.tape)
         self.rate = self.slope = cells.field(tree)
-        if (crowding := apply("*", derivative(tree, density), density)) != ZERO:
+        source = fields.model.source
+        self.source = None if source == ZERO else cells.field(source)
+        crowding = apply("*", derivative(tree, density), density)
+        if (crowding := apply("+", crowding, derivative(source, density))) != ZERO:
             # For such as sqrt(rho) it is NaN where there are no cells. fmin and fmax make that 0.
             found = self.tape.keep(cells.evaluate(crowding))
             parts = [self.tape.apply(side, found, 0.0) for side in (np.fmin, np.fmax)]

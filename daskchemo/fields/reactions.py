@@ -9,6 +9,7 @@ from ..model import Chemical, are_linear, has_uniform_slopes
 from ..stepping.newton import Unknown
 from .coupled import solve_in_cells
 from .elliptic import Elliptic, diffusion
+from .exchange import Exchange
 from .patch import Patch, centered
 from .tape import Tape
 from .values import Fields, InCells
@@ -16,14 +17,16 @@ from .values import Fields, InCells
 _STEEPEST = 1e100  # stands for the slope of such as -sqrt(C) at 0
 
 
-def rate_of_change(
-    cells: InCells, chemical: Chemical, diffusivity: float, source: Array | None = None
-) -> Array:
-    """Together, when played: source + D ΔC. The `source` may have been evaluated already."""
+def rate_of_change(cells: InCells, chemical: Chemical) -> Array:
+    """Together, when played: source + D ΔC - ∇·(w C), with its conditions at the sides."""
     tape, fields = cells.tape, cells.fields
-    terms = [cells.evaluate(chemical.formula) if source is None else source]
-    if diffusivity:
-        terms.append(diffusion(tape, fields.patch, fields[chemical.name], diffusivity))
+    terms = [cells.evaluate(chemical.formula)]
+    if Exchange.is_needed(fields, [chemical]):
+        group = [fields.model.chemicals[word] for word in fields.sides.groups[chemical.name]]
+        rates = tape.result((len(group), *fields.patch.shape), Exchange(fields, group).rates)
+        terms.append(tape.keep(rates)[group.index(chemical)])
+    elif chemical.diffusivity:
+        terms.append(diffusion(tape, fields.patch, fields[chemical.name], chemical.diffusivity))
     return tape.total(terms)  # type: ignore[no-any-return]
 
 
@@ -48,7 +51,13 @@ class Reactions:
         patch, count, cells = fields.patch, len(chemicals), InCells(fields, self.tape)
         self.floats = count == 1 and chemicals[0].floats
         self.elliptic = None
-        if any(self.diffusivities):
+        self.exchange = None  # it takes the place of diffusion between walls
+        if diffuses and Exchange.is_needed(fields, chemicals):
+            self.exchange, self.diffusivities = Exchange(fields, chemicals), [0.0] * count
+            self.exchanged = self.tape.keep(
+                self.tape.result((count, *patch.shape), self.exchange.rates)
+            )
+        elif any(self.diffusivities):
             self.elliptic = Elliptic(patch, self.diffusivities, self.floats)
         # -∂R/∂C without its diffusion. If the slopes are numbers, one cell stands for all.
         shape = (1,) * len(patch.axes) if has_uniform_slopes(chemicals) else patch.shape
@@ -60,6 +69,7 @@ class Reactions:
         self.is_linear = are_linear(chemicals) and (
             self.elliptic is None or self.elliptic.is_exact(self.matrix)
         )
+        self.is_linear &= self.exchange is None or self.exchange.is_linear
         # A linear equation with no ∂t C has one solution, whatever the guess at it.
         has_choice = not (are_linear(chemicals) or self.floats)
         self.may_keep_sign = {
@@ -70,6 +80,10 @@ class Reactions:
         """Note each row's least value before a step, and the size that its error is judged by."""
         self.keeps_sign = [may and lows[row] >= 0 for row, may in self.may_keep_sign.items()]
         self.sizes = [sizes[row] for row in self.rows]
+        if self.exchange:  # a side may take it below 0
+            drains = (self.fields.sides.drain(chemical.name) for chemical in self.chemicals)
+            pairs = zip(self.keeps_sign, self.fields.patch.team.largest(*drains), strict=True)
+            self.keeps_sign = [keeps and not drain for keeps, drain in pairs]
 
     def evaluate(self) -> None:
         self.tape.play()
@@ -80,7 +94,9 @@ class Reactions:
             self.factors = self.matrix + np.zeros_like(self.residuals)
             for k, row in enumerate(self.factors):
                 row[k] = np.abs(row[k]) + damping.reshape(row[k].shape)
-        if self.elliptic:
+        if self.exchange:
+            self.exchange.factorise(self.factors)
+        elif self.elliptic:
             drifts = [
                 -motion.speeds if motion and chemical.kind == "evolving" else None
                 for chemical in self.chemicals
@@ -90,13 +106,15 @@ class Reactions:
 
     def solve(self, source: Array) -> Array:
         """Together: by the matrix of the last correction."""
-        return (
-            self.elliptic.solve(source) if self.elliptic else solve_in_cells(self.factors, source)
-        )
+        solver = self.exchange or self.elliptic
+        return solver.solve(source) if solver else solve_in_cells(self.factors, source)
 
     def terms(self, k: int) -> Array:
         entries = np.abs(self.matrix[k])
-        if self.diffusivities[k]:
+        if self.exchange:
+            entries = np.abs(self.exchange.with_sides(self.matrix)[k])
+            entries[k] += self.exchange.diagonal(k)
+        elif self.diffusivities[k]:
             entries = entries + np.zeros(self.fields.patch.shape)
             entries[k] += self.diffusivities[k] * self._diagonal_of_laplacian
         return (entries * np.abs(self.fields.values[self.rows])).sum(axis=0).ravel()  # type: ignore[no-any-return]
@@ -114,7 +132,11 @@ class Reactions:
         tape, fields, chemical = self.tape, self.fields, self.chemicals[k]
         values, evolves = fields[chemical.name], chemical.kind == "evolving"
         source = cells.field(chemical.formula)
-        terms = [rate_of_change(cells, chemical, self.diffusivities[k], source)]
+        terms = [source]
+        if self.diffusivities[k]:
+            terms.append(diffusion(tape, fields.patch, values, self.diffusivities[k]))
+        if self.exchange:
+            terms.append(self.exchanged[k])
         if evolves:
             lag = tape.apply(np.subtract, fields.known[self.rows[k]], values)
             terms.append(tape.apply(np.multiply, lag, fields.shift))

@@ -42,9 +42,10 @@ class Senses:
         cells, known = InCells(fields, self.tape), {*fields.rows, POTENTIAL}
         for leaf in sorted(leaf for leaf in leaves(*trees) if leaf.parts[0] in known):
             operation, (word,) = leaf
-            if operation == "name":
-                own = fields.density if word == "rho" else cells[leaf]
-                self.values[leaf] = self.patch.padded(self.tape, own)
+            if operation == "name" and word in fields.rows:
+                self.values[leaf] = fields.padded(self.tape, word, for_slopes=False)
+            elif operation == "name":
+                self.values[leaf] = self.patch.padded(self.tape, cells[leaf])
             elif operation == "dt":
                 change = self._time_derivative(cells, word, from_stage)
                 self.values[leaf] = self.patch.padded(self.tape, change)
@@ -58,7 +59,7 @@ class Senses:
         if chemical.kind == "given":
             return cells.field(chemical.slope("t"))
         if not from_stage:
-            return rate_of_change(cells, chemical, chemical.diffusivity)
+            return rate_of_change(cells, chemical)
         change = tape.apply(np.subtract, fields[word], fields.known[fields.rows[word]])
         change = tape.apply(np.multiply, change, fields.shift)
         swept = swept_past(tape, fields, word) if fields.motion else None

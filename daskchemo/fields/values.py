@@ -1,5 +1,6 @@
 """The named fields in one block's cells at one time, and formulas of them."""
 
+import weakref
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,9 +14,11 @@ from ..model import PARTIALS, Model
 from ..model.means import Mean
 from ..model.measured import Measured
 from ..model.switches import Largest
+from .flow import Flow
 from .patch import Patch, centered, centered_slope
 from .prepared import mean_at
-from .tape import Recording, Tape, constant
+from .sides import Sides
+from .tape import Immediate, Recording, Tape, constant
 
 
 class MeshMotion(NamedTuple):
@@ -66,9 +69,25 @@ class Fields:
         chemical = self.model.chemicals.get(name)
         return name != "rho" and not (chemical and chemical.diffusivity)
 
-    def padded(self, tape: Tape, name: str) -> Array:
-        """Together, when played: a field with the ghosts that give its slope at the ends."""
-        return self.patch.padded(tape, self[name], self.has_slope_at_walls(name))
+    def padded(self, tape: Tape, name: str, for_slopes: bool = True) -> Array:
+        """Together, when played: a field with ghosts that give its slope or value at the ends."""
+        padded = self.patch.padded(tape, self[name], for_slopes and self.has_slope_at_walls(name))
+        if self.model.vessel.conditions and self.sides.open_to(name, "rho"):
+            tape.do(self.sides.set_ghosts, padded, name, for_slopes)
+        return padded
+
+    @cached_property
+    def flow(self) -> Flow:
+        return Flow(self.model, self.patch, self.time)
+
+    @cached_property
+    def sides(self) -> Sides:
+        named, fields = {name: self[name] for name in self.rows}, weakref.proxy(self)
+
+        def in_cells(tree: Node) -> Array:
+            return InCells(fields, Immediate()).field(tree)
+
+        return Sides(self.model, self.patch, named, self.flow, in_cells)
 
     @cached_property
     def measured(self) -> dict[str, Measured]:

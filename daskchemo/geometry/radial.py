@@ -7,7 +7,7 @@ import numpy as np
 
 from ..case import Case
 from ..compute.arrays import Array
-from .directions import Directions, around_a_circle
+from .directions import Directions, around_a_circle, cosine_basis
 from .interval import Interval
 from .velocities import Circles, Velocities
 
@@ -16,6 +16,7 @@ class Radial(Interval):
     """The potential solves -ΔS = ρ. A direction θ is measured from the outward radius."""
 
     axes, dimensions, meaning = ("r",), 2, "radius"
+    basis = staticmethod(cosine_basis)  # of functions of θ
 
     @classmethod
     def velocities(cls, case: Case) -> Velocities:

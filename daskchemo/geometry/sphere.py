@@ -6,7 +6,7 @@ import numpy as np
 
 from ..case import Case
 from ..compute.arrays import Array
-from .directions import Directions, over_a_sphere
+from .directions import Directions, legendre_basis, over_a_sphere
 from .radial import Radial
 from .velocities import Spheres, unit_rule
 
@@ -15,6 +15,7 @@ class Sphere(Radial):
     """The potential solves -ΔS = ρ, and vanishes far away. θ is the angle to the outward radius."""
 
     dimensions = 3
+    basis = staticmethod(legendre_basis)
 
     @classmethod
     def velocities(cls, case: Case) -> Spheres:

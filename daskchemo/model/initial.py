@@ -77,8 +77,7 @@ def _scaled(model: Model, label: str, sample: Sampler, mesh: Mesh) -> tuple[Arra
         density[cells.share == 0] = 0.0
     mass = mesh.integrate(density if cells is None else density * cells.share)
     term = model.terms.get("initial.density")
-    is_fed = model.source != ZERO or "rho" in model.vessel.conditions
-    if mass == 0 and case.initial.mass is None and (is_fed or (term and term.tree == ZERO)):
+    if mass == 0 and case.initial.mass is None and (model.is_fed or (term and term.tree == ZERO)):
         return density, values if whole_f else None
     if not 1e-250 < mass < np.inf:
         raise InputError(

@@ -109,6 +109,11 @@ class Model:
         return Vessel.of(self.case, self.prepared, self.chemicals)
 
     @cached_property
+    def is_fed(self) -> bool:
+        """Whether a source or a side may bring cells where there were none."""
+        return self.source != ZERO or "rho" in self.vessel.conditions
+
+    @cached_property
     def rate(self) -> Node:
         if "model.diffusivity" not in self.terms:
             return self._tree("model.rate", ONE)

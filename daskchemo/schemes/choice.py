@@ -71,7 +71,9 @@ def _may_travel(case: Case) -> bool:
 def build_scheme(case: Case, mesh: Mesh, team: Team = ALONE) -> Scheme:
     """The scheme that a resolved case names."""
     kinetic, limit = _SCHEMES[case.model.geometry, case.time.scheme]
-    if _may_travel(case):
+    if case.model.geometry != "plane" and not Model.of(case).vessel.is_closed_to("rho"):
+        kinetic = "implicit.vessel:VesselRadial" if case.radial else "implicit.vessel:VesselLine"
+    elif _may_travel(case):
         kinetic, limit = "implicit.moving_line:MovingLine", "implicit.moving_line:MovingLimit"
     kind: type[Scheme] = resolve_name(f"{__package__}.{kinetic if case.kinetic else limit}")
     return kind(case, mesh, team)

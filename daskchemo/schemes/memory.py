@@ -22,6 +22,9 @@ def memory_needed(case: Case, cells: int) -> float:
     elif case.time.scheme == "implicit":  # the stages and tables; when radial, the factors too
         factors = 4 * grid.angles * (grid.angles // 2 + 3) if case.radial and case.kinetic else 0
         copies, fields = 8.0, 100.0 + 20 * chemicals + factors
+        if case.model.flow is not None or any("rho" in side for side in case.boundary.values()):
+            modes = grid.angles // 2 if case.radial else 1  # the envelope of each speed's matrix
+            copies += 6.0 + 2 * modes * (1 if case.model.flow is None else 2)
     else:  # the nonlocal kernel needs S as far beyond the walls as a cell can sense
         beyond = (case.model.kernel == "nonlocal") * case.model.eps * case.model.v_max / grid.extent
         copies, fields = 1.3, 20.0 + 10 * beyond

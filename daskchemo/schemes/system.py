@@ -31,6 +31,7 @@ from .base import Error
 from .tolerance import MOST_LOOSENESS, looseness_limits, tolerance_now, tolerance_of
 
 _FADED = 0.01  # of the most that a chemical has been: less is followed only for its influence
+_HEADING = 1e-3  # of the run: for so long, a density that rises from nothing is taken to go on
 
 
 @dataclass
@@ -50,7 +51,7 @@ class System:
         self.model, self.patch, self.team = model, patch, patch.team
         self.fields, self.tolerance = Fields(model, patch, moves), tolerance_of(model.case)
         self.chemistry = Chemistry(self.fields, self.tolerance)
-        self.growth = None if model.growth == ZERO else Growth(self.fields)
+        self.growth = None if model.growth == model.source == ZERO else Growth(self.fields)
         self.norm = ErrorNorm(self.tolerance, self.team, looseness_limits(model.case, patch))
         evolving = (word for word, c in model.chemicals.items() if c.kind == "evolving")
         self.evolving = {word: self.fields.rows[word] for word in ("rho", *evolving)}
@@ -104,6 +105,18 @@ class System:
         self.norm.tolerance = tolerance_now(self.model.case, variation)
         self.ripple = self.norm.allowed_ripple(lows[0], highs[0])
 
+    def expect(self, density: Array, dt: float) -> bool:
+        """Cells that are fed into a nearly empty vessel are judged by where ρ is heading.
+
+        Returns whether a ρ that is found within a step has changed what counts as small.
+        """
+        high = self.team.bounds(density)[1]
+        if not high > 2 * self.sizes_before[0]:
+            return False
+        self.sizes_before[0] = high * max(1.0, _HEADING * self.model.case.time.end / dt)
+        self.ripple = max(self.ripple, self.norm.allowed_ripple(0.0, self.sizes_before[0]))
+        return True
+
     def density_weights(self, density: Array, most: float = math.inf) -> Array:
         return self.norm.weights(density, self.sizes_before[0], most)
 
@@ -148,8 +161,8 @@ class System:
         fields, patch = self.fields, self.patch
         if word not in fields.rows:
             return [centered(fields.potential_gradient(state.fields[0]), 0)]
-        values, has_slope = state.fields[fields.rows[word]], fields.has_slope_at_walls(word)
-        padded = patch.padded(Immediate(), values, has_slope)
+        fields.load(state.fields, state.time)
+        padded = fields.padded(Immediate(), word)
         return [centered_slope(patch, padded, axis) for axis in patch.axes]
 
     def transport(self) -> DriftDiffusion:
@@ -158,7 +171,10 @@ class System:
         drift.update()
         if math.isnan(sum(self.team.largest(*(largest(u.ravel()) for u in drift.drift)))):
             raise diagnose(self.fields, drift.senses)
-        return DriftDiffusion(self.fields, own(drift.drift), own(drift.diffusivity))
+        velocity = own(drift.drift)
+        if self.model.vessel.flow:
+            velocity = tuple(map(np.add, velocity, self.fields.flow.faces))
+        return DriftDiffusion(self.fields, velocity, own(drift.diffusivity))
 
     def rate_of_change(self, time: float, values: Array) -> Array:
         """∂t of the `evolving` rows at ε = 0: the model on this mesh, as a system of ODEs."""
@@ -167,9 +183,19 @@ class System:
         self.balanced(time, fields.sizes)
         cells = InCells(fields, tape)
         outflow = self.patch.divergence(tape, self.transport().flux(fields.density))
-        rates = [-outflow + cells.field(self.model.growth) * fields.density]
+        for border in fields.sides.open_to("rho"):
+            drift, diffusivity = (
+                self.patch.own_faces(faces)[border.axis]
+                for faces in (self._drift.drift, self._drift.diffusivity)
+            )
+            crossing = fields.sides.of_cells(
+                border, drift + fields.flow.faces[border.axis], diffusivity
+            )
+            border.layer(outflow)[:] += crossing.fluxes[0] * (border.area / border.volume)
+        made = cells.field(self.model.growth) * fields.density + cells.field(self.model.source)
+        rates = [made - outflow]
         for chemical in (self.model.chemicals[word] for word in list(self.evolving)[1:]):
-            found = rate_of_change(cells, chemical, chemical.diffusivity)
+            found = rate_of_change(cells, chemical)
             rates.append(np.full(self.patch.shape, found))
         return np.reshape(rates, values.shape)
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
+from ..case.grid import SIDE_NAMES
 from ..compute.arrays import Array
 from ..geometry import Mesh
 from ..geometry.velocities import MEANINGS as VELOCITY_AXES
@@ -19,11 +20,13 @@ DIAGNOSTICS = {
     "cells": "number of cells",
     "dt": "time step",
     "peak_cells": "cells across the narrowest peak at half height",
-    "outflow": "mass that has left through an open edge",
+    "outflow": "net mass that has left through the sides",
 }
 MEANINGS = DIAGNOSTICS | {
     "front_cells": "cells across the steepest front",
-    "produced": "mass that growth has made",
+    "produced": "mass that growth and sources have made",
+    **{f"outflow_{side}": f"net mass that has left through the side {side}" for side in SIDE_NAMES},
+    "volume": "open part of the cell",
     "rho": "density",
     "grad_s": "gradient of S",
     "flux_x": "flux along x",

@@ -10,7 +10,7 @@ from . import fit_report
 
 _MOST_ROWS = 60
 _ESTIMATED = {"rho_max": "max ρ", "rho": "ρ in L¹", "blow_up_time": "the blow-up time"}
-_FORMULAS = ("tumbling", "bias", "growth", "rate", "diffusivity", "sensitivity")
+_FORMULAS = ("tumbling", "bias", "growth", "source", "flow", "rate", "diffusivity", "sensitivity")
 
 
 def printable(text: str) -> str:
@@ -46,6 +46,7 @@ def _run_lines(run: Mapping[str, Any]) -> list[str]:
         critical, mass = run.get("critical_mass"), case["initial"].get("mass")
         produced = final.get("produced", 0.0)
         mass = mass or final["mass"] + final["outflow"] - produced
+        mass *= abs(mass) > 1e-10 * max(final["mass"], abs(final["outflow"]))  # an empty start
         against = (
             f", {mass / critical:.4g} × the Keller–Segel critical mass {critical:.6g}"
             if critical
@@ -55,7 +56,7 @@ def _run_lines(run: Mapping[str, Any]) -> list[str]:
             "time": f"{final['time']:.9g} of {case['time']['end']:g}, in {run['steps']} steps on "
             f"{final['cells']} cells; {run['frames']} frames",
             "mass": f"M = {mass:.6g}{against}"
-            + (f", and {final['mass']:.6g} at the end" if produced else ""),
+            + (f", and {final['mass']:.6g} at the end" if produced or "boundary" in case else ""),
             "mass drift": f"{run['mass_drift']:.1e}",
             "max ρ": with_error(run, "rho_max"),
             "resolved": "throughout"
@@ -64,6 +65,12 @@ def _run_lines(run: Mapping[str, Any]) -> list[str]:
         }
         if case["grid"]["edge"] == "open":
             lines["outflow"] = f"{final['outflow']:.6g}"
+        if sides := {
+            k[8:]: v
+            for k, v in final.items()
+            if k[8:] in case.get("boundary", ()) and k[:8] == "outflow_"
+        }:
+            lines["outflow"] = _pairs(sides)
     if final and "error" in run:
         lines |= _error_lines(run)
     elif rough := run.get("estimated_error"):
@@ -126,6 +133,7 @@ def _model_lines(case: Mapping[str, Any]) -> dict[str, str]:
         "formulas": _pairs(formulas),
         "parameters": _pairs(case.get("parameters", {})),
         "chemicals": ", ".join(case.get("chemicals", ())),
+        "units": _pairs(case.get("units", {})),
     }
     return {name: _shortened(text) for name, text in lines.items() if text}
 

@@ -21,7 +21,10 @@ class Collisions:
     and `lean`, how far ρ leans upwind there, as in `fields.drift_diffusion`.
     """
 
-    def __init__(self, fields: Fields, directions: Directions, speeds: Speeds, team: Team) -> None:
+    def __init__(
+        self, fields: Fields, directions: Directions, speeds: Speeds, team: Team, rows: int
+    ) -> None:
+        """f has that many `rows`: one for each cell, and maybe two for the sides."""
         model, (mesh,) = fields.model, fields.patch.mesh.intervals
         self.fields, self.model, self.mesh, self.team, self.tape = fields, model, mesh, team, Tape()
         nodes = Nodes.of(model, mesh, speeds.indices)
@@ -32,7 +35,7 @@ class Collisions:
         self.tumbling = None
         if model.tumbling != ZERO:
             modes = TurningModes(apply("*", model.rate, model.tumbling), *shared, weighted=True)
-            self.tumbling = Tumbling(modes, directions, speeds, mesh.periodic, team)
+            self.tumbling = Tumbling(modes, directions, speeds, mesh.periodic, team, rows)
         self.rate = sites.field(model.rate)
         self.lean, self.at_faces = np.empty((2, mesh.cells + 1))
 
@@ -51,8 +54,12 @@ class Collisions:
             self.drift = self.drift - tumbling.survey()
             losses += eps * tumbling.middle
         felt = self.drift - motion.speeds * losses if motion else self.drift
+        if is_open := not self.model.vessel.is_closed_to("rho"):
+            felt = felt + self.fields.flow.faces[0] * losses
         leanings(felt * mesh.gaps / self.pressure, leans_exactly(self.model), self.lean)
         _face_density(density, self.lean, mesh.periodic, self.at_faces)
+        if is_open:
+            self._at_sides(felt / losses, self.pressure / losses)
         losses += (inertia := eps**2 * shift)
         cell_losses = 0.5 * (losses[:-1] + losses[1:])
         if growth is not None:
@@ -66,6 +73,13 @@ class Collisions:
             missing = self.at_faces - mesh.face_means(held)
             return terms._replace(known=tumbling.added_to_known(terms, before, missing))
         return terms
+
+    def _at_sides(self, velocity: Array, diffusivity: Array) -> None:
+        """ρ in the half cell beside each side, as the limit has it where the mesh is coarse."""
+        sides, density = self.fields.sides, self.fields.density
+        self.crossings = [sides.of_cells(b, velocity, diffusivity) for b in sides.borders.values()]
+        for border, (half,), (at_side,), *_ in self.crossings:
+            border.layer(self.at_faces)[:] = at_side + half.lean * (border.layer(density) - at_side)
 
     def least_tumbling(self) -> dict[str, float]:
         """The least of 1 + εa, and its place."""

@@ -1,4 +1,4 @@
-"""The term gρ of a stage, linearised about the guess at ρ."""
+"""The terms gρ + q of a stage, linearised about the guess at ρ."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ..system import System
 
 
 class LinearisedGrowth:
-    """gρ ≈ rest + slope·ρ, so that a stage's `diagonal` is shift - slope."""
+    """gρ + q ≈ rest + slope·ρ, so that a stage's `diagonal` is shift - slope."""
 
     def __init__(self, system: System) -> None:
         self.fields, self.growth, self.volumes = (
@@ -16,6 +16,7 @@ class LinearisedGrowth:
             system.patch.volumes[0],
         )
         self.rate: Array | None = self.growth.rate if self.growth else None  # g
+        self.source: Array | None = self.growth.source if self.growth else None  # q
         self.rest, self.slope, self.diagonal = np.zeros((3, len(self.volumes)))
 
     def update(self) -> None:
@@ -24,8 +25,10 @@ class LinearisedGrowth:
             self.growth.tape.play()
             np.minimum(self.growth.slope, self.fields.shift / 2, out=self.slope)
             np.multiply(self.growth.rate - self.slope, self.fields.density, out=self.rest)
+            if self.source is not None:
+                self.rest += self.source
         np.subtract(self.fields.shift, self.slope, out=self.diagonal)
 
     def produced(self, density: Array) -> float:
-        """∫gρ at a nearby density, by the same linearisation that gave that density."""
+        """∫(gρ + q) at a nearby density, by the same linearisation that gave that density."""
         return float((self.rest + self.slope * density) @ self.volumes) if self.growth else 0.0

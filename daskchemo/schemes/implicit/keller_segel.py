@@ -6,7 +6,7 @@ from .stepper import ImplicitScheme
 
 
 class ImplicitKellerSegel(ImplicitScheme):
-    """∂t ρ = ∇·(D ∇ρ - u ρ) + g ρ; a pass is one tridiagonal solve with the guess's D, u, g."""
+    """∂t ρ = ∇·(D ∇ρ - u ρ) + g ρ + q. A pass is one tridiagonal solve, with the guess's terms."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -18,20 +18,23 @@ class ImplicitKellerSegel(ImplicitScheme):
         self.senses = self.drift.senses
 
     def improve(self, known: Array, f: Array, first: bool) -> Array:
-        fields, growth = self.fields, self.growth
+        fields, growth, outflows = self.fields, self.growth, self.outflows
         self.drift.update()
         drift, diffusivity = self.motion()
         flux = DriftDiffusion(fields, (drift,), (diffusivity,))
-        self.transport = flux.shifted(0, growth.diagonal)
-        return self.transport.solve(fields.shift * fields.known[0] + growth.rest)
+        outflows.update([fields.sides.of_cells(b, drift, diffusivity) for b in outflows.borders])
+        self.transport = flux.shifted(0, growth.diagonal + outflows.slope)
+        return self.transport.solve(fields.shift * fields.known[0] + growth.rest - outflows.rest)
 
     def motion(self) -> tuple[Array, Array]:
-        """The drift is that past the faces, if they move."""
+        """The drift is that past the faces, if they or the fluid move."""
         (drift,), (diffusivity,), motion = (
             self.drift.drift,
             self.drift.diffusivity,
             self.fields.motion,
         )
+        if self.model.vessel.flow:
+            drift = drift + self.fields.flow.faces[0]
         return drift - motion.speeds if motion else drift, diffusivity
 
     def accept(self, density: Array, f: Array) -> None:

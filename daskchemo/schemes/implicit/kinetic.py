@@ -10,7 +10,7 @@ import numpy as np
 from ...case import Case
 from ...compute.kernels import LANES, Array, aligned, bounds, largest
 from ...compute.team import ALONE, Piece, Team, in_order, whole
-from ...fields import DriftDiffusion
+from ...fields import Crossing, DriftDiffusion
 from ...geometry import Interval, cell_transfer, face_transfer
 from ...model import ZERO
 from ...model.initial import Start
@@ -47,7 +47,9 @@ class ImplicitKinetic(ImplicitScheme):
 
     def prepare(self) -> None:
         super().prepare()
-        self.collisions = Collisions(self.fields, self.directions, self.speeds, self.team)
+        self.collisions = Collisions(
+            self.fields, self.directions, self.speeds, self.team, self.shape[0]
+        )
         self.senses = self.collisions.senses
         self.metric = Metric(self.mesh.volumes, self.mesh.gaps, self.mesh.openings)
 
@@ -91,45 +93,64 @@ class ImplicitKinetic(ImplicitScheme):
         return aligned((*self.shape[:-1], len(self.speeds.values)), 0.0)
 
     def start(self, start: Start) -> State:
-        f, count = self._blank(), self.speeds.number
+        whole_f, count = self._blank(), self.speeds.number
+        f = whole_f[: self.mesh.cells]
         if start.f is None:
             f[:, EVEN, 0] = np.outer(start.density, self.speeds.equilibrium)
         else:
             even, odd = self.parities(start.f)
             f[:, EVEN, :, :count], f[:, ODD, :, :count] = even, (odd + np.roll(odd, 1, axis=0)) / 2
             f[0, ODD] *= self.mesh.periodic
-        return replace(super().start(start), f=f)
+        return replace(super().start(start), f=whole_f)
 
     def distribution(self, state: State, rows: slice = EVERY) -> Array:
         cells, f = np.arange(self.mesh.cells)[rows], state.f[..., : self.speeds.number]
-        odd = (f[rows, ODD] + f[(cells + 1) % len(f), ODD]) / 2  # a wall's 0 is in the first cell
-        return self.on_nodes(f[rows, EVEN], odd)
+        odd = (f[cells, ODD] + f[(cells + 1) % len(f), ODD]) / 2  # a wall's 0 is in the first cell
+        return self.on_nodes(f[cells, EVEN], odd)
 
     def improve(self, known: Array, f: Array, first: bool) -> Array:
         fields, growth, collisions = self.fields, self.growth, self.collisions
         if first:
             self.held = fields.known[0]
         before = known if first else f
+        if growth.source is not None:  # ε² q F, over the inertia
+            known = aligned(known.shape, known)
+            add_isotropic(known, growth.source / fields.shift, self.speeds.equilibrium)
         terms = collisions.terms(growth.rate, known, before, self.held)
         self.solve_speeds(terms, before, f)
         sums = self._sums(f, self.speeds.weights, self.directions.modes, self.flux_weights)
-        self.held, flux = self.team.sum(*sums)
+        held, flux = self.team.sum(*sums)
+        self.held, (flux, crossings) = held[: self.mesh.cells], self._exchanged(held, flux)
+        self.outflows.update(crossings)
         drift = collisions.drift / terms.losses
+        if self.model.vessel.flow:
+            drift += fields.flow.faces[0]
         if fields.motion:
             flux = flux - (fields.motion.speeds * terms.at_faces)[:-1]
             drift -= fields.motion.speeds
         gain = fields.shift * (fields.known[0] - fields.density)
         if growth.rate is not None:
             gain += growth.rate * fields.density
+        if growth.source is not None:
+            gain += growth.source
+        diagonal = growth.diagonal
+        if crossings:
+            gain -= self.outflows.rest + self.outflows.slope * fields.density
+            diagonal = diagonal + self.outflows.slope
         density, rest = parts = np.empty((2, self.mesh.cells))
-        split_defect(terms, self.metric, gain, flux, growth.diagonal, parts)
+        split_defect(terms, self.metric, gain, flux, diagonal, parts)
         limit = DriftDiffusion(fields, (drift,), (collisions.pressure / terms.losses,))
-        self.transport = limit.shifted(0, growth.diagonal)
+        self.transport = limit.shifted(0, diagonal)
         return density + self.transport.solve(rest)
+
+    def _exchanged(self, held: Array, flux: Array) -> tuple[Array, list[Crossing]]:
+        """The whole flux at the faces and across the sides, from ⟨f⟩ and ⟨v j⟩ in each row of f."""
+        return flux, []
 
     def motion(self) -> tuple[Array, Array]:
         found = self.collisions
-        return found.drift / found.rate, found.pressure / found.rate
+        flow = self.fields.flow.faces[0] if self.model.vessel.flow else 0.0
+        return found.drift / found.rate + flow, found.pressure / found.rate
 
     def accept(self, density: Array, f: Array) -> None:
         """Add the multiple of F that makes f sum to ρ."""
@@ -138,7 +159,10 @@ class ImplicitKinetic(ImplicitScheme):
     def measure(self, state: State) -> Array:
         """The finest patterns of f over speed and over direction, by group of speeds."""
         return self._sums(
-            state.f, self.speeds.probe, self.directions.modes - 1, self.speeds.weights
+            state.f[: self.mesh.cells],
+            self.speeds.probe,
+            self.directions.modes - 1,
+            self.speeds.weights,
         )
 
     def _sums(self, f: Array, weights: Array, row: int, row_weights: Array) -> Array:
@@ -146,7 +170,13 @@ class ImplicitKinetic(ImplicitScheme):
         return sums
 
     def read(self, state: State) -> Reading:
-        lowest(state.f, self.basis, self.model.eps, lows := np.full(state.f.shape[-1], np.inf))
+        lowest(
+            state.f,
+            self.mesh.cells,
+            self.basis,
+            self.model.eps,
+            lows := np.full(state.f.shape[-1], np.inf),
+        )
         least = bounds(lows[: self.speeds.number])[0]
         parts = self.team.gather((least, self.measure(state)))
         if self.team.rank:
@@ -174,7 +204,7 @@ class ImplicitKinetic(ImplicitScheme):
         f = self._blank()
         for parity, transfer in ((EVEN, cells), (ODD, face_transfer(old.mesh, self.mesh))):
             moved = transfer @ state.f[:, parity].reshape(old.mesh.cells, -1)
-            f[:, parity] = moved.reshape(f[:, parity].shape)
+            f[: self.mesh.cells, parity] = moved.reshape(-1, *f.shape[2:])
         return replace(state.remapped(old.mesh, self.mesh, cells), f=f)
 
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:

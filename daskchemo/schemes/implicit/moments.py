@@ -21,19 +21,19 @@ def moment(f: Array, first_weights: Array, row: int, row_weights: Array, result:
 
 @kernel
 def add_isotropic(f: Array, density: Array, equilibrium: Array) -> None:
-    for i in range(len(f)):
+    for i in range(len(density)):
         for k in range(len(equilibrium)):
             f[i, 0, 0, k] += density[i] * equilibrium[k]
 
 
 @kernel
-def lowest(f: Array, basis: Array, eps: float, least: Array) -> None:
+def lowest(f: Array, cells: int, basis: Array, eps: float, least: Array) -> None:
     """Lower `least` to f at each speed."""
-    cells, _, modes, speeds = f.shape
+    rows, _, modes, speeds = f.shape
     half = modes * speeds
     for i in range(cells):
         for k in range(0, speeds, LANES):
-            at, after = 2 * i * half + k, 2 * (i + 1 if i + 1 < cells else 0) * half + k
+            at, after = 2 * i * half + k, 2 * (i + 1 if i + 1 < rows else 0) * half + k
             low = load(least, k)
             first, first_odd = load(f, at), load(f, at + half) + load(f, after + half)
             for j in range(basis.shape[2]):

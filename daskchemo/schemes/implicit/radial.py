@@ -1,12 +1,13 @@
-"""The implicit kinetic scheme for radial symmetry, in cosine modes of θ.
+"""The implicit kinetic scheme along a radius, in modes of θ.
 
-f = Σ f_m φ_m with φ_0 = 1 and φ_m = √2 cos mθ. Streaming couples m to m ± 1 only, and the loss
-to tumbling couples none. Even modes live in the rings and odd modes at their faces. The even
+f = Σ f_m φ_m, with cosines in two dimensions and Legendre polynomials in three. Streaming couples
+m to m ± 1 only, and the loss to tumbling couples none.
+
+Even modes live in the rings and odd modes at their faces. The even
 modes' streaming term is minus the adjoint of the odd modes', so streaming creates no energy at
 any step, at the origin included.
 """
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +25,8 @@ from ...compute.kernels import (
     spread,
     store,
 )
-from ...geometry import Interval, cosine_basis
+from ...geometry import Radial
+from ...geometry.streaming import streaming as streaming_on
 from ..base import Attempt
 from .kinetic import ImplicitKinetic
 from .ring_blocks import INNER, OUTER, Factors, add_inverse_times, factorise
@@ -41,11 +43,12 @@ class ImplicitRadial(ImplicitKinetic):
     """
 
     solves_f_exactly = False
+    mesh: Radial
 
     @cached_property
     def basis(self) -> Array:  # type: ignore[override]
         modes = self.directions.modes
-        return cosine_basis(modes, self.model.velocities.coordinates["theta"][:modes])
+        return self.mesh.basis(modes, self.model.velocities.coordinates["theta"][:modes])
 
     @property
     def f_piece(self) -> tuple[Any, ...]:
@@ -54,7 +57,8 @@ class ImplicitRadial(ImplicitKinetic):
     def parities(self, f: Array) -> tuple[Array, Array]:
         f, half = np.swapaxes(f[:, self.speeds.own], 1, 2), self.directions.modes
         outward, inward = f[:, :half], f[:, : half - 1 : -1]
-        even, odd = self.basis / (2 * half)
+        shares = self.model.velocities.node_weights[0]
+        even, odd = self.basis * (shares[:half] / shares.sum())
         return even @ (outward + inward), odd @ (outward - inward) / self.model.eps
 
     def on_nodes(self, even: Array, odd: Array) -> Array:
@@ -69,7 +73,7 @@ class ImplicitRadial(ImplicitKinetic):
         groups = len(self.speeds.values) // LANES
         inverses = aligned((groups, cells * modes * (modes + 1) // 2, LANES))
         places = np.empty((groups, cells, 2), np.int64)
-        return Factors(_streaming(self.mesh, modes), np.empty(cells + 1), inverses, places)
+        return Factors(streaming_on(self.mesh, modes), np.empty(cells + 1), inverses, places)
 
     def attempt(self, state: State, dt: float, allowed: float = 1.0) -> Attempt:
         self.factorised = False
@@ -82,21 +86,6 @@ class ImplicitRadial(ImplicitKinetic):
             factorise(factors, self.speeds.values, mesh.volumes * terms.cell_losses)
             self.factorised = True
         _improve(terms, self.metric, self.speeds, factors, before, f)
-
-
-def _streaming(mesh: Interval, modes: int) -> Array:
-    """B over (face, side, b, 0 or 1): odd mode b takes even modes b and b + 1 from either ring.
-
-    These are (∂r - m/r) f_m / 2 and (∂r + m/r) f_m / 2, with f_m/r from the mean of the rings.
-    """
-    table = np.zeros((mesh.cells + 1, 2, modes, 2))
-    slope, bend = 1 / mesh.gaps[1:-1, None], 1 / mesh.edges[1:-1, None]
-    b = np.arange(modes)
-    own, upper = np.where(b, 0.5, math.sqrt(0.5)), np.where(b + 1 < modes, 0.5, 0.0)
-    for side, sign in ((INNER, -1), (OUTER, 1)):
-        table[1:-1, side, :, 0] = own * (sign * slope - b * bend)
-        table[1:-1, side, :, 1] = upper * (sign * slope + (b + 1) * bend)
-    return table
 
 
 @inner

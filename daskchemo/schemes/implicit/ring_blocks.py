@@ -21,8 +21,8 @@ from ...compute.kernels import (
     spread,
     store,
 )
+from ...geometry.streaming import INNER, OUTER
 
-INNER, OUTER = range(2)  # the rings on either side of a face
 _DROPPED = 0.02  # how much the diagonals left out may change a block, over its mass
 
 

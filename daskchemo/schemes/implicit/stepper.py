@@ -22,6 +22,7 @@ from ...stepping.sdirk import GAMMA
 from ..base import Attempt, Error, Reading, Saved, Scheme
 from ..system import System
 from .growth import LinearisedGrowth
+from .outflows import Outflows, refuse_overdrawn
 from .state import State
 from .switching import SwitchingNoise
 
@@ -37,7 +38,7 @@ class Middle(NamedTuple):
     before: Array  # the slopes at the start of the step
     slopes: Array
     f: Array  # known
-    produced: float
+    moved: Array  # the rates at which growth adds mass, and at which each open side takes it
 
 
 class ImplicitScheme(Scheme):
@@ -77,6 +78,7 @@ class ImplicitScheme(Scheme):
     def prepare(self) -> None:
         """Build what a pass needs, before the first step on this mesh."""
         self.fields, self.growth = self.system.fields, LinearisedGrowth(self.system)
+        self.outflows = Outflows(self.fields)
         self.weights = np.empty(self.mesh.cells)  # one over the error allowed in each cell
         self.anderson = Anderson(self.fields.density, self.weights, MOST_PASSES)
         self.switching = SwitchingNoise(self.case, self.mesh) if self.model.switches else None
@@ -86,7 +88,8 @@ class ImplicitScheme(Scheme):
     def improve(self, known: Array, f: Array, first: bool) -> Array:
         """End a pass from the guess at ρ and the `known` f. Returns a better ρ, with its f in `f`.
 
-        Whatever the guess, the ρ returned has the mass of the known one plus what growth adds.
+        Whatever the guess, the ρ returned has the mass of the known one plus what growth adds,
+        less the `outflows`.
         """
 
     @abstractmethod
@@ -135,22 +138,24 @@ class ImplicitScheme(Scheme):
         fields, self.contraction = self.fields, math.inf
         fields.known[:] = fields.values[:] = state.fields
         fields.density += GAMMA * dt * state.slopes[0]
-        f, produced = self._solve(state.f, dt, state.time + GAMMA * dt)
+        f, moved = self._solve(state.f, dt, state.time + GAMMA * dt)
         early = sdirk.slope(dt, fields.known, fields.values)
         before = state.slopes if state.slopes.any() else early  # the first step has none
         fields.known += (1 - GAMMA) * dt * early
         # The guess at the second stage lets the slope of ρ go on in a straight line.
         fields.density[:] = fields.known[0] + dt * (early[0] - (1 - GAMMA) * before[0])
         sdirk.second_known(state.f.reshape(-1), f.reshape(-1))
-        return Middle(before, early, f, produced)
+        return Middle(before, early, f, moved)
 
     def _second_stage(self, state: State, dt: float, middle: Middle) -> Attempt:
-        f, produced = self._solve(middle.f, dt, state.time + dt)
+        f, moved = self._solve(middle.f, dt, state.time + dt)
         late = sdirk.slope(dt, self.fields.known, self.fields.values)
         self.system.check_rates()
         errors = sdirk.local_error(dt, middle.before, middle.slopes, late)
         after = State(**vars(self.system.state(state.sizes)), slopes=late, f=f)
-        flows = {"produced": dt * ((1 - GAMMA) * middle.produced + GAMMA * produced)}
+        produced, *lost = (dt * ((1 - GAMMA) * middle.moved + GAMMA * moved)).tolist()
+        flows = dict(zip(self.outflows.names, lost, strict=True))
+        flows |= {"produced": produced, "outflow": sum(lost)}
         return Attempt(after, self._error(dt, errors, late, state.fields[0]), flows)
 
     def _error(self, dt: float, errors: Array, slopes: Array, before: Array) -> Error:
@@ -172,8 +177,8 @@ class ImplicitScheme(Scheme):
             error = error._replace(size=min(error.size, max(*excused, noise.crossed**3)))
         return error
 
-    def _solve(self, known: Array, dt: float, time: float) -> tuple[Array, float]:
-        """Solve a stage for the fields. Returns f, and the rate at which growth then adds mass."""
+    def _solve(self, known: Array, dt: float, time: float) -> tuple[Array, Array]:
+        """Solve a stage for the fields. Returns f, and the rates at which mass is then moved."""
         fields, noise, f = self.fields, self.switching, self.like(known)
         fields.shift[...], fields.time[...] = 1 / (GAMMA * dt), time
         before = math.inf
@@ -181,6 +186,8 @@ class ImplicitScheme(Scheme):
             density = self._pass(known, f, not count)
             if math.isnan(largest(density)):
                 raise diagnose(fields, self.senses)
+            if self.model.is_fed and not count and self.system.expect(density, dt):
+                self.weights[:] = self._weights(density, self.system.ripple)
             residual = density - fields.density if noise and count else density
             change = self.anderson.update(density, count)
             if noise and count and change >= _SOLVE_ERROR:
@@ -193,12 +200,14 @@ class ImplicitScheme(Scheme):
                 self.contraction = change / (before or 1.0)
             before = change
             if change < (self.solve_error if count else self._allowed_at_first_pass()):
-                produced = self.growth.produced(density)
+                moved = np.array([self.growth.produced(density), *self.outflows.lost(density)])
+                if self.model.is_fed:
+                    refuse_overdrawn(fields, self.growth.source, density)
                 if self.system.growth and bounds(density)[1] < 1e-3 * NOTHING:  # it has died out
                     density[:] = 0.0
                 self.accept(density, f)
                 fields.density[:] = density
-                return f, produced
+                return f, moved
         raise StepFailed("the implicit solve did not converge")
 
     def _pass(self, known: Array, f: Array, first: bool) -> Array:

@@ -103,7 +103,7 @@ class Travelling(ImplicitScheme):
         self.fields.values[:] = _scaled(first.fields.values, ratios)
         self.fields.known[:] = _scaled(first.fields.known, ratios)
         before, slopes = _scaled(middle.before, ratios), _scaled(middle.slopes, ratios)
-        return Middle(before, slopes, self._thickened(middle.f, ratios), middle.produced)
+        return Middle(before, slopes, self._thickened(middle.f, ratios), middle.moved)
 
     def _thickened(self, f: Array, ratios: Array) -> Array:
         """An f whose density is these times as high."""

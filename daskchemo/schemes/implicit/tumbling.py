@@ -38,11 +38,12 @@ class Tumbling:
         speeds: Speeds,
         periodic: bool,
         team: Team,
+        rows: int,
     ) -> None:
         self.modes, self.directions, self.speeds = modes, directions, speeds
         self.periodic, self.team, faces = periodic, team, modes.values.shape[2]
         self.products = aligned((faces, 2, directions.modes, len(speeds.values)))
-        self.known, self.middle = aligned(self.products[1:].shape), np.empty(faces)
+        self.known, self.middle = aligned((rows, *self.products.shape[1:]), 0.0), np.empty(faces)
 
     def survey(self) -> Any:
         """Together: find the range of λa over all the team's speeds, and return ⟨v λa F⟩."""
@@ -76,14 +77,14 @@ def _multiply(
     (table, scale, middle), (directions, speed_nodes, periodic) = rates, quadrature
     basis, node_weights = directions.basis, directions.weights
     equilibrium, weights = speed_nodes.equilibrium, speed_nodes.weights
-    cells, _, modes, speeds = f.shape
+    (_, _, modes, speeds), cells = f.shape, len(result) - 1
     nodes, faces, row = basis.shape[2], cells + 1, 2 * modes * speeds
     sums = np.empty((speeds // LANES, faces))
     here, times = np.empty((2, modes, LANES)), np.empty((2, nodes, LANES))
     for face in range(faces):
         left = face - 1 if face else (cells - 1 if periodic else 0)
         right = face if face < cells else (0 if periodic else cells - 1)
-        own = face if face < cells else 0  # a wall's 0 is in the first cell
+        own = face if face < len(f) else 0  # between walls, the last face's 0 is in the first row
         for k in range(0, speeds, LANES):
             for b in range(modes):
                 at = b * speeds + k
@@ -131,7 +132,7 @@ def _add(
 ) -> None:
     """known + [the term, but for its loss at the `middle` rate] / inertia."""
     known, density, eps, inertia = terms.known, terms.density, terms.eps, terms.inertia
-    cells, _, modes, speeds = known.shape
+    (rows, _, modes, speeds), cells = known.shape, len(density)
     half, inverse = modes * speeds, 1 / inertia
     for i in range(cells):
         row = 2 * i * half
@@ -142,3 +143,5 @@ def _add(
                 even += isotropic * load(equilibrium, at - row)
             store(result, at, load(known, at) + eps * inverse * even)
             store(result, at + half, load(known, at + half) - inverse * load(product, at + half))
+    for at in range((2 * cells + 1) * half, min(2 * cells + 2, 2 * rows) * half, LANES):
+        store(result, at, load(known, at) - inverse * load(product, at))  # j at the upper side

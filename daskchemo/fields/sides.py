@@ -1,0 +1,237 @@
+"""Each kind of side, stated once for any number of axes.
+
+The flux out through a side is that of its `HalfCell`, outward·u - inward·b, so each condition is a
+statement about the value b at the side:
+
+    value      b is the formula.
+    outflow    b = u, the value in the cell, so only flow and drift carry anything across.
+    flux       b is such that the flux is minus the formula, which may itself depend on b.
+    wall       Nothing crosses.
+
+All of these are second order. None of this talks to another block.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..case.formula import Node, name
+from ..compute.arrays import Array
+from ..model import (
+    PARTIALS,
+    ZERO,
+    Model,
+    Values,
+    evaluator,
+    fault,
+    leaves,
+    reacting_groups,
+)
+from ..model.algebra import simplified
+from .borders import Border, HalfCell
+from .flow import Flow
+from .patch import Patch
+from .side_balance import Balance, balanced
+
+
+class Crossing(NamedTuple):
+    """What some fields do at one side. Each array is over (field, *border)."""
+
+    border: Border
+    halves: list[HalfCell]
+    values: Array  # b
+    fluxes: Array  # outward, for each unit of area
+    rates: Array  # their derivatives by the fields in the cell, over (flux, field, *border)
+
+
+class Sides:
+    """For the present values of some named `fields` in a block's own cells.
+
+    `in_cells` evaluates a formula there.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        patch: Patch,
+        fields: Mapping[str, Array],
+        flow: Flow,
+        in_cells: Callable[[Node], Array],
+    ) -> None:
+        self.model, self.patch, self.fields, self.flow = model, patch, fields, flow
+        self.in_cells, self.vessel = in_cells, model.vessel
+        sides = model.case.domain.sides
+        self.borders = {side: Border(patch, side) for side in sides if Border.is_in(patch, side)}
+        solved = [chemical for chemical in model.chemicals.values() if chemical.kind != "given"]
+        groups = ([chemical.name for chemical in group] for group in reacting_groups(solved))
+        self.groups = {word: group for group in groups for word in group}
+        flat = {
+            leaf: ZERO for leaf in leaves(model.limit_diffusivity) if leaf.operation in PARTIALS
+        }
+        # The last of each, with the state of the cells that it was found for. A pass asks often.
+        self._crossings: dict[tuple[Any, ...], tuple[bytes, Crossing]] = {}
+        self._diffusivity = simplified(model.limit_diffusivity, flat)
+
+    def open_to(self, *words: str) -> list[Border]:
+        """The sides of this block at which one of some fields has a condition."""
+        stated = {side for word in words for side in self.vessel.sides_of(word)}
+        return [border for side, border in self.borders.items() if side in stated]
+
+    def of_cells(self, border: Border, velocity: Array, diffusivity: Array) -> Crossing:
+        """For ρ, given its drift plus the flow, and its D, at the faces across the side's axis."""
+        half = HalfCell.of(border, border.layer(velocity), border.layer(diffusivity))
+        return self._crossing(border, ["rho"], [half], self.coarseness(border))
+
+    def of_chemicals(self, border: Border, words: Sequence[str]) -> Crossing:
+        """For some chemicals, of which none at that side depends on one that is left out."""
+        key, near = (
+            (border.side, *words),
+            [border.layer(x, k) for x in self.fields.values() for k in range(3)],
+        )
+        state = np.concatenate([*near, self.flow.time], axis=None).tobytes()
+        if self.model.uses_potential or self._crossings.get(key, (None,))[0] != state:
+            self._crossings[key] = (
+                state,
+                self._crossing(border, words, self._halves(border, words), 1.0),
+            )
+        return self._crossings[key][1]
+
+    def _halves(self, border: Border, words: Sequence[str]) -> list[HalfCell]:
+        flow, chemicals = border.layer(self.flow.faces[border.axis]), self.model.chemicals
+        return [
+            HalfCell.of(border, flow * (word in self.vessel.carried), chemicals[word].diffusivity)
+            for word in words
+        ]
+
+    def value(self, border: Border, word: str) -> Array:
+        """A field at a side, as other fields' formulas see it."""
+        field, condition = self.fields[word], self.vessel.sides_of(word).get(border.side)
+        if word == "rho" and condition and condition.kind == "value":
+            share, stated = self.coarseness(border), self.stated(border, word)
+            return np.asarray(share * stated + (1 - share) * border.extrapolated(field))
+        if word in self.groups and condition:
+            return np.asarray(
+                self.of_chemicals(border, group := self.groups[word]).values[group.index(word)]
+            )
+        is_flat = word in self.groups and self.model.chemicals[word].diffusivity
+        return (
+            border.layer(field)
+            if is_flat and word not in self.vessel.carried
+            else border.extrapolated(field)
+        )
+
+    def stated(self, border: Border, word: str) -> Any:
+        """The formula of a field's value at a side; 0 for an outflow."""
+        return AtSide(self, border).evaluate(self.vessel.sides_of(word)[border.side].tree)
+
+    def set_ghosts(self, padded: Array, word: str, for_slopes: bool) -> None:
+        """Make each ghost of the own cells such that its face has the value at the side.
+
+        A coefficient such as D(ρ) acts across the half cell, so it takes ρ in the middle of that.
+        """
+        own = [slice(span.start + 1, span.stop + 1) for span in self.patch.own]
+        for border in self.open_to(word, "rho"):
+            ghosts = border.layer(padded[*own[: border.axis], :, *own[border.axis + 1 :]])
+            at_side, cell = self.value(border, word), border.layer(self.fields[word])
+            ghosts[:] = at_side if word == "rho" and not for_slopes else 2 * at_side - cell
+
+    def coarseness(self, border: Border) -> Any:
+        """1 where the cells are far wider than a run between tumbles, and O(Δx²) where not.
+
+        In the first case ρ at the side is what the limit's condition says. In the second it is
+        not, since a kinetic layer lies between, but the cells then resolve ρ up to the side.
+        """
+        model = self.model
+        if not model.eps:
+            return 1.0
+        is_fixed = self._diffusivity.operation == "number"
+        diffusivity = (
+            model.diffusivity if is_fixed else border.layer(self.in_cells(self._diffusivity))
+        )
+        return 1 / (1 + (model.eps * diffusivity / border.distance) ** 2 / model.spread)
+
+    def drain(self, word: str, borders: Sequence[Border] = ()) -> float:
+        """The most that a side would take from a field of which there is none; 0 if none would."""
+        found = 0.0
+        for border in borders or self.open_to(word):
+            at_side = AtSide(self, border)
+            at_side[name(word)] = 0.0
+            found = max(
+                found, -np.min(at_side.evaluate(self.vessel.sides_of(word)[border.side].tree))
+            )
+        return found
+
+    def fault(self) -> str:
+        """What to say if a formula of a side is not finite; "" if all are."""
+        for word, conditions in self.vessel.conditions.items():
+            for border in self.open_to(word):
+                if key := conditions[border.side].key:
+                    values, time = AtSide(self, border), float(self.flow.time)
+                    values |= {name(other): border.layer(x) for other, x in self.fields.items()}
+                    if cause := fault([self.model.terms[key]], values, border.places, time):
+                        return cause
+        return self.flow.fault()
+
+    def _crossing(
+        self, border: Border, words: Sequence[str], halves: list[HalfCell], coarseness: Any
+    ) -> Crossing:
+        count, at_side = len(words), AtSide(self, border)
+        values, fluxes = np.zeros((2, count, *border.shape))
+        rates, unknown = np.zeros((count, count, *border.shape)), dict[int, Balance]()
+        for k, (word, half) in enumerate(zip(words, halves, strict=True)):
+            field, condition = self.fields[word], self.vessel.sides_of(word).get(border.side)
+            cell = border.layer(field)
+            resolved = (
+                (1 - coarseness) * border.extrapolated(field)
+                if self.model.eps and word == "rho"
+                else 0.0
+            )
+            if condition is None:
+                values[k] = self.value(border, word)
+            elif condition.kind == "outflow":
+                values[k] = coarseness * cell + resolved
+                fluxes[k], rates[k, k] = half.speed * cell, half.speed
+            elif condition.kind == "value":
+                stated = at_side.evaluate(condition.tree)
+                values[k] = coarseness * stated + resolved
+                fluxes[k], rates[k, k] = half.outward * cell - half.inward * stated, half.outward
+            else:
+                resistance = coarseness * half.resistance
+                gain = coarseness + resistance * half.speed
+                unknown[k] = Balance(
+                    name(word),
+                    condition.tree,
+                    gain * cell + resolved,
+                    resistance,
+                    gain + 1 - coarseness,
+                )
+            at_side[name(word)] = values[k]
+        if rows := list(unknown):
+            values[rows], inward, slopes = balanced(list(unknown.values()), at_side)
+            fluxes[rows], rates[np.ix_(rows, rows)] = -inward, -slopes
+        return Crossing(border, halves, values, fluxes, rates)
+
+
+class AtSide(Values):
+    """The leaves of a formula along one side."""
+
+    def __init__(self, sides: Sides, border: Border) -> None:
+        super().__init__(Values.named(border.places | {"t": sides.flow.time}))
+        self.sides, self.border = sides, border
+
+    def evaluate(self, tree: Node) -> Any:
+        return evaluator(tree)(self)
+
+    def find(self, leaf: Node) -> Any:
+        sides, border, (operation, (word,)) = self.sides, self.border, leaf
+        if operation == "name" and word in sides.fields:
+            found = sides.value(border, word)
+            return np.maximum(found, 0.0) if word == "rho" else found
+        field = sides.fields[word] if word in sides.fields else sides.in_cells(name(word))
+        if operation == "name":
+            return border.extrapolated(field)
+        if (axis := PARTIALS.index(operation)) == border.axis:
+            return border.slope(field)
+        places = sides.patch.places[sides.patch.mesh.axes[axis]].ravel()
+        return np.gradient(border.extrapolated(field), places, axis=axis, edge_order=2)
