@@ -92,6 +92,13 @@ class Events:
             doses = Enclosures(fields | self.vessel | {"t": coming})[source].high * coming.width
         return float(np.max(doses, initial=0.0, where=np.isfinite(doses)))
 
+    def some_brief_times(self, count: int) -> list[float]:
+        """Up to `count` times between jumps, and as many at which a formula is changing briefly."""
+        _, crossings, pieces = self._window_at(0.0)
+        between = (crossings[1:-1:2] + crossings[2::2]) / 2
+        every = (between, (pieces.low + pieces.high) / 2)
+        return [float(t) for times in every for t in times[:: len(times) // count + 1]]
+
     def is_in_passing_pulse(self, time: float) -> bool:
         """Whether a formula is changing briefly now, and will seldom do so again."""
         if not self.parts:
@@ -156,7 +163,7 @@ class Events:
 
     def _pieces(self, ends: Array) -> Bounds | None:
         """Halve the stretches between crossings until none is rough. Returns their parts."""
-        pieces, roughness = Bounds(ends[::2], ends[1::2]), Roughness(_FLAT)
+        pieces, roughness = Bounds(ends[::2], ends[1::2]), Roughness(_FLAT, pieces=16)
         kept, is_cut, sizes = [np.empty((2, 0))], False, dict[Node, float]()
         while len(pieces.low):
             bounds, before, after = self._over(pieces)

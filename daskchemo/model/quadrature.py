@@ -19,8 +19,9 @@ from ..geometry import Mesh
 from ..geometry.velocities import unit_rule
 from .algebra import jumps
 from .evaluation import Values, evaluator
+from .events import Events
 from .intervals import Bounds, Enclosures
-from .roughness import Roughness, selected, split
+from .roughness import CURVED, STEPS, Roughness, selected, split
 from .separation import depends_on
 
 Boxes = dict[str, Bounds]  # by axis; each end has one entry for each box
@@ -40,9 +41,10 @@ class Quadrature:
     def __init__(self, tree: Node, domain: Domain, end: float) -> None:
         self.tree, self.domain, self.end = tree, domain, end
         self.axes = [axis for axis in domain.axes if depends_on(tree, [axis])]
-        self.moves, self.roughness = depends_on(tree, ["t"]), Roughness(_FLAT)
+        self.moves, self.roughness = depends_on(tree, ["t"]), Roughness(_FLAT, pieces=256)
         self.lengths = dict(zip(domain.axes, domain.lengths, strict=True))
         self.times = np.linspace(0, end, _TIMES if self.moves else 1).tolist()
+        self.times += Events([tree], domain, end).some_brief_times(_TIMES) if self.moves else []
         self.parts = 8 if len(self.axes) == 1 else 2  # into which a rough box is cut, each way
         self.pole: dict[str, float] = {}  # a place round which it has no integral, if one was met
         self.is_ever_rough = False
@@ -172,16 +174,25 @@ class Quadrature:
     def _lines_across(self, boxes: Boxes, time: float) -> dict[str, Boxes]:
         """Two Gauss lines through each box, by the axis that they run along.
 
-        That is the second only where the middle line along it is rough, and the other is not.
+        That is the one along which the arguments of the formula's functions change more.
         """
         x, y = self.axes
         middles = {axis: Bounds(*[sum(boxes[axis]) / 2] * 2) for axis in self.axes}
-        along_x, along_y = (self._rough(boxes | {a: middles[a]}, time) for a in (y, x))
-        found, takes_y = {}, along_y & ~along_x
-        for axis, other, taken in ((x, y, ~takes_y), (y, x, takes_y)):
+        now, lead = {"t": Bounds(time, time)}, np.zeros(len(boxes[x].low))
+        whole, along_x, along_y = (
+            Enclosures(boxes | now | {a: middles[a] for a in fixed}) for fixed in ((), (y,), (x,))
+        )
+        for node in dict.fromkeys(self.tree.walk()):
+            for part in node.parts if node.operation in (*STEPS, *CURVED) else ():
+                one, other = along_x[part].width, along_y[part].width
+                lead += np.nan_to_num((other - one) / (other + one)) * (whole[node].width > 0)
+        found, takes_y = {}, lead > 0
+        for axis, across, taken in ((x, y, ~takes_y), (y, x, takes_y)):
             own = selected(boxes, taken)
-            places = own[other].low[:, None] + np.outer(own[other].width, unit_rule("gauss", 2)[0])
-            found[axis] = split(own, other, 2) | {other: Bounds(places.ravel(), places.ravel())}
+            places = own[across].low[:, None] + np.outer(
+                own[across].width, unit_rule("gauss", 2)[0]
+            )
+            found[axis] = split(own, across, 2) | {across: Bounds(places.ravel(), places.ravel())}
             found[axis]["cell"].high[:] /= 2
         return found
 

@@ -20,7 +20,6 @@ _OF_ANY_SCALE = ("log", "log2", "log10", "sqrt")
 _OF_LARGE_SCALE = ("log1p", "atan", "asinh")  # the scale is 1, or the argument if that is more
 _KINKED = ("min", "max")
 CURVED = (*_OF_UNIT_SCALE, *_OF_ANY_SCALE, *_OF_LARGE_SCALE, *_KINKED, "/", "^", "tan", "atan2")
-_PIECES = 16  # into which the range of a function with a kink is cut
 
 
 @dataclass
@@ -31,6 +30,7 @@ class Roughness:
     """
 
     flat: float
+    pieces: int  # into which the range of a function with a kink is cut
     reached: dict[Node, Bounds] = field(default_factory=dict)  # values that each surely passes
 
     def learn(self, bounds: Enclosures, tree: Node) -> None:
@@ -56,27 +56,29 @@ class Roughness:
         if tree.operation not in CURVED:
             return found & (width > 0)
         span = max(0.0, self.reached.get(tree, Bounds(0.0, 0.0)).width)
-        return (found | _is_beyond_scale(bounds, tree, span)) & (width > self.flat * span)
+        for kink in (node.parts[0] for node in tree.walk() if node.operation == "abs"):
+            is_across = (bounds[kink].low < 0) & (bounds[kink].high > 0)
+            found = found | (is_across & (width > span / self.pieces))
+        return (found | self._is_beyond_scale(bounds, tree, span)) & (width > self.flat * span)
+
+    def _is_beyond_scale(self, bounds: Enclosures, tree: Node, span: float) -> Any:
+        operation, own, argument = tree.operation, bounds[tree], bounds[tree.parts[-1]]
+        if operation in _OF_UNIT_SCALE:
+            return argument.width > 1
+        if operation in _OF_LARGE_SCALE:
+            return argument.width > np.maximum(1, argument.nearest_zero / 2)
+        if operation in _KINKED:
+            return own.width > np.maximum(span, own.nearest_zero / 4) / self.pieces
+        if operation in ("tan", "atan2"):
+            return own.width > np.maximum(0.5, own.nearest_zero / 2)
+        if operation == "^":
+            return own.width > own.nearest_zero
+        return argument.width > argument.nearest_zero / 2
 
 
 def as_step(tree: Node) -> Node:
     """For one of the `STEPS`, a formula that is constant between its jumps."""
     return Node("floor", (Node("/", tree.parts),)) if tree.operation == "mod" else tree
-
-
-def _is_beyond_scale(bounds: Enclosures, tree: Node, span: float) -> Any:
-    operation, own, argument = tree.operation, bounds[tree], bounds[tree.parts[-1]]
-    if operation in _OF_UNIT_SCALE:
-        return argument.width > 1
-    if operation in _OF_LARGE_SCALE:
-        return argument.width > np.maximum(1, argument.nearest_zero / 2)
-    if operation in _KINKED:
-        return own.width > np.maximum(span, own.nearest_zero / 4) / _PIECES
-    if operation in ("tan", "atan2"):
-        return own.width > np.maximum(0.5, own.nearest_zero / 2)
-    if operation == "^":
-        return own.width > own.nearest_zero
-    return argument.width > argument.nearest_zero / 2
 
 
 def split(boxes: Mapping[str, Bounds], word: str, count: int) -> dict[str, Bounds]:

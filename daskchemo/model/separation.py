@@ -3,8 +3,11 @@
 from collections.abc import Collection, Iterator, Mapping
 from functools import reduce
 
+import numpy as np
+
 from ..case.formula import Node, name
 from .algebra import ONE, ZERO, apply, leaves
+from .intervals import Enclosures
 
 Product = tuple[Node, Node]  # a factor of place, and the rest
 _MOST_PRODUCTS = 16  # multiplying out brackets could make very many
@@ -35,16 +38,31 @@ def replaced(tree: Node, known: Mapping[Node, Node]) -> Node:
 
 
 def with_exponentials_split(tree: Node, words: Collection[str]) -> Node:
-    """With exp(a + b) written as exp(a)·exp(b), where a depends only on these names."""
+    """With exp(a + b) written as exp(a)·exp(b), where a depends only on these names.
+
+    a must be nowhere positive, as in a Gaussian, so that neither factor overflows alone.
+    """
     if tree.is_leaf or depends_only_on(tree, words) or not depends_on(tree, words):
         return tree
     parts = [with_exponentials_split(part, words) for part in tree.parts]
     if tree.operation != "exp":
         return apply(tree.operation, *parts)
-    addends = [apply("*", *product) for product in products(parts[0], words)]
-    own = [addend for addend in addends if depends_only_on(addend, words)]
+    addends = _addends(parts[0])
+    with np.errstate(all="ignore"):
+        own = [a for a in addends if depends_only_on(a, words) and Enclosures({})[a].high <= 0]
     rest = [addend for addend in addends if addend not in own]
     return apply("*", apply("exp", total(own)), apply("exp", total(rest)))
+
+
+def _addends(tree: Node) -> list[Node]:
+    operation, (first, *others) = tree
+    if operation == "+":
+        return _addends(first) + _addends(others[0])
+    if operation == "-":
+        return _addends(first) + _addends(apply("negative", others[0]))
+    if operation == "negative" or (operation in ("*", "/") and others[0].operation == "number"):
+        return [apply(operation, addend, *others) for addend in _addends(first)]
+    return [tree]
 
 
 def products(tree: Node, places: Collection[str]) -> list[Product]:

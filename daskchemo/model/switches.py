@@ -14,7 +14,8 @@ from .algebra import ONE, ZERO, apply, derivative, leaves
 from .intervals import bounds_in_run
 from .separation import replaced
 
-_TINY = number(1e-100)
+_TINY = number(1e-80)  # the width of a ramp for a field that has always been 0
+_CELLS, _WIDEST = 4, 0.01
 
 
 class Largest(str):
@@ -32,7 +33,8 @@ class Largest(str):
 def ramps(case: Case, rates: Mapping[str, Node]) -> dict[Node, Node]:
     """What is to replace each such switch, given the rates of change of each field by its name.
 
-    A ramp spans 1/cells² of the field, so its error falls with that of the mesh.
+    Where a field that diffuses runs out, it falls as the square of the distance. So a ramp that
+    spans (4/cells)² of the field covers a few cells, and its error falls with that of the mesh.
     """
     found: dict[Node, Node] = {}
     for word, rate in rates.items():
@@ -41,7 +43,7 @@ def ramps(case: Case, rates: Mapping[str, Node]) -> dict[Node, Node]:
                 continue
             z = apply("-", *step.parts) if step.operation == "equal" else step.parts[0]
             if name(word) in leaves(z) and _may_push_back(case, word, rate, step, z):
-                found |= _ramps_of(z, word, case.grid.cells**-2.0)
+                found |= _ramps_of(z, word, min(_WIDEST, (_CELLS / case.grid.cells) ** 2))
     return found
 
 

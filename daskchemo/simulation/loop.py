@@ -215,7 +215,7 @@ class _Run:
                 "time_limit", f"the blow-up is closer than round-off in the time, at {where}"
             )
             return
-        cause, self.blames_model = explain(failure, self.blocks.scheme, time)
+        cause, self.blames_model = explain(failure, self.blocks.scheme, self.blocks.own.state, time)
         self.status, self.message = "failed", f"diverged at {where}: {cause}"
 
     def _trust(self) -> Attributes:

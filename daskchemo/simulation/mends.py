@@ -1,34 +1,33 @@
 """What to tell the user when a run cannot go on."""
 
-from typing import Any
-
 import numpy as np
 
-from ..model import ZERO
+from ..model import ZERO, Model
 from ..model.intervals import Bounds, Enclosures
 from ..model.separation import largest_parts
 from ..model.terms import Term
-from ..schemes import Scheme
+from ..schemes import Scheme, State
 from ..stepping import FormulaFailed, NoConvergence, StepFailed, StepTooShort
 from .watch import Overflow
 
-_NEAR = 1e-4  # a relative distance from a pole, within which it is blamed for steps that fail
+# A pole is blamed for steps that fail within these relative distances of it, in a field or in time.
+_NEAR, _MOMENT = 0.02, 1e-4
 _BRIEF = 1e-12  # of the time; what happens within less cannot be followed
 
 
-def explain(failure: StepFailed, scheme: Scheme, time: float) -> tuple[str, bool]:
+def explain(failure: StepFailed, scheme: Scheme, state: State, time: float) -> tuple[str, bool]:
     """Why the step failed and what to change; and whether that is the model, and not the grid."""
-    of_model = _mend_of_model(failure, scheme, time)
+    of_model = _mend_of_model(failure, scheme, _near_now(scheme, state, time), time)
     return f"{failure}. {of_model or _mend_of_numerics(failure, scheme, time)}", bool(of_model)
 
 
-def _mend_of_model(failure: StepFailed, scheme: Scheme, time: float) -> str:
+def _mend_of_model(failure: StepFailed, scheme: Scheme, bounds: Enclosures, time: float) -> str:
     case, mend = scheme.case, ""
     is_short = isinstance(failure, StepTooShort)
     cause = (failure.cause or failure) if isinstance(failure, StepTooShort) else failure
     if isinstance(cause, FormulaFailed):
         mend = "Mend that formula, and run the case again"
-    elif not isinstance(cause, Overflow) and (term := _at_a_pole(scheme, time)):
+    elif not isinstance(cause, Overflow) and (term := _at_a_pole(scheme.model, bounds)):
         mend = f"{term} has no bound there. Keep its denominator from 0, or lower time.end"
     elif isinstance(cause, Overflow) and (cause.field != "rho" or case.model.growth is not None):
         key = "model.growth" if cause.field == "rho" else f"chemicals.{cause.field}.source"
@@ -41,7 +40,7 @@ def _mend_of_model(failure: StepFailed, scheme: Scheme, time: float) -> str:
     elif isinstance(cause, NoConvergence) and (is_short or case.time.step == "auto"):
         keys = " and ".join(f"chemicals.{field}.source" for field in cause.fields)
         mend = f"There may be none beyond this time. Mend {keys}, or lower time.end"
-    elif is_short and _grows_without_bound(scheme, time):
+    elif is_short and _grows_without_bound(scheme.model, bounds, time):
         mend = (
             f"The density blows up under {scheme.model.terms['model.growth']}. Give that a limit, "
             "such as a carrying capacity, or lower time.end"
@@ -64,16 +63,17 @@ def _mend_of_numerics(failure: StepFailed, scheme: Scheme, time: float) -> str:
     return mend
 
 
-def _near_now(scheme: Scheme, time: float) -> Enclosures:
+def _near_now(scheme: Scheme, state: State, time: float) -> Enclosures:
     """Bounds in each of the first block's cells, with the fields and time a little in doubt."""
-    named: dict[str, Any] = {"t": np.float64(time)}
+    named = {"t": Bounds(*time * np.array([1 - _MOMENT, 1 + _MOMENT]))}
     if system := getattr(scheme, "system", None):
-        named |= {word: system.fields[word] for word in system.fields.rows} | system.patch.places
-    return Enclosures({w: Bounds(x - _NEAR * abs(x), x + _NEAR * abs(x)) for w, x in named.items()})
+        named |= {word: Bounds(x, x) for word, x in system.patch.places.items()}
+        for word, values in zip(system.fields.rows, state.fields, strict=True):
+            named[word] = Bounds(values - _NEAR * abs(values), values + _NEAR * abs(values))
+    return Enclosures(named)
 
 
-def _at_a_pole(scheme: Scheme, time: float) -> Term | None:
-    bounds, model = _near_now(scheme, time), scheme.model
+def _at_a_pole(model: Model, bounds: Enclosures) -> Term | None:
     for key, tree in model.explicit.items():
         for part in largest_parts(tree, bounds.named):
             if (np.isinf(bounds[part].width) & np.isfinite(bounds[part].nearest_zero)).any():
@@ -81,7 +81,7 @@ def _at_a_pole(scheme: Scheme, time: float) -> Term | None:
     return None
 
 
-def _grows_without_bound(scheme: Scheme, time: float) -> bool:
+def _grows_without_bound(model: Model, bounds: Enclosures, time: float) -> bool:
     """Whether growth alone would double ρ within a moment."""
-    growth = scheme.model.explicit.get("model.growth", ZERO)
-    return bool(np.max(_near_now(scheme, time)[growth].low) * _NEAR * time > 1)
+    growth = model.explicit.get("model.growth", ZERO)
+    return bool(np.max(bounds[growth].low) * _MOMENT * time > 1)

@@ -13,6 +13,7 @@ import numpy as np
 from ..compute.arrays import Array
 from ..model import Model
 from .companion import ends_in_blow_up
+from .sharpness import has_layers
 from .stored_run import StoredRun, distances
 
 LIMIT = 0.05  # a run with a larger rough error is not called resolved
@@ -76,7 +77,10 @@ class _Pair:
         self.run, self.companion, self.order = run, companion, order
         self.ratio = 1 / companion.case.fineness
         solved = [word for word, one in run.case.chemicals.items() if one.given is None]
-        self.sizes = dict.fromkeys(solved, 0.0)  # the largest that each chemical has been, in L¹
+        self.runs = (run, companion) if self.ratio > 1 else (companion, run)  # the finer first
+        # The largest that each chemical has been, in L¹.
+        self.sizes = {word: size for word, (_, size) in distances(*self.runs, 0.0, solved).items()}
+        self.has_layers = has_layers(Model.of(run.case))
 
     def error(self, gap: float) -> float:
         order = 1 + (self.order - 1) * _SHORTFALL / (1 + (gap / _CONVERGING) ** 2)
@@ -84,13 +88,15 @@ class _Pair:
 
     def at(self, time: float) -> Errors:
         """Ask in order of time. A chemical that has faded is judged by what it did to the cells."""
-        runs = (self.run, self.companion)[:: 1 if self.ratio > 1 else -1]
-        apart = distances(runs[0], runs[1], time, ["rho", *self.sizes])
+        apart = distances(*self.runs, time, ["rho", *self.sizes])
         found = {"rho_max": self._of_height(time)}
         for word, (gap, size) in apart.items():
             if word in self.sizes:
                 size = self.sizes[word] = max(size, self.sizes[word])
             found[word] = self.error(min(1e6, gap / size) if size else float(gap > 0))
+        if self.has_layers:  # both meshes may put a layer on the same face, and so err alike
+            least = self.run.unplaced_share(time)
+            found |= {name: max(found[name], least) for name in ("rho_max", "rho")}
         return found
 
     def of_blow_up_time(self) -> float:
@@ -121,7 +127,7 @@ def _look_chaotic(run: StoredRun, companion: StoredRun, since: float) -> bool:
         return False
     levels = []
     for times, heights in (run.heights, companion.heights):
-        later = times >= since
+        later = times >= since / 2
         intervals = np.diff(_crests(times[later], heights[later]))
         if len(intervals) < 4 or intervals.std() < 0.1 * intervals.mean():
             return False

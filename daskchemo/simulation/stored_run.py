@@ -13,6 +13,7 @@ from ..model.outline import cut_cells
 from ..store.files import Files
 from ..store.format import read_root
 from ..store.snapshot import Snapshot
+from .sharpness import unplaced_mass
 
 _SPIKE = 1e-4  # of the extent
 
@@ -51,6 +52,12 @@ class StoredRun:
         mesh, values = self.mesh(time), self.read(word, time, rows)
         cells = cut_cells(self.case, mesh, (rows, *(slice(0, n) for n in mesh.shape[1:])))
         return values if cells is None else np.where(cells.share > 0, values * cells.share, 0.0)
+
+    def unplaced_share(self, time: float) -> float:
+        mesh, sums = self.mesh(time), np.zeros(2)
+        for rows in slabs(mesh):
+            sums += unplaced_mass(mesh, self.read("rho", time, rows), rows)
+        return float(sums[0] / sums[1]) if sums[1] else 0.0
 
     def peak(self, time: float) -> tuple[float, float]:
         """The highest average of ρ over a cell, and its highest value within that cell."""

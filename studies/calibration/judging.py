@@ -17,7 +17,7 @@ QUANTITIES = ("rho_max", "rho")
 
 def references(task: Problem) -> list[Solution]:
     """On some cells, and on each of them halved."""
-    return [solve(task.twin, split=split, tolerance=3e-6, **task.hints) for split in (1, 2)]
+    return [solve(task.twin, split=split, **task.hints) for split in (1, 2)]
 
 
 def measure(seed: int) -> Result:

@@ -25,7 +25,8 @@ class Draft:
     times: list[float] = field(default_factory=list)
     small: dict[str, float] = field(default_factory=dict)
     softened: dict[str, str] = field(default_factory=dict)
-    cells: int = 150
+    cells: int = 60
+    thinnest: float = 1e-4  # narrower cells would slow it too much
 
     def between(self, low: float, high: float) -> float:
         """Evenly in the logarithm, to three digits."""
@@ -60,7 +61,7 @@ class Draft:
         return f"({clock} > {phase})*({clock} < {phase + width!r})/{count * width!r}"
 
     def thin(self) -> str:
-        return self.spike("x", self.place(), self.between(1e-4, 1e-2))
+        return self.spike("x", self.place(), self.between(self.thinnest, 1e-2))
 
     def secreted(self, **keys: Any) -> None:
         """An attractant S that the cells make."""
@@ -99,7 +100,7 @@ def thin_growth(d: Draft) -> None:
 
 
 def membrane(d: Draft) -> None:
-    at, width = d.place(), d.between(1e-4, 5e-3)
+    at, width = d.place(), d.between(d.thinnest, 5e-3)
     d.places += [at - width, at + width]
     low = f"{2 * width * d.between(0.01, 1):.3g}"
     d.diffusivity = f"where(abs(x - {at}) < {width}, {low}, {d.diffusivity})"
@@ -126,12 +127,12 @@ def strong_drift(d: Draft) -> None:
 
 
 def food_runs_out(d: Draft) -> None:
-    eating = d.one_of("(N > 0)", f"N/(N + {d.between(1e-6, 1e-2)})")
+    eating = d.one_of("(N > 0)", f"N/(N + {d.between(1e-4, 1e-2)})")
     rate, spread = d.between(1.5, 4), d.one_of(0.02, 0.3)
     source = f"-{rate}*rho*{eating}"
     d.chemicals["N"] = {"diffusivity": spread, "source": source, "initial": "1"}
     d.growth.append(f"{rate}*{eating}")
-    d.softened["(N > 0)"], d.small["N"] = "N/(abs(N) + 1e-6)", 1e-3
+    d.softened["(N > 0)"] = "N/(abs(N) + 3e-5)"
     d.softened["N/(N + "] = "N/(abs(N) + "
 
 
@@ -148,7 +149,7 @@ def quorum(d: Draft) -> None:
     d.chemicals["Q"] = {"diffusivity": d.between(0.02, 0.2), "source": "2*(rho - Q)"}
     d.growth.append(f"{d.one_of(-1, 1) * d.between(0.5, 2)}*{test}")
     d.softened[test] = f"(0.5 + 0.5*tanh({test.replace('>', '-')}/0.005))"
-    d.cells = max(d.cells, 300)
+    d.cells = max(d.cells, 150)
 
 
 def stiff_pair(d: Draft) -> None:
@@ -164,7 +165,7 @@ def instant_signal(d: Draft) -> None:
 def gathering(d: Draft) -> None:
     d.secreted(source="5*(rho - S)")
     d.sensitivity["S"] = f"{d.between(3, 10)}*{d.diffusivity}/(1 + S/4)"
-    d.cells = max(d.cells, 300)
+    d.cells = max(d.cells, 200)
 
 
 def faint_signal(d: Draft) -> None:
@@ -177,7 +178,7 @@ def faint_signal(d: Draft) -> None:
 def moving_spot(d: Draft) -> None:
     spot = f"exp(-((x - {d.lowest + 0.2:g} - 0.6*t)/0.02)^2)"
     d.chemicals["M"] = {"diffusivity": 0.2, "source": f"30*{spot} - M"}
-    d.sensitivity["M"], d.cells = f"{d.between(0.5, 2)}*{d.diffusivity}", max(d.cells, 200)
+    d.sensitivity["M"], d.cells = f"{d.between(0.5, 2)}*{d.diffusivity}", max(d.cells, 120)
 
 
 Trait = Callable[[Draft], None]
@@ -186,6 +187,15 @@ TRAITS: tuple[Trait, ...] = (
     *(inoculum, empty_space, strong_drift, membrane),
     *(brief_kill, doses, switched_gradient, pipette, thin_growth, food_runs_out, fading_drug),
     *(quorum, stiff_pair, instant_signal, gathering, faint_signal, moving_spot),
+)
+# Those that take the plain solver many cells or steps. A model has at most one, and none at ε > 0.
+COSTLY: tuple[Trait, ...] = (
+    empty_space,
+    strong_drift,
+    food_runs_out,
+    quorum,
+    gathering,
+    moving_spot,
 )
 # Those that the plain solver can follow in the whole plane, with explicit steps on few cells.
 MILD: tuple[Trait, ...] = (brief_kill, doses, switched_gradient, fading_drug, faint_signal)

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from .traits import MILD, TRAITS, Draft
+from .traits import COSTLY, MILD, TRAITS, Draft, food_runs_out
 
 # Each is a geometry, the name of the axis that the model varies along, and a range of ε.
 SETTINGS = (
-    *[("line", "x", "limit")] * 6,
-    *[("line", "x", "kinetic")] * 3,
+    *[("line", "x", "limit")] * 7,
+    *[("line", "x", "kinetic")] * 2,
     ("line", "x", "tiny"),
     *[("radial", "r", "limit")] * 3,
     ("radial", "r", "tiny"),
@@ -50,11 +50,15 @@ class Problem:
 def problem(seed: int) -> Problem:
     geometry, axes, regime = SETTINGS[seed % len(SETTINGS)]
     d = Draft(np.random.default_rng(seed), 0.0 if axes == "r" else -1.0)
-    spread = d.between(0.02, 0.3)
+    spread, d.thinnest = d.between(0.02, 0.3), 2e-3 if regime == "kinetic" else d.thinnest
     d.diffusivity, tilt = str(spread), "(x - y/2)" if axes == "xy" else "x"
     d.density = f"{d.between(0.05, 1)} + exp(-{d.between(2, 12)}*({tilt} - {d.place()})^2)"
     choices = MILD if axes == "xy" else TRAITS
-    traits = sorted(d.random.choice(len(choices), d.one_of(1, 1, 2, 2, 3), replace=False))
+    count, traits = d.one_of(1, 1, 2, 2, 3), list[int]()
+    for index in d.random.permutation(len(choices)):
+        is_busy = regime == "kinetic" or any(choices[k] in COSTLY for k in traits)
+        if len(traits) < count and not (is_busy and choices[index] in COSTLY):
+            traits = sorted([*traits, index])
     for index in traits:
         choices[index](d)
 
@@ -62,13 +66,15 @@ def problem(seed: int) -> Problem:
     if regime == "kinetic":  # a run between tumbles is this long
         model["eps"] = float(f"{min(2.0, d.between(0.01, 0.08) / spread):.3g}")
     if regime != "limit":
-        model["speeds"] = d.one_of([1.0], [0.5, 1.0])
+        model["speeds"] = [1.0] if geometry == "plane" else d.one_of([1.0], [0.5, 1.0])
     units = Units()
     if d.random.random() < 0.4:
         units = Units(*(d.between(1 / most, most) for most in (1e4, 1e5, 1e12, 1e12)))
     case = _case(d, model | {"geometry": geometry}, units, {"x": axes[0]})
     in_plane = geometry == "plane"
     cells = d.one_of(24, 32, 48) if in_plane else d.one_of(50, 100, 200, 400, 400)
+    if any(choices[index] is food_runs_out for index in traits):  # steps follow each cell's end
+        cells = min(cells, 100)
     case["grid"] |= {"cells": cells, "angles": 16, "max_cells": 96 if in_plane else 2000}
     case["time"]["frames"] = d.one_of(1, 2, 5, 10)
     is_searched = d.random.random() < (0.1 if in_plane else 0.35)
@@ -80,6 +86,7 @@ def problem(seed: int) -> Problem:
     twin = _case(d, model, Units(), {"x": axis}, d.softened)
     hints = {"cells": 24 if axes == "xy" else d.cells, "places": {axis: d.places}}
     hints |= {"times": d.times, "small": d.small, "stripes": 1 + in_plane}
+    hints["tolerance"] = 3e-4 if regime == "kinetic" else 1e-5  # Radau does far better than it asks
     name = " ".join([geometry, axes, regime, *(choices[index].__name__ for index in traits)])
     return Problem(name, case, accuracy, units, axes, twin, hints)
 

@@ -65,7 +65,7 @@ def solve(
     grid, end = Grid(case, cells, split, places or {}), case["time"]["end"]
     equations = Kinetic(case, grid, stripes) if case["model"]["eps"] else Limit(case, grid)
     state, wanted, found = equations.start(), sorted({*frames, end}), []
-    options = _method(grid, len(state)) | {"rtol": tolerance}
+    options = _method(grid, len(state), isinstance(equations, Kinetic)) | {"rtol": tolerance}
     sizes = _sizes(equations, state, times, small or {})
     options["atol"] = np.tile(tolerance * sizes, math.prod(grid.shape))
     if wanted[0] == 0:
@@ -92,15 +92,18 @@ def solve(
     return Solution(grid, wanted, found)
 
 
-def _method(grid: Grid, rows: int) -> dict[str, Any]:
-    """A stiff solver on one axis. In the plane an explicit one is quicker, on mild problems."""
+def _method(grid: Grid, rows: int, has_waves: bool) -> dict[str, Any]:
+    """A stiff solver on one axis. In the plane an explicit one is quicker, on mild problems.
+
+    LSODA is the quickest, but its higher orders are not stable for waves.
+    """
     if len(grid.axes) > 1:
         return {"method": "RK45"}
-    if not grid.axes[0].periodic:
+    if not (grid.axes[0].periodic or has_waves):
         return {"method": "LSODA", "lband": 2 * rows - 1, "uband": 2 * rows - 1}
     (cells,) = grid.shape
     near = sum(sparse.eye(cells, k=k) for k in (1 - cells, -1, 0, 1, cells - 1))
-    return {"method": "BDF", "jac_sparsity": sparse.kron(near, np.ones((rows, rows)))}
+    return {"method": "Radau", "jac_sparsity": sparse.kron(near, np.ones((rows, rows)))}
 
 
 def _sizes(equations: Limit, state: Any, times: Sequence[float], small: Mapping[str, float]) -> Any:

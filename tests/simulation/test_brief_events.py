@@ -10,26 +10,14 @@ from hypothesis import strategies as st
 import daskchemo
 from daskchemo.model import Model
 
-from ..helpers import last, small
+from ..helpers import last
+from .plain_cases import EVERYWHERE, flat, solved
 
-EVERYWHERE = [
-    ("line", 0),
-    ("line", 0.3),
-    ("radial", 0),
-    ("plane", 0),
-    ("plane", 1e-3),
-    ("plane", 2),
-]
 ROOT_PI = math.sqrt(math.pi)
 
 
-def flat(**keys):
-    plain = {"eps": 0, "kernel": "none", "mass": None, "density": 1, "cells": 8, "velocities": 4}
-    return small(**plain | keys)
-
-
 def dosed(source, **keys):
-    run = daskchemo.run(flat(**keys, **{"chemicals.C.source": source}), progress=False)
+    run = solved(**keys, **{"chemicals.C.source": source})
     return float(daskchemo.frame(run).C.mean()), run.attrs
 
 
@@ -38,7 +26,7 @@ def dosed(source, **keys):
     "growth", ["-12*(t > 1.3)*(t < 1.55)", "-3*exp(-((t - 1.3)/0.001)^2)/(0.001*sqrt(pi))"]
 )
 def test_a_brief_kill(geometry, eps, growth):
-    run = daskchemo.run(flat(geometry=geometry, eps=eps, growth=growth, end=20), progress=False)
+    run = solved(geometry=geometry, eps=eps, growth=growth, end=20)
     assert last(run, "rho_max") == pytest.approx(math.exp(-3), rel=2e-3)
     assert run.attrs["warnings"] == []
 
@@ -69,6 +57,23 @@ def test_a_dose_arrives_whole(geometry, source, total):
 def test_a_fixed_step_lands_on_jumps_and_shortens_in_a_pulse():
     found, _ = dosed("(t > 3.3)*(t < 3.31) + exp(-((t - 7)/0.01)^2)", end=10, step=0.5)
     assert found == pytest.approx(0.01 + 0.01 * ROOT_PI, rel=5e-3)
+
+
+def test_a_search_for_an_accuracy_sees_every_dose():
+    case = flat(end=240, **{"chemicals.C.source": "4*(mod(t, 24) > 8)*(mod(t, 24) < 8.25)"})
+    run = daskchemo.run(case, accuracy=1e-2, progress=False)
+    assert float(daskchemo.frame(run).C.mean()) == pytest.approx(10, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("source", "total"),
+    [
+        ("hypot(x - 0.3, t - 7) < 0.01", math.pi * 1e-4),
+        ("exp(-1e4*hypot(x, t - 7)^2)", math.pi * 1e-4),
+    ],
+)
+def test_a_flash_in_place_and_time_at_once(source, total):
+    assert 2 * dosed(source, end=100, tolerance=1e-4)[0] == pytest.approx(total, rel=1e-2)
 
 
 def test_a_switch_on_a_given_chemical_is_an_event():

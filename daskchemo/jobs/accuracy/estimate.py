@@ -11,6 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...model import Model
+from ...simulation.sharpness import has_jumps_within_cells, has_layers, unplaced_mass
 from .outcome import (
     BLOW_UP,
     FIELDS,
@@ -28,6 +30,7 @@ _SAFETY = 1.25  # on Richardson's estimate, as in Roache's grid convergence inde
 _FIRST_GUESS = 0.9  # of the scheme's order, until three meshes show it
 _CUSP_ORDER = 1.4  # the most that is assumed of the highest cell at ε > 0, where ρ may have a cusp
 _LEAST_ORDER = 0.8  # the least that is assumed while the runs converge
+_ERRATIC_ORDER = 1.25  # the most that is assumed where a formula jumps within cells
 _STALLED_ORDER = 0.3  # assumed once they show an order below 0.5, which gives a large error
 _SIZEABLE, _SETTLING = 0.01, 0.25  # of a measure's largest value; and its change between meshes
 _MEASURE_SAFETY = 2.0  # in place of _SAFETY: its error varies with where it lies among the cells
@@ -103,14 +106,18 @@ class Estimate:
         # The observed order of a single number is erratic on coarse meshes, and that of ρ in L¹ is
         # not, so three quarters of the latter is the floor for all.
         least = max(_LEAST_ORDER, 0.75 * min(seen["rho"], self.order))
-        quickest = np.diff(cells ** -(self.order + 1.0))
+        model = Model.of(finest.case)
+        is_erratic = has_jumps_within_cells(model)
+        quickest = np.diff(cells ** -(_ERRATIC_ORDER if is_erratic else self.order + 1.0))
         errors, orders = {}, {}
         for name, gap in last.items():
             most = _CUSP_ORDER if name == HIGHEST and finest.case.kinetic else 2
             order = max(
                 _LEAST_ORDER if name == BLOW_UP else least, min(seen[name], self.order, most)
             )
-            order = _STALLED_ORDER if stalled else order
+            order = (
+                _STALLED_ORDER if stalled else min(order, _ERRATIC_ORDER if is_erratic else order)
+            )
             orders[name] = (order + min(self.order, most)) / 2
             # A gap that fell faster than at one order above the scheme's is a chance cancellation.
             if name in before:
@@ -130,6 +137,10 @@ class Estimate:
             errors["rho"] = math.hypot(errors["rho"], state.subcell_l1_error)
             for name, error in finest.subcell_measure_errors(time).items():
                 errors[name] += _SAFETY * error
+            if has_layers(model):  # every mesh so far may have put a layer on the same face
+                unplaced, mass = unplaced_mass(state.mesh, state.density)
+                for name in FIELDS:
+                    errors[name] = max(errors[name], 2 * unplaced / mass if mass else 0.0)
             # On one axis, where more cells cost little, take the more cautious of two estimates.
             if state.density.ndim == 1 and highest > errors["rho_max"]:
                 errors["rho_max"], orders["rho_max"] = highest, orders[HIGHEST]
