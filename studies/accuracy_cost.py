@@ -47,7 +47,7 @@ def timed(reference: Reference, keys: dict[str, Any], **options: Any) -> tuple[A
 
 def profile(case: Case, run: Any) -> Profile:
     frame = daskchemo.frame(run)
-    return geometry_of(case).stored(case, frame.variables), frame.rho.values
+    return Profile(geometry_of(case).stored(case, frame.variables), frame.rho.values)
 
 
 @cache

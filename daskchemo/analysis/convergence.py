@@ -12,7 +12,7 @@ from ..api import Options, job
 from ..case import Case, CaseLike, load_case
 from ..errors import InputError, RunError
 from ..geometry import geometry_of
-from ..jobs.compare import distance
+from ..jobs.compare import Profile, distance
 from ..jobs.members import Members
 from ..schemes import resolve_scheme
 from ..simulation.plan import starting_step
@@ -91,11 +91,14 @@ def _compare(runs: list[xr.DataTree], cells: list[int], case: Case) -> xr.Datase
         )
     frames = [frame_at(run, time) for run in runs]
     grids = [geometry_of(case).stored(case, frame.variables) for frame in frames]
-    profiles = list(zip(grids, (frame.rho.values for frame in frames), strict=True))
+    profiles = [
+        Profile.of(mesh, frame.rho.values, frame["volume"].values if case.domain.masked else None)
+        for mesh, frame in zip(grids, frames, strict=True)
+    ]
     gaps = np.array([np.nan, *(distance(*pair) for pair in pairwise(profiles))])
     values = np.array([
-        [rho.max(), mesh.second_moment(rho), run.attrs.get("blow_up_time", np.nan)]
-        for (mesh, rho), run in zip(profiles, runs, strict=True)
+        [one.density.max(), one.second_moment, run.attrs.get("blow_up_time", np.nan)]
+        for one, run in zip(profiles, runs, strict=True)
     ])  # fmt: skip
     with np.errstate(all="ignore"):
         order = np.log2(np.r_[np.nan, gaps[:-1] / gaps[1:]])

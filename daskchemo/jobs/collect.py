@@ -20,6 +20,7 @@ from ..store.format import read_root
 from ..store.reading import checked_group, meshes, open_group
 from ..store.snapshot import Commit
 from ..store.sweep_writer import member, member_order, member_root
+from ..store.units import units_of
 
 _SAMPLES_PER_FRAME = 8
 _VALUES_PER_CHUNK = 2**23
@@ -87,6 +88,9 @@ def collect_sweep(files: Files) -> xr.Dataset:
     if "case" in dimensions and "title" not in dimensions:
         labels["title"] = ("case", [case["title"] for case in cases[:: len(cases) // shape[0]]])
     result = summary.assign(lazy).assign_coords(labels).assign_attrs(sweep)
+    for name, unit in units_of(cases[0]).items():
+        if name in result.variables and name not in dimensions:
+            result[name].attrs["units"] = unit
     result.encoding["files"] = files
     return result
 
@@ -134,7 +138,15 @@ def _field(name: str, mesh: Mesh, nearness: float, run: Any, times: Array) -> Ar
             own = geometry.stored(case, {edge: arrays[edge][:] for edge in geometry.edge_names})
             for frame, time in enumerate(arrays["time"][:]):
                 if abs(times[nearest := np.abs(times - time).argmin()] - time) <= nearness:
-                    result[nearest] = own.averaged_onto(mesh, arrays[name][frame])
+                    values = arrays[name][frame]
+                    if case.domain.masked:  # the mean over the open part of each cell
+                        share = arrays["volume"][frame] / own.volumes
+                        sums = own.averaged_onto(
+                            mesh, np.array([np.nan_to_num(values) * share, share])
+                        )
+                        np.divide(sums[0], sums[1], out=result[nearest], where=sums[1] > 0)
+                    else:
+                        result[nearest] = own.averaged_onto(mesh, values)
     return result
 
 

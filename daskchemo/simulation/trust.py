@@ -15,6 +15,7 @@ from ..schemes import Scheme
 from .blow_up import extrapolate, follow_climb
 from .resolution import resolution
 from .rough_error import RoughError
+from .vessel_warnings import vessel_warnings
 from .watch import EXTINCT, Observation
 
 # Cells across a peak at half height. With fewer, max ρ is several percent off and may stall
@@ -60,11 +61,13 @@ class Trust:
     looks: int = 0
     window: list[float] = field(default_factory=lambda: [0.0, 0.0])  # time and max ρ at its start
     slow: str | None = None  # why the run will take very long
+    about_the_vessel: list[str] = field(default_factory=list)
 
     def observe(self, scheme: Scheme, observation: Observation) -> None:
         row, time, height = observation.row, observation.row["time"], observation.row["rho_max"]
         if self.first_mass is None:
             self.first_mass = scheme.case.initial.mass or row["mass"]
+            self.about_the_vessel = vessel_warnings(scheme.model, scheme.mesh)
         balance = row["mass"], row["outflow"], -row.get("produced", 0.0), -self.first_mass
         self.mass_drift = max(self.mass_drift, abs(sum(balance)) / (max(map(abs, balance)) or 1.0))
         self._watch_pace(scheme, time, height)
@@ -218,6 +221,7 @@ class Trust:
     def _warnings(self, scheme: Scheme) -> list[str]:
         case = scheme.case
         warnings = [self.slow] if self.slow and self.time < case.time.end else []
+        warnings += self.about_the_vessel
         if self.wall_time is not None:
             edge = "open edge" if case.grid.edge == "open" else "wall"
             warnings.append(

@@ -6,16 +6,16 @@ from pathlib import Path
 import click
 
 from ..pages import rewrite
-from . import judging, smooth
+from . import judging, smooth, vessels
 
-FAMILIES = {"unfriendly": (judging, 300), "smooth": (smooth, 200)}
+FAMILIES = {"unfriendly": (judging, 300), "smooth": (smooth, 200), "vessels": (vessels, 100)}
 
 
 @click.command()
 @click.option(
     "--family", type=click.Choice(list(FAMILIES)), default="unfriendly", show_default=True
 )
-@click.option("--cases", type=int, help="[default: 300 unfriendly, or 200 smooth]")
+@click.option("--cases", type=int, help="[default: 300 unfriendly, 200 smooth or 100 vessels]")
 @click.option("--first", default=0, show_default=True, help="The first seed.")
 @click.option("--out", type=Path, default=Path("out/calibration"), show_default=True)
 @click.option("--docs", is_flag=True, help="Rewrite the table in docs/accuracy.md.")

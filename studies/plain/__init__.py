@@ -7,7 +7,8 @@ by itself. The caller lists the places and times at which a formula jumps or is 
     solution.averages("rho", [edges]), solution.highest("rho"), solution.total("S")
 
 A case is a dict with daskchemo's keys. One that this solver does not know raises an error. A new
-term goes in `equations.py`, and a new shape of domain in `grid.py`.
+term goes in `equations.py`, and a new shape of domain in `grid.py`. Sides and flows, on one axis,
+are in `vessel.py`.
 """
 
 from .solver import Solution, solve

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.integrate import solve_ivp
+from scipy.interpolate import CubicSpline
 
 from .equations import Kinetic, Limit
 from .grid import Grid
+from .vessel import KineticInVessel, LimitInVessel
 
 _LEAST_STEPS = 8  # between two listed times
 
@@ -31,6 +33,10 @@ class Solution:
         for axis, own in zip(self.grid.axes, edges, strict=True):
             values = axis.averages(values, own).T
         return values
+
+    def at(self, name: str, places: Any, frame: int = -1) -> Any:
+        """At some places along one axis, by a spline through the cells' centres."""
+        return CubicSpline(self.grid.axes[0].centers, self.frames[frame][name])(places)
 
     def highest(self, name: str, frame: int = -1) -> float:
         """The largest value at a point: that of slivers within the highest cell."""
@@ -63,9 +69,9 @@ def solve(
     have the velocities of the plane.
     """
     grid, end = Grid(case, cells, split, places or {}), case["time"]["end"]
-    equations = Kinetic(case, grid, stripes) if case["model"]["eps"] else Limit(case, grid)
+    equations = _equations(case, grid, stripes)
     state, wanted, found = equations.start(), sorted({*frames, end}), []
-    options = _method(grid, len(state), isinstance(equations, Kinetic)) | {"rtol": tolerance}
+    options = _method(grid, len(state), equations) | {"rtol": tolerance}
     sizes = _sizes(equations, state, times, small or {})
     options["atol"] = np.tile(tolerance * sizes, math.prod(grid.shape))
     if wanted[0] == 0:
@@ -92,14 +98,23 @@ def solve(
     return Solution(grid, wanted, found)
 
 
-def _method(grid: Grid, rows: int, has_waves: bool) -> dict[str, Any]:
-    """A stiff solver on one axis. In the plane an explicit one is quicker, on mild problems.
+def _equations(case: Mapping[str, Any], grid: Grid, stripes: int) -> Limit:
+    is_open = "boundary" in case or "flow" in case["model"]
+    if case["model"]["eps"]:
+        return (KineticInVessel if is_open else Kinetic)(case, grid, stripes)
+    return (LimitInVessel if is_open else Limit)(case, grid)
+
+
+def _method(grid: Grid, rows: int, equations: Limit) -> dict[str, Any]:
+    """A stiff solver on one axis. On mild problems in the plane or in a flow, an explicit one.
 
     LSODA is the quickest, but its higher orders are not stable for waves.
     """
-    if len(grid.axes) > 1:
+    if len(grid.axes) > 1 or isinstance(equations, KineticInVessel):
         return {"method": "RK45"}
-    if not (grid.axes[0].periodic or has_waves):
+    if isinstance(equations, LimitInVessel):  # a side reaches three cells
+        return {"method": "LSODA", "lband": 3 * rows - 1, "uband": 3 * rows - 1}
+    if not (grid.axes[0].periodic or isinstance(equations, Kinetic)):
         return {"method": "LSODA", "lband": 2 * rows - 1, "uband": 2 * rows - 1}
     (cells,) = grid.shape
     near = sum(sparse.eye(cells, k=k) for k in (1 - cells, -1, 0, 1, cells - 1))

@@ -11,7 +11,7 @@ from ...geometry import Mesh, geometry_of
 from ...schemes import values_per_cell
 from ...simulation.blow_up import extrapolate, follow_climb
 from ...store.snapshot import Snapshot
-from ..compare import on_coarser
+from ..compare import Profile, on_coarser
 from .setting import Setting, build
 from .subcell import subcell_errors
 
@@ -35,6 +35,11 @@ class State(NamedTuple):
     mesh: Mesh
     density: Array
     peak: float  # max ρ, interpolated between the cells' centres
+    share: Any = 1.0  # as in a `Profile`
+
+    @property
+    def profile(self) -> Profile:
+        return Profile(self.mesh, self.density, self.share)
 
     def subcell_peak_error(self, may_have_cusp: bool) -> float:
         """How far the peak may stand above the highest cell's average, over its height.
@@ -60,8 +65,8 @@ class State(NamedTuple):
         for axis in range(self.density.ndim):
             bend = np.abs(np.diff(self.density, 2, axis)) / 24
             ends = [(1, 1) if other == axis else (0, 0) for other in range(self.density.ndim)]
-            bends += self.mesh.integrate(np.pad(bend, ends, "edge"))
-        return bends / self.mesh.integrate(self.density)
+            bends += self.profile.integral(np.pad(bend, ends, "edge"))
+        return bends / self.profile.mass
 
 
 class Outcome:
@@ -139,9 +144,12 @@ class Outcome:
         if self._state is None or self._state[0] != time:
             (path, row), geometry = self.frames[time], geometry_of(self.case)
             edges = {name: self.run[f"{path}/{name}"][:] for name in geometry.edge_names}
-            density = self.run[f"{path}/rho"][row]
-            peak = _peak_height(density, list(edges.values()))
-            self._state = time, State(geometry.stored(self.case, edges), density, peak)
+            volume = self.run[f"{path}/volume"][row] if self.case.domain.masked else None
+            mesh, density, share = Profile.of(
+                geometry.stored(self.case, edges), self.run[f"{path}/rho"][row], volume
+            )
+            peak = _peak_height(density, list(edges.values())) or _NO_SIZE
+            self._state = time, State(mesh, density, peak, share)
         return self._state[1]
 
     @cached_property
@@ -171,15 +179,17 @@ def _gaps(one: Outcome, other: Outcome, time: float) -> Errors:
             (*FIELDS, HIGHEST, NEAR_PEAK, BLOW_UP, *one.measures, *other.measures), 1.0
         )
     ours, theirs = one.state(time), other.state(time)
-    moments = [state.mesh.second_moment(state.density) for state in (ours, theirs)]
+    moments = [state.profile.second_moment or _NO_SIZE for state in (ours, theirs)]
     coarse, fine = sorted((ours, theirs), key=lambda state: state.mesh.cells)
-    moved = on_coarser(coarse.mesh, fine[:2])
+    moved = on_coarser(coarse.mesh, fine.profile)
     apart = np.abs(moved - coarse.density)
     found = {
         "rho_max": abs(ours.peak / theirs.peak - 1),
-        HIGHEST: abs(float(ours.density.max() / theirs.density.max()) - 1),
+        HIGHEST: abs(
+            float((ours.density.max() or _NO_SIZE) / (theirs.density.max() or _NO_SIZE)) - 1
+        ),
         NEAR_PEAK: float(apart[moved >= 0.97 * moved.max()].max()) / fine.peak,
-        "rho": coarse.mesh.integrate(apart) / coarse.mesh.integrate(moved),
+        "rho": coarse.profile.integral(apart) / (coarse.profile.integral(moved) or _NO_SIZE),
         "second_moment": abs(moments[0] / moments[1] - 1),
     }
     coarser = one.measures_at(time)

@@ -8,9 +8,10 @@ from ...case import Case, load_case
 from ...case.values import MOST_FRAMES
 from ...errors import InputError
 from ...geometry import geometry_of
+from ...model import cut_cells
 from ...model.initial import initial_state
 from ...schemes import build_scheme, resolve_scheme
-from ..compare import distance
+from ..compare import Profile, distance
 
 LEAST_TOLERANCE = 1e-11
 # By the number of axes: the first mesh, and the most equal cells that initial data may call for.
@@ -173,5 +174,11 @@ def _resolves_initial_data(case: Case, initial: Any, reference: Any, sharpest: f
         return False
     if mesh.cells >= reference.mesh.cells:
         return True
-    gap = distance((mesh, density), (reference.mesh, reference.density))
-    return gap < 0.05 and density.max() > 0.8 * reference.density.max()
+    cut = [cut_cells(case, one.mesh) for one in (start, reference)]
+    if cut[0] and cut[1] and cut[0].narrow.size and not cut[1].narrow.size:
+        return False  # meshes that all shut a passage would agree
+    profiles = (
+        Profile.of(one.mesh, one.density, cells.share * one.mesh.volumes if cells else None)
+        for one, cells in zip((start, reference), cut, strict=True)
+    )
+    return distance(*profiles) < 0.05 and density.max() >= 0.8 * reference.density.max()

@@ -1,0 +1,12 @@
+"""Random experiments agree with a plain solver that shares no code with ours."""
+
+import pytest
+
+from studies.calibration import vessels
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_random_experiment_on_one_axis(seed):
+    found = vessels.measure(seed)
+    assert max(found["true"].values()) < 2e-3, found
+    assert found["mass_drift"] < 1e-12
