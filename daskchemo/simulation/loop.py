@@ -39,7 +39,7 @@ CHECKPOINT_SECONDS = 4.0
 _SMALL_STATE = 5e6  # values; a larger one is saved less often, to keep that near 5% of the run
 _WORK_PER_COMMIT = 50  # on a slow disk, commits keep to this share of the time
 _CAN_GO_ON = ("finished", "stop_density", "cell_limit")  # these keep their last state
-_STUCK = "the steps can follow the blow-up no further, at t = {:.9g}; raise grid.cells to go closer"
+_STUCK = "the solution is about to blow up, at t = {:.9g}; more steps would not move that time"
 Watcher = Callable[[float], bool]  # is told the fraction done; returns True to interrupt
 
 
@@ -160,8 +160,16 @@ class _Run:
             self._fail(failure)
 
     def _is_stuck_at_blow_up(self) -> bool:
-        """On a coarse graded mesh a very narrow peak starts to wander, which takes tiny steps."""
-        if not (self.blocks.scheme.controls_step and self.pace.has_stalled(self.row["rho_max"])):
+        """On a coarse graded mesh a very narrow peak starts to wander, which takes tiny steps.
+
+        The last moment adds nothing to the fit of a blow-up time. So it is left out where steps
+        are dear or only that time is wanted: in the plane with no stop, and in a companion.
+        """
+        case, pace = self.case, self.pace
+        if not self.blocks.scheme.controls_step:
+            return False
+        is_brisk = case.coarsening or (len(case.domain.axes) > 1 and not case.time.stop_density)
+        if not (pace.has_stalled(self.row["rho_max"]) or (is_brisk and pace.doubled == pace.steps)):
             return False
         return self._trust().get("blow_up_time", math.inf) < (1 + LAST_MOMENT) * self.pace.time
 

@@ -2,7 +2,7 @@
 
 The errors of two runs whose cells differ by a factor r, at order p, are e and rᵖ e. So e is the
 gap over |rᵖ - 1|. Two runs cannot show p. It is taken a little below the scheme's order while the
-gap is small, and as 1 once the gap is so large that the coarser run cannot be converging yet.
+gap is small, and near 1 once the gap is so large that the coarser run cannot be converging yet.
 """
 
 from dataclasses import dataclass, field
@@ -18,8 +18,9 @@ from .stored_run import StoredRun, distances
 
 LIMIT = 0.05  # a run with a larger rough error is not called resolved
 _LIMIT_ON_THE_WAY = 0.1  # for its earlier frames, where a passing front may err more
-_CONVERGING = 0.06  # the gap at which the order is taken as halfway down to 1
-_SHORTFALL = 0.8  # of the orders above 1: rough data seldom reach the scheme's own
+# Of the scheme's order above 1, the share that is assumed falls from the most to the least, and is
+# halved at a gap of `_CONVERGING`. An error of 10% at first order then still gives over the limit.
+_MOST_SHARE, _LEAST_SHARE, _CONVERGING = 0.95, 0.25, 0.05
 _SWING = 0.03  # of max ρ, that counts as a rise or a fall
 Errors = dict[str, float]
 
@@ -83,7 +84,8 @@ class _Pair:
         self.has_layers = has_layers(Model.of(run.case))
 
     def error(self, gap: float) -> float:
-        order = 1 + (self.order - 1) * _SHORTFALL / (1 + (gap / _CONVERGING) ** 2)
+        share = max(_LEAST_SHARE, _MOST_SHARE / (1 + (gap / _CONVERGING) ** 2))
+        order = 1 + (self.order - 1) * share
         return min(1.0, gap / abs(self.ratio**order - 1))
 
     def at(self, time: float) -> Errors:
@@ -118,7 +120,7 @@ class _Pair:
 
 
 def _gap(ours: float, theirs: float) -> float:
-    return float(min(1e6, abs(theirs / ours - 1)) if ours > 0 else theirs > 0)
+    return float(abs(ours - theirs) / (max(ours, theirs) or 1.0))
 
 
 def _look_chaotic(run: StoredRun, companion: StoredRun, since: float) -> bool:

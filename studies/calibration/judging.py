@@ -22,7 +22,10 @@ def references(task: Problem) -> list[Solution]:
 
 def measure(seed: int) -> Result:
     task = problem(seed)
-    known = references(task)
+    try:
+        known = references(task)
+    except ArithmeticError as error:
+        return {"seed": seed, "name": task.name, "no reference": str(error)}
     found = {"seed": seed, "name": task.name, "plain": _judged(task, known, None)}
     return found | ({"searched": _judged(task, known, task.accuracy)} if task.accuracy else {})
 
@@ -79,13 +82,14 @@ def is_well_estimated(run: Result, name: str) -> bool:
 
 
 def table(results: list[Result]) -> str:
-    plain = [result["plain"] for result in results]
+    plain = [result["plain"] for result in results if "plain" in result]
     searched = [result["searched"] for result in results if "searched" in result]
     every, ended = plain + searched, [run for run in plain if "true" in run]
     wrong = [run for run in every if "true" in run and max(run["true"].values()) > 0.1]
     met, right = [r for r in searched if r.get("accuracy_met")], list(filter(is_right, every))
     covered = [all(r["true"][n] <= r["estimated_error"][n] for n in QUANTITIES) for r in met]
     rows = {
+        "Models that the plain solver could not solve": ["plain" not in one for one in results],
         "Runs that failed, with a message": ["failed" in run for run in every],
         "Runs that are off by over 10%, yet called resolved": list(map(is_wrongly_trusted, wrong)),
         "Runs that are right to 1%, yet carry a warning": [bool(r["warnings"]) for r in right],

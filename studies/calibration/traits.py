@@ -15,6 +15,7 @@ import numpy as np
 class Draft:
     random: np.random.Generator
     lowest: float  # of x; the highest is 1
+    is_kinetic: bool
     diffusivity: str = ""
     density: str = ""
     growth: list[str] = field(default_factory=list)
@@ -26,7 +27,11 @@ class Draft:
     small: dict[str, float] = field(default_factory=dict)
     softened: dict[str, str] = field(default_factory=dict)
     cells: int = 60
-    thinnest: float = 1e-4  # narrower cells would slow it too much
+
+    @property
+    def thinnest(self) -> float:
+        """Waves in narrower cells would slow the plain solver too much."""
+        return 2e-3 if self.is_kinetic else 1e-4
 
     def between(self, low: float, high: float) -> float:
         """Evenly in the logarithm, to three digits."""
@@ -95,7 +100,8 @@ def pipette(d: Draft) -> None:
 
 
 def thin_growth(d: Draft) -> None:
-    rate = d.one_of("-1", "-rho", "(1 - rho/2)")
+    """At ε > 0 only a sink: a source would feed the waves that the plain solver traps there."""
+    rate = d.one_of("-1", "-rho", "-1" if d.is_kinetic else "(1 - rho/2)")
     d.growth.append(f"{d.between(0.1, 0.6)}*{rate}*{d.thin()}")
 
 
@@ -190,6 +196,7 @@ TRAITS: tuple[Trait, ...] = (
 )
 # Those that take the plain solver many cells or steps. A model has at most one, and none at ε > 0.
 COSTLY: tuple[Trait, ...] = (
+    inoculum,
     empty_space,
     strong_drift,
     food_runs_out,

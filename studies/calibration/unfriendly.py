@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .traits import COSTLY, MILD, TRAITS, Draft, food_runs_out
+from .traits import COSTLY, MILD, TRAITS, Draft, food_runs_out, quorum
 
 # Each is a geometry, the name of the axis that the model varies along, and a range of ε.
 SETTINGS = (
@@ -49,8 +49,8 @@ class Problem:
 
 def problem(seed: int) -> Problem:
     geometry, axes, regime = SETTINGS[seed % len(SETTINGS)]
-    d = Draft(np.random.default_rng(seed), 0.0 if axes == "r" else -1.0)
-    spread, d.thinnest = d.between(0.02, 0.3), 2e-3 if regime == "kinetic" else d.thinnest
+    d = Draft(np.random.default_rng(seed), 0.0 if axes == "r" else -1.0, regime == "kinetic")
+    spread = d.between(0.02, 0.3)
     d.diffusivity, tilt = str(spread), "(x - y/2)" if axes == "xy" else "x"
     d.density = f"{d.between(0.05, 1)} + exp(-{d.between(2, 12)}*({tilt} - {d.place()})^2)"
     choices = MILD if axes == "xy" else TRAITS
@@ -73,12 +73,17 @@ def problem(seed: int) -> Problem:
     case = _case(d, model | {"geometry": geometry}, units, {"x": axes[0]})
     in_plane = geometry == "plane"
     cells = d.one_of(24, 32, 48) if in_plane else d.one_of(50, 100, 200, 400, 400)
-    if any(choices[index] is food_runs_out for index in traits):  # steps follow each cell's end
+    # These take a short step as each cell switches, or cost more in each cell.
+    if regime != "limit" or any(choices[index] in (food_runs_out, quorum) for index in traits):
         cells = min(cells, 100)
-    case["grid"] |= {"cells": cells, "angles": 16, "max_cells": 96 if in_plane else 2000}
+    case["grid"] |= {
+        "cells": cells,
+        "angles": 16 if in_plane else 4,
+        "max_cells": 96 if in_plane else 2000,
+    }
     case["time"]["frames"] = d.one_of(1, 2, 5, 10)
-    is_searched = d.random.random() < (0.1 if in_plane else 0.35)
-    accuracy = d.between(1e-2 if in_plane else 3e-3, 3e-2) if is_searched else None
+    is_searched = d.random.random() < (0.1 if in_plane else 0.3)
+    accuracy = d.between(1e-2 if in_plane else 5e-3, 3e-2) if is_searched else None
 
     plain = {"x": "line", "y": "line", "r": "radial", "xy": "plane"}[axes]
     axis = "r" if axes == "r" else "x"

@@ -14,7 +14,7 @@ import numpy as np
 from .formulas import formula
 from .grid import Grid
 
-_INSTANT = 1e-9  # of time.end, the factor on an instant chemical's ∂t C
+INSTANT = 1e-6  # of time.end, the factor on an instant chemical's ∂t C
 _KNOWN = {
     "model": "geometry kernel eps v_max speeds growth source rate diffusivity sensitivity tumbling",
     "initial": "density mass",
@@ -83,7 +83,7 @@ class Limit:
                 slope = grid.slope(fields[name], axis)
                 result[row] += self.spreads[name] * grid.divergence(slope, axis)
             if chemical.get("instant"):
-                result[row] /= _INSTANT * self.case["time"]["end"]
+                result[row] /= INSTANT * self.case["time"]["end"]
         result[0] = self.growth(cells) * state[0] + self.source(cells)
         self.move(cells, fields, state, result)
         return result

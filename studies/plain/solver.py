@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 
-from .equations import Kinetic, Limit
+from .equations import INSTANT, Kinetic, Limit
 from .grid import Grid
 from .vessel import KineticInVessel, LimitInVessel
 
@@ -135,7 +135,7 @@ def _sizes(equations: Limit, state: Any, times: Sequence[float], small: Mapping[
             change = np.abs(equations.change((start + stop) / 2, state)).reshape(flat)
         made = np.fmax(made, change.mean(axis=1) * (stop - start))
     for row, chemical in enumerate(equations.solved.values(), 1):
-        made[row] *= 1e-9 if chemical.get("instant") else 1
+        made[row] *= INSTANT if chemical.get("instant") else 1
     sizes = np.where(sizes > 0, sizes, np.where(made > 0, made, 1e-6)) / 100
     for row, name in enumerate(["rho", *equations.solved]):
         sizes[row] = min(sizes[row], small.get(name, np.inf))
