@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from ..compute.kernels import Array, largest
 from ..fields.survey import Range, Survey, survey_whole
 from ..geometry import Peak
@@ -60,7 +62,7 @@ def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
         "f_min": reading.lowest,
         "cells": mesh.cells,
         "dt": dt,
-        "peak_cells": float(min([*mesh.shape, *(peak.cells for peak in peaks)])),
+        "peak_cells": float(min([*mesh.shape, *(peak.cells for peak in _within(scheme, peaks))])),
         "outflow": before.get("outflow", 0.0) + reading.flows.get("outflow", 0.0),
     }
     moved = [
@@ -83,6 +85,16 @@ def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
 def _survey(scheme: Scheme, fields: dict[str, Array]) -> Survey:
     named = {word: fields[word] for word in ("rho", *scheme.case.chemicals)}
     return survey_whole(scheme.model, scheme.mesh, named, largest(fields["grad_s"].ravel()))
+
+
+def _within(scheme: Scheme, peaks: list[Peak]) -> list[Peak]:
+    """Without the tops at a side that feeds ρ. The layer there starts thin, and is no blow-up."""
+    for side, condition in scheme.model.vessel.sides_of("rho").items():
+        if side.axis is not None and condition.kind != "outflow" and scheme.mesh.even:
+            axis = scheme.mesh.intervals[side.axis]
+            end, width = axis.edges[-side.upper], axis.widths[-side.upper]
+            peaks = [p for p in peaks if abs(np.atleast_1d(p.position)[side.axis] - end) > width]
+    return peaks
 
 
 def _front_cells(shape: tuple[int, ...], field: Range) -> float:

@@ -125,7 +125,8 @@ def measure(seed: int) -> Result:
     """The L¹ errors against Richardson's limit of two references, of which `doubt` is the gap."""
     task = problem(seed)
     stripes = 1 + (task.case["model"]["geometry"] == "plane")
-    known = [solve(task.twin, cells, tolerance=1e-6, stripes=stripes) for cells in (60, 120)]
+    counts = (30, 60) if task.twin["model"]["eps"] else (60, 120)
+    known = [solve(task.twin, cells, tolerance=1e-6, stripes=stripes) for cells in counts]
     with warnings.catch_warnings(action="ignore", category=daskchemo.TrustWarning):
         run = daskchemo.run(task.case, progress=False)
     frame, case = daskchemo.frame(run), daskchemo.load_case(run.attrs["case"])

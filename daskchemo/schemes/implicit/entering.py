@@ -55,7 +55,7 @@ def entering(
 
     def moments(rates: Array) -> Array:
         """⟨e φ f⟩ for each unit of r and of j; the odd ones as a term of the half cell's j."""
-        found = np.einsum("pan,qbn,n,nv->paqbv", basis, basis, shares, rates, optimize=True)
+        found = (basis[:, :, None, None] * basis * shares) @ rates
         found[:, :, SIDE_ODD] *= eps
         found[SIDE_ODD] /= near
         return np.asarray(found)
