@@ -25,6 +25,7 @@ nav:
   - Learn: [tutorial.md, gallery.md]
   - Use:
       - models.md
+      - experiments.md
       - cases.md
       - plane.md
       - running.md

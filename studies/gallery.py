@@ -52,7 +52,7 @@ def _case(name: str) -> None:
     with warnings.catch_warnings(action="ignore", category=daskchemo.TrustWarning):
         run = daskchemo.run(name, progress=False)  # a title says so if it is unresolved
     peak = run["diagnostics"].rho_max.values
-    log = bool(peak.max() > 8 * peak.min())
+    log = bool(peak.max() > 8 * peak.min() > 0)
     if run.attrs["case"]["model"]["geometry"] == "plane":
         view = views.density(run, log=log)
     else:
@@ -67,6 +67,7 @@ def page() -> str:
         ("plane", "In the plane"),
         ("line", "On the line"),
         ("radial", "Radial"),
+        ("sphere", "In three dimensions"),
     ):
         tiles = [
             f"![](images/gallery/{name}.png)<br>`{name}`<br>{case.title}"

@@ -97,3 +97,9 @@ def test_deleting_the_outputs_gives_the_same_table(tmp_path):
         tables.append(table(perform("paper.fixed_grids", Lab(tmp_path / "out", quick=True))))
         shutil.rmtree(tmp_path / "out")
     assert tables[0] == tables[1]
+
+
+def test_the_blow_up_in_a_sphere_comes_later_and_steeper_with_eps(study):
+    numbers = study("questions.sphere_blow_up").numbers
+    assert numbers["eps 0"] == pytest.approx({"time": 1, "exponent": 1}, rel=5e-3)
+    assert numbers["eps 0.03"]["time"] > 1.01 and 1.7 < numbers["eps 0.03"]["exponent"] < 2

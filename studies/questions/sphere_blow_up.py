@@ -40,7 +40,8 @@ def study(lab: Lab) -> Result:
             continue
         last, exponent = run.attrs["blow_up_time"], run.attrs["blow_up_exponent"]
         numbers[f"eps {eps:g}"] = {"time": last, "exponent": exponent}
-        climbs.loglog(last - time, peak, color=colour, label=f"ε = {eps:g}")
+        shown = peak < peak[-1] / 10  # closer than that, T itself is too uncertain
+        climbs.loglog(last - time[shown], peak[shown], color=colour, label=f"ε = {eps:g}")
         words = f"T = {blow_up(run)}, max ρ ∝ (T − t)^−{exponent:.2f}"
         exact = ("T = 1, exponent 1", abs(last - 1) < 3e-3) if eps == 0 else ("–", None)
         findings.append(Finding(f"ε = {eps:g}", exact[0], words, exact[1]))
@@ -49,6 +50,6 @@ def study(lab: Lab) -> Result:
     found = np.array(
         [(eps, numbers[f"eps {eps:g}"]["time"]) for eps in values if f"eps {eps:g}" in numbers]
     )
-    delays.loglog(found[1:, 0], found[1:, 1] - found[0, 1], "o-", color="black", markersize=4)
-    delays.set(xlabel="ε", ylabel="delay, T(ε) − T(0)")
+    delays.plot(*found.T, "o-", color="black", markersize=4)
+    delays.set(xlabel="ε", ylabel="time of blow-up, T")
     return Result(figure, findings, numbers)
