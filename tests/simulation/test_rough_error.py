@@ -166,3 +166,10 @@ def test_time_left_is_given_only_at_a_steady_pace():
     for now in np.arange(0, 10.01, 0.1):
         said = steady.after(now, now / 40), slowing.after(now, 0.5 - 0.5 / (1 + now))
     assert said == (pytest.approx(30), None)
+
+
+def test_a_companion_runs_on_a_clusters_workers(fresh, client):
+    case = flat(geometry="plane", cells=32, density="1 + cos(pi*x/2)", diffusivity=1, end=0.1)
+    here = daskchemo.run(case, fresh(), progress=False).attrs["estimated_error"]
+    there = daskchemo.run(case, fresh(), client=client, chunks=2, progress=False).attrs
+    assert there["estimated_error"] == pytest.approx(here, rel=1e-6)
