@@ -35,7 +35,7 @@ def given_fields(terms: Mapping[str, Term]) -> dict[Node, Node]:
 def prepared(case: Case, terms: Mapping[str, Term]) -> dict[str, Term]:
     averaging, trees = Averaging(case.domain, case.time.end), lasting(terms)
     known = {word: x for word, x in given_fields(terms).items() if averaging.of(x) != x}
-    known |= ramps(case, _rates_of_change(case, trees))
+    known |= ramps(case, _rates_of_change(case, trees), trees.values())
     trees = {
         key: _with_a_trace_of_cells(replaced(tree, known))
         for key, tree in trees.items()

@@ -6,7 +6,8 @@ of the field says how much, so the jump is made a steep ramp. Every formula with
 sees the same share, and what they conserve together is kept.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Iterator, Mapping
 
 from ..case import Case
 from ..case.formula import Node, name, number
@@ -30,21 +31,49 @@ class Largest(str):
         return self.removeprefix("largest ")
 
 
-def ramps(case: Case, rates: Mapping[str, Node]) -> dict[Node, Node]:
-    """What is to replace each such switch, given the rates of change of each field by its name.
+def ramps(case: Case, rates: Mapping[str, Node], others: Collection[Node]) -> dict[Node, Node]:
+    """What is to replace each such switch, given each field's rate of change, and all formulas.
 
     Where a field that diffuses runs out, it falls as the square of the distance. So a ramp that
     spans (4/cells)² of the field covers a few cells, and its error falls with that of the mesh.
     """
     found: dict[Node, Node] = {}
+    share = min(_WIDEST, (_CELLS / case.grid.cells) ** 2)
     for word, rate in rates.items():
-        for step in rate.walk():
-            if step.operation not in ("positive", "sign", "equal"):
-                continue
-            z = apply("-", *step.parts) if step.operation == "equal" else step.parts[0]
-            if name(word) in leaves(z) and _may_push_back(case, word, rate, step, z):
-                found |= _ramps_of(z, word, min(_WIDEST, (_CELLS / case.grid.cells) ** 2))
+        for step, z in _switches_on(word, rate):
+            if _may_push_back(case, word, rate, step, z):
+                found |= _ramps_of(z, word, share)
+        if (
+            word in case.chemicals
+            and not case.chemicals[word].instant
+            and _ends_as_a_root(word, rate)
+        ):
+            # It fades as a square, and would leave a trace. Its rate is eased off at the very
+            # last, where an explicit step could otherwise rest for ever.
+            for _, z in _switches_on(word, *others):
+                found = _ramps_of(z, word, share**3) | found
+            left = _ramps_of(name(word), word, share**3)[apply("positive", name(word))]
+            at_zero = replaced(rate, {name(word): ZERO})
+            eased = apply("*", left, apply("-", replaced(rate, found), at_zero))
+            found[rate] = apply("+", at_zero, eased)
     return found
+
+
+def _switches_on(word: str, *trees: Node) -> Iterator[tuple[Node, Node]]:
+    """Each switch that depends on a field, and the z at whose 0 it jumps."""
+    for step in (node for tree in trees for node in tree.walk()):
+        if step.operation in ("positive", "sign", "equal") and name(word) in leaves(step):
+            yield step, apply("-", *step.parts) if step.operation == "equal" else step.parts[0]
+
+
+def _ends_as_a_root(word: str, rate: Node) -> bool:
+    """Whether the rate has no finite slope at 0, as -√N has not. N can then run out."""
+    at_zero = (replaced(tree, {name(word): ZERO}) for tree in (rate, derivative(rate, name(word))))
+    has_value, has_slope = (
+        all(math.isfinite(node.parts[0]) for node in tree.walk() if node.operation == "number")
+        for tree in at_zero
+    )
+    return has_value and not has_slope
 
 
 def _may_push_back(case: Case, word: str, rate: Node, step: Node, z: Node) -> bool:

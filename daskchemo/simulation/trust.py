@@ -109,7 +109,7 @@ class Trust:
         self.lowest = min(self.lowest or math.inf, row["rho_max"])
         self.is_narrow = row["peak_cells"] < least
         is_gathering = self.is_narrow and row["rho_max"] > _RISE * self.lowest
-        if is_gathering or row["grad_s_max"] > scheme.steepest_sensed:
+        if (is_gathering and scheme.model.attraction) or row["grad_s_max"] > scheme.steepest_sensed:
             coarse.append("grid.cells")
         for key in coarse:
             self.too_coarse.setdefault(key, self.resolved_until if self.resolved else self.time)

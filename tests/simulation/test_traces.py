@@ -77,6 +77,22 @@ def test_a_field_comes_to_rest_on_its_own_switch(geometry):
     )
 
 
+@pytest.mark.parametrize("geometry", ["line", "plane"])
+@pytest.mark.parametrize(
+    ("switch", "source", "end"),
+    [
+        ("N > 0", "-sqrt(N)", math.exp(2)),
+        ("N > 1e-6", "-rho*(N > 1e-6)", 2),
+        ("N > 0.5", "-rho*(0.5 < N)", 1.5),
+        ("sign(N)", "-rho*sign(N)", 2),
+    ],
+)
+def test_other_ways_to_run_out(geometry, switch, source, end):
+    food = {"initial": 1, "diffusivity": 1, "source": source}
+    run = solved(geometry=geometry, growth=switch, end=3, cells=64, **{"chemicals.N": food})
+    assert last(run, "rho_max") == pytest.approx(end, rel=3e-3)
+
+
 def test_a_drug_that_only_decays_never_runs_out():
     keys = {"growth": "-0.1*(A > 0)", "chemicals.A": {"initial": 1, "source": "-A"}, "end": 40}
     assert last(solved(**keys), "rho_max") == pytest.approx(math.exp(-4), rel=2e-3)
