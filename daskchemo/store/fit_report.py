@@ -16,7 +16,7 @@ def rows_of(fit: Mapping[str, Any]) -> list[list[str]]:
         if error is None:
             rows.append([key, f"{value:.6g}", "", "", remark])
         else:
-            rows.append([key, shown, f"± {error:.2g}", f"{low} to {high}", remark])
+            rows.append([key, shown, f"± {_rounded(error, error)}", f"{low} to {high}", remark])
     return rows
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ..compute.arrays import Array
+from .bokeh_hooks import hover_options
 from .fit_reader import FitReader
 from .reader import nearest
 from .style import BLACK, BLUE, GREY, PALETTE, colour_mapped, line, styled, titled
@@ -60,10 +61,14 @@ def picture(reader: FitReader, experiment: int, name: str, time: float | None) -
         edges = [_edges(points[axis].values) for axis in axes]
         view = hv.QuadMesh((*edges, points[name].transpose(*axes[::-1]).values), kdims, vdim)
         options = {"shape": np.ptp(edges[1]) / np.ptp(edges[0])} if reader.planar else {}
-    view = colour_mapped(
-        view, title, clim=limits if limits[0] < limits[1] else (low - 1, low + 1), **options
-    )
-    return styled(view, cmap="RdBu_r") if name == "residual" else view
+    options["clim"] = limits if limits[0] < limits[1] else (low - 1, low + 1)
+    return (signed_map if name == "residual" else colour_mapped)(view, title, **options)
+
+
+def signed_map(view: Any, title: str, shape: float | None = None, **options: Any) -> Any:
+    """From blue through white at 0 to red."""
+    colours = {"cmap": "RdBu_r", "colorbar": True, "clabel": view.vdims[0].label}
+    return titled(view, title, shape, **hover_options(view) | colours | options)
 
 
 def slices(reader: FitReader, experiment: int, time: float | None) -> Any:

@@ -8,7 +8,8 @@ from scipy.interpolate import PchipInterpolator
 
 from ..errors import InputError
 from .fit_reader import FitReader
-from .style import BLACK, BLUE, GREY, colour_mapped, line, styled, titled
+from .fits import signed_map
+from .style import BLACK, BLUE, GREY, line, styled, titled
 
 _MOST_NUMBERED = 10  # parameters, up to which each correlation is also written out
 
@@ -70,7 +71,7 @@ def correlations(best: Any) -> Any:
         "yticks": list(enumerate(reader.symbols[::-1])),
     }
     slant = 30 * (sum(map(len, reader.symbols)) > 30)
-    layers = [styled(colour_mapped(cells, "", 1.0, clim=(-1, 1)), cmap="RdBu_r")]
+    layers = [signed_map(cells, "", 1.0, clim=(-1, 1))]
     for colour, shown in (("white", np.abs(matrix) > 0.6), (BLACK, np.abs(matrix) <= 0.6)):
         texts = [(j, count - 1 - i, f"{matrix[i, j]:.2f}") for i, j in np.argwhere(shown).tolist()]
         if texts and count <= _MOST_NUMBERED:
