@@ -40,7 +40,7 @@ def synthetic_fit(experiment: Experiment, seed: int) -> tuple[xr.Dataset, dict[s
         "parameters.background": (-500, 500)
     }
     observe = f"gain*{'rho' if experiment.axis else 'spread'} + background"
-    keys = guesses | {"time.tolerance": 1e-4}
+    keys = guesses | {"time.tolerance": 3e-4}
     return daskchemo.fit(case, data, vary, observe=observe, set=keys, progress=False), truth
 
 
@@ -90,7 +90,7 @@ def cost() -> None:
     _kymograph_fit([1, 1, 1], set={"grid.cells": 50})  # the data, and the kernels
     for corner in np.ndindex(2, 2, 2):
         started, factors = (perf_counter(), process_time()), OFF ** (2.0 * np.array(corner) - 1)
-        best = _kymograph_fit(factors, set={"grid.cells": 400})
+        best = _kymograph_fit(factors, set={})
         print(
             f"guesses × {factors}: {best.attrs['runs']} runs, {perf_counter() - started[0]:.1f} s, "
             f"{process_time() - started[1]:.1f} s of processor; {best.value.values.round(4)}",

@@ -14,10 +14,12 @@ from .misfit import LONG_STEP, Misfit
 from .problem import Problem
 from .profiles import Branch, branch
 from .rounds import Rounds
+from .sampling import without_idle_parameters
 from .search import Minimum, minimise, remaining, without_flat_directions
 
 _ROUGH = 0.02  # the relative error of a column of the Jacobian from which longer steps are taken
 _MOST_REPEATS = 3  # of the search, with new weights, or from a better point that a profile met
+_LEAP = 1.4  # in u: a factor of 4
 _FINER = {1: 2.0, 2: 1.5}  # the ratio of the cells along each axis, by the number of axes
 
 
@@ -49,6 +51,11 @@ def carry_out(problem: Problem, rounds: Rounds) -> Findings:
     for repeat in range(_MOST_REPEATS):
         trials.remark = ", finding the errors"
         estimate, on_bound = _settled(misfit, best)
+        if not repeat and estimate.pattern and (on_bound.any() or not estimate.identifiable.all()):
+            trials.remark = ", searching again"
+            other = _second_chance(misfit)
+            if other.squares < estimate.best.squares * (1 - estimate.level**2 / estimate.freedom):
+                ends[0], (estimate, on_bound) = other, _settled(misfit, other)
         trials.remark = ", following the profiles"
         profiles = _profiles(estimate) if problem.profile else {}
         better = [side.better for sides in profiles.values() for side in sides if side.better]
@@ -70,6 +77,24 @@ def _starts(problem: Problem) -> list[Array]:
         shares = qmc.LatinHypercube(len(problem.varied), seed=0).random(problem.starts)
         found += list(qmc.scale(shares, *problem.bounds))
     return found
+
+
+def _second_chance(misfit: Misfit) -> Minimum:
+    """A search from the best of the points that differ from the first guess in one parameter.
+
+    If a band in the model has run clear of that in the data, the sum of squares falls fastest by
+    flattening it. That false minimum fits badly, and has a parameter on a bound or without effect.
+    """
+    problem, units = misfit.problem, np.eye(len(misfit.problem.varied))
+    used = {word for case in misfit.cases for word in without_idle_parameters(case).parameters}
+    words = [key.removeprefix("parameters.") for key in problem.keys]
+    idle = [k for k, word in enumerate(words) if word in problem.case.parameters.keys() - used]
+    moves = [sign * _LEAP * unit for unit in np.delete(units, idle, 0) for sign in (-1, 1)]
+    # A gain or a background is fitted at each, which takes no more runs.
+    tries = [partial(minimise, misfit, np.clip(1 + move, *problem.bounds), idle) for move in moves]
+    found = misfit.rounds.side_by_side(tries)
+    start = min(found, key=lambda one: one.squares).u if found else np.ones(len(units))
+    return minimise(misfit, start, range(len(units)))
 
 
 def _settled(misfit: Misfit, best: Minimum) -> tuple[Estimate, Any]:

@@ -108,6 +108,16 @@ def test_starts_find_the_better_of_two_minima():
     assert says(best, "starts end apart") and best.start_value.shape == (5, 1)
 
 
+@pytest.mark.long
+def test_a_false_minimum_with_no_band_gets_a_second_search():
+    data = noisy(BAND.exact(np.linspace(0.1, 5, 10), np.linspace(0, 10, 100)), 0.02)
+    keys = {"parameters.D": 0.06, "parameters.chi": 12.5, "parameters.uptake": 10}
+    best = fit(
+        data, dict.fromkeys(keys, (0.01, 100)), BAND.case, set=keys | {"time.tolerance": 1e-3}
+    )
+    assert_near(best, D=0.3, chi=2.5, uptake=2)
+
+
 def test_the_search_steps_back_from_runs_that_fail():
     """The diffusivity is negative below a = 1.9, where the first step lands."""
     keys = {"model.diffusivity": "a - 1.9", "parameters.a": 3.5, "grid.cells": 150}
