@@ -8,11 +8,11 @@ import daskchemo
 
 from ..lab import Finding, Lab, Result, panels, shades
 
-TRUE = {"D": 1 / 3, "chi": 1.0}  # of the limit, for speeds up to 1 and a tumbling rate of 1
+TRUE = {"D": 1 / 3, "chi": 0.5}  # of the limit, for speeds up to 1 and a tumbling rate of 1
 NOISE = 0.01  # against which the misfit is judged; ρ starts with a height of 2
 # Cells at one end of a channel follow the nutrient that they eat. u = -⟨v a F⟩ = χ ∇N.
 SWIMMERS = {
-    "model": {"eps": 0, "tumbling": "-3*along(N)"},
+    "model": {"eps": 0, "tumbling": "-1.5*along(N)"},
     "chemicals": {"N": {"diffusivity": 0.5, "source": "-2*rho*N", "initial": 1}},
     "initial": {"density": "2*exp(-x^2)"},
     "grid": {"x": [0, 10], "velocities": 16},
@@ -23,22 +23,19 @@ LIMIT = {"model": {"eps": 0, "diffusivity": "D", "sensitivity": {"N": "chi"}}, "
 
 def fitted(lab: Lab, eps: float, cells: int) -> Any:
     """To data with no noise, on the same grid, so that most of the grid's error cancels."""
-    keys, name = {"grid.cells": cells}, f"fit-bias/{eps:g}-{cells}"
-    options: dict[str, Any] = {
-        "set": keys | {"model.eps": eps},
-        "resume": True,
-        "estimate": False,
-    } | lab.options
-    data = daskchemo.density(daskchemo.run(SWIMMERS, lab.folder / f"{name}-data.zarr", **options))
-    vary = {f"parameters.{word}": (0.01, 10.0) for word in TRUE}
-    return daskchemo.fit(
-        SWIMMERS | LIMIT, data[1:], vary, lab.folder / f"{name}.zarr", **options | {"set": keys}
-    )
+    folder, keys = lab.folder / "fit-bias", {"grid.cells": cells}
+    options: dict[str, Any] = {"resume": True, "estimate": False} | lab.options
+    store, own = folder / f"run-{eps:g}-{cells}.zarr", keys | {"model.eps": eps}
+    run = daskchemo.run(SWIMMERS, store, set=own, **options)
+    assert not any("negative" in warning for warning in run.attrs["warnings"])
+    data, vary = daskchemo.density(run)[1:], {f"parameters.{word}": (0.01, 10.0) for word in TRUE}
+    store = folder / f"fit-{eps:g}-{cells}.zarr"
+    return daskchemo.fit(SWIMMERS | LIMIT, data, vary, store, set=keys, **options)
 
 
 def study(lab: Lab) -> Result:
     values = lab.size([0.025, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0], [0.1, 0.2])
-    fits = [[fitted(lab, eps, cells) for cells in lab.size([200, 400], [60, 80])] for eps in values]
+    fits = [[fitted(lab, eps, cells) for cells in lab.size([100, 200], [60, 80])] for eps in values]
     # Over ε, grid and parameter:
     biases = np.array(
         [[best.value.values / list(TRUE.values()) - 1 for best in pair] for pair in fits]
@@ -57,7 +54,7 @@ def study(lab: Lab) -> Result:
             marker="o",
             label=f"{symbol}, {sign}",
         )
-        found = ", ".join(f"{b:+.2%} ± {abs(b - a):.2%}" for a, b in zip(coarse, fine, strict=True))
+        found = ", ".join(f"{b:+.2%} ± {100 * abs(b - a):.1g}%" for a, b in zip(coarse, fine, strict=True))
         findings.append(
             Finding(f"Bias in {symbol} at ε = {', '.join(map(str, values))}", "–", found, None)
         )
@@ -70,7 +67,7 @@ def study(lab: Lab) -> Result:
     for time, colour in zip(worst.time.values, shades(3), strict=True):
         right.plot(worst.x, worst.data.sel(time=time), color=colour, label=f"t = {time:g}")
         right.plot(worst.x, worst.model.sel(time=time), "--", color=colour)
-    right.set(xlabel="x", ylabel=f"ρ at ε = {values[-1]:g}, and the fit (dashed)", xlim=(0, 8))
+    right.set(xlabel="x", ylabel=f"ρ at ε = {values[-1]:g}, and the fit (dashed)", xlim=(0, 7))
     for axes in (left, middle, right):
         axes.legend(fontsize=7)
     findings.append(Finding("The rms residual", "–", ", ".join(f"{x:.1e}" for x in misfits), None))
