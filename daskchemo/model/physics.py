@@ -18,6 +18,7 @@ from .algebra import ONE, ZERO, apply, is_of_velocity, jumps, leaves, simplified
 from .chemicals import Chemical, chemicals_of
 from .events import Events
 from .means import Mean, means_in
+from .measures import measures_of
 from .preparation import LEAST_DIFFUSIVITY, given_fields, lasting, prepared
 from .separation import replaced
 from .terms import Term, terms_of, tree_of
@@ -183,6 +184,8 @@ class Model:
         """Whether anything depends on the free-space potential S."""
         formulas = (chemical.formula for chemical in self.chemicals.values())
         used = self.leaves | leaves(*formulas, *self.vessel.trees)
+        if len(self.case.domain.axes) > 1:  # on one axis, a measure finds S for itself
+            used |= leaves(*(measure.tree for measure in measures_of(self.case).values()))
         return POTENTIAL not in self.chemicals and any(n.parts[0] == POTENTIAL for n in used)
 
     @cached_property

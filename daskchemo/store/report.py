@@ -71,6 +71,9 @@ def _run_lines(run: Mapping[str, Any]) -> list[str]:
             if k[8:] in case.get("boundary", ()) and k[:8] == "outflow_"
         }:
             lines["outflow"] = _pairs(sides)
+        if measures := case.get("measures"):
+            shown = {word: with_error(run, word) if word in final else "none" for word in measures}
+            lines["measures"] = _pairs(shown)
     if final and "error" in run:
         lines |= _error_lines(run)
     elif rough := run.get("estimated_error"):
@@ -89,9 +92,9 @@ def _run_lines(run: Mapping[str, Any]) -> list[str]:
 def with_error(run: Mapping[str, Any], name: str) -> str:
     """A final value, with its ± if the error was estimated at that time."""
     final = run.get("final", {})
-    if "error" not in run or run["error_time"] != final["time"]:
+    if name not in run.get("error", ()) or run["error_time"] != final["time"]:
         return number(final.get(name))
-    return f"{final[name]:.6g} ± {run['error'][name] * final[name]:.2g}"
+    return f"{final[name]:.6g} ± {run['error'][name] * abs(final[name]):.2g}"
 
 
 def _percent(error: float) -> str:

@@ -45,21 +45,19 @@ def study(lab: Lab) -> Result:
     findings = []
     for k, (symbol, colour) in enumerate((("D", "#0072B2"), ("χ", "#D55E00"))):
         coarse, fine = biases[..., k].T
-        sign = "too low" if fine[0] < 0 else "too high"
         left.errorbar(
-            values,
-            abs(fine),
-            abs(fine - coarse),
-            color=colour,
-            marker="o",
-            label=f"{symbol}, {sign}",
+            values, 100 * fine, 100 * abs(fine - coarse), color=colour, marker="o", label=symbol
         )
-        found = ", ".join(f"{b:+.2%} ± {100 * abs(b - a):.1g}%" for a, b in zip(coarse, fine, strict=True))
+        found = ", ".join(
+            f"{b:+.2%} ± {100 * abs(b - a):.1g}%" for a, b in zip(coarse, fine, strict=True)
+        )
         findings.append(
             Finding(f"Bias in {symbol} at ε = {', '.join(map(str, values))}", "–", found, None)
         )
-    left.plot(values, np.square(values), "k--", label="ε²")
-    left.set(xscale="log", yscale="log", xlabel="ε", ylabel="relative bias")
+    for sign, label in ((1, "±ε²"), (-1, None)):
+        left.plot(values, 100 * sign * np.square(values), "k:", label=label)
+    left.set_yscale("symlog", linthresh=0.05)
+    left.set(xscale="log", xlabel="ε", ylabel="bias (%)")
     middle.loglog(values, misfits, "ko-", label="misfit of Keller–Segel")
     middle.axhline(NOISE, color="grey", linestyle=":", label=f"noise of {NOISE:g}")
     middle.set(xlabel="ε", ylabel="rms residual")

@@ -73,6 +73,10 @@ def test_a_column_of_sigma_and_repeated_rows(tmp_path):
     [
         (",0,1,2\n0.5,1,2,3\n1.5,4,5,6\n", "ambiguous"),
         ("1.5,2.5,3.5\n2.5,1,2\n4,5,6\n", "no header that names time"),
+        ("hours,x,rho\n0,1,2\n1,-1,3\n2,0,4\n", "no header that names time"),
+        ("0,1,3\n1,1,5\n2,1,4\n", "no header that names time"),
+        ("time,0,1\n1,2,3\n1,4,5\n", "line 3: a time or a place is repeated"),
+        ("time,0,,2\n1,2,3,4\n", "line 1: a time or a place is missing"),
         ("time,x,red,green\n1,0,2,3\n", "columns red, green"),
         ("time,x,rho,sd,sem\n1,0,2,3,4\n", "sd and sem"),
         ("time,x,S\n1,0,2\n", "holds S, but observe"),

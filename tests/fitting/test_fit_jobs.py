@@ -90,7 +90,7 @@ def test_a_store_is_replaced_only_on_request_and_by_any_kind(fresh):
     with pytest.raises(daskchemo.InputError, match="holds a run"):
         fit(kymograph(), set=keys, store=store, resume=True)
     fit(kymograph(), set=keys, store=store, overwrite=True)
-    with pytest.raises(daskchemo.InputError, match="holds a"):
+    with pytest.raises(daskchemo.InputError, match="holds a fit"):
         daskchemo.run(WELL.case, store, resume=True)
     with pytest.raises(daskchemo.InputError, match="is a fit"):
         daskchemo.export(store, store.with_suffix(".csv"))

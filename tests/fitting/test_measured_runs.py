@@ -75,3 +75,8 @@ def test_the_potential_can_be_measured_where_no_cell_senses_it(solve):
     final = solve(case, estimate=False).attrs["final"]
     exact = [np.euler_gamma / 4, (1 - 1 / np.e) / 2]
     np.testing.assert_allclose([final["drop"], final["pull"]], exact, rtol=5e-3)
+    keys = {"model.geometry": "plane", "initial.density": "exp(-x^2 - y^2)"}
+    keys |= {"measures.drop.at": [0, 0], "measures.pull.at": [0.6, 0.8]}
+    run = solve(case, set=keys, estimate=False)
+    np.testing.assert_allclose([run.attrs["final"][word] for word in measures], exact, rtol=2e-2)
+    assert "measures   drop = 0.14" in repr(run)

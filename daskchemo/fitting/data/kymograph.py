@@ -34,6 +34,12 @@ def read(sheet: Sheet, request: Request, wanted: Wanted) -> Points:
     down, across, values = table[1:, 0], table[0, 1:], table[1:, 1:]
     fills_the_corner = not is_number(corner) or is_gap(corner) or corner.strip("+-0.,eE") == ""
     is_named = _times_run_down(corner) is not None
+    if is_named:
+        _check_labels(across, [rows[0].line] * len(across), wanted)
+        _check_labels(down, [row.line for row in rows[1:]], wanted)
+    elif is_number(corner):  # a table that starts at t = 0 has a 0 there too
+        has_header = bool(sheet.headings) and len(sheet.headings[-1]) == width
+        fills_the_corner &= not (has_header or (table[:, 1] == table[0, 1]).all())
     if not (
         fills_the_corner and values.size and all(_are_labels(x, is_named) for x in (down, across))
     ):
@@ -62,6 +68,14 @@ def _rows(sheet: Sheet) -> list[Row]:
     if len(first.cells) == widest - 1 and is_number(first.cells[0]):  # R writes no corner
         first = Row(first.line, ["", *first.cells])
     return [first, *rest]
+
+
+def _check_labels(labels: Array, lines: list[int], wanted: Wanted) -> None:
+    is_first = np.isin(range(len(labels)), np.unique(labels, return_index=True)[1])
+    for index in np.flatnonzero(~(np.isfinite(labels) & is_first)):
+        fault = f"repeated ({labels[index]:g})" if np.isfinite(labels[index]) else "missing"
+        cause = f"a time or a place is {fault}; give each row and each column its own"
+        raise wanted.refusal(cause, lines[index])
 
 
 def _are_labels(numbers: Array, in_any_order: bool) -> bool:
