@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-long test-lowest lint package docs gallery studies open-questions bench
-.PHONY: calibration slurm ssh hosts soak manifest
+.PHONY: calibration fit-checks slurm ssh hosts soak manifest
 
 # uv does the installing when it can, being many times faster; pip is the fallback.
 define install
@@ -76,6 +76,9 @@ bench: $(VENV)/.bench
 
 calibration: $(VENV)/.base
 	$(BIN)/python -m studies.calibration $(ARGS)
+
+fit-checks: $(VENV)/.base
+	$(BIN)/python -m studies.fit_checks $(ARGS)
 
 slurm: $(VENV)/.slurm
 	PATH="$(abspath $(BIN)):$$PATH" bash deploy/trials/slurm.sh

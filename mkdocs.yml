@@ -22,7 +22,7 @@ plugins:
             docstring_section_style: list
 nav:
   - index.md
-  - Learn: [tutorial.md, gallery.md]
+  - Learn: [tutorial.md, tutorial-fit.md, gallery.md]
   - Use:
       - models.md
       - experiments.md
@@ -33,6 +33,9 @@ nav:
       - clusters.md
       - error-bars.md
       - trust.md
+      - measures.md
+      - fitting.md
+      - stability.md
       - exploring.md
       - exports.md
   - Look up: [api.md, store.md, methods.md, citing.md]

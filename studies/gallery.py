@@ -1,4 +1,4 @@
-"""Remake the pictures of docs/gallery.md and docs/tutorial.md: `make gallery`."""
+"""Remake the pictures of docs/gallery.md and of the tutorials: `make gallery`."""
 
 import re
 import tempfile
@@ -24,9 +24,9 @@ the line and the radius, and at the last time in the plane. `make gallery` makes
 """
 
 
-def tutorial_blocks() -> list[str]:
+def tutorial_blocks(name: str = "tutorial") -> list[str]:
     return re.findall(
-        r"^```python\n(.*?)^```", (DOCS / "tutorial.md").read_text("utf-8"), re.S | re.M
+        r"^```python\n(.*?)^```", (DOCS / f"{name}.md").read_text("utf-8"), re.S | re.M
     )
 
 
@@ -46,6 +46,10 @@ def _tutorial() -> None:
     band = views.space_time(made["cells"], log=False) + views.chemical(made["cells"], "N")
     _picture(band, DOCS / "images/tutorial-band.png", 90)
     _picture(made["figure"], DOCS / "images/tutorial-figure.png", 110)
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        for block in tutorial_blocks("tutorial-fit"):
+            exec(block, made)
+    views.save(made["figure"], DOCS / "images/tutorial-fit.png", dpi=85)
 
 
 def _case(name: str) -> None:

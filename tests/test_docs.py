@@ -18,8 +18,8 @@ EXAMPLE = re.compile(r"^```(python|sh)\n(.*?)^```", re.S | re.M)
 
 @pytest.mark.parametrize(
     "page",
-    # The tutorial's blocks share one namespace, so test_notebook.py runs it in a kernel.
-    [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8")) and p.stem != "tutorial"],
+    # A tutorial's blocks share one namespace, so each has a test of its own.
+    [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8")) and "tutorial" not in p.stem],
     ids=lambda page: page.name,
 )
 def test_examples_run(page, tmp_path):
