@@ -27,7 +27,9 @@ from .separation import depends_on
 Boxes = dict[str, Bounds]  # by axis; each end has one entry for each box
 _FLAT = 1e-8  # of a function's range
 _FIRST_BOXES = {1: 32, 2: 16}  # along each axis: the coarsest mesh that a search tries
-_SHARP = 0.02  # of a formula's range: a mean this far from the value at a centre of those cells
+# A formula is sharp if a mean over one of those boxes is this far from the value at its centre, as
+# a share of its range. That gap goes as the square of a box's width, so both are one curvature.
+_SHARP = {1: 0.02, 2: 0.08}
 _TIMES = 9  # at which a formula of place and time is surveyed
 _SLAB = 2**14  # cells at a time, to bound the memory
 # These two are by whether the formula is of time too, and so is integrated at every stage.
@@ -58,12 +60,12 @@ class Quadrature:
             return False
         if any(depends_on(jump, self.axes) for jump in jumps(self.tree)):
             return True
-        sides = self._first_sides()
+        sides, most = self._first_sides(), _SHARP[len(self.domain.axes)]
         centers = {axis: Bounds(*[sum(side) / 2] * 2) for axis, side in sides.items()}
         for time in self.times:
             means, values = (self.means(boxes, time) for boxes in (sides, centers))
             known = np.isfinite(values)
-            if known.any() and np.abs(means - values)[known].max() > _SHARP * np.ptp(values[known]):
+            if known.any() and np.abs(means - values)[known].max() > most * np.ptp(values[known]):
                 return True
         return False
 
