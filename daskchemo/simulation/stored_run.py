@@ -18,6 +18,13 @@ from .sharpness import unplaced_mass
 _SPIKE = 1e-4  # of the extent
 
 
+def frames_of(run: Snapshot) -> dict[float, tuple[str, int]]:
+    """The group and the row of each stored time."""
+    groups = [path for path in run.groups if path.startswith("fields/")]
+    times = ((path, run[f"{path}/time"][:].tolist()) for path in groups)
+    return {time: (path, row) for path, own in times for row, time in enumerate(own)}
+
+
 class StoredRun:
     def __init__(self, files: Files, case: Case) -> None:
         self.case, self.arrays = case, Snapshot(files, read_root(files))
@@ -25,10 +32,7 @@ class StoredRun:
 
     @cached_property
     def frames(self) -> dict[float, tuple[str, int]]:
-        """The group and the row of each stored time."""
-        groups = [path for path in self.arrays.groups if path.startswith("fields/")]
-        times = ((path, self.arrays[f"{path}/time"][:].tolist()) for path in groups)
-        return {time: (path, row) for path, own in times for row, time in enumerate(own)}
+        return frames_of(self.arrays)
 
     @cached_property
     def heights(self) -> tuple[Array, Array]:

@@ -7,6 +7,9 @@ import pytest
 import xarray as xr
 
 import daskchemo
+from daskchemo.blocks import Engine
+from daskchemo.jobs.cluster import Resources
+from daskchemo.jobs.new_runs import NewRun, write_new_run
 from daskchemo.jobs.progress import TimeLeft
 from daskchemo.simulation import companion, loop
 from daskchemo.store.files import Files
@@ -159,6 +162,20 @@ def test_a_run_that_is_interrupted_in_its_companion_resumes(fresh, monkeypatch, 
     assert bool(Files.at(store).names(companion.COMPANION)) == is_saved
     assert_same_run(daskchemo.resume(store, progress=False), whole)
     assert not Files.at(store).names(companion.COMPANION)
+
+
+def test_a_long_companion_goes_on_from_task_to_task_as_on_a_cluster(fresh, monkeypatch):
+    case, files = flat(**DRIFT | {"end": 0.05, "frames": 2}, cells=32), Files.at(fresh())
+    whole = daskchemo.run(case, fresh(), progress=False)
+    monkeypatch.setattr(companion, "_WORTH_SAVING", 0)
+    monkeypatch.setattr(loop, "CHECKPOINT_SECONDS", 0)
+    monkeypatch.setattr(loop, "COMMIT_SECONDS", 0)
+    write_new_run(files, NewRun.requested(case, Resources(), None), None)
+    engine, tasks = Engine(1, math.inf, worker_memory=1e12), 1
+    while loop.advance_run(files, engine, lambda done: False)["status"] == "running":
+        tasks += 1
+    assert tasks > whole.attrs["steps"] + 2
+    assert_same_run(daskchemo.open(files.url), whole)
 
 
 def test_time_left_is_given_only_at_a_steady_pace():

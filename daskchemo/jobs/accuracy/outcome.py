@@ -10,6 +10,7 @@ from ...compute.arrays import Array
 from ...geometry import Mesh, geometry_of
 from ...schemes import values_per_cell
 from ...simulation.blow_up import extrapolate, follow_climb
+from ...simulation.stored_run import frames_of
 from ...store.snapshot import Snapshot
 from ..compare import Profile, on_coarser
 from .setting import Setting, build
@@ -97,9 +98,7 @@ class Outcome:
 
     @cached_property
     def frames(self) -> dict[float, tuple[str, int]]:
-        groups = [path for path in self.run.groups if path.startswith("fields/")]
-        times = ((path, self.run[f"{path}/time"][:].tolist()) for path in groups)
-        return {time: (path, row) for path, own in times for row, time in enumerate(own)}
+        return frames_of(self.run)
 
     @cached_property
     def work(self) -> float:
