@@ -8,7 +8,12 @@ import click
 from ..pages import rewrite
 from . import judging, smooth, vessels
 
-FAMILIES = {"unfriendly": (judging, 300), "smooth": (smooth, 200), "vessels": (vessels, 100)}
+# Each has its number of cases, and its first seed. Earlier ones were used to find and mend faults.
+FAMILIES = {
+    "unfriendly": (judging, 300, 1000),
+    "smooth": (smooth, 200, 0),
+    "vessels": (vessels, 100, 0),
+}
 
 
 @click.command()
@@ -16,11 +21,12 @@ FAMILIES = {"unfriendly": (judging, 300), "smooth": (smooth, 200), "vessels": (v
     "--family", type=click.Choice(list(FAMILIES)), default="unfriendly", show_default=True
 )
 @click.option("--cases", type=int, help="[default: 300 unfriendly, 200 smooth or 100 vessels]")
-@click.option("--first", default=0, show_default=True, help="The first seed.")
+@click.option("--first", type=int, help="The first seed.  [default: 1000 if unfriendly, or else 0]")
 @click.option("--out", type=Path, default=Path("out/calibration"), show_default=True)
 @click.option("--docs", is_flag=True, help="Rewrite the table in docs/accuracy.md.")
-def main(family: str, cases: int | None, first: int, out: Path, docs: bool) -> None:
-    study, usual = FAMILIES[family]
+def main(family: str, cases: int | None, first: int | None, out: Path, docs: bool) -> None:
+    study, usual, unseen = FAMILIES[family]
+    first = unseen if first is None else first
     out.mkdir(parents=True, exist_ok=True)
     results = []
     for seed in range(first, first + (cases or usual)):
