@@ -33,7 +33,7 @@ class Refinement:
         if case.grid.refine == "none":
             return None
         peaks, steepest = observation.peaks, observation.row["grad_s_max"]
-        if scheme.model.forms_fronts and not scheme.model.uses_potential:
+        if scheme.model.is_fed or (scheme.model.forms_fronts and not scheme.model.uses_potential):
             across = min(observation.row["peak_cells"], observation.row["front_cells"], _PLENTY)
             steepest = max(mesh.shape) / across
             self.reference = min(self.reference or steepest, steepest)
@@ -56,10 +56,11 @@ class Refinement:
     def _doubled(self, case: Case, mesh: Mesh, steepest: float, memory: float) -> Mesh | None:
         """The paper's rule: double the cells whenever max |∇S| has doubled.
 
-        With no potential S, the inverse width of the narrowest peak or front takes its place.
+        With no potential S, or where cells are fed in, the inverse width of the narrowest peak or
+        front takes its place.
         """
         self.reference = self.reference or steepest
-        if steepest < 2 * self.reference:
+        if steepest < 2 * self.reference or not steepest:
             return None
         cells = 2 * max(mesh.shape)
         if cells > case.cell_limit:

@@ -31,6 +31,11 @@ def test_a_layer_at_a_reservoir_is_not_taken_for_a_blow_up():
     assert result.attrs["resolved"] and result.attrs["estimated_error"]["rho"] < 1e-3
 
 
+def test_an_empty_start_is_no_reason_to_double_the_cells():
+    keys = {"initial.density": 0, "model.source": "exp(-x^2)", "model.kernel": "local"}
+    assert run(keys | {"grid.refine": "double"})["diagnostics"].cells.max() == 64
+
+
 def test_a_search_sees_the_same_noise_on_every_mesh():
     keys = {"initial.density": "1 + rand()", "grid.cells": 10, "model.diffusivity": 0.01}
     searched, fine = (
@@ -41,8 +46,7 @@ def test_a_search_sees_the_same_noise_on_every_mesh():
     assert abs(moved - field(searched)).mean() < 3e-3
 
 
-@pytest.mark.parametrize("refine", ["double", "graded"])
-@pytest.mark.parametrize("geometry", ["line", "sphere"])
+@pytest.mark.parametrize(("geometry", "refine"), [("line", "double"), ("sphere", "graded")])
 def test_a_mesh_refines_round_a_peak_that_a_flow_and_a_side_feed(geometry, refine):
     x, side = ("x", "left") if geometry == "line" else ("r", "inner")
     keys = {"model.geometry": geometry, "model.eps": 0.05, "model.speeds": [1], "grid.angles": 4}

@@ -5,7 +5,9 @@ import pytest
 from studies.calibration import vessels
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 5])
+@pytest.mark.parametrize(
+    "seed", [0, 2, 3, *(pytest.param(n, marks=pytest.mark.long) for n in (1, 4, 5))]
+)
 def test_a_random_experiment_on_one_axis(seed):
     found = vessels.measure(seed)
     assert max(found["true"].values()) < 2e-3, found

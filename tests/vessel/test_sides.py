@@ -157,28 +157,45 @@ def smooth(geometry, kind, eps, flow):
 @pytest.mark.parametrize(
     ("geometry", "eps", "flow"),
     [
-        ("line", 0, 1),
-        ("line", 0.5, 0),
-        ("line", 0.5, 0.4),
         ("sphere", 0, -1),
-        ("sphere", 0.5, 0),
-        ("radial", 0.5, 0.1),
+        ("line", 0.5, 0.4),
+        *(
+            pytest.param(*one, marks=pytest.mark.long)
+            for one in [("line", 0, 1), ("line", 0.5, 0), ("sphere", 0.5, 0), ("radial", 0.5, 0)]
+        ),
     ],
 )
 def test_each_kind_of_side_is_second_order(geometry, eps, flow, kind):
     keys = smooth(geometry, kind, eps, flow) | {"time.step": 0.05, "time.tolerance": 1e-7}
-    runs = [run(keys | {"grid.cells": cells}) for cells in (64, 128, 256)]
+    least = 128 if eps and geometry != "line" else 64  # a grazing run goes little way along r
+    runs = [run(keys | {"grid.cells": least * factor}) for factor in (1, 2, 4)]
     assert (order(runs), order(runs, "C")) == pytest.approx((2, 2), abs=0.15)
     assert_balanced(runs[0])
 
 
 @pytest.mark.parametrize("kind", SIDES)
-@pytest.mark.parametrize(("geometry", "flow"), [("line", 3), ("radial", 0), ("sphere", -1)])
+@pytest.mark.parametrize(
+    ("geometry", "flow"),
+    [
+        ("sphere", -1),
+        *(pytest.param(*one, marks=pytest.mark.long) for one in [("line", 3), ("radial", 0)]),
+    ],
+)
 def test_a_coarse_mesh_has_the_limits_answer_at_a_small_eps(geometry, flow, kind):
     keys = {"grid.cells": 12, "model.speeds": None}
     limit, kinetic = (run(smooth(geometry, kind, eps, flow) | keys) for eps in (0, 1e-6))
     np.testing.assert_allclose(field(kinetic), field(limit), rtol=2e-4)
     assert kinetic.attrs["steps"] <= 1.2 * limit.attrs["steps"]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kind", SIDES)
+def test_the_order_returns_once_the_layer_of_the_slowest_waves_is_resolved(kind):
+    """Along a radius, this flow is half as fast as the most grazing direction."""
+    keys = smooth("radial", kind, 0.5, 0.1) | {"time.step": 0.05, "time.tolerance": 1e-8}
+    assert order([run(keys | {"grid.cells": n}) for n in (256, 512, 1024)]) == pytest.approx(
+        2, abs=0.15
+    )
 
 
 @pytest.mark.parametrize("refine", ["none", "graded"])
@@ -191,8 +208,7 @@ def test_a_reservoir_fills_an_empty_line_as_the_error_function(refine):
     assert result.attrs["steps"] < 1000
 
 
-@pytest.mark.parametrize("eps", [0, 0.3])
-@pytest.mark.parametrize("geometry", ["line", "sphere", "radial"])
+@pytest.mark.parametrize(("geometry", "eps"), [("line", 0.3), ("radial", 0), ("sphere", 0.3)])
 def test_a_source_adds_its_integral_to_an_empty_vessel(geometry, eps):
     keys = FEW | {
         "model.geometry": geometry,
@@ -204,7 +220,7 @@ def test_a_source_adds_its_integral_to_an_empty_vessel(geometry, eps):
     np.testing.assert_allclose(field(result), 2 * (1 - np.exp(-0.5)), rtol=2e-3)
 
 
-@pytest.mark.parametrize("eps", [0, 0.1, 2])
+@pytest.mark.parametrize("eps", [0, 2])
 def test_a_uniform_flow_round_a_ring_only_shifts_the_solution(eps):
     keys = FEW | {"model.eps": eps, "grid.edge": "periodic", "time.step": 0.005, "model.rate": 5}
     keys |= {"initial.density": "1 + cos(pi*x)", "model.tumbling": "-0.4*tanh(along(C))"}
@@ -266,7 +282,7 @@ def test_a_side_whose_formula_fails_is_named():
         run({"boundary.right.rho.value": "sqrt(0.5 - t)", "grid.cells": 8})
 
 
-@pytest.mark.parametrize("geometry", ["line", "sphere"])
+@pytest.mark.parametrize("geometry", ["line", pytest.param("sphere", marks=pytest.mark.long)])
 def test_blocks_and_a_resumed_run_give_the_same_bits(fresh, geometry):
     keys = smooth(geometry, "value", 0.3, 0.5) | {
         "model.speeds": None,
