@@ -9,7 +9,7 @@ from daskchemo.geometry import geometry_of
 from daskchemo.model import Model
 from daskchemo.simulation.vessel_warnings import vessel_warnings
 
-from .running import run
+from .running import field, run
 
 CHANNEL = {
     "model": {"geometry": "plane", "eps": 0, "flow": ["y*(1 - y)", 0]},
@@ -59,6 +59,15 @@ def test_a_run_says_so_and_keeps_its_mass(eps):
     # In the steady state, (1 - ε²w²) ρ' = w ρ.
     rho = daskchemo.frame(result).rho
     assert np.polyfit(rho.x, np.log(rho), 1)[0] == pytest.approx(0.5 / (1 - eps**2 / 4), rel=1e-3)
+
+
+@pytest.mark.parametrize(("eps", "flow"), [(1, 2), (0.3, -1)])
+def test_cells_that_cannot_swim_against_a_flow_gather_at_the_wall(eps, flow):
+    keys = {"model.eps": eps, "model.flow": flow, "grid.velocities": 8, "time.end": 2}
+    with pytest.warns(TrustWarning, match="model.flow runs into a wall"):
+        rho = field(run(keys))[:: np.sign(flow)]
+    assert rho.min() > -1e-3 * rho.max() and np.diff(rho).min() > -1e-3 * rho.max()
+    assert rho.sum() == pytest.approx(64) and rho[48:].sum() > 0.7 * rho.sum()
 
 
 def test_a_measured_field_that_stops_short_is_named(tmp_path):

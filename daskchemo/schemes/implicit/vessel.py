@@ -19,6 +19,8 @@ from .terms import Terms
 from .turning import Speeds
 from .vessel_matrix import Opening, VesselMatrix
 
+_PINNED_CELLS = 6  # from a wall, that lean fully upwind; as many more lean less and less
+
 
 class InVessel(ImplicitKinetic):
     """Each speed is one sparse system, that of `VesselMatrix`, in any of the three geometries.
@@ -59,9 +61,8 @@ class InVessel(ImplicitKinetic):
     def solve_speeds(self, terms: Terms, before: Array, f: Array) -> None:
         matrix, (flow,), crossings = self.matrix, self.fields.flow.faces, self.collisions.crossings
         self.ends = [self._opening(crossing, flow) for crossing in crossings]
-        entries = matrix.entries(
-            terms.losses, terms.cell_losses, flow, self.collisions.lean, self.ends
-        )
+        self.lean = self._leaning(flow)
+        entries = matrix.entries(terms.losses, terms.cell_losses, flow, self.lean, self.ends)
         self.skyline = self.skyline or Skyline(matrix.order, entries, self.speeds.values)
         source = self.like(f)
         _sources(terms, self.speeds, source)
@@ -77,6 +78,22 @@ class InVessel(ImplicitKinetic):
         self.skyline.solve(source)
         f[:] = before + source if self.factorised else source
         self.factorised = self.directions.modes > 1
+
+    def _leaning(self, flow: Array) -> Array:
+        """That of ρ, but upwind near a wall against which the flow pins the slowest cells.
+
+        Those gather in the last cell, and from such a spike centred differences ripple upstream.
+        """
+        lean, faces = self.collisions.lean, np.arange(self.mesh.cells + 1)
+        slowest = self.model.velocities.speeds[0] * self.nodes.cosines.min()
+        for border, kind, _, coarseness in self.ends:
+            if (
+                kind == "flux"
+                and self.model.eps * border.sign * border.layer(flow).item() > slowest
+            ):
+                near = np.clip(2 - faces[:: -border.sign] / _PINNED_CELLS, 0, 1)
+                lean = lean + (1 - coarseness) * near * (border.sign - lean)
+        return lean
 
     def _added(self, end: Opening, crossing: Crossing) -> Any:
         """The factor on the source of an `Entering`."""
@@ -103,7 +120,7 @@ class InVessel(ImplicitKinetic):
 
     def _exchanged(self, held: Array, flux: Array) -> tuple[Array, list[Crossing]]:
         """With what the flow carries. A side's rate is a diffusive one, in series with a run."""
-        (flow,), cells, lean = self.fields.flow.faces, self.mesh.cells, self.collisions.lean[:-1]
+        (flow,), cells, lean = self.fields.flow.faces, self.mesh.cells, self.lean[:-1]
         carried = ((1 + lean) * np.roll(held[:cells], 1) + (1 - lean) * held[:cells]) / 2
         found = []
         for end, crossing in zip(self.ends, self.collisions.crossings, strict=True):
