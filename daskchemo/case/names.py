@@ -117,7 +117,7 @@ def check_names(case: "Case") -> None:
                     if cause := _misuse(case, leaf, level, key):
                         raise BadFormula(cause, column)
             except BadFormula as error:
-                raise ValueError(_pointing(key, value, error)) from None
+                raise ValueError(pointing(key, value, error)) from None
     in_order_of_need(case)
 
 
@@ -210,7 +210,7 @@ def _misused_sense(case: "Case", node: Node, level: int) -> str | None:
     return None
 
 
-def _pointing(key: str, text: str, error: BadFormula) -> str:
+def pointing(key: str, text: str, error: BadFormula) -> str:
     """The cause, then the stretch of the formula around the fault, with a mark under it."""
     column = error.column or 0
     start = max(0, column - 50)

@@ -39,6 +39,14 @@ def _of_the_search(found: Findings, failed_runs: int) -> Iterator[str]:
             f"The search did not converge{cause}: it stopped short of a minimum, so neither the "
             "values nor the intervals hold. Start again from the fitted case, or add starts."
         )
+    if (
+        jumps := found.estimate.misfit.roughness / math.sqrt(found.estimate.variance)
+    ) > _GRID_SHARE:
+        yield (
+            f"The model is rough: the slightest change of a parameter moves it by {jumps:.2g} "
+            "standard deviations, over all points. The values may be off by as many errors. Smooth "
+            "any jump in its formulas, as with tanh(z/0.01) for sign(z)."
+        )
     for k, sides in found.profiles.items():
         if not all(side.found for side in sides):
             yield (

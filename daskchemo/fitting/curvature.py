@@ -9,7 +9,7 @@ from ..compute.arrays import Array
 from .misfit import Slopes
 from .search import FLAT
 
-_MARGIN = 3.0  # a singular value must be this many times the error of the differences
+_MARGIN = 2.0  # a singular value must be this many times the error of the differences
 
 
 class Curvature:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..host.blas import one_blas_thread
-from ..jobs.job import Interrupted, Job, _for_the_shell
+from ..jobs.job import Interrupted, Job, for_the_shell
 from ..jobs.new_runs import GIVEN
 from ..jobs.signals import catching_signals
 from ..store import creation, fit_store
@@ -41,7 +41,10 @@ class FitJob(Job):
         if self.files.memory and self.resources.workers:  # which cannot see this process's memory
             with tempfile.TemporaryDirectory() as folder:
                 files = Files.at(f"{folder}/fit")
-                replace(self, files=files).fit(problem, initial, False, False)
+                try:
+                    replace(self, files=files).fit(problem, initial, False, False)
+                except Interrupted:  # there will be no store to resume
+                    raise Interrupted("interrupted") from None
                 files.copy_to(self.files, files.walk())
         elif resume and creation.is_taken(self.files):
             self.resume(initial, problem)
@@ -65,7 +68,8 @@ class FitJob(Job):
         problem = saved.read_problem(fit)
         if wanted:
             saved.check_same(self.files, problem, wanted)
-        more = {name: getattr(wanted or problem, name) for name in ("starts", "profile")}
+        both = problem, wanted or problem
+        more = {name: max(getattr(one, name) for one in both) for name in ("starts", "profile")}
         if fit.attrs["status"] == "finished" and more.items() <= fit.attrs["request"].items():
             return
         if initial is None and problem.case.initial.file == GIVEN:
@@ -117,7 +121,7 @@ class FitJob(Job):
                 raise
             except Stopped:
                 commit("interrupted")
-                further = f"; continue with: daskchemo resume {_for_the_shell(files.url)}"
+                further = f"; continue with: daskchemo resume {for_the_shell(files.url)}"
                 raise Interrupted("interrupted" + ("" if files.memory else further)) from None
         files.remove(RUNS)
         files.remove(f"{PRIVATE}/{SAMPLES}")

@@ -17,8 +17,11 @@ from .sampling import on_finer_grid, with_frames_at, without_idle_parameters
 from .trials import Sample, Trial
 
 # In u. An adaptive run is smooth in its parameters except where its number of steps changes, which
-# the short step seldom meets. The long one is for a model that is rough on that scale.
-SHORT_STEP, LONG_STEP = 1e-4, 1e-2
+# the first step seldom meets. The others are for a rough model, such as one that takes the sign of
+# a gradient that is nearly 0.
+STEPS = (1e-4, 3e-3, 1e-1)
+_ROUGH = 0.15  # the relative error of a difference, from which a longer step is taken
+_ROUND_OFF = 1e-7  # of the data: a model that jumps by less is not rough
 
 
 class Prediction(NamedTuple):
@@ -38,7 +41,8 @@ class Misfit:
     """The residuals are (model - data) / `noise`, at the points that are not gaps."""
 
     def __init__(self, problem: Problem, rounds: Rounds) -> None:
-        self.problem, self.rounds, self.step = problem, rounds, SHORT_STEP
+        self.problem, self.rounds, self.step = problem, rounds, STEPS[0]
+        self.roughness = 0.0  # by how much the residuals jump from run to run, as a norm
         points = [experiment.points for experiment in problem.experiments]
         self.data = np.concatenate([own.values for own in points])
         self.experiment = np.repeat(range(len(points)), [len(own.values) for own in points])
@@ -90,6 +94,7 @@ class Misfit:
         Where a forward run fails the backward one stands in. If both fail, the column is 0.
         """
         ahead, behind = self.neighbours(u, free), self.neighbours(u, free, -1)
+        central = central or self.step == STEPS[-1]
         here, *found = self.predictions([u, *ahead, *behind * central])
         if not central and any(one.failure for one in found):
             found += self.predictions(behind)
@@ -105,7 +110,31 @@ class Misfit:
             if both:
                 jacobian[:, column] = np.mean(both, axis=0)
                 doubt[column] = np.linalg.norm(both[0] - both[-1]) / 2
+        if self.step == STEPS[-1]:  # the two sides then differ by curvature, which cancels
+            doubt = np.minimum(doubt, self.roughness / self.step)
         return Slopes(jacobian, doubt)
+
+    def lengthen_step(self, u: Array, free: Sequence[int]) -> bool:
+        """Until differences along some coordinates stand clear of jumps. True if it has changed."""
+        before, size = self.step, np.linalg.norm((self.data / self.noise)[self.measured])
+        while (
+            free
+            and self.step < STEPS[-1]
+            and not self.predictions([u], self.neighbours(u, free))[0].failure
+        ):
+            jacobian, doubt = self.slopes(u, free, central=True)
+            is_rough = doubt > _ROUGH * np.linalg.norm(jacobian, axis=0)
+            if not (jump := self.step * doubt[is_rough].max(initial=0.0)) > _ROUND_OFF * size:
+                break
+            self.roughness, self.step = float(jump), STEPS[STEPS.index(self.step) + 1]
+        return self.step > before
+
+    @property
+    def idle(self) -> list[int]:
+        """The parameters that only `observe` uses, and whose changes take no run."""
+        used = {word for case in self.cases for word in without_idle_parameters(case).parameters}
+        idle = {f"parameters.{word}" for word in self.problem.case.parameters.keys() - used}
+        return [k for k, key in enumerate(self.problem.keys) if key in idle]
 
     def _cases_at(self, u: Array, finer: float) -> list[Case] | str:
         """One for each experiment, or why these values make no case."""

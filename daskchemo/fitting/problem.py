@@ -8,7 +8,7 @@ import numpy as np
 
 from ..case import Case, CaseLike, load_case, read_keys
 from ..case.formula import BadFormula, parse
-from ..case.names import _pointing
+from ..case.names import pointing
 from ..case.spelling import nearest
 from ..compute.arrays import Array
 from ..errors import InputError
@@ -131,7 +131,7 @@ def observed_in(case: Case, observe: str) -> tuple[str, ...]:
             if word not in (*series, *case.domain.axes):
                 guess = nearest(word, [*fields, *series, *constants])
                 cause = f"{word[:50]!r} is unknown; did you mean {guess}? Or make it a parameter"
-            raise InputError(_pointing("observe", observe, BadFormula(cause, column)))
+            raise InputError(pointing("observe", observe, BadFormula(cause, column)))
     if not observed:
         raise InputError(
             f"observe = {observe!r} has no field or measure in it; use one, such as rho"
@@ -147,7 +147,7 @@ def _names_in(observe: Any) -> list[str]:
         for leaf in (leaf for leaf in columns if leaf.operation != "name"):
             raise BadFormula(f"{leaf.operation} cannot be observed; use the fields", columns[leaf])
     except BadFormula as error:
-        raise InputError(_pointing("observe", observe, error)) from None
+        raise InputError(pointing("observe", observe, error)) from None
     return [leaf.parts[0] for leaf in columns]
 
 

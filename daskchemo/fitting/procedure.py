@@ -10,14 +10,13 @@ from ..errors import InputError
 from . import noise
 from .combinations import Combination
 from .estimate import Estimate
-from .misfit import LONG_STEP, Misfit
+from .misfit import Misfit
 from .problem import Problem
 from .profiles import Branch, branch
 from .rounds import Rounds
-from .sampling import without_idle_parameters
 from .search import Minimum, minimise, remaining, without_flat_directions
 
-_ROUGH = 0.02  # the relative error of a column of the Jacobian from which longer steps are taken
+_ON_BOUND = 1e-2  # in u
 _MOST_REPEATS = 3  # of the search, with new weights, or from a better point that a profile met
 _LEAP = 1.4  # in u: a factor of 4
 _FINER = {1: 2.0, 2: 1.5}  # the ratio of the cells along each axis, by the number of axes
@@ -40,6 +39,9 @@ class Findings(NamedTuple):
 def carry_out(problem: Problem, rounds: Rounds) -> Findings:
     misfit, everything, trials = Misfit(problem, rounds), range(len(problem.varied)), rounds.trials
     trials.remark = ", searching"
+    misfit.lengthen_step(
+        np.ones(len(everything)), [k for k in everything if k not in misfit.idle][:1]
+    )
     ends = rounds.side_by_side([partial(minimise, misfit, u, everything) for u in _starts(problem)])
     best = min(ends, key=lambda end: end.squares)
     if best.failure:
@@ -86,9 +88,7 @@ def _second_chance(misfit: Misfit) -> Minimum:
     flattening it. That false minimum fits badly, and has a parameter on a bound or without effect.
     """
     problem, units = misfit.problem, np.eye(len(misfit.problem.varied))
-    used = {word for case in misfit.cases for word in without_idle_parameters(case).parameters}
-    words = [key.removeprefix("parameters.") for key in problem.keys]
-    idle = [k for k, word in enumerate(words) if word in problem.case.parameters.keys() - used]
+    idle = misfit.idle
     moves = [sign * _LEAP * unit for unit in np.delete(units, idle, 0) for sign in (-1, 1)]
     # A gain or a background is fitted at each, which takes no more runs.
     tries = [partial(minimise, misfit, np.clip(1 + move, *problem.bounds), idle) for move in moves]
@@ -107,10 +107,8 @@ def _settled(misfit: Misfit, best: Minimum) -> tuple[Estimate, Any]:
             break
         misfit.noise = misfit.noise * (sizes / sizes.max())[misfit.experiment]
         best = minimise(misfit, best.u, everything)
-    jacobian, doubt = misfit.slopes(best.u, everything, central=True)
-    is_rough = (doubt > _ROUGH * np.linalg.norm(jacobian, axis=0)).any()
-    if misfit.step < LONG_STEP and (is_rough or not best.converged):
-        misfit.step = LONG_STEP
+    is_longer = misfit.lengthen_step(best.u, everything)
+    if is_longer or not best.converged:
         best = minimise(misfit, best.u, everything)
     best, on_bound = _onto_bounds(misfit, best)
     return Estimate(misfit, best), on_bound
@@ -127,7 +125,7 @@ def _onto_bounds(misfit: Misfit, best: Minimum) -> tuple[Minimum, Any]:
         residuals = misfit.residuals(misfit.predictions([there])[0])
         if residuals @ residuals <= best.squares:
             best = best._replace(u=there, squares=float(residuals @ residuals))
-    is_near = np.minimum(best.u - low, high - best.u) < LONG_STEP
+    is_near = np.minimum(best.u - low, high - best.u) < _ON_BOUND
     return best, on_bound * is_near
 
 

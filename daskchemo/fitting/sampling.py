@@ -20,7 +20,10 @@ _SAME_TIME = 1e-9  # of the last
 
 def with_frames_at(case: Case, points: Points, observed: Sequence[str]) -> Case:
     """The case, to store only what is observed, and to end with the data."""
-    times = np.unique(np.clip(points.coordinates["time"][points.measured], 0.0, case.time.end))
+    times = points.coordinates["time"]
+    times = np.unique(
+        np.clip(times, 0.0, np.clip(times[points.measured].max(), 0.0, case.time.end))
+    )
     times = times[np.diff(times, prepend=0.0) > _SAME_TIME * times[-1]]
     if len(times) > _MOST_FRAMES:
         times = np.quantile(times, np.linspace(0, 1, _MOST_FRAMES))

@@ -69,16 +69,20 @@ def minimise(misfit: Misfit, start: Array, free: Sequence[int]) -> Minimum:
         squares = float(residuals @ residuals)
         step, gain, _ = remaining(found, residuals, low[free] - x, high[free] - x)
         variance, length = squares / (len(residuals) - len(free)), np.abs(step).max()
+        # In a rough model the sum of squares jumps by about this, from one run to the next.
+        jitter = misfit.roughness * (misfit.roughness + 2 * variance**0.5)
         best = Minimum(
-            whole(x), squares, gain <= _NEAR_IF_STUCK * variance or length < _SHORT_IF_STUCK
+            whole(x),
+            squares,
+            gain <= _NEAR_IF_STUCK * (variance + 2 * jitter) or length < _SHORT_IF_STUCK,
         )
-        if gain <= _NEAR * variance or length < _SHORTEST:
+        if gain <= _NEAR * variance + jitter / 4 or length < _SHORTEST:
             raise _Arrived
         # With a singular Jacobian SciPy steps to the edge of its trust region, however near it is.
         return np.vstack([found, _RIDGE * np.abs(found).max() * np.eye(len(free))])
 
     with suppress(_Arrived), np.errstate(all="ignore"):
-        stops = {"ftol": None, "gtol": None, "xtol": _SHORTEST, "max_nfev": _MOST_TRIES}
+        stops = {"ftol": None, "gtol": None, "xtol": misfit.step / 100, "max_nfev": _MOST_TRIES}
         least_squares(padded, start[free], jacobian, (low[free], high[free]), **stops)
     return best
 

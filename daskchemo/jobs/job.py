@@ -151,7 +151,7 @@ class Job:
                 else:
                     advance(stores, runs, writer.record)
         if writer.summary.status == "interrupted":
-            further = f"; continue with: daskchemo resume {_for_the_shell(self.files.url)}"
+            further = f"; continue with: daskchemo resume {for_the_shell(self.files.url)}"
             raise Interrupted("interrupted" + ("" if self.files.memory else further))
         if root["kind"] == "run":
             self._raise_for({name: texts.flat[0] for name, texts in writer.summary.texts.items()})
@@ -212,5 +212,5 @@ class Job:
             raise RunError(f"{attributes['message']}. The good frames are in {where}")
 
 
-def _for_the_shell(word: str) -> str:
+def for_the_shell(word: str) -> str:
     return subprocess.list2cmdline([word]) if os.name == "nt" else shlex.quote(word)

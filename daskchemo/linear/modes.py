@@ -18,6 +18,7 @@ from .dispersion import Dispersion, Wave
 
 _RINGS = 4000  # cells along a radius, on which the first hundred k are right to 3e-4
 _EXACT_RINGS = 100
+_MASK_CELLS = 256  # at most, along an axis
 _NEAREST = 6  # eigenvalues of a mask
 _MOST_ROWS = 2000  # values of k along x that are tried in a rectangle
 
@@ -84,7 +85,7 @@ class Modes:
 
         It is of second order at a wall, and of first at a rim that fixes the values.
         """
-        mesh = geometry_of(self.case).uniform(self.case)
+        mesh = geometry_of(self.case).uniform(self.case, min(self.case.grid.cells, _MASK_CELLS))
         cells = cut_cells(self.case, mesh)
         assert cells is not None
         number = np.arange(mesh.cells).reshape(mesh.shape)

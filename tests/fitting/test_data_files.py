@@ -135,6 +135,7 @@ def test_a_stack_has_its_first_row_on_top_and_keeps_its_counts(how, tmp_path):
             path, stack, imagej=how == "imagej", photometric="minisblack", compression=None
         )
     assert [row for row in listed(read(path, PLANE)) if row[-1]] == [[2, 4.5, 3, 4000]]
+    assert read(path, PLANE, **{"grid.inside": "x < 2"}).measured.sum() == 3 * 2 * 2
     uneven = read(path, PLANE, **{"time.frames": [0.5, 0.7, 3]})
     assert np.unique(uneven.coordinates["time"]).tolist() == [0.5, 0.7, 3]
     with pytest.raises(daskchemo.InputError, match=r"list the 3 times in time\.frames"):

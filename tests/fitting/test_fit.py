@@ -97,15 +97,12 @@ def test_a_value_on_its_bound_is_told():
 
 
 def test_starts_find_the_better_of_two_minima():
-    keys = {
-        "model.sensitivity": "0.2 + 0.6*exp(-(a + 2)^2) + 2*exp(-(a - 2)^2)*(a < 2)",
-        "parameters.a": -1.5,
-    }
-    options = {"vary": {"parameters.a": (-3, 1.9)}, "set": keys | {"grid.cells": 120}}
-    stuck, best = fit(kymograph(), **options), fit(kymograph(), starts=4, **options)
-    assert stuck.value[0] < 0 and says(stuck, "not noise")
-    assert_near(best, a=2 - np.sqrt(np.log(2 / 1.3)))
-    assert says(best, "starts end apart") and best.start_value.shape == (5, 1)
+    """χ = a² cannot reach 1.5 with a below 0, where the first guess is."""
+    keys = {"model.sensitivity": "a^2", "parameters.a": -0.8, "grid.cells": 120}
+    best = fit(kymograph(), {"parameters.a": (-1.1, 3)}, set=keys, starts=2)
+    assert_near(best, a=np.sqrt(1.5))
+    assert says(best, "starts end apart") and best.start_value.shape == (3, 1)
+    assert best.start_value[0, 0] < -1 and best.start_rise[0] > 100
 
 
 @pytest.mark.long
@@ -116,6 +113,13 @@ def test_a_false_minimum_with_no_band_gets_a_second_search():
         data, dict.fromkeys(keys, (0.01, 100)), BAND.case, set=keys | {"time.tolerance": 1e-3}
     )
     assert_near(best, D=0.3, chi=2.5, uptake=2)
+
+
+def test_a_rough_model_is_fitted_with_long_steps_and_says_so():
+    keys = {"model.diffusivity": "D*(1 + 0.03*sin(1e9*D))", "parameters.D": 0.6, "grid.cells": 150}
+    best = fit(kymograph(), set=keys)
+    assert says(best, "is rough") and best.identifiable.all() and best.attrs["converged"]
+    np.testing.assert_allclose(best.value, [0.2, 1.5], rtol=0.08)
 
 
 def test_the_search_steps_back_from_runs_that_fail():
@@ -177,8 +181,8 @@ def test_keller_segel_fitted_to_swimmers_is_told_by_its_residuals():
     swimmers = BAND.case | {"model": BAND.case["model"] | {"eps": 1}}
     swimmers["grid"] = swimmers["grid"] | {"velocities": 8}
     exact = xr.DataArray(plain_solution(swimmers, times, places, 100), {"time": times, "x": places})
-    wrong = fit(noisy(exact, 0.01), case=BAND.case)
-    right = fit(noisy(exact, 0.01), case=swimmers)
+    wrong = fit(noisy(exact, 0.01), case=BAND.case, set={"time.tolerance": 1e-3})
+    right = fit(noisy(exact, 0.01), case=swimmers, set={"time.tolerance": 1e-3})
     assert says(wrong, "residuals are not noise") and not says(right, "noise")
     assert_near(right, D=0.3, chi=2.5)
 

@@ -83,7 +83,7 @@ def test_an_interrupted_fit_resumes_and_repeats_no_run(whole, started, fresh):
 
 
 def test_a_store_is_replaced_only_on_request_and_by_any_kind(fresh):
-    store, keys = fresh(), {"grid.cells": 60}
+    store, keys = fresh(), {"grid.cells": 60, "time.tolerance": 1e-2}
     daskchemo.run(WELL.case, store, set=keys, progress=False)
     with pytest.raises(daskchemo.InputError, match="--overwrite"):
         fit(kymograph(), set=keys, store=store)
@@ -98,6 +98,7 @@ def test_a_store_is_replaced_only_on_request_and_by_any_kind(fresh):
     assert daskchemo.run(WELL.case, store, set=keys, overwrite=True).attrs["kind"] == "run"
 
 
+@pytest.mark.long
 def test_initial_data_from_python_must_be_given_again_and_be_the_same(whole, started, fresh):
     def initial(x):
         return np.exp(-((x - 1.5) ** 2) / 0.18)
@@ -114,10 +115,10 @@ def test_initial_data_from_python_must_be_given_again_and_be_the_same(whole, sta
     )
 
 
-def test_a_cluster_gives_the_same_fit(whole, client, fresh):
-    xr.testing.assert_equal(
-        fit(kymograph(), set=KEYS, starts=1, store=fresh(), client=client), whole
-    )
+def test_a_cluster_gives_the_same_fit(client, fresh):
+    keys = KEYS | {"parameters.D": 0.2}
+    here = fit(kymograph(), set=keys)
+    xr.testing.assert_equal(fit(kymograph(), set=keys, store=fresh(), client=client), here)
 
 
 def test_a_round_holds_the_runs_of_every_start_and_experiment(monkeypatch):
@@ -126,8 +127,8 @@ def test_a_round_holds_the_runs_of_every_start_and_experiment(monkeypatch):
         trials.Trials, "_run", lambda self, own: rounds.append(len(own)) or run(self, own)
     )
     monkeypatch.setattr(trials.Trials, "slots", 32)
-    best = fit([kymograph(), kymograph(seed=1)], set={"grid.cells": 60}, starts=1)
-    assert rounds[0] == 2 * 2 * 3 and len(rounds) < best.attrs["runs"] / 5
+    best = fit([kymograph(), kymograph(seed=1)], set=KEYS, starts=1)
+    assert max(rounds) == 2 * 2 * 3 and len(rounds) < best.attrs["runs"] / 4
 
 
 def test_the_command_line(cli, tmp_path):

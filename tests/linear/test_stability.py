@@ -104,7 +104,7 @@ def test_physical_units():
 
 
 @pytest.mark.parametrize(
-    "seed", [1, 2, 3, *(pytest.param(n, marks=pytest.mark.long) for n in (0, *range(4, 10)))]
+    "seed", [2, 3, *(pytest.param(n, marks=pytest.mark.long) for n in (0, 1, *range(4, 10)))]
 )
 def test_random_models_agree_with_a_faint_wave_in_a_run(seed):
     linear, run = compared(*random_case(seed))

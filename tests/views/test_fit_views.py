@@ -100,7 +100,9 @@ def test_growth_rates_are_named_by_what_differs(tmp_path):
     assert both.values()[-1].dimension_values(1) == other.domain_rate
 
 
-@pytest.mark.parametrize("opened", [served, saved], ids=["served", "saved"])
+@pytest.mark.parametrize(
+    "opened", [pytest.param(served, marks=pytest.mark.long), saved], ids=["served", "saved"]
+)
 def test_the_page_of_a_fit(page, store, opened):
     with opened(store) as url:
         page.goto(url)

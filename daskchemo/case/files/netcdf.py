@@ -55,7 +55,7 @@ def _times(dataset: xr.Dataset, clock: Any, frame: Field, request: Request) -> A
         raise request.refusal(f"has frames with no times; give {clock} numbers, in the case's unit")
     if times.size * frame.values.size > MOST_VALUES:
         raise request.refusal("is over the limit of 8192² values in all its frames; shrink it")
-    return _decoded(times)
+    return decoded(times)
 
 
 def _field(frame: xr.Dataset, name: str, spatial: list[Any], request: Request) -> Field:
@@ -63,13 +63,13 @@ def _field(frame: xr.Dataset, name: str, spatial: list[Any], request: Request) -
     if stored.dtype.kind not in "biuf":
         raise request.refusal(f"holds values of type {stored.dtype}; save real numbers")
     coordinates = [_coordinate(frame, axis) for axis in request.axes]
-    positions = [None if one is None else _decoded(one) for one in coordinates]
+    positions = [None if one is None else decoded(one) for one in coordinates]
     for index, own in enumerate(positions):
         if own is not None and np.isnan(own[-1]) and np.isfinite(own).any():
             cells = np.flatnonzero(np.isfinite(own))[-1] + 1  # a shorter mesh, padded with NaN
             stored, positions[index] = stored.isel({spatial[index]: slice(cells)}), own[:cells]
     check_shape(stored.shape, request)
-    field = from_grid(_decoded(stored), positions, request)
+    field = from_grid(decoded(stored), positions, request)
     axes = list(field.axes)
     for index, (axis, coordinate) in enumerate(zip(request.axes, coordinates, strict=True)):
         centers, edges = axes[index].positions, _edges(frame, axis, coordinate)
@@ -137,7 +137,7 @@ def _one_frame(dataset: xr.Dataset, name: str, spatial: list[Any], request: Requ
     times = frame.variables.get(str(clock).removesuffix("_index"))
     if times is None or times.dtype.kind not in "iuf":
         return frame.isel({clock: -1})
-    return frame.isel({clock: int(np.nan_to_num(_decoded(times), nan=-np.inf).argmax())})
+    return frame.isel({clock: int(np.nan_to_num(decoded(times), nan=-np.inf).argmax())})
 
 
 def _is_time(dataset: xr.Dataset, dimension: Any) -> bool:
@@ -149,10 +149,10 @@ def _edges(frame: xr.Dataset, axis: str, coordinate: Any) -> Array | None:
     """The edges of the cells, as CF's bounds or as a store has them."""
     bounds = None if coordinate is None else coordinate.attrs.get("bounds")
     name = next((own for own in (bounds, f"{axis}_edges", "edges") if own in frame.variables), None)
-    return None if name is None else _decoded(frame[name])
+    return None if name is None else decoded(frame[name])
 
 
-def _decoded(stored: Any) -> Array:
+def decoded(stored: Any) -> Array:
     """Unpacked by CF's rules, with NaN for what is missing by the rules that xarray leaves out."""
     raw, attributes = np.asarray(stored.values), stored.attrs
     alone = xr.Dataset({"values": (stored.dims, raw, attributes)})

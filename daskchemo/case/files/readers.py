@@ -11,8 +11,8 @@ from .field import Field, Request, check_shape, checked, from_page
 
 _IMAGE_MARKS = {b"\x89PNG": "PNG", b"\xff\xd8\xff": "JPEG", b"GIF8": "GIF", b"RIFF": "WEBP"}
 _IMAGE_SUFFIXES = {".bmp": "BMP", ".pgm": "PPM"}  # these begin with letters that a header could too
-_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # the last two are BigTIFF
-_NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")  # the last two are BigTIFF
+NETCDF_MARKS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _BINARY_SUFFIXES = (".npy", ".npz", ".nc", ".png", ".tif", ".tiff")
 
 
@@ -53,9 +53,9 @@ def _binary(request: Request, head: bytes) -> Field | None:
     """None for text. The libraries are slow to import, so only the one that is needed is."""
     suffix = request.path.suffix.lower()
     image = next((kind for mark, kind in _IMAGE_MARKS.items() if head.startswith(mark)), None)
-    image = "TIFF" if head.startswith(_TIFF_MARKS) else image or _IMAGE_SUFFIXES.get(suffix)
+    image = "TIFF" if head.startswith(TIFF_MARKS) else image or _IMAGE_SUFFIXES.get(suffix)
     is_array = head.startswith(b"\x93NUMPY")
-    if head.startswith(_NETCDF_MARKS):
+    if head.startswith(NETCDF_MARKS):
         from . import netcdf
 
         return netcdf.read(request, head)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...case.files.netcdf import _decoded
+from ...case.files.netcdf import decoded
 from ...compute.arrays import Array
 from .points import TIME_NAMES, Points, Wanted
 
@@ -50,11 +50,11 @@ def from_netcdf(path: Path, head: bytes, wanted: Wanted) -> Points:
         stored = _chosen(dataset, wanted)
         wanted.check_size(stored.size)
         coordinates = {
-            name: (own.dims, _decoded(own), own.attrs)
+            name: (own.dims, decoded(own), own.attrs)
             for name, own in stored.coords.items()
             if own.dtype.kind in "iuf"
         }
-        return from_array(xr.DataArray(_decoded(stored), coordinates, stored.dims), wanted)
+        return from_array(xr.DataArray(decoded(stored), coordinates, stored.dims), wanted)
 
 
 def _names_of(name: str) -> tuple[str, ...]:

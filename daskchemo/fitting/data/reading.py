@@ -9,7 +9,7 @@ import xarray as xr
 
 from ...case.files import Request
 from ...case.files.delimited import read_sheet
-from ...case.files.readers import _NETCDF_MARKS, _TIFF_MARKS
+from ...case.files.readers import NETCDF_MARKS, TIFF_MARKS
 from ...case.values import is_number
 from ...compute.arrays import Array
 from ...errors import InputError
@@ -46,9 +46,9 @@ def _from_file(path: Path, wanted: Wanted) -> Points:
     except OSError as error:
         raise InputError(f"cannot read data {path}: {error.strerror}; check the path") from None
     try:
-        if head.startswith(_NETCDF_MARKS):
+        if head.startswith(NETCDF_MARKS):
             return labelled.from_netcdf(path, head, wanted)
-        if head.startswith(_TIFF_MARKS):
+        if head.startswith(TIFF_MARKS):
             from . import stack  # tifffile is slow to import
 
             return stack.read(path, request, wanted)

@@ -14,6 +14,7 @@ from tifffile import PHOTOMETRIC
 from ...case.files import Request
 from ...case.files.images import grey, upright
 from ...compute.arrays import Array
+from ...model.outline import outline_of
 from ...store.clock import frame_times
 from .points import Points, Wanted, on_grid
 
@@ -37,7 +38,10 @@ def read(path: Path, request: Request, wanted: Wanted) -> Points:
     for axis, count in zip(wanted.axes, values.shape[1:], strict=True):
         low, high = wanted.ends(axis)
         coordinates[axis] = low + (high - low) * (np.arange(count) + 0.5) / count
-    return on_grid(coordinates, values)
+    points = on_grid(coordinates, values)
+    if outline := outline_of(wanted.case):  # a picture of whole numbers cannot mark its own gaps
+        points.values[~outline.contains(points.coordinates["x"], points.coordinates["y"])] = np.nan
+    return points
 
 
 def _pictures(file: Any, request: Request, wanted: Wanted) -> Array:
