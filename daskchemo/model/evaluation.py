@@ -12,6 +12,12 @@ from ..case.formula import Node, name
 Evaluator = Callable[["Values"], Any]
 
 
+class StandIn(str):
+    """The name of a leaf that stands for some treatment of a formula on a mesh."""
+
+    formula: Node
+
+
 class Values(dict[Node, Any]):
     """The value of each leaf of a formula, as arrays that broadcast together.
 
@@ -27,6 +33,8 @@ class Values(dict[Node, Any]):
         return found
 
     def find(self, leaf: Node) -> Any:
+        if isinstance(word := leaf.parts[0], StandIn):  # with no cells, take it at the points
+            return evaluator(word.formula)(self)
         raise KeyError(leaf)
 
     def apply(self, operate: Callable[..., Any], *operands: Any) -> Any:

@@ -11,6 +11,7 @@ from typing import Self
 from ..case.formula import Node, name, number
 from ..case.grid import Domain
 from .algebra import ONE, ZERO, apply, derivative, is_share
+from .evaluation import StandIn
 from .quadrature import Quadrature
 from .separation import (
     depends_on,
@@ -25,7 +26,7 @@ _MOST_CASES = 3  # comparisons that are taken out of one function; each doubles 
 _TINY = number(1e-300)
 
 
-class Mean(str):
+class Mean(StandIn):
     """The name of a leaf that holds a formula's mean round each site.
 
     At a centre that is over the cell. At a face it is along the line from centre to centre.
@@ -35,7 +36,7 @@ class Mean(str):
 
     def __new__(cls, quadrature: Quadrature) -> Self:
         self = super().__new__(cls, f"mean of {quadrature.tree}")
-        self.quadrature = quadrature
+        self.quadrature, self.formula = quadrature, quadrature.tree
         return self
 
     def __hash__(self) -> int:
