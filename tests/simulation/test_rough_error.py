@@ -185,6 +185,7 @@ def test_time_left_is_given_only_at_a_steady_pace():
     assert said == (pytest.approx(30), None)
 
 
+@pytest.mark.long
 def test_a_companion_runs_on_a_clusters_workers(fresh, client):
     case = flat(geometry="plane", cells=32, density="1 + cos(pi*x/2)", diffusivity=1, end=0.1)
     here = daskchemo.run(case, fresh(), progress=False).attrs["estimated_error"]
