@@ -82,7 +82,7 @@ def _starts(problem: Problem) -> list[Array]:
 
 
 def _second_chance(misfit: Misfit) -> Minimum:
-    """A search from the best of the points that differ from the first guess in one parameter.
+    """A search from the best of some points round the first guess, and the middle of the bounds.
 
     If a band in the model has run clear of that in the data, the sum of squares falls fastest by
     flattening it. That false minimum fits badly, and has a parameter on a bound or without effect.
@@ -90,10 +90,11 @@ def _second_chance(misfit: Misfit) -> Minimum:
     problem, units = misfit.problem, np.eye(len(misfit.problem.varied))
     idle = misfit.idle
     moves = [sign * _LEAP * unit for unit in np.delete(units, idle, 0) for sign in (-1, 1)]
+    moves.append(problem.bounds.mean(axis=0) - 1)
     # A gain or a background is fitted at each, which takes no more runs.
     tries = [partial(minimise, misfit, np.clip(1 + move, *problem.bounds), idle) for move in moves]
     found = misfit.rounds.side_by_side(tries)
-    start = min(found, key=lambda one: one.squares).u if found else np.ones(len(units))
+    start = min(found, key=lambda one: one.squares).u
     return minimise(misfit, start, range(len(units)))
 
 
