@@ -98,7 +98,7 @@ def cost() -> None:
         )
 
 
-def workers(cells: int = 6000) -> None:
+def workers(cells: int = 2000) -> None:
     """It needs two cores that nothing else is using."""
     keys, seconds = {"model.eps": 0.02, "grid.velocities": 32, "grid.cells": cells}, []
     _kymograph_fit([1, 1, 1], set=keys | {"grid.cells": 50})

@@ -1,6 +1,7 @@
 """A fit from start to finish: create its store, hold it, search, and write the result."""
 
 import tempfile
+from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -114,7 +115,8 @@ class FitJob(Job):
             commit("running")
             trials = Trials(files, resources, initial, progress, stop, confirm_hold)
             try:
-                found = carry_out(problem, Rounds(trials))
+                with closing(trials):
+                    found = carry_out(problem, Rounds(trials))
                 commit("finished", arrays=arrays_of(found), **attributes_of(found, trials.failures))
             except NoStart as error:
                 commit("failed", str(error))

@@ -5,7 +5,7 @@ import json
 import sys
 import threading
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cached_property
 from time import monotonic
 from typing import Any, NamedTuple
@@ -19,6 +19,7 @@ from ..jobs import machine
 from ..jobs.cluster import Resources, local_engine
 from ..jobs.driver import Driver
 from ..jobs.new_runs import NO_ESTIMATE, NewRun, write_new_run
+from ..jobs.pools import COMPILING, Pool
 from ..jobs.progress import Progress
 from ..simulation.record import Attributes
 from ..store.checkpoint import Checkpoint
@@ -62,6 +63,13 @@ class Sample(NamedTuple):
 class RoundsProgress(Progress):
     """One display for a whole fit, whose bar fills once for each round of runs."""
 
+    def report(self, index: int, fraction: float) -> None:
+        """From a worker, whose word of an earlier round may come late."""
+        if fraction == COMPILING:
+            self.compiling()
+        elif index < len(self.shares):
+            self.update(index, fraction)
+
     def begin_round(self, runs: int, label: str) -> None:
         with self.lock:
             self.shares, self.label, self.fractions = [1 / runs] * runs, label, {}
@@ -93,6 +101,7 @@ class Trials:
     ) -> None:
         self.files, self.resources, self.initial = files, resources, initial
         self.progress, self.stop, self.confirm_hold = progress, stop, confirm_hold
+        self.stack = ExitStack()
         self.title, self.remark = progress.label, ""
         self.kept: dict[str, Sample] = {}  # the latest used is last
         self.failures: dict[str, str] = {}  # of every run so far; "" if it did not fail
@@ -102,6 +111,19 @@ class Trials:
         """How many runs can go side by side."""
         client = self.resources.client
         return max(1, sum(client.nthreads().values())) if client else machine.cores()
+
+    @cached_property
+    def _pool(self) -> Pool:
+        """One for all the rounds, since checking the workers takes longer than a small run."""
+        from ..jobs.cluster_pool import cluster_pool  # slow to import
+
+        client, chunks = self.resources.client, self.resources.chunks
+        return self.stack.enter_context(
+            cluster_pool(client, chunks, self.files, self.progress.report)
+        )
+
+    def close(self) -> None:
+        self.stack.close()
 
     def samples(self, needed: Sequence[Trial], likely: Sequence[Trial] = ()) -> list[Sample]:
         """Of the `needed` trials. Slots that those leave idle run trials that are `likely` next."""
@@ -127,7 +149,7 @@ class Trials:
             self.progress.begin_round(len(going), label)
             driver = Driver(going, self.progress, self.stop, said.__setitem__, self.confirm_hold)
             if self.resources.client:
-                driver.on_cluster(self.resources.client, self.resources.chunks)
+                driver.on_pool(self._pool, self.resources.chunks)
             else:
                 driver.on_threads(local_engine(self.resources.chunks))
         if self.stop.is_set():

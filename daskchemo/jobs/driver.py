@@ -91,6 +91,11 @@ class Driver:
             with cluster_pool(client, chunks, self.stores[0], self._on_progress) as pool:
                 self._drive(pool)
 
+    def on_pool(self, pool: Pool, chunks: int | None) -> None:
+        """On a pool that the caller keeps open, for one set of runs after another."""
+        self.chunks = chunks
+        self._drive(pool)
+
     def _on_progress(self, index: int, fraction: float) -> None:
         if fraction == COMPILING:
             self.progress.compiling()
