@@ -1,7 +1,7 @@
 """How the blocks of one run talk to each other."""
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from typing import Any, Generic, TypeVar
 
@@ -12,6 +12,7 @@ from .reductions import bounds
 
 Piece = tuple[slice, ...]  # a box of a global array; every slice has a start and a stop
 Made = TypeVar("Made")
+_OUTWARD = np.array([[-1.0], [1.0]])
 _ALL_TO_ALL = 4  # blocks; in a larger team, fewer messages are worth more hops
 
 
@@ -113,6 +114,11 @@ class Team:
         low, high = bounds(values.ravel())
         depth, high = self.largest(-low, high)
         return -depth, high
+
+    def ranges(self, fields: Iterable[Array]) -> Array:
+        """The `bounds` of several fields at once: a row of the least, and one of the greatest."""
+        ends = np.array([bounds(field.ravel()) for field in fields]).reshape(-1, 2).T
+        return self.reduce(ends * _OUTWARD, np.maximum) * _OUTWARD if self.size > 1 else ends
 
     def portion(self, length: int) -> slice:
         """This block's part of `length` items."""

@@ -10,12 +10,15 @@ from ..compute.arrays import Array
 from ..model import Chemical, has_uniform_slopes, reacting_groups
 from ..stepping import newton
 from .elliptic import Elliptic, diffusion
+from .exchange import Exchange
 from .faults import diagnose
 from .free_space import FreeSpace
+from .patch import Patch
 from .reactions import Reactions
 from .tape import Immediate, Tape
 from .values import Fields, InCells
 
+Diffusers = dict[int, Elliptic] | Exchange  # for some of a group, between walls; or for all of it
 _ROUND_OFF = 1e-13  # of a field: as much as a solve in modes may leave below 0
 
 
@@ -27,10 +30,11 @@ class Chemistry:
         self.solved = [c for c in fields.model.chemicals.values() if c.kind != "given"]
         for chemical in fields.model.chemicals.values():
             if chemical.kind == "given":
-                found = InCells(fields, self.given).evaluate(chemical.formula)
+                found = InCells(fields, self.given).field(chemical.formula)
                 self.given.put(fields[chemical.name], found)
         # For each row, as of the start of a step: its least value, and the size to judge it by.
         self.lows, self.sizes = np.zeros((2, len(fields.rows)))
+        self.has_instant = any(chemical.kind == "instant" for chemical in self.solved)
         self._potential: Callable[[Array], Array] | None = None
 
     def balance(self) -> None:
@@ -38,7 +42,9 @@ class Chemistry:
         self.given.play()
         if POTENTIAL in self.fields.rows.keys() - self.fields.model.chemicals:
             self._potential = self._potential or _potential_solver(self.fields)
-            self.fields[POTENTIAL][:] = self._potential(self.fields.density)
+            self.fields[POTENTIAL][:] = self._potential(
+                self.fields.patch.amounts(self.fields.density)
+            )
         for group in self._instant:
             self._solve(group)
 
@@ -68,8 +74,10 @@ class Chemistry:
             if diffusers:
                 self._diffuse(group, diffusers)
 
-    def _diffuse(self, group: Reactions, diffusers: dict[int, Elliptic]) -> None:
+    def _diffuse(self, group: Reactions, diffusers: Diffusers) -> None:
         fields, patch, brought = self.fields, self.fields.patch, np.zeros_like(group.residuals)
+        if isinstance(diffusers, Exchange):
+            brought, diffusers = fields.shift * diffusers.changes(float(1 / fields.shift)), {}
         for k, solver in diffusers.items():
             solver.factorise(fields.shift.reshape(1, 1, 1))
             source = diffusion(
@@ -100,24 +108,29 @@ class Chemistry:
         return [Reactions(group, self.fields) for group in reacting_groups(instant)]
 
     @cached_property
-    def _split_groups(self) -> list[tuple[Reactions, dict[int, Elliptic]]]:
+    def _split_groups(self) -> list[tuple[Reactions, Diffusers]]:
         """Each group with an evolving chemical, and the solvers of the diffusion it leaves out."""
         found = []
         for group in reacting_groups(self.solved):
-            split = group if _gains_by_splitting(group) else []
-            diffusers = {
-                k: Elliptic(self.fields.patch, [chemical.diffusivity])
-                for k, chemical in enumerate(split)
-                if chemical.diffusivity
-            }
+            is_open = Exchange.is_needed(self.fields, group)
+            split = group if _gains_by_splitting(group, is_open) else []
+            diffusers: Diffusers = (
+                Exchange(self.fields, group)
+                if split and is_open
+                else {
+                    k: Elliptic(self.fields.patch, [chemical.diffusivity])
+                    for k, chemical in enumerate(split)
+                    if chemical.diffusivity
+                }
+            )
             if any(chemical.kind == "evolving" for chemical in group):
                 found.append((Reactions(group, self.fields, diffuses=not split), diffusers))
         return found
 
 
-def _gains_by_splitting(group: list[Chemical]) -> bool:
-    """An instant chemical cannot be split, and one with a uniform decay takes one solve anyway."""
-    is_plain = len(group) == 1 and has_uniform_slopes(group)
+def _gains_by_splitting(group: list[Chemical], is_open: bool) -> bool:
+    """An instant chemical cannot be split, and between walls a uniform decay needs one solve."""
+    is_plain = len(group) == 1 and has_uniform_slopes(group) and not is_open
     return not is_plain and all(chemical.kind == "evolving" for chemical in group)
 
 
@@ -125,6 +138,6 @@ def _potential_solver(fields: Fields) -> Callable[[Array], Array]:
     """-ΔS = ρ in the plane; on a torus, ρ less its mean."""
     if not fields.patch.mesh.periodic:
         return FreeSpace(fields.patch).solve
-    solver = Elliptic(fields.patch, [1.0], floats=True)
+    solver = Elliptic(Patch(fields.patch.mesh, fields.patch.team, 1), [1.0], floats=True)
     solver.factorise(np.zeros((1, 1, 1)))
     return lambda density: solver.solve(density[None])[0]

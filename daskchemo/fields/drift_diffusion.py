@@ -21,6 +21,8 @@ from .tape import Immediate
 from .tridiagonal import Lines, Tridiagonal
 from .values import Fields
 
+LEAST_DIFFUSIVITY = 1e-100  # stands for 0, at which the flux is upwind
+
 
 def leans_exactly(model: Model) -> bool:
     return bool(model.chemicals) or model.case.model.geometry == "plane"
@@ -117,14 +119,21 @@ class DriftDiffusion:
         return tuple(found)
 
     def shifted(self, axis: int, shift: Array | float) -> Tridiagonal:
-        """shift·ρ + div(flux along one axis), for this block's whole lines along it."""
-        cells = self.patch.mesh.intervals[axis]
+        """shift·ρ + div(flux along one axis), for this block's whole lines along it.
+
+        The volumes are those of whole cells, whatever a mask leaves open.
+        """
+        patch, cells = self.patch, self.patch.mesh.intervals[axis]
+
+        def in_lines(values: Array) -> Array:
+            return np.ascontiguousarray(
+                patch.redistributed(values, "boxes", axis).swapaxes(0, axis)
+            )
+
         if axis not in self._lines:
             rightward, leftward = self.conductances[axis]
             leaving = cut(rightward, axis, 1, None), cut(leftward, axis, 0, -1)
-            lines = (
-                self.patch.redistributed(way, "boxes", axis).swapaxes(0, axis) for way in leaving
-            )
-            self._lines[axis] = Lines(cells.volumes, *map(np.ascontiguousarray, lines))
-        diagonal = np.full(self._lines[axis].rightward.shape, shift)
-        return Tridiagonal(self._lines[axis], diagonal, cells.periodic)
+            self._lines[axis] = Lines(cells.volumes, *map(in_lines, leaving))
+        lines = self._lines[axis]
+        diagonal = np.full(lines.rightward.shape, in_lines(shift) if np.ndim(shift) else shift)  # type: ignore[arg-type]
+        return Tridiagonal(lines, diagonal, cells.periodic)

@@ -8,13 +8,14 @@ from ..case.formula import name
 from ..compute.arrays import Array
 from ..model import Chemical, derivative, jumps, leaves
 from .coupled import Banded
-from .drift_diffusion import DriftDiffusion
+from .drift_diffusion import LEAST_DIFFUSIVITY, DriftDiffusion
+from .passage import Leak, Passage
 from .patch import Faces, centered
+from .sides import Crossing
+from .sparse import Sparse
 from .tape import Immediate
 from .tridiagonal import Lines, Tridiagonal
 from .values import Fields
-
-_LEAST_DIFFUSIVITY = 1e-100  # stands for 0, at which the flux is upwind
 
 
 class Exchange:
@@ -24,11 +25,13 @@ class Exchange:
         self.fields, self.chemicals, self.sides = fields, chemicals, fields.sides
         self.words = [chemical.name for chemical in chemicals]
         self.borders = self.sides.open_to(*self.words)
+        self.sparse = Sparse(fields.patch) if len(fields.patch.axes) > 1 else None
         self._within: tuple[Faces, list[DriftDiffusion]] | None = None
 
     @staticmethod
     def is_needed(fields: Fields, chemicals: Sequence[Chemical]) -> bool:
-        return not all(fields.model.vessel.is_closed_to(chemical.name) for chemical in chemicals)
+        is_closed = all(fields.model.vessel.is_closed_to(chemical.name) for chemical in chemicals)
+        return not is_closed or bool(fields.patch.mask and any(c.diffusivity for c in chemicals))
 
     @property
     def is_linear(self) -> bool:
@@ -46,11 +49,31 @@ class Exchange:
         found = -np.array(
             [patch.divergence(tape, one.flux(self.fields[word])) for one, word in pairs]
         )
-        self.crossings = [self.sides.of_chemicals(border, self.words) for border in self.borders]
-        for border, _, _, fluxes, _ in self.crossings:
+        for border, _, _, fluxes, _ in self._cross():
             for rate, flux in zip(found, fluxes, strict=True):
-                border.layer(rate)[:] -= flux * (border.area / border.volume)
+                border.spread(-flux, rate)
         return found
+
+    def leaks(self) -> dict[str, Leak]:
+        """In the plane, for each chemical that has a condition at some side."""
+        fields, crossings = self.fields, self._cross()
+        return {
+            word: Leak.of(fields.patch, crossings, fields[word], k)
+            for k, word in enumerate(self.words)
+            if word in fields.model.vessel.conditions
+        }
+
+    def changes(self, dt: float) -> Array:
+        """In the plane: of each chemical in an implicit Euler step, to first order."""
+        leaks, found = self.leaks(), []
+        for word, within in zip(self.words, self.within, strict=True):
+            passage = Passage(within, leaks.get(word))
+            found.append(passage.alternate(dt * passage.rate(self.fields[word]), dt)[0])
+        return np.array(found)
+
+    def _cross(self) -> list[Crossing]:
+        self.crossings = [self.sides.of_chemicals(border, self.words) for border in self.borders]
+        return self.crossings
 
     @property
     def within(self) -> list[DriftDiffusion]:
@@ -61,9 +84,7 @@ class Exchange:
                 DriftDiffusion(
                     self.fields,
                     tuple(w * (chemical.name in carried) for w in flow),
-                    tuple(
-                        np.full_like(w, chemical.diffusivity or _LEAST_DIFFUSIVITY) for w in flow
-                    ),
+                    tuple(np.full_like(w, chemical.diffusivity or LEAST_DIFFUSIVITY) for w in flow),
                 )
                 for chemical in self.chemicals
             ]
@@ -75,7 +96,7 @@ class Exchange:
         found = matrix + np.zeros(self.fields.patch.shape)
         for border, _, _, _, rates in self.crossings:
             for pair in np.ndindex(found.shape[:2]):
-                border.layer(found[pair])[:] += rates[pair] * (border.area / border.volume)
+                border.spread(rates[pair], found[pair])
         return found
 
     def diagonal(self, k: int) -> Array:
@@ -84,7 +105,10 @@ class Exchange:
         return sum(centered(both.sum(axis=0), axis) / volumes[axis] for axis, both in pairs)  # type: ignore[return-value]
 
     def factorise(self, matrix: Array) -> None:
-        """On one axis: matrix·x - (D Δx - ∇·(w x)), with the sides linearised."""
+        """matrix·x - (D Δx - ∇·(w x)), with the sides linearised."""
+        if self.sparse:
+            self.sparse.prepare(self.with_sides(matrix), self.within)
+            return
         (axis,), matrix = self.fields.patch.mesh.intervals, self.with_sides(matrix)[..., None]
         lines = [Lines.between(axis.volumes, *one.conductances[0]) for one in self.within]
         self.direct: Banded | Tridiagonal = (
@@ -94,4 +118,6 @@ class Exchange:
         )
 
     def solve(self, source: Array) -> Array:
+        if self.sparse:
+            return self.sparse.solve(source)
         return self.direct.solve(source[..., None].copy())[..., 0]

@@ -1,10 +1,15 @@
 """Finding the formula to blame when a result is not finite."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 
-from ..model import fault
+from ..case.formula import Node, name
+from ..compute.arrays import Array
+from ..model import ZERO, Values, fault
+from ..model.algebra import simplified
+from ..model.terms import location
 from ..stepping import FormulaFailed, StepFailed
 from .plane_sites import sites_of
 from .senses import Senses
@@ -21,14 +26,51 @@ def diagnose(fields: Fields, senses: Senses | None = None) -> StepFailed:
     return StepFailed("the solution is no longer finite")
 
 
+def refuse_overdrawn(fields: Fields, density: Array) -> None:
+    """Together. A sink that outlasts its cells has no solution, which filling dips would hide."""
+    model, sides, sinks, cause = fields.model, fields.sides, dict[str, Any](), ""
+    if not fields.patch.team.bounds(density)[0] < 0:
+        return
+    if model.source != ZERO:
+        sinks["model.source"] = sides.in_cells(simplified(model.source, {name("rho"): ZERO})) < 0
+    for border in sides.open_to("rho"):
+        key = model.vessel.sides_of("rho")[border.side].key
+        sinks[key] = np.zeros_like(density)
+        border.spread(np.array(sides.drain("rho", [border])), sinks[key])
+    for key, drains in sinks.items():
+        if (bad := (density < 0) & (drains > 0)).any():
+            cause = (
+                f"{model.terms[key]} takes cells from where there are none, at "
+                f"{location(bad, fields.patch.places, float(fields.time))}; make it vanish with "
+                "rho, and keep a value at or above 0"
+            )
+    if cause := fields.patch.team.reduce(cause, lambda first, other: first or other):
+        raise FormulaFailed(cause)
+
+
+class _Picked(Values):
+    """The leaves in some of the cells."""
+
+    def __init__(self, cells: Values, which: Any) -> None:
+        self.cells, self.which = cells, which
+
+    def find(self, leaf: Node) -> Any:
+        return np.broadcast_to(self.cells[leaf], self.which.shape)[self.which]
+
+
 def _first_fault(fields: Fields, senses: Senses | None) -> str:
     time, patch = float(fields.time), fields.patch
     terms = [term for key, term in fields.model.terms.items() if "initial" not in key.split(".")]
     terms = [
         term for term in terms if not term.key.startswith(("boundary.", "grid.", "model.flow"))
     ]
-    cause = fault(terms, InCells(fields, Immediate()), patch.places, time) or fields.sides.fault()
-    if cause or senses is None:
+    cells: Values = InCells(fields, Immediate())
+    places = patch.places
+    if patch.shares is not None:
+        cells = _Picked(cells, patch.shares > 0)
+        places = {word: cells[name(word)] for word in places}
+    cause = fault(terms, cells, places, time) or fields.sides.fault()
+    if cause or senses is None or patch.mask:
         return cause
     terms = [term for term in terms if term.key.startswith("model.")]
     kinds = itertools.product([True, False][: len(patch.axes)], repeat=len(patch.axes))

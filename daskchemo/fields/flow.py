@@ -39,7 +39,7 @@ class Flow:
         shape = np.add(self.patch.shape, np.equal(self.patch.axes, axis))
         with np.errstate(all="ignore"):
             found = evaluator(self.trees[axis])(Values.named(self._places(axis) | {"t": time}))
-        return np.asarray(found + np.zeros(shape))
+        return np.where(self.patch.apertures(axis), found, np.zeros(shape))
 
     def _places(self, axis: int) -> dict[str, Array]:
         """The two ends of a ring are one face. The centre has no size, and Q/r no value there."""
@@ -50,4 +50,7 @@ class Flow:
         elif cells.ends[0] is End.CENTRE:
             edges[0] = cells.centers[0]
         along = self.patch.along(axis, edges[box.start : box.stop + 1])
-        return self.patch.places | {self.patch.mesh.axes[axis]: along}
+        places, mask, names = self.patch.places, self.patch.mask, self.patch.mesh.axes
+        if mask:  # at the middle of each face's open part
+            places = {names[1 - axis]: mask.faces(self.patch.box, axis, mask.cut.face_centres)}
+        return places | {names[axis]: along}

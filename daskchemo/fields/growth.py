@@ -4,7 +4,7 @@ import numpy as np
 
 from ..case.formula import name
 from ..model import ZERO, apply, derivative
-from .tape import Tape
+from .compiled_tape import tape_for
 from .values import Fields, InCells
 
 
@@ -12,7 +12,7 @@ class Growth:
     """Playing `tape` gives the `rate` g, the `source` q, and the `slope` g + ρ ∂g/∂ρ + ∂q/∂ρ."""
 
     def __init__(self, fields: Fields) -> None:
-        self.tape, tree, density = Tape(), fields.model.growth, name("rho")
+        self.tape, tree, density = tape_for(fields.patch), fields.model.growth, name("rho")
         cells = InCells(fields, self.tape)
         self.rate = self.slope = cells.field(tree)
         source = fields.model.source
@@ -22,4 +22,6 @@ class Growth:
             # For such as sqrt(rho) it is NaN where there are no cells. fmin and fmax make that 0.
             found = self.tape.keep(cells.evaluate(crowding))
             parts = [self.tape.apply(side, found, 0.0) for side in (np.fmin, np.fmax)]
-            self.slope = self.tape.keep(self.tape.total([*parts, self.rate]))
+            self.slope = self.tape.keep(
+                self.tape.filled(self.tape.total([*parts, self.rate]), self.rate.shape)
+            )

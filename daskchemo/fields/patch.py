@@ -10,9 +10,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from ..compute.arrays import Array
-from ..compute.team import ALONE, Piece, Team, shape_of
+from ..compute.team import ALONE, Piece, Team, made_together, shape_of
 from ..compute.transfers import from_lines, own_lines, to_lines
 from ..geometry import Axis, Mesh
+from .mask import Mask
 from .tape import Tape, constant
 
 LEAST_SIDE = 8  # cells; a block must cover its neighbour's halo
@@ -55,8 +56,10 @@ class Patch:
     Methods marked "together" talk to the other blocks, so all of them must call at once.
     """
 
-    def __init__(self, mesh: Mesh, team: Team = ALONE, halo: int = 0) -> None:
-        self.mesh, self.team, self.halo = mesh, team, halo
+    def __init__(
+        self, mesh: Mesh, team: Team = ALONE, halo: int = 0, mask: Mask | None = None
+    ) -> None:
+        self.mesh, self.team, self.halo, self.mask = mesh, team, halo, mask
         self.axes = range(len(mesh.shape))
         self.counts = arrangement(team.size, mesh.shape)
         across, first = self.counts[1], team.rank - team.rank % self.counts[1]
@@ -76,6 +79,43 @@ class Patch:
             self.openings.append(self.along(axis, cells.openings[box.start : box.stop + 1]))
             self.gaps.append(self.along(axis, cells.gaps[box.start : box.stop + 1]))
             self.places[mesh.axes[axis]] = self.along(axis, cells.centers[box])
+        self.weights = [volumes.ravel() for volumes in self.volumes]
+        # With a mask: the open share of each own cell. A closed one keeps its whole volume above.
+        self.shares = mask.cells(self.box) if mask else None
+        for axis in self.axes if mask else ():
+            assert self.shares is not None
+            self.volumes[axis] = constant(
+                self.volumes[axis] * np.where(self.shares, self.shares, 1)
+            )
+            self.openings[axis] = constant(self.openings[axis] * self.apertures(axis))
+
+    def with_depth(self, halo: int) -> "Patch":
+        """The same box with another halo."""
+        return Patch(self.mesh, self.team, halo, self.mask)
+
+    @property
+    def held_box(self) -> Piece:
+        """On a ring it may reach beyond an end."""
+        firsts = (side.start - own.start for side, own in zip(self.box, self.own, strict=True))
+        return tuple(slice(first, first + n) for first, n in zip(firsts, self.held, strict=True))
+
+    def apertures(self, axis: int, held: bool = False) -> Any:
+        """The share of each own or held face across an axis that a mask leaves open; or else 1."""
+        return (
+            constant(self.mask.faces(self.held_box if held else self.box, axis))
+            if self.mask
+            else 1.0
+        )
+
+    def fill_closed(self, fields: Array) -> None:
+        """Together: give each of some fields its mean in the cells that a mask closes.
+
+        Nothing there acts on an open cell. Bounds and formulas then need not know of the mask.
+        """
+        if self.shares is not None:
+            sums = np.array([self.mesh.integrate(self.amounts(x), self.weights) for x in fields])
+            means = self.team.total(sums) / self.volume
+            np.copyto(fields, means[:, None, None], where=self.shares == 0)
 
     def along(self, axis: int, values: Array) -> Array:
         """Constants along one axis, shaped to broadcast against a field."""
@@ -91,9 +131,9 @@ class Patch:
             found.append(np.array([np.broadcast_to(row, shape).ravel() for row in rows]))
         return found
 
-    def exchange(self, values: Array) -> None:
+    def exchange(self, values: Array, axes: tuple[int, ...] = (0, 1)) -> None:
         """Together: fill the halo of an array whose first axis is x and whose last is y."""
-        for span, lines in zip(self.spans, (values, values.swapaxes(0, -1)), strict=True):
+        for span, lines in ((self.spans[axis], values.swapaxes(0, -axis)) for axis in axes):
             (lower, upper), start, stop = span.neighbours, span.own.start, span.own.stop
             low, high = lines[start : start + self.halo], lines[stop - self.halo : stop]
             if lower == self.team.rank:
@@ -160,13 +200,22 @@ class Patch:
         return tape.total(terms)  # type: ignore[no-any-return]
 
     def integral(self, field: Array) -> float:
-        """Together: over the whole mesh."""
-        own = self.mesh.integrate(field, [volumes.ravel() for volumes in self.volumes])
-        return float(self.team.total(own))
+        """Together: over the whole vessel."""
+        return float(self.team.total(self.mesh.integrate(self.amounts(field), self.weights)))
+
+    def amounts(self, field: Any) -> Any:
+        """For each unit of a whole cell's volume."""
+        return field if self.shares is None else field * self.shares
+
+    @made_together
+    def volume(self) -> float:
+        if self.shares is None:
+            return math.prod(axis.volume for axis in self.mesh.intervals)
+        return self.integral(np.ones(()))
 
     def mean(self, field: Array) -> float:
-        """Together: over the whole mesh."""
-        return self.integral(field) / math.prod(axis.volume for axis in self.mesh.intervals)
+        """Together: over the whole vessel."""
+        return self.integral(field) / self.volume
 
     def part(self, layout: Layout, shape: tuple[int, ...]) -> Piece:
         """This block's box of an array of some shape."""
@@ -213,4 +262,5 @@ def centered(faces: Array, axis: int) -> Array:
 def centered_slope(patch: Patch, padded: Array, axis: int) -> Array:
     """A padded field's derivative along an axis, at the centres of the own cells."""
     below, above = patch.beside_faces(padded, axis)
-    return centered((above - below) / patch.gaps[axis], axis)
+    slopes = (above - below) / patch.gaps[axis]
+    return centered(slopes * np.sign(patch.apertures(axis)) if patch.mask else slopes, axis)

@@ -10,6 +10,7 @@ from ..compute.arrays import Array
 from ..compute.stencil import Lazy, stored
 from ..model import speed_power
 from .jumps import mean_jump_in_plane
+from .patch import cut
 from .senses import Senses
 from .sites import Sites, Table, Tile, rise_beyond_noise
 from .tape import Tape, constant
@@ -37,6 +38,30 @@ class PlaneSites(Sites):
         if isinstance(terms, Lazy) or not terms.flags.writeable:
             return np.sum(terms, axis=(0, 1))
         return self.tape.result(shape[2:], np.sum, terms, (0, 1))
+
+    def slope(self, padded: Array, axis: int, noisy_size: Array | None = None) -> Any:
+        """As at a wall, there is none across a face that a mask closes."""
+        tape, patch, sites = self.tape, self.senses.patch, self.tile.box[axis]
+        if not patch.mask:
+            return super().slope(padded, axis, noisy_size)
+        faces = slice(sites.start, sites.stop + (not self.tile.kind[axis]))
+        lower, upper = (cut(padded, axis, faces.start + k, faces.stop + k) for k in (0, 1))
+        if noisy_size is None:
+            rise = tape.apply(np.subtract, upper, lower)
+        else:
+            rise = self._rise_beyond_noise(lower, upper, noisy_size)
+        is_open = np.pad(
+            patch.apertures(axis, True) > 0, [(int(k != axis),) * 2 for k in patch.axes], "edge"
+        )
+        over_gaps = cut(
+            is_open / patch.along(axis, patch.spans[axis].gaps), axis, faces.start, faces.stop
+        )
+        slope = tape.keep(
+            self._onto(tape.keep(tape.apply(np.multiply, rise, constant(over_gaps))), 1 - axis)
+        )
+        if self.tile.kind[axis]:
+            return slope
+        return tape.mean(cut(slope, axis, 0, -1), cut(slope, axis, 1, None))
 
     def positive(self, z: Any) -> Any:
         return self.tape.apply(partial(mean_jump_in_plane, signed=False), z)

@@ -7,6 +7,7 @@ import numpy as np
 from ..compute.kernels import Array, kernel
 from ..model import Chemical, are_linear, has_uniform_slopes
 from ..stepping.newton import Unknown
+from .compiled_tape import tape_for
 from .coupled import solve_in_cells
 from .elliptic import Elliptic, diffusion
 from .exchange import Exchange
@@ -45,7 +46,7 @@ class Reactions:
     """
 
     def __init__(self, chemicals: list[Chemical], fields: Fields, diffuses: bool = True) -> None:
-        self.chemicals, self.fields, self.tape = chemicals, fields, Tape()
+        self.chemicals, self.fields, self.tape = chemicals, fields, tape_for(fields.patch)
         self.rows = [fields.rows[chemical.name] for chemical in chemicals]
         self.diffusivities = [chemical.diffusivity * diffuses for chemical in chemicals]
         patch, count, cells = fields.patch, len(chemicals), InCells(fields, self.tape)
@@ -107,7 +108,10 @@ class Reactions:
     def solve(self, source: Array) -> Array:
         """Together: by the matrix of the last correction."""
         solver = self.exchange or self.elliptic
-        return solver.solve(source) if solver else solve_in_cells(self.factors, source)
+        if solver is None:
+            return solve_in_cells(self.factors, source)
+        found = solver.solve(source)
+        return found - self.fields.patch.mean(found[0]) if self.floats and self.exchange else found
 
     def terms(self, k: int) -> Array:
         entries = np.abs(self.matrix[k])
@@ -157,7 +161,7 @@ class Reactions:
 
 
 def _remove_mean(patch: Patch, values: Array) -> None:
-    values -= patch.mean(values)
+    values -= patch.mean(values) * (1.0 if patch.shares is None else patch.shares > 0)
 
 
 @kernel

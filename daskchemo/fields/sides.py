@@ -8,7 +8,7 @@ statement about the value b at the side:
     flux       b is such that the flux is minus the formula, which may itself depend on b.
     wall       Nothing crosses.
 
-All of these are second order. None of this talks to another block.
+All of these are second order. Only `set_ghosts` talks to another block.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -29,9 +29,9 @@ from ..model import (
     reacting_groups,
 )
 from ..model.algebra import simplified
-from .borders import Border, HalfCell
+from .borders import Border, HalfCell, RimBorder
 from .flow import Flow
-from .patch import Patch
+from .patch import Faces, Patch, cut
 from .side_balance import Balance, balanced
 
 
@@ -62,7 +62,11 @@ class Sides:
         self.model, self.patch, self.fields, self.flow = model, patch, fields, flow
         self.in_cells, self.vessel = in_cells, model.vessel
         sides = model.case.domain.sides
-        self.borders = {side: Border(patch, side) for side in sides if Border.is_in(patch, side)}
+        self.borders = {
+            side: (RimBorder if side.axis is None else Border)(patch, side)
+            for side in sides
+            if Border.is_in(patch, side)
+        }
         solved = [chemical for chemical in model.chemicals.values() if chemical.kind != "given"]
         groups = ([chemical.name for chemical in group] for group in reacting_groups(solved))
         self.groups = {word: group for group in groups for word in group}
@@ -83,6 +87,24 @@ class Sides:
         half = HalfCell.of(border, border.layer(velocity), border.layer(diffusivity))
         return self._crossing(border, ["rho"], [half], self.coarseness(border))
 
+    def of_density(self, velocity: Faces, diffusivity: Faces) -> list[Crossing]:
+        """The same at each side that is open to ρ, from the faces across every axis."""
+        return [
+            self._at_rim(border, velocity)
+            if isinstance(border, RimBorder)
+            else self.of_cells(border, velocity[border.axis], diffusivity[border.axis])
+            for border in self.open_to("rho")
+        ]
+
+    def _at_rim(self, border: Border, velocity: Faces) -> Crossing:
+        """Cells swim no faster than they can, which adds the resistance ε/⟨|v·n| F⟩ (Marshak)."""
+        model, velocities = self.model, self.model.velocities
+        swimming = 2 / np.pi * (velocities.weights * velocities.speeds) @ model.equilibrium
+        resistance = 1 / border.layer(self.in_cells(self._diffusivity))
+        resistance += model.eps / swimming / border.distance
+        half = HalfCell.of(border, border.across(velocity), 1 / resistance)
+        return self._crossing(border, ["rho"], [half], 1.0)
+
     def of_chemicals(self, border: Border, words: Sequence[str]) -> Crossing:
         """For some chemicals, of which none at that side depends on one that is left out."""
         key, near = (
@@ -98,7 +120,7 @@ class Sides:
         return self._crossings[key][1]
 
     def _halves(self, border: Border, words: Sequence[str]) -> list[HalfCell]:
-        flow, chemicals = border.layer(self.flow.faces[border.axis]), self.model.chemicals
+        flow, chemicals = border.across(self.flow.faces), self.model.chemicals
         return [
             HalfCell.of(border, flow * (word in self.vessel.carried), chemicals[word].diffusivity)
             for word in words
@@ -132,9 +154,14 @@ class Sides:
         """
         own = [slice(span.start + 1, span.stop + 1) for span in self.patch.own]
         for border in self.open_to(word, "rho"):
+            if isinstance(border, RimBorder):
+                continue
             ghosts = border.layer(padded[*own[: border.axis], :, *own[border.axis + 1 :]])
             at_side, cell = self.value(border, word), border.layer(self.fields[word])
             ghosts[:] = at_side if word == "rho" and not for_slopes else 2 * at_side - cell
+            if self.patch.halo:  # the blocks along a side fill one another's
+                along = border.layer(cut(padded, 1 - border.axis, 1, -1))
+                self.patch.exchange(along, (1 - border.axis,))
 
     def coarseness(self, border: Border) -> Any:
         """1 where the cells are far wider than a run between tumbles, and O(Δx²) where not.
@@ -158,7 +185,10 @@ class Sides:
             at_side = AtSide(self, border)
             at_side[name(word)] = 0.0
             found = max(
-                found, -np.min(at_side.evaluate(self.vessel.sides_of(word)[border.side].tree))
+                found,
+                -np.min(
+                    at_side.evaluate(self.vessel.sides_of(word)[border.side].tree), initial=0.0
+                ),
             )
         return found
 
@@ -231,6 +261,8 @@ class AtSide(Values):
         field = sides.fields[word] if word in sides.fields else sides.in_cells(name(word))
         if operation == "name":
             return border.extrapolated(field)
+        if isinstance(border, RimBorder):
+            return border.layer(sides.in_cells(leaf))
         if (axis := PARTIALS.index(operation)) == border.axis:
             return border.slope(field)
         places = sides.patch.places[sides.patch.mesh.axes[axis]].ravel()

@@ -44,13 +44,17 @@ class Tile(NamedTuple):
 
 
 def all_sites(senses: Senses, kind: Kind) -> Tile:
-    """Where there is a halo, the faces are those between held cells."""
-    skip, held = int(senses.patch.halo > 0), senses.patch.held
-    box = tuple(
-        slice(skip, n + 1 - skip) if faces else slice(0, n)
-        for faces, n in zip(kind, held, strict=True)
+    """Where there is a halo, the faces are between held cells, or on sides that ρ crosses."""
+    patch, box = senses.patch, []
+    crossed = (
+        {border.side[1:] for border in senses.fields.sides.open_to("rho")} if patch.halo else ()
     )
-    return Tile(kind, box, slice(0, box[0].stop - box[0].start))
+    for axis, (faces, count) in enumerate(zip(kind, patch.held, strict=True)):
+        low, high = (
+            faces and patch.halo > 0 and (axis, end) not in crossed for end in (False, True)
+        )
+        box.append(slice(int(low), count + faces - high))
+    return Tile(kind, tuple(box), slice(0, box[0].stop - box[0].start))
 
 
 def tiles(senses: Senses, kind: Kind, velocities: int) -> Iterator[Tile]:

@@ -1,8 +1,8 @@
 """The few numbers that the time loop needs of the fields, found where they live."""
 
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..compute.kernels import Array, bounds, largest_step
 from ..compute.team import Piece, whole
 from ..geometry import End, Mesh, Peak
 from ..model import Model
-from .patch import Patch
+from .patch import Patch, centered
 
 
 class Range(NamedTuple):
@@ -34,7 +34,7 @@ class Survey(NamedTuple):
 
 def survey_whole(model: Model, mesh: Mesh, fields: Mapping[str, Array], steepest: float) -> Survey:
     """From ρ and the chemicals, in one block that has all their cells."""
-    found = _sums(mesh, whole(mesh.shape), fields, fields["rho"], steepest)
+    found = _sums(mesh, whole(mesh.shape), fields, fields.values(), fields["rho"], steepest)
     if not math.isfinite(found.mass):
         return found
     peaks = mesh.peaks(fields["rho"])
@@ -47,7 +47,11 @@ class Surveyor:
 
     def __init__(self, model: Model, patch: Patch) -> None:
         self.model, self.words = model, ["rho", *model.chemicals]
-        self.patch = Patch(patch.mesh, patch.team, 1)
+        self.patch = patch.with_depth(1)
+        # A cell with a closed face is no one's neighbour, since a wall may be thinner than it.
+        self.is_walled: Any = False
+        for axis in patch.axes if patch.mask else ():
+            self.is_walled |= centered(1.0 * (patch.apertures(axis) == 0), axis) > 0
         self.around = np.empty((len(self.words), *np.add(patch.shape, 2)))
 
     def take(self, values: Array, steepest: float) -> Survey:
@@ -55,7 +59,10 @@ class Surveyor:
         from ..geometry.plane_peaks import Share, find_fronts, find_summits
 
         patch, around, mesh = self.patch, self.around, self.patch.mesh
+        own = dict(zip(self.words, values, strict=False))
         around[:, 1:-1, 1:-1] = values[: len(around)]
+        if patch.mask:
+            np.copyto(around[:, 1:-1, 1:-1], np.nan, where=self.is_walled)
         x, y = (
             slice(1 - own.start, 1 - own.start + n)
             for own, n in zip(patch.own, patch.held, strict=True)
@@ -66,8 +73,8 @@ class Surveyor:
             for inward, neighbour in zip((lines, lines[::-1]), span.neighbours, strict=True):
                 if neighbour is None:
                     inward[0] = inward[1]
-        fields = dict(zip(self.words, around, strict=True))
-        found = patch.team.reduce(_sums(mesh, patch.box, fields, values[0], steepest), _pooled)
+        found = _sums(mesh, patch.box, own, around, patch.amounts(values[0]), steepest)
+        found = patch.team.reduce(found, _pooled)
         if not math.isfinite(found.mass):
             return found  # type: ignore[no-any-return]
         density = Share(around[0], patch.box, patch.team)
@@ -81,12 +88,17 @@ def _follows_fronts(model: Model) -> bool:
 
 
 def _sums(
-    mesh: Mesh, box: Piece, fields: Mapping[str, Array], density: Array, steepest: float
+    mesh: Mesh,
+    box: Piece,
+    fields: Mapping[str, Array],
+    around: Iterable[Array],
+    density: Array,
+    steepest: float,
 ) -> Survey:
-    """Over the `density` in a box. The `fields` may have some of the cells round it too."""
+    """Over a box. `around` has each of the fields again, with any neighbours beyond the box."""
     ranges = {
-        word: Range(*bounds(field.ravel()), largest_step(field.ravel(), field.shape[-1]))
-        for word, field in fields.items()
+        word: Range(*bounds(field.ravel()), largest_step(more.ravel(), more.shape[-1]))
+        for (word, field), more in zip(fields.items(), around, strict=True)
     }
     pairs = list(zip(mesh.intervals, box, strict=True))
     volumes, at_walls, second_moment = [axis.volumes[side] for axis, side in pairs], 0.0, 0.0

@@ -110,7 +110,12 @@ class InCells(Recording):
         self.fields = fields
 
     def field(self, tree: Node) -> Array:
-        return self.array(tree, self.fields.patch.shape)
+        """It is 0 in the cells that a mask closes, where it need have no value."""
+        patch = self.fields.patch
+        if patch.shares is None:
+            return self.array(tree, patch.shape)
+        found = self.tape.apply(np.where, constant(patch.shares), self.evaluate(tree), 0.0)
+        return self.tape.keep(self.tape.filled(found, patch.shape))  # type: ignore[no-any-return]
 
     def find(self, leaf: Node) -> Any:
         fields, tape, (operation, (name,)) = self.fields, self.tape, leaf

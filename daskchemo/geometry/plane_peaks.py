@@ -20,9 +20,9 @@ _DIP, _HALF, _HIGHER = range(3)
 
 
 class Share(NamedTuple):
-    """One block's part of a field."""
+    """One block's part of a field. It is NaN in the cells at a mask's walls and beyond."""
 
-    around: Array  # the cells of its box and one more ring, which beyond a wall is a mirror image
+    around: Array  # the cells of its box and one more ring, a mirror image beyond a wall
     box: Piece
     team: Team
 
@@ -49,15 +49,25 @@ def find_fronts(axes: tuple[Line, Line], density: Share) -> list[Peak]:
     (around, box, team), found = density, []
     for axis, (interval, other) in enumerate([axes, axes[::-1]]):
         cuts, along, across = around.swapaxes(0, axis)[:-1, 1:-1], box[axis], box[1 - axis]
-        slopes = (np.abs(np.diff(cuts, axis=0)) / interval.gaps[along, None]).max(axis=0)
+        slopes = np.abs(np.diff(cuts, axis=0)) / interval.gaps[along, None]
+        slopes = np.fmax.reduce(slopes, axis=0, initial=0.0)
         _, steepest = team.reduce((-slopes.max(), across.start + int(slopes.argmax())), min)
         line = np.zeros(interval.cells)
         if across.start <= steepest < across.stop:
             line[along] = cuts[1:, steepest - across.start]
-        for feature in interval.features(team.total(line), True):
+        for feature in interval.features(_one_stretch(team.total(line)), True):
             place = [feature.position, float(other.centers[steepest])]
             found.append(feature._replace(position=place[::-1] if axis else place))
     return found
+
+
+def _one_stretch(line: Array) -> Array:
+    """The steepest stretch between closed cells, continued level beyond them."""
+    closed, cells = np.flatnonzero(np.isnan(line)), np.arange(len(line))
+    steepest = int(np.nan_to_num(np.abs(np.diff(line))).argmax())
+    first = closed[closed <= steepest].max(initial=-1) + 1
+    last = closed[closed > steepest].min(initial=len(line)) - 1
+    return np.nan_to_num(line[cells.clip(first, last)])
 
 
 def _tallest(*lists: Array) -> Array:
@@ -77,8 +87,8 @@ def _tops(around: Array, frame: Any, least: float) -> Array:
     for i in range(1, rows + 1):
         row, before, after, hopefuls = around[i], around[i - 1], around[i + 1], 0
         for j in range(1, columns + 1):  # most rows have none, and this loop is vectorised
-            is_ridge = (row[j] >= row[j - 1]) & (row[j] >= row[j + 1]) & (row[j] > least)
-            hopefuls += is_ridge & (row[j] >= before[j]) & (row[j] >= after[j])
+            is_lower = (row[j] < row[j - 1]) | (row[j] < row[j + 1]) | (row[j] < before[j])
+            hopefuls += (row[j] > least) > (is_lower | (row[j] < after[j]))
         for j in range(1, columns + 1 if hopefuls else 0):
             here = row[j]
             if not here > least or here < row[j + 1] or here < row[j - 1] or here < after[j]:
@@ -89,13 +99,13 @@ def _tops(around: Array, frame: Any, least: float) -> Array:
                 if (frame[0, 2] or 0 <= a < frame[0, 1]) and (frame[1, 2] or 0 <= b < frame[1, 1]):
                     other = around[i + near // 3 - 1, j + near % 3 - 1]
                     earlier = (a % frame[0, 1], b % frame[1, 1]) < (x, y)
-                    top &= here > other or (here == other and not earlier)
+                    top &= not (here < other or (here == other and earlier))
             if top:
                 if count == len(found):
                     found = np.concatenate((found, found))
                 sides = before[j], after[j], row[j - 1], row[j + 1]
                 for k, value in enumerate((here, float(x), float(y), *sides)):
-                    found[count, k] = value
+                    found[count, k] = here if math.isnan(value) else value
                 count += 1
     return found[:count]
 
@@ -116,9 +126,9 @@ def _cuts(around: Array, frame: Any, tops: Array) -> Array:
                 continue
             value = around[line, at] if axis else around[at, line]
             last = around[line, at - step] if axis else around[at - step, line]
-            if value < CLEAR_DIP * height:
+            if not value >= CLEAR_DIP * height:  # a closed cell ends the cut, as a wall does
                 found[_DIP] = min(found[_DIP], distance)
-            if value > height:
+            if not value <= height:
                 found[_HIGHER] = distance
                 break
             if value < height / 2 <= last:

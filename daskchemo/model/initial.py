@@ -10,8 +10,9 @@ from ..case import Case
 from ..case.formula import Node, name
 from ..case.names import VELOCITY
 from ..compute.arrays import Array
+from ..compute.team import ALONE, Piece, Team
 from ..errors import InputError
-from ..geometry import Mesh, Peak, geometry_of
+from ..geometry import Mesh, Peak, Plane, geometry_of
 from .algebra import PARTIALS, ZERO
 from .evaluation import Values, evaluator
 from .measured import Measured
@@ -54,10 +55,31 @@ def initial_state(case: Case, given: Any = None) -> Start:
     return start
 
 
-def _scaled(model: Model, label: str, sample: Sampler, mesh: Mesh) -> tuple[Array, Array | None]:
+def initial_part(case: Case, mesh: Plane, box: Piece, team: Team) -> Start:
+    """Together: one block's box of a case's own data, which `initial_state` has accepted."""
+    model, pairs = Model.of(case), zip(mesh.intervals, box, strict=True)
+    part = Plane(*(axis.part(side.start, side.stop) for axis, side in pairs))
+    solved = [word for word, chemical in model.chemicals.items() if chemical.kind != "given"]
+    chemicals: Any = {word: _Part(chemical_sampler(model, word, None)(part)) for word in solved}
+    density: Any = _Part(_scaled(model, *density_sampler(model, None), part, team)[0])
+    return Start(mesh, density, None, chemicals)
+
+
+class _Part(NamedTuple):
+    """Stands for a whole field, to the block that will ask for this box of it."""
+
+    values: Array
+
+    def __getitem__(self, box: Any) -> Array:  # type: ignore[override]
+        return self.values
+
+
+def _scaled(
+    model: Model, label: str, sample: Sampler, mesh: Mesh, team: Team = ALONE
+) -> tuple[Array, Array | None]:
     values, case, cells = sample(mesh), model.case, cut_cells(model.case, mesh)
     if cells is not None:
-        if not cells.share.any():
+        if not team.largest(cells.share.max())[0]:
             raise InputError(
                 f"grid.inside = {case.grid.inside!r} leaves no cell open; make it true, or not 0, "
                 "where the cells can go, or raise grid.cells"
@@ -65,17 +87,17 @@ def _scaled(model: Model, label: str, sample: Sampler, mesh: Mesh) -> tuple[Arra
         values = values.copy()
         values[cells.share == 0] = 0.0
     whole_f = values.ndim > len(mesh.shape)
-    least = -_UNDERSHOOT * values.max() if whole_f else -1e-5 * values.max()
+    least = -(_UNDERSHOOT if whole_f else 1e-5) * team.largest(values.max())[0]
     if (bad := ~(np.isfinite(values) & (values >= min(0.0, least)))).any():
         found = values[bad][0]
         raise InputError(f"{label} takes the value {found:g}; make it finite and not negative")
     weights = model.velocities.node_weights
     density = np.tensordot(values, weights, weights.ndim) if whole_f else values
-    floor = _FLOOR * density.max()
+    floor = _FLOOR * team.largest(density.max())[0]
     density = np.where(density > floor, density, 0.0 if model.forms_fronts else floor)
     if cells is not None:
         density[cells.share == 0] = 0.0
-    mass = mesh.integrate(density if cells is None else density * cells.share)
+    mass = team.total(mesh.integrate(density if cells is None else density * cells.share))
     term = model.terms.get("initial.density")
     if mass == 0 and case.initial.mass is None and (model.is_fed or (term and term.tree == ZERO)):
         return density, values if whole_f else None

@@ -60,5 +60,6 @@ def _cut(axis: Interval, edges: Array) -> Interval:
     """An axis with more edges, but for those that it has already to round-off."""
     after = np.clip(axis.edges.searchsorted(edges), 1, axis.cells)
     apart = np.minimum(abs(edges - axis.edges[after - 1]), abs(axis.edges[after] - edges))
-    new = edges[apart > 1e-6 * axis.widths[after - 1]]
+    is_within = (axis.edges[0] < edges) & (edges < axis.edges[-1])
+    new = edges[is_within & (apart > 1e-6 * axis.widths[after - 1])]
     return axis.between(np.union1d(axis.edges, new)) if len(new) else axis

@@ -1,17 +1,21 @@
 """ρ and the chemicals in one block, as the schemes for every geometry share them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..compute.kernels import Array, largest
+from ..compute.team import made_together, within
 from ..errors import InputError
 from ..fields import (
     Chemistry,
     Drift,
     DriftDiffusion,
+    Faces,
     Fields,
     Growth,
     Immediate,
@@ -24,13 +28,18 @@ from ..fields import (
     influence,
     rate_of_change,
 )
-from ..model import ZERO, Model
+from ..fields.compiled_tape import tape_for
+from ..fields.tape import constant
+from ..model import ZERO, Model, leaves
 from ..model.initial import Start
 from ..stepping import NOTHING, ErrorNorm, StepFailed
 from .base import Error
 from .tolerance import MOST_LOOSENESS, looseness_limits, tolerance_now, tolerance_of
 
 _FADED = 0.01  # of the most that a chemical has been: less is followed only for its influence
+# The n-th chemical of a chain that starts from 0 rises as tⁿ. It is judged by its size at this
+# many times the present time.
+_AHEAD, _MOST_POWER = 4.0, 6
 _HEADING = 1e-3  # of the run: for so long, a density that rises from nothing is taken to go on
 
 
@@ -55,11 +64,19 @@ class System:
         self.norm = ErrorNorm(self.tolerance, self.team, looseness_limits(model.case, patch))
         evolving = (word for word, c in model.chemicals.items() if c.kind == "evolving")
         self.evolving = {word: self.fields.rows[word] for word in ("rho", *evolving)}
+        starts = {word: model.terms.get(f"chemicals.{word}.initial") for word in self.evolving}
+        self._unborn = {word for word, term in starts.items() if term and term.tree == ZERO}
+        self._is_dosed: dict[int, bool] = {}  # then what is coming is known already
         self._evolves = np.array([word in self.evolving for word in self.fields.rows])
 
     def start(self, start: Start) -> FieldState:
         for word, values in {"rho": start.density, **start.chemicals}.items():
             self.fields[word][:] = values[self.patch.box]
+        if mask := self.patch.mask:  # the initial mass is of the cells before their loans
+            true = mask.cut.share[within(self.patch.box, mask.box)] * self.fields.density
+            mass = self.team.total(self.patch.mesh.integrate(true, self.patch.weights))
+            self.fields.density *= mass and mass / self.patch.integral(self.fields.density)
+            self.patch.fill_closed(self.fields.values)
         try:
             return self.balanced(
                 0.0, self.state(np.zeros(len(self.fields.rows))).sizes * self._evolves
@@ -73,8 +90,10 @@ class System:
     def balanced(self, time: float, sizes: Array) -> FieldState:
         """The state in which the other fields follow from the present evolving ones."""
         self.fields.time[...], self.fields.sizes[:] = time, sizes
-        self.chemistry.lows[:] = [self.team.bounds(field)[0] for field in self.fields.values]
+        if self.chemistry.has_instant:
+            self.chemistry.lows[:] = self.team.ranges(self.fields.values)[0]
         self.chemistry.balance()
+        self.patch.fill_closed(self.fields.values)
         return self.state(sizes)
 
     def state(self, sizes: Array) -> FieldState:
@@ -86,7 +105,7 @@ class System:
     def begin(self, state: FieldState, dt: float) -> None:
         """Set what counts as a small error in a step from this state."""
         self.fields.load(state.fields, state.time)
-        lows, highs = np.array([self.team.bounds(field) for field in state.fields]).T
+        lows, highs = self.team.ranges(state.fields)
         self.sizes_before = np.maximum(-lows, highs)
         self.fields.sizes[:], floors = state.sizes, _FADED * state.sizes
         now = dict(zip(self.fields.rows, self.sizes_before, strict=True))
@@ -94,7 +113,7 @@ class System:
             # In the far tail of a pulse, a chemical is as faint as one that has faded.
             source = self.model.explicit[f"chemicals.{word}.source"]
             dose = self.model.events.coming_dose(source, state.time, now)
-            floors[row] = max(floors[row], dose)
+            floors[row], self._is_dosed[row] = max(floors[row], dose), dose > 0
             if 0 < (size := self.sizes_before[row]) < floors[row]:
                 share = influence(self.fields, word, max(state.sizes[row], dose) / size)
                 floors[row] = min(floors[row], size / share if share else math.inf)
@@ -120,19 +139,25 @@ class System:
     def density_weights(self, density: Array, most: float = math.inf) -> Array:
         return self.norm.weights(density, self.sizes_before[0], most)
 
-    def chemical_error(self, errors: Array, slopes: Array) -> Error:
+    def chemical_error(self, errors: Any, slope_of: Callable[[int], Array]) -> Error:
         """The worst among the evolving chemicals, from the error and the ∂t of each row."""
-        worst, case = Error(0.0, "rho"), self.model.case
-        for word, row in list(self.evolving.items())[1:]:
-            field = self.fields.values[row]
-            low, high = self.team.bounds(field)
-            size = max(-low, high)
+        worst, case, values = Error(0.0, "rho"), self.model.case, self.fields.values
+        rows = dict(list(self.evolving.items())[1:])
+        ends = self.team.ranges(values[row] for row in rows.values()).T.tolist() if rows else []
+        for (word, row), (low, high) in zip(rows.items(), ends, strict=True):
+            size, before = max(-low, high), self.sizes_before[row]
             # Its own variation earns it a looser tolerance. So does an error that fades unfelt.
-            is_unfelt = word not in self.model.influential and size <= self.sizes_before[row]
+            is_unfelt = word not in self.model.influential and size <= before
             own = tolerance_now(case, 1.0 if is_unfelt else (high - low) / (size + NOTHING))
-            if self.sizes_before[row] <= size / 2:  # from nothing, it is judged by where it heads
-                size = max(size, self.team.largest(largest(slopes[row].ravel()))[0] * case.time.end)
-            error = self.norm.of_chemical(errors[row], field, max(size, self.chemistry.sizes[row]))
+            is_in_chain = size > before and word in self._unborn and len(self._unborn) > 1
+            if before <= size / 2 or is_in_chain:  # from nothing, it is judged by where it heads
+                (slope,) = self.team.largest(largest(slope_of(row).ravel()))
+                power = slope * float(self.fields.time) / (size + NOTHING)
+                heading = slope * case.time.end * (before <= size / 2 and not self._is_dosed[row])
+                size = max(size * _AHEAD ** min(power, len(self._unborn), _MOST_POWER), heading)
+            error = self.norm.of_chemical(
+                errors[row], values[row], max(size, self.chemistry.sizes[row])
+            )
             worst = max(worst, Error(error * min(1.0, self.norm.tolerance / own), word))
         return worst
 
@@ -169,12 +194,19 @@ class System:
         """The limit's flux, for the present fields."""
         drift, own = self._drift, self.patch.own_faces
         drift.update()
-        if math.isnan(sum(self.team.largest(*(largest(u.ravel()) for u in drift.drift)))):
-            raise diagnose(self.fields, drift.senses)
         velocity = own(drift.drift)
-        if self.model.vessel.flow:
-            velocity = tuple(map(np.add, velocity, self.fields.flow.faces))
-        return DriftDiffusion(self.fields, velocity, own(drift.diffusivity))
+        if self.patch.mask:
+            velocity = tuple(
+                np.where(self.patch.apertures(k), u, 0.0) for k, u in enumerate(velocity)
+            )
+        if math.isnan(self.team.ranges(velocity if self.patch.mask else drift.drift).sum()):
+            raise diagnose(self.fields, drift.senses)
+        return DriftDiffusion(self.fields, self.with_flow(velocity), own(drift.diffusivity))
+
+    def with_flow(self, drift: Faces) -> Faces:
+        return (
+            tuple(map(np.add, drift, self.fields.flow.faces)) if self.model.vessel.flow else drift
+        )
 
     def rate_of_change(self, time: float, values: Array) -> Array:
         """∂t of the `evolving` rows at ε = 0: the model on this mesh, as a system of ODEs."""
@@ -182,16 +214,10 @@ class System:
         fields.values[rows] = values.reshape(-1, *self.patch.shape)
         self.balanced(time, fields.sizes)
         cells = InCells(fields, tape)
-        outflow = self.patch.divergence(tape, self.transport().flux(fields.density))
-        for border in fields.sides.open_to("rho"):
-            drift, diffusivity = (
-                self.patch.own_faces(faces)[border.axis]
-                for faces in (self._drift.drift, self._drift.diffusivity)
-            )
-            crossing = fields.sides.of_cells(
-                border, drift + fields.flow.faces[border.axis], diffusivity
-            )
-            border.layer(outflow)[:] += crossing.fluxes[0] * (border.area / border.volume)
+        within = self.transport()
+        outflow = self.patch.divergence(tape, within.flux(fields.density))
+        for crossing in fields.sides.of_density(within.drift, within.diffusivity):
+            crossing.border.spread(crossing.fluxes[0], outflow)
         made = cells.field(self.model.growth) * fields.density + cells.field(self.model.source)
         rates = [made - outflow]
         for chemical in (self.model.chemicals[word] for word in list(self.evolving)[1:]):
@@ -199,7 +225,7 @@ class System:
             rates.append(np.full(self.patch.shape, found))
         return np.reshape(rates, values.shape)
 
-    @property
+    @made_together
     def most_looseness(self) -> float:
         """Over the whole mesh."""
         return self.team.largest(largest(self.norm.limits.ravel()))[0]
@@ -210,6 +236,11 @@ class System:
 
     @cached_property
     def _rates(self) -> tuple[Tape, dict[str, Array]]:
-        cells, terms = InCells(self.fields, Tape()), self.model.terms
-        keys = terms.keys() & {"model.rate", "model.diffusivity"}
-        return cells.tape, {key: cells.field(terms[key].tree) for key in keys}
+        """Those that vary. In a cell that a mask closes they are 1."""
+        cells, terms, found = InCells(self.fields, tape_for(self.patch)), self.model.terms, {}
+        closed = constant(False if self.patch.shares is None else self.patch.shares == 0)
+        for key in terms.keys() & {"model.rate", "model.diffusivity"}:
+            if leaves(terms[key].tree):
+                values = cells.tape.apply(np.add, cells.field(terms[key].tree), closed)
+                found[key] = cells.tape.keep(cells.tape.filled(values, self.patch.shape))
+        return cells.tape, dict(sorted(found.items()))

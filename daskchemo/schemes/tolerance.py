@@ -12,6 +12,7 @@ from ..stepping import RIPPLE
 # On the paper's peaks at 400 cells, the steps then err by 1e-5 to 2e-5 in max ρ, and the mesh by at
 # least ten times as much. A long run needs that margin, since errors add up.
 _USUAL, _USUAL_CELLS = 4e-6, 400
+_USUAL_STEEPNESS = 26.0  # there: the height of ρ over its largest rise from cell to cell
 _TIGHTEST = 1e-9  # a thousand steps then err by 1e-6, and the solves are still clear of round-off
 _LOOSEST = 1e-4  # a hundred steps then err by 1%
 _LOOSEST_OF_ALL = 3e-2  # for a companion; beyond it an estimate of a step's error means little
@@ -58,6 +59,18 @@ def tolerance_now(case: Case, variation: float) -> float:
     if not case.time.tolerance == case.time.step == "auto":
         return tolerance
     return min(tolerance, max(_for_stride(case, _USUAL), RIPPLE * variation * tolerance))
+
+
+def allowance_for_steepness(case: Case, jump: float, height: float) -> float:
+    """By how much the automatic tolerance may be loosened on equal cells, if ρ has such a `jump`
+    from one to the next. Many narrow peaks err as much as one does on few cells."""
+    if not (
+        jump and case.time.tolerance == case.time.step == "auto" and case.grid.refine == "none"
+    ):
+        return 1.0
+    coarseness = min(_USUAL_STEEPNESS * case.fineness * jump / (height + jump), 1e3)
+    wanted = _for_stride(case, min(_LOOSEST, _USUAL * coarseness**3))
+    return min(MOST_LOOSENESS, max(1.0, wanted / tolerance_of(case)))
 
 
 def looseness_limits(case: Case, patch: Patch) -> Array:

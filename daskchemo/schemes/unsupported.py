@@ -2,15 +2,16 @@
 
 from ..case import Case
 from ..errors import InputError
+from ..model import Model
 
 
 def refuse_unsupported(case: Case) -> None:
-    for key, is_used in {
-        "[boundary]": bool(case.boundary),
-        "model.flow": case.model.flow is not None,
-        "model.source": case.model.source is not None,
-        "grid.inside": case.grid.inside is not None,
-        "a grid.edge that differs between the axes": len(set(case.domain.periodic)) > 1,
-    }.items():
-        if is_used and case.model.geometry == "plane":
-            raise InputError(f"{key} is not solved in the plane yet; remove it")
+    if not (case.domain.masked and case.kinetic):
+        return
+    model = Model.of(case)
+    for operation, (word,) in sorted(model.leaves):
+        if operation in ("ahead", "behind") and (word == "rho" or word in model.chemicals):
+            raise InputError(
+                f"{operation}({word}) would sense through the walls of grid.inside = "
+                f"{case.grid.inside!r}; use along({word})"
+            )

@@ -10,9 +10,9 @@ import numpy as np
 from ..blocks import Blocks, Engine, Source, restoring
 from ..case import Case
 from ..compute.arrays import Array
-from ..geometry import Mesh, geometry_of
+from ..geometry import Mesh, Plane, geometry_of
 from ..geometry.transfer import Transfer
-from ..model.initial import Start, initial_state
+from ..model.initial import Start, initial_part, initial_state
 from ..model.outline import cut_cells
 from ..schemes import Scheme, State, build_scheme
 from ..store.checkpoint import INPUT, Checkpoint
@@ -104,7 +104,7 @@ def initial_blocks(case: Case, saved: Checkpoint, engine: Engine, stack: ExitSta
         return _blocks(case, saved_mesh(case, saved), partial(_from_kept, saved), engine, stack)
     graded = case.grid.refine == "graded"
     mesh = initial_state(case).mesh if graded else geometry_of(case).uniform(case)
-    return _blocks(case, mesh, _from_case, engine, stack)
+    return _blocks(case, mesh, from_case, engine, stack)
 
 
 def save_blocks(saved: Checkpoint, blocks: Blocks) -> None:
@@ -120,21 +120,37 @@ def _blocks(case: Case, mesh: Mesh, source: Source, engine: Engine, stack: ExitS
     return stack.enter_context(closing(Blocks(build_scheme(case, mesh), source, engine)))
 
 
-def _from_case(scheme: Scheme) -> State:
+def from_case(scheme: Scheme) -> State:
+    if isinstance(scheme.mesh, Plane) and scheme.team.size > 1:
+        return scheme.start(initial_part(scheme.case, scheme.mesh, scheme.f_piece, scheme.team))
     return scheme.start(initial_state(scheme.case))
 
 
 def _from_kept(saved: Checkpoint, scheme: Scheme) -> State:
-    return scheme.start(_kept_start(saved, scheme.case, scheme.mesh))
+    return scheme.start(
+        _kept_start(saved, scheme.case, scheme.mesh, isinstance(scheme.mesh, Plane))
+    )
 
 
-def _kept_start(saved: Checkpoint, case: Case, mesh: Mesh) -> Start:
+def _kept_start(saved: Checkpoint, case: Case, mesh: Mesh, by_boxes: bool = False) -> Start:
+    load: Any = partial(_KeptField, saved) if by_boxes else saved.load
     f: Any = None
     if saved.has("distribution") or saved.has("f"):
         f = _KeptDistribution(saved, geometry_of(case).velocities(case).node_weights.shape)
     names = sorted(name for name, chemical in case.chemicals.items() if chemical.given is None)
-    chemicals = {name: saved.load(f"chemical_{index}") for index, name in enumerate(names)}
-    return Start(mesh, saved.load("density"), f, chemicals)
+    chemicals = {name: load(f"chemical_{index}") for index, name in enumerate(names)}
+    return Start(mesh, load("density"), f, chemicals)
+
+
+@dataclass(frozen=True)
+class _KeptField:
+    """A field of which each block reads only the box that it asks for."""
+
+    saved: Checkpoint
+    stem: str
+
+    def __getitem__(self, box: tuple[slice, ...]) -> Array:
+        return self.saved.load_piece(self.stem, box)
 
 
 @dataclass(frozen=True)

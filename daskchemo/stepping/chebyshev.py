@@ -12,7 +12,7 @@ Péclet number has a method: in the limit it is the one that preserves strong st
 import math
 from functools import cache
 from itertools import count
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _LEAST_DAMPING = 2 / 13  # over s². It leaves at most 0.95 of a stiff mode.
 _DAMPING_RATIO = 1.2  # between those that are tried
@@ -39,8 +39,9 @@ class Stage(NamedTuple):
     time: float
 
 
-# With Y the result, this gives y plus its estimated error: 0.8 of the trapezoidal rule's defect.
-ERROR = Stage(-0.8, 0.0, 0.4, 0.4, 1.0)
+def local_error(change: Any, first_rate: Any, last_rate: Any, dt: Any) -> Any:
+    """0.8 of the trapezoidal rule's defect, or 1.2 to 1.8 times the error of a smooth step."""
+    return 0.4 * dt * (first_rate + last_rate) - 0.8 * change
 
 
 def stages_for(spectrum: Spectrum, dt: float, most: int) -> tuple[Stage, ...]:

@@ -20,7 +20,7 @@ def local_error(gap: Array, changes: list[Array], team: Team) -> Array:
     Parts of the change that cancel still show the time scale, so several may be given. The ratio
     is also taken for the variation alone, which may be far quicker than the mean.
     """
-    ends = np.array([team.bounds(values) for values in (gap, *changes)])
+    ends = team.ranges([gap, *changes]).T
     sizes, ranges = np.abs(ends).max(axis=1), ends[:, 1] - ends[:, 0]
     ratio = max(of[0] / (of[1:].max() + 1e-300) for of in (sizes, ranges))
     return gap * min(1.0, 8 / 3 * ratio)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..compute.kernels import Array, inner, kernel, largest
+from ..compute.kernels import Array, bounds, inner, kernel, largest
 from ..compute.team import Team
 
 _TAIL = 0.01  # of a field's largest value: below this its error is measured absolutely
@@ -58,9 +58,9 @@ class ErrorNorm:
 
     def of_density(self, error: Array, weights: Array, ripple: float) -> float:
         """The worst cell, since a blow-up happens in a few; or the variation, if that is worse."""
-        (worst,) = self.team.largest(largest((error * weights).ravel()))
-        low, high = self.team.bounds(error)
-        return _or_infinite(max(worst, (high - low) / (2 * ripple * self.looseness)))
+        low, high = bounds(error.ravel())
+        worst, depth, high = self.team.largest(largest((error * weights).ravel()), -low, high)
+        return _or_infinite(max(worst, (high + depth) / (2 * ripple * self.looseness)))
 
     def of_chemical(self, error: Array, field: Array, size: float) -> float:
         """Twice the root mean square, or the worst cell if that is less.

@@ -1,16 +1,11 @@
 """The cells that cross the sides in one pass, linearised about the guess at ρ."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from ...case.formula import name
 from ...compute.arrays import Array
 from ...fields import Crossing, Fields
-from ...model.algebra import ZERO, simplified
-from ...model.terms import location
-from ...stepping import FormulaFailed
 
 
 class Outflows:
@@ -37,22 +32,3 @@ class Outflows:
         """The mass that leaves by each side in unit time, at the ρ that this linearisation gave."""
         pairs = zip(self.borders, self.cells, strict=True)
         return [border.volume * (self.rest[k] + self.slope[k] * density[k]) for border, k in pairs]
-
-
-def refuse_overdrawn(fields: Fields, source: Array | None, density: Array) -> None:
-    """A sink that outlasts its cells leaves no solution, which filling the dips would hide."""
-    if not (bad := density < 0).any():
-        return
-    model, sides, sinks = fields.model, fields.sides, dict[str, Any]()
-    if source is not None:
-        sinks["model.source"] = sides.in_cells(simplified(model.source, {name("rho"): ZERO})) < 0
-    for border in sides.open_to("rho"):
-        key = model.vessel.sides_of("rho")[border.side].key
-        sinks[key] = np.zeros_like(density)
-        border.layer(sinks[key])[:] = sides.drain("rho", [border]) > 0
-    for key in (key for key, drains in sinks.items() if (bad * drains).any()):
-        place = location(bad * sinks[key], fields.patch.places, float(fields.time))
-        raise FormulaFailed(
-            f"{model.terms[key]} takes cells from where there are none, at {place}; make it "
-            "vanish with rho, and keep a value at or above 0"
-        )

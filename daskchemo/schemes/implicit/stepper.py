@@ -15,6 +15,7 @@ from ...case.names import POTENTIAL
 from ...compute.kernels import Array, bounds, largest
 from ...compute.team import ALONE, Piece, Team
 from ...fields import Patch, Senses, Tridiagonal, diagnose
+from ...fields.faults import refuse_overdrawn
 from ...geometry import Interval, cell_transfer
 from ...model.initial import Start
 from ...stepping import NOTHING, Anderson, StepFailed, sdirk
@@ -22,7 +23,7 @@ from ...stepping.sdirk import GAMMA
 from ..base import Attempt, Error, Reading, Saved, Scheme
 from ..system import System
 from .growth import LinearisedGrowth
-from .outflows import Outflows, refuse_overdrawn
+from .outflows import Outflows
 from .state import State
 from .switching import SwitchingNoise
 
@@ -167,7 +168,7 @@ class ImplicitScheme(Scheme):
         size = system.norm.of_density(missed, self._weights(before, math.inf), system.ripple)
         for _ in range(2):
             system.chemistry.damp(errors)
-        chemical = system.chemical_error(errors, slopes)
+        chemical = system.chemical_error(errors, slopes.__getitem__)
         if not size + chemical.size < math.inf:
             raise diagnose(self.fields, self.senses)
         error = max(Error(size, "rho"), chemical)
@@ -202,7 +203,7 @@ class ImplicitScheme(Scheme):
             if change < (self.solve_error if count else self._allowed_at_first_pass()):
                 moved = np.array([self.growth.produced(density), *self.outflows.lost(density)])
                 if self.model.is_fed:
-                    refuse_overdrawn(fields, self.growth.source, density)
+                    refuse_overdrawn(fields, density)
                 if self.system.growth and bounds(density)[1] < 1e-3 * NOTHING:  # it has died out
                     density[:] = 0.0
                 self.accept(density, f)

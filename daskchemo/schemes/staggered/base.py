@@ -2,8 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -15,16 +15,18 @@ from ...compute.stencil import lazy
 from ...compute.team import Piece, made_together
 from ...fields import LEAST_SIDE, Faces, Measures, Patch, arrangement, centered, centered_slope
 from ...fields.compiled_tape import CompiledTape
+from ...fields.mask import Mask
 from ...fields.survey import Surveyor
 from ...geometry import Plane
-from ..base import Attempt, Reading, Saved, Scheme
+from ...model.outline import outline_of
+from ..base import Attempt, Flows, Reading, Saved, Scheme
 from ..system import FieldState, System
 from .coefficients import Sample
 from .rates import Flux
-from .remap import Remap
+from .remap import remapped_field
 from .splitting import Splitting
-from .stabilised import Stabilised
-from .transport import Transport
+from .stabilised import HALO, Stabilised
+from .transport import AlternatingDirections
 
 _WILD = 0.1  # the relative error of a fixed explicit step, from which it may have been unstable
 
@@ -35,6 +37,7 @@ class State(FieldState):
     f: Any = None
     sample: Any = None  # of the coefficients of an explicit step
     earlier: Sample | None = None  # the same, a step ago
+    outflows: Mapping[str, float] = field(default_factory=dict)  # this block's, in unit time
 
 
 class Staggered(Scheme):
@@ -45,7 +48,10 @@ class Staggered(Scheme):
 
     @cached_property
     def patch(self) -> Patch:
-        return Patch(self.mesh, self.team, self.halo)
+        patch, outline = Patch(self.mesh, self.team, self.halo), outline_of(self.case)
+        if outline is None:
+            return patch
+        return Patch(self.mesh, self.team, self.halo, Mask(outline, self.mesh, patch.box, HALO))
 
     @cached_property
     def system(self) -> System:
@@ -81,12 +87,8 @@ class Staggered(Scheme):
         """Together: work out the motion from the system's present fields. f is room to work in."""
 
     @abstractmethod
-    def transport(self, motion: Any, density: Array) -> Transport:
-        """Together: what moves ρ implicitly from there on."""
-
-    @abstractmethod
-    def at_faces(self, motion: Any) -> dict[str, Faces]:
-        """Together: the coefficients that its `flux` needs, for the system's present fields."""
+    def transport(self, motion: Any) -> AlternatingDirections:
+        """What moves ρ from there on, in a controlled step."""
 
     @abstractmethod
     def whole_flux(self, state: State) -> Faces:
@@ -96,8 +98,10 @@ class Staggered(Scheme):
         """Together: the whole state, for fields that are also the system's present ones."""
         self.system.check_rates()
         motion = None if self.flux is Flux.FORMULAS else self.motion(f)
-        sample = self.stabilised.coefficients.sample(self.at_faces(motion) if motion else {})
-        return State(**vars(now), motion=motion, f=f, sample=sample)
+        state = State(**vars(now), motion=motion, f=f)
+        state.sample = self.stabilised.sample(self.transport(motion).coefficients if motion else {})
+        state.outflows = self.transport(motion).outflows() if motion else {}
+        return state
 
     def attempt(self, state: State, dt: float, allowed: float = 1.0) -> Attempt:
         """By the explicit method if that suits, and otherwise by the implicit one."""
@@ -105,27 +109,45 @@ class Staggered(Scheme):
         system.begin(state, dt)
         if self.stabilised.advance(state, dt, state.sample, state.earlier):
             after = self._after(state, dt)
-            error = self.stabilised.error(state, dt, after.sample)
+            system.fields.sizes[:] = after.sizes
+            error = self.stabilised.error(state, dt, after.fields, after.sample, None)
             if _WILD / self.tolerance < error.size <= allowed:
                 error = None
                 system.begin(state, dt)
         if error is None:
-            transport = self.transport(state.motion or self.motion(state.f), state.fields[0])
+            transport = self.transport(state.motion or self.motion(state.f))
             error = self.splitting.step(state, dt, transport, partial(self._transport_now, state.f))
             after = self._after(state, dt) if error.size <= allowed else state
-        return Attempt(after, error, {"produced": self.grown(after.fields[0], state.fields[0])})
+        crossed = {
+            side: dt * (rate + after.outflows[side]) / 2 for side, rate in state.outflows.items()
+        }
+        return Attempt(after, error, self.flows(after.fields[0], state.fields[0], crossed))
 
-    def grown(self, density: Array, before: Array) -> float:
-        """Together: the mass that growth has made."""
-        return self.patch.integral(density - before) if self.system.growth else 0.0
+    def flows(self, density: Array, before: Array, crossed: Mapping[str, float]) -> Flows:
+        """Together: the masses moved in a change of ρ, given about what left this block's sides.
+
+        A step keeps mass between cells, so what it has changed is known exactly. What the sides'
+        quadrature leaves of that is put down to growth, or if there is none, to those sides.
+        """
+        sides = [side.name for side in self.model.vessel.sides_of("rho")]
+        if not (sides or self.system.growth):
+            return {}
+        change = self.patch.amounts(density - before)
+        own = self.mesh.integrate(change, self.patch.weights), *(crossed.get(x, 0.0) for x in sides)
+        gained, *left = totals = self.team.total(np.array(own))
+        rest, sizes = float(gained + sum(left)), np.abs(totals[1:]) + 1e-300
+        if not self.system.growth:
+            left, rest = totals[1:] - rest * sizes / sizes.sum(), 0.0
+        by_side = {f"outflow_{side}": float(mass) for side, mass in zip(sides, left, strict=True)}
+        return by_side | {"outflow": sum(by_side.values()), "produced": rest}
 
     def _after(self, state: State, dt: float) -> State:
         after = self.completed(self.system.balanced(state.time + dt, state.sizes), state.f)
         after.earlier = state.sample
         return after
 
-    def _transport_now(self, f: Any) -> Transport:
-        return self.transport(self.motion(f), self.system.fields.density)
+    def _transport_now(self, f: Any) -> AlternatingDirections:
+        return self.transport(self.motion(f))
 
     def reading(self, state: State, depth: float | None, numbers: dict[str, float]) -> Reading:
         """Together. The least f is -`depth`, or else that of ρF."""
@@ -138,7 +160,8 @@ class Staggered(Scheme):
 
     @property
     def framed(self) -> list[str]:
-        return ["rho", *self.model.chemicals, "flux_x", "flux_y", "grad_s"]
+        volume = ["volume"] * self.case.domain.masked
+        return ["rho", *self.model.chemicals, "flux_x", "flux_y", "grad_s", *volume]
 
     def frame(self, state: State) -> dict[str, Array]:
         self.system.fields.load(state.fields, state.time)
@@ -148,16 +171,17 @@ class Staggered(Scheme):
             *flux,
             np.sqrt(self._squared_slope()),
         )
+        if (shares := self.patch.shares) is not None:
+            volumes = shares * np.outer(*self.patch.weights)
+            found = *(np.where(shares, values, np.nan) for values in found), volumes
         return dict(zip(self.framed, found, strict=True))
 
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
-        for row, field in enumerate(state.fields):
-            yield f"field{row}", self.patch.box, field
+        for row, values in enumerate(state.fields):
+            yield f"field{row}", self.patch.box, values
         if self.team.rank == 0:
             numbers = np.append(state.time, state.sizes[self._sized_rows])
             yield "moment", (slice(0, len(numbers)),), numbers
-        if state.earlier and state.earlier.values.size:
-            yield from self.stabilised.coefficients.pieces(state.earlier)
 
     def restored(self, saved: Saved) -> FieldState:
         fields, rows = self.system.fields, self._sized_rows
@@ -166,16 +190,16 @@ class Staggered(Scheme):
             np.zeros(len(fields.rows)),
         )
         sizes[rows], fields.time[...] = numbers[1:], numbers[0]
-        for row, field in enumerate(fields.values):
-            field[:] = saved.load_piece(f"field{row}", self.patch.box)
+        for row, values in enumerate(fields.values):
+            values[:] = saved.load_piece(f"field{row}", self.patch.box)
         return self.system.state(sizes)
 
     def remapped(self, old: Self, state: State) -> FieldState:
         solved = [word for word, c in self.model.chemicals.items() if c.kind != "given"]
         for word in ("rho", *solved):
-            field = state.fields[self.system.fields.rows[word]]
-            self.system.fields[word][:] = Remap(old.patch, self.patch).moved(field)
-            if self.team.bounds(field)[0] >= 0:
+            values = state.fields[self.system.fields.rows[word]]
+            self.system.fields[word][:] = remapped_field(old.patch, self.patch, values)
+            if self.team.bounds(values)[0] >= 0:
                 self.system.fill_dips(self.system.fields[word])
         return self.system.balanced(state.time, state.sizes)
 

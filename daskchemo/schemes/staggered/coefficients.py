@@ -5,6 +5,7 @@ velocities. Each is worked out once a step, and carried on along the straight li
 two values. That is second order, as in the method of Adams and Bashforth.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from ...case.formula import Node
 from ...compute.arrays import Array
 from ...compute.stencil import lazy
 from ...compute.team import Piece
-from ...fields import Faces, Fields, InCells, Patch
+from ...fields import Fields, InCells, Patch
 from ...fields.compiled_tape import CompiledTape
 from ..base import Saved
 
@@ -29,11 +30,14 @@ class Sample(NamedTuple):
 
 
 class Coefficients:
-    """Those in the cells are leaves of formulas. Those at the faces have `names`, and two axes."""
+    """Some are leaves of formulas. The others come in named `pairs`: at the faces across x and y,
+    or as the gain and the loss of a `Leak`. A flux that is `held` is of the middle of a step."""
 
-    def __init__(self, fields: Fields, patch: Patch, names: list[str], leaves: set[Node]) -> None:
+    def __init__(
+        self, fields: Fields, patch: Patch, pairs: list[str], leaves: set[Node], held: bool
+    ) -> None:
         """Together."""
-        self.patch, self.names, self.time, self.tape = patch, names, fields.time, CompiledTape()
+        self.patch, self.pairs, self.time, self.tape = patch, pairs, fields.time, CompiledTape()
         cells = InCells(fields, self.tape)
         self.fields = [
             leaf
@@ -46,15 +50,16 @@ class Coefficients:
             if not np.shape(found := cells[leaf]):
                 self.fixed[leaf] = lazy(found)
             elif isinstance(found, np.ndarray) and not found.flags.writeable:
-                held = patch.with_halo(np.broadcast_to(found, patch.shape))
-                self.fixed[leaf] = lazy(np.pad(held, 1, "edge"))
+                around = patch.with_halo(np.broadcast_to(found, patch.shape))
+                self.fixed[leaf] = lazy(np.pad(around, 1, "edge"))
             else:
                 self.changing[leaf] = self.tape.filled(found, patch.shape)
-        self.count = len(self.changing) + 2 * len(names)
+        self.count = len(self.changing) + 2 * len(pairs)
         self.shape = patch.held[0] + 2, self.count, patch.held[1] + 2
         self.now, self.before = (lazy(np.empty(self.shape).swapaxes(0, 1)) for _ in range(2))
         self.beyond = np.zeros(())  # the time since `now`, over that between the two
-        self.is_held = names == ["flux"]  # a flux of the middle of a step serves all of it
+        self.held = {"flux"} if held else set()
+        self.move_on = bool(self.changing or set(pairs) - self.held)
 
     def in_cells(self, leaf: Node) -> Any:
         """A lazy array, with ghosts."""
@@ -62,36 +67,42 @@ class Coefficients:
             self.fixed[leaf] if leaf in self.fixed else self._line(list(self.changing).index(leaf))
         )
 
+    def pair_in_cells(self, word: str) -> list[Any]:
+        return [self._line(self._row(word) + k)[1:-1, 1:-1] for k in (0, 1)]
+
     def at_faces(self, word: str, axis: int, stays_positive: bool = False) -> Any:
         """A lazy array over the faces of the held cells."""
-        row = len(self.changing) + 2 * self.names.index(word) + axis
-        found = self.now[row] if self.is_held else self._line(row)
+        row = self._row(word) + axis
+        found = self.now[row] if word in self.held else self._line(row)
         found = np.maximum(found, self.now[row] / 2) if stays_positive else found
         return found[1:, 1:-1] if axis == 0 else found[1:-1, 1:]
 
-    def sample(self, faces: Mapping[str, Faces]) -> Sample:
-        """Together: of the present fields, and of what is known at the own faces."""
+    def sample(self, pairs: Mapping[str, Any]) -> Sample:
+        """Together: of the present fields, and of the pairs in the own cells or at their faces."""
         self.tape.play()
         values = np.zeros(self.shape)
-        own = [*self.changing.values(), *(side for word in self.names for side in faces[word])]
+        own = [*self.changing.values(), *(side for word in self.pairs for side in pairs[word])]
         x, y = (span.own.start + 1 for span in self.patch.spans)
         for row, part in enumerate(own):
             values[x : x + len(part), row, y : y + part.shape[1]] = part
         return self._with_halo(float(self.time), values)
 
-    def reach(self, now: Sample, before: Sample | None, dt: float) -> bool:
-        """Whether two samples will do for a step."""
-        if not (self.changing or (self.names and not self.is_held)):
+    def reach(self, now: Sample, before: Sample | None, time: float) -> bool:
+        """Whether two samples will do until a time."""
+        if not self.move_on:
             return True
-        return before is not None and dt <= _FURTHEST * (now.time - before.time)
+        return before is not None and time - now.time <= _FURTHEST * (now.time - before.time)
 
-    def between(self, now: Sample, before: Sample) -> dict[Any, Array]:
-        """What a pipeline must read instead, to follow the line through two samples."""
+    def at(self, time: float, now: Sample, before: Sample) -> dict[Any, Array]:
+        """What a pipeline must read instead, to follow the line through two samples to a time."""
+        self.beyond[...] = (time - now.time) / (now.time - before.time or math.inf)
         pairs = (self.now, now), (self.before, before)
         return {view.buffer: sample.values.swapaxes(0, 1) for view, sample in pairs}
 
-    def pieces(self, sample: Sample) -> Iterator[tuple[str, Piece, Array]]:
+    def pieces(self, sample: Sample | None) -> Iterator[tuple[str, Piece, Array]]:
         """For a checkpoint. A block beside an upper wall has one more line, for its faces."""
+        if sample is None or not self.move_on:
+            return
         box, held = self._boxes()
         yield "earlier", box, sample.values[held]
         if self.patch.team.rank == 0:
@@ -99,11 +110,14 @@ class Coefficients:
 
     def restored(self, saved: Saved) -> Sample | None:
         """Together."""
-        if not (self.count and saved.has("earlier")):
+        if not (self.move_on and saved.has("earlier")):
             return None
         (box, held), values = self._boxes(), np.zeros(self.shape)
         values[held] = saved.load_piece("earlier", box)
         return self._with_halo(float(saved.load_piece("earlier_time", (slice(0, 1),))[0]), values)
+
+    def _row(self, word: str) -> int:
+        return len(self.changing) + 2 * self.pairs.index(word)
 
     def _line(self, row: int) -> Any:
         return self.now[row] + self.beyond * (self.now[row] - self.before[row])

@@ -1,13 +1,13 @@
 """ρ and the chemicals over one step of the leapfrog, whose flux is held for all of it."""
 
-from ...fields import Faces
 from ...stepping import StepFailed, StepTooShort, controller
 from ..base import Error
 from ..system import FieldState, System
+from .coefficients import Sample
 from .rates import Flux
 from .splitting import Splitting
 from .stabilised import Stabilised
-from .transport import GivenFlux
+from .transport import GivenFlux, Transport
 
 
 class Crossing:
@@ -16,30 +16,37 @@ class Crossing:
     def __init__(self, system: System, splitting: Splitting) -> None:
         self.system, self.splitting = system, splitting
         has_sources = system.growth or len(system.evolving) > 1
-        self.stabilised = Stabilised(system, Flux.GIVEN) if has_sources else None
+        is_needed = has_sources or not system.model.vessel.is_closed_to("rho")
+        self.stabilised = Stabilised(system, Flux.GIVEN) if is_needed else None
 
-    def cross(self, state: FieldState, span: float, flux: Faces) -> None:
-        """Advance a state in place, in the steps that the sources need."""
-        system, end, dt = self.system, state.time + span, span
-        if self.stabilised is None:  # then one Euler step is exact
-            system.fields.density[:] = GivenFlux(system.patch, flux).moved(state.fields[0], span)[0]
+    def cross(
+        self, state: FieldState, span: float, transport: Transport, before: Sample | None
+    ) -> Sample | None:
+        """Advance a state in place, in the steps that the sources need.
+
+        Takes the coefficients of the step `before`, and gives its own.
+        """
+        system, stabilised, end, dt = self.system, self.stabilised, state.time + span, span
+        if stabilised is None:  # then one Euler step is exact
+            assert isinstance(transport, GivenFlux)
+            system.fields.density[:] = transport.moved(state.fields[0], span)[0]
             state.become(system.balanced(end, state.sizes))
-            return
-        cause, error = None, Error(0.0, "rho")
-        held = self.stabilised.coefficients.sample({"flux": flux})
+            return None
+        cause, error, now = None, Error(0.0, "rho"), stabilised.sample(transport.coefficients)
         while state.time < end:
             if dt < controller.SHORTEST * end:
                 raise StepTooShort(dt, cause, error.field, state.time)
             number, dt = controller.equal_steps(end - state.time, dt)
             try:
                 system.begin(state, dt)
-                if self.stabilised.advance(state, dt, held, None):
-                    error = self.stabilised.error(state, dt, held)
+                if stabilised.advance(state, dt, now, before):
+                    error = stabilised.error(state, dt, system.fields.values, now, before)
                 else:
-                    error = self.splitting.step(state, dt, GivenFlux(system.patch, flux))
+                    error = self.splitting.step(state, dt, transport)
                 if error.size <= 1:
                     state.become(system.balanced(end - (number - 1) * dt, state.sizes))
                     cause = None
                 dt = controller.next_step(dt, error.size)
             except StepFailed as failure:
                 dt, cause = dt * controller.AFTER_FAILURE, failure
+        return now

@@ -7,22 +7,26 @@ from ...fields import Drift
 from ...model import ZERO, Model, jumps
 from ..system import System
 from .fused_kernels import Setting, Signal, room_to_work, sweep
+from .parts import Parts
 from .relaxation import Motion
-from .velocities import Quadrant
 
 
 def can_be_fused(model: Model) -> bool:
-    """Whether the cells turn only to climb at most one chemical, with a smooth sensitivity."""
+    """Whether the cells turn only to climb at most one chemical, with a smooth sensitivity,
+    between the walls of a plain box."""
     is_plain = model.tumbling == model.other_bias == ZERO and model.rate.operation == "number"
+    is_plain &= (
+        model.vessel.is_closed_to("rho") and not model.is_fed and not model.case.domain.masked
+    )
     return is_plain and len(model.sensitivities) <= 1 and not jumps(*model.sensitivities.values())
 
 
 class Fused:
     halo, cost = 2, 1.0  # cells; nanoseconds for each value of f
 
-    def __init__(self, system: System, quadrant: Quadrant) -> None:
+    def __init__(self, system: System, parts: Parts) -> None:
         self.system, self.patch, self.drift = system, system.patch, Drift(system.fields)
-        self.senses, model = self.drift.senses, system.model
+        self.senses, model, quadrant = self.drift.senses, system.model, parts.quadrant
         weights, speeds = model.velocities.weights, quadrant.speeds
         gain = 4 / float(weights @ speeds**2)
         self.setting = Setting(

@@ -1,11 +1,12 @@
 """The Keller–Segel limit in the plane: ∂t ρ = ∇·(D ∇ρ - u ρ) + g ρ."""
 
+from collections.abc import Iterator
 from typing import Any, Self
 
 from ...case import Case
 from ...compute.arrays import Array
-from ...compute.team import ALONE, Team
-from ...fields import DriftDiffusion, Faces, Nodes, velocities_evaluated
+from ...compute.team import ALONE, Piece, Team
+from ...fields import Faces, Nodes, velocities_evaluated
 from ...geometry import Plane
 from ...model.initial import Start
 from ..base import Reading, Saved
@@ -35,10 +36,10 @@ class StaggeredLimit(Staggered):
         """As measured for ρ, for each chemical, and for each velocity in a table."""
         model = self.model
         tabled = velocities_evaluated(Nodes.of(model, self.mesh), model.other_bias, model.tumbling)
-        return self.mesh.cells * (170.0 + 150 * len(model.chemicals) + 30 * tabled)
+        return self.mesh.cells * (30.0 + 20 * len(model.chemicals) + 3 * tabled)
 
     def shared_work(self, count: int) -> float:
-        return self.cost / 40  # about as many exchanges as a step makes
+        return self.cost / 10  # about as many exchanges as a step makes
 
     def start(self, start: Start) -> State:
         return self.completed(self.system.start(start))
@@ -51,14 +52,17 @@ class StaggeredLimit(Staggered):
     def remap(self, old: Self, state: State) -> State:
         return self.completed(self.remapped(old, state))
 
-    def motion(self, f: Any) -> DriftDiffusion:
-        return self.system.transport()
+    def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
+        yield from super().pieces(state)
+        yield from self.stabilised.coefficients.pieces(state.earlier)
 
-    def transport(self, motion: DriftDiffusion, density: Array) -> AlternatingDirections:
-        return AlternatingDirections(motion)
+    def motion(self, f: Any) -> AlternatingDirections:
+        fields, within = self.system.fields, self.system.transport()
+        crossings = fields.sides.of_density(within.drift, within.diffusivity)
+        return AlternatingDirections(fields, within, crossings)
 
-    def at_faces(self, motion: DriftDiffusion) -> dict[str, Faces]:
-        return {"drift": motion.drift, "diffusivity": motion.diffusivity}
+    def transport(self, motion: AlternatingDirections) -> AlternatingDirections:
+        return motion
 
     def read(self, state: State) -> Reading:
         return self.reading(state, None, {})

@@ -5,10 +5,12 @@ its lower left corner. There is one more row for the last face, and y is padded 
 """
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from ...case.grid import Side
 from ...compute.kernels import LANES, Array, aligned, kernel
 from ...fields import Patch
 from .remap import Remap
@@ -18,11 +20,19 @@ _SLAB = 2**20  # values
 
 
 class Parts:
-    def __init__(self, patch: Patch, quadrant: Quadrant) -> None:
+    def __init__(self, patch: Patch, quadrant: Quadrant, open_sides: Iterable[Side] = ()) -> None:
         self.patch, self.quadrant = patch, quadrant
         self.nodes = 4, quadrant.count, len(quadrant.speeds)
         self.own = patch.own[0], Ellipsis, patch.own[1]
-        self.box = patch.box[0], *(slice(0, n) for n in self.nodes), patch.box[1]
+        # What a checkpoint keeps, and where: the own sites, and those on an open upper side.
+        uppers = {side.axis for side in open_sides if side.upper}
+        more = [k in uppers and patch.box[k].stop == patch.mesh.shape[k] for k in patch.axes]
+        (x, y), (left, bottom) = (
+            [slice(s.start, s.stop + m) for s, m in zip(box, more, strict=True)]
+            for box in (patch.own, patch.box)
+        )
+        self.kept, self.box = (x, Ellipsis, y), (left, *(slice(0, n) for n in self.nodes), bottom)
+        self.shares = _open_shares(patch) if patch.mask else []  # of each parity's held sites
 
     def empty(self) -> Array:
         """All zero, aligned to whole lanes, and with room to read one value before the first."""
@@ -79,6 +89,21 @@ class Parts:
         x, y = self.patch.own
         over_speeds = probe / self.quadrant.count
         return _extremes(f, x.start, x.stop, y.start, y.stop, over_speeds, self.quadrant.weights)
+
+
+def _open_shares(patch: Patch) -> list[Array]:
+    """A corner is as open as the mean of the four faces that meet there.
+
+    It is closed where a thin wall parts the open cells round it.
+    """
+    assert patch.mask
+    cells = patch.mask.cells(patch.held_box)
+    across_x, across_y = (np.array(patch.apertures(axis, True)) for axis in patch.axes)
+    x, y = np.pad(across_x, [(0, 0), (1, 1)], "edge"), np.pad(across_y, [(1, 1), (0, 0)], "edge")
+    faces, is_open = np.array([x[:, :-1], x[:, 1:], y[:-1], y[1:]]), np.pad(cells > 0, 1, "edge")
+    around = 0 + is_open[:-1, :-1] + is_open[1:, :-1] + is_open[:-1, 1:] + is_open[1:, 1:]
+    is_joined = around - (faces > 0).sum(axis=0) <= 1
+    return [cells, across_x, across_y, faces.mean(axis=0) * is_joined]
 
 
 @kernel

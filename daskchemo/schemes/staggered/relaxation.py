@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compute.kernels import pointwise
-from ...fields import DriftDiffusion, Faces
+from ...fields import Faces
 
 
 class Motion(NamedTuple):
@@ -26,7 +26,7 @@ class Motion(NamedTuple):
     least_rate: float  # λ
     fastest_growth: float = 0.0  # |g|
     least_tumbling: tuple[float, float, float] = (1.0, 0.0, 0.0)  # 1 + εa, and its x and y
-    follows: DriftDiffusion | None = None  # the limit's flux, if f was made from the fields alone
+    follows: Any = None  # what moves ρ, if f was made from the fields alone
 
 
 @pointwise

@@ -8,6 +8,7 @@ import numpy as np
 from ...case.formula import name
 from ...compute.kernels import Array, largest
 from ...fields import diagnose
+from ...fields.faults import refuse_overdrawn
 from ...model import leaves
 from ...stepping import local_error
 from ..base import Error
@@ -27,7 +28,9 @@ class Splitting:
         self.system, self.fields, model = system, system.fields, system.model
         sources = [c.formula for c in model.chemicals.values() if c.kind == "evolving"]
         others = {name(word) for word in self.fields.rows.keys() - system.evolving}
-        self.sources_need_balance = bool(leaves(model.growth, *sources) & others)
+        self.sources_need_balance = bool(
+            leaves(model.growth, model.source, *sources, *model.vessel.trees) & others
+        )
 
     def step(
         self,
@@ -56,11 +59,16 @@ class Splitting:
             keeps_sign = (row or transport.positive) and team.bounds(field)[0] >= 0
             floor = _LEAST_SHARE * np.abs(np.minimum(field, before))
             field += gap
+            if system.model.is_fed and not row:
+                refuse_overdrawn(fields, field)
+                keeps_sign = transport.positive
             if keeps_sign:
                 system.fill_dips(field, floor)
+        if system.model.is_fed:
+            system.expect(fields.density, dt)
         weights = system.density_weights(state.fields[0])
         size = system.norm.of_density(errors[0], weights, system.ripple)
-        return max(Error(size, "rho"), system.chemical_error(errors, slopes))
+        return max(Error(size, "rho"), system.chemical_error(errors, slopes.__getitem__))
 
     def _euler(self, dt: float, transport: Transport) -> list[Array]:
         """Step the system's fields. Returns the change of ρ by one direction of its flux."""
@@ -69,7 +77,8 @@ class Splitting:
             growth.tape.play()
             if math.isnan(self.system.team.largest(largest(growth.rate.ravel()))[0]):
                 raise diagnose(fields)
-            change = transport.change(fields.density, growth.rate * fields.density, dt)
+            made = growth.rate * fields.density + (0.0 if growth.source is None else growth.source)
+            change = transport.change(fields.density, made, dt)
             exponent = dt * growth.slope + 1e-300  # so that 0 gives a factor of 1
             fields.density += change * (np.expm1(exponent) / exponent)
         else:

@@ -5,17 +5,22 @@ talk to their neighbours only once in as many stages as the halo is deep.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...compute.arrays import Array
+from ...compute.kernels import LANES, Array, aligned
 from ...compute.stencil import Pipeline, lazy
-from ...fields import LEAST_SIDE, Patch
+from ...fields import LEAST_SIDE
+from ...fields.exchange import Exchange
+from ...fields.faults import refuse_overdrawn
+from ...model import reacting_groups
 from ...stepping import NOTHING, chebyshev
 from ..base import Error
 from ..system import FieldState, System
+from ..tolerance import allowance_for_steepness
 from .coefficients import Sample
 from .rates import Flux, Rates
 
@@ -28,68 +33,114 @@ _WORST_OVER_MEAN = 4.0  # about what a smooth error has
 _INSIDE = slice(None), slice(1, -1), slice(1, -1)
 
 
+@dataclass
+class _End:
+    """The start or the end of a step. The end of one that is taken serves as the next start."""
+
+    values: Array
+    rates: Array
+    extremes: Array  # over the own cells, along y: see `_record`
+    fields: Array | None = None  # that these are of
+    sample: Sample | None = None
+
+
 class Stabilised:
     """Every method is called by all blocks together."""
 
     def __init__(self, system: System, flux: Flux) -> None:
         self.system, self.flux, self.rows = system, flux, list(system.evolving.values())
-        self.patch = patch = Patch(system.patch.mesh, system.team, HALO)
+        self.patch = patch = system.patch.with_depth(HALO)
         count, (rows, columns) = len(self.rows), patch.held
-        # The start of a step, two stages, and the rate at the start: each over (field, x, y).
-        self.room = np.zeros((rows + 2, 4, count, columns + 2))
-        self.start, *self.stages, self.first_rate = np.moveaxis(self.room, 0, 2)
+        # Two stages, and the values and rates of two ends. Each is over (field, x, y) with ghosts,
+        # and each of its rows of held cells begins a cache line.
+        room = aligned((6, rows + 2, count, (columns // LANES + 3) * LANES), 0.0)
+        arrays = list(room[..., LANES - 1 : LANES + columns + 1].swapaxes(1, 2))
+        self.both_stages, self.stages = room[:2, 1:-1, :, LANES : LANES + columns], arrays[:2]
+        self.start, self.end = (
+            _End(values, rates, np.zeros((count + 3, 1, patch.shape[1])))
+            for values, rates in (arrays[2:4], arrays[4:])
+        )
         self.own: Any = tuple(slice(own.start + 1, own.stop + 1) for own in patch.own)
-        self.last, self.next = map(lazy, self.stages)
+        self.errors, self.weights = np.empty((count, *patch.shape)), np.zeros((4, 1, 1))
+        # What the pipelines read and write. At each run they are pointed at the arrays in use.
+        self.last, self.next, self.first, self.first_rate = map(lazy, arrays[:4])
+        self.extremes = lazy(self.start.extremes)
         self.rates = Rates(system, patch, flux, self.last)
-        self.coefficients, self.weights = self.rates.coefficients, np.zeros((4, 1, 1))
-        self.extremes = np.zeros((count + 1, 1, patch.shape[1]))
-        self.survey, self.euler, self.stage = Pipeline(), Pipeline(), Pipeline()
+        self.coefficients = self.rates.coefficients
+        self.survey, self.euler, self.stage, self.defect = (Pipeline() for _ in range(4))
         self._record()
+        solved = [c for c in system.model.chemicals.values() if c.kind != "given"]
+        self.exchanges = [
+            Exchange(system.fields, group)
+            for group in reacting_groups(solved)
+            if any(f"leak {chemical.name}" in self.coefficients.pairs for chemical in group)
+        ]
+
+    def sample(self, of_density: Mapping[str, Any]) -> Sample:
+        """The coefficients for the system's present fields, given those of what moves ρ."""
+        pairs = dict(of_density)
+        if "flow" in self.coefficients.pairs:
+            pairs["flow"] = self.system.fields.flow.faces
+        for exchange in self.exchanges:
+            pairs |= {f"leak {word}": (x.gain, x.loss) for word, x in exchange.leaks().items()}
+        return self.coefficients.sample(pairs)
 
     def advance(self, state: FieldState, dt: float, now: Sample, before: Sample | None) -> bool:
         """Step the system's evolving fields, if this method suits. Call `System.begin` first."""
-        if not self.coefficients.reach(now, before, dt):
+        if not self.coefficients.reach(now, before, state.time + dt):
             return False
-        fields, before, (last, following) = self.system.fields, before or now, self.stages
-        arrays = self.coefficients.between(now, before)
-        for k, row in enumerate(self.rows):
-            self.start[k, *self.own] = state.fields[row]
-        self._exchange(0, 1)
-        self.extremes[:], self.coefficients.beyond[...] = 0, 0
-        self.rates.tape.play()
-        self.survey.run(arrays | {self.last.buffer: self.start})
-        length, bluntness, *drains = self.system.team.largest(*self.extremes.max(axis=(1, 2)))
+        if self.end.fields is state.fields:
+            self.start, self.end = self.end, self.start
+        if not (self.start.fields is state.fields and self.start.sample is now):
+            self._survey(self.start, state.fields, state.time, now, before)
+        sides, words = self.system.fields.sides, list(self.system.evolving)
+        own = self.start.extremes.max(axis=(1, 2))
+        own[3:] += [sides.drain(word) for word in words] if self.exchanges else 0
+        length, bluntness, self.jump, *drains = self.system.team.largest(*own)
         spectrum = chebyshev.Spectrum(_MARGIN * length, _MARGIN * bluntness)
         if not (stages := chebyshev.stages_for(spectrum, dt, _MOST_STAGES)):
             return False
-        self._weigh(stages[0], dt)
-        self.euler.run()
-        for number, stage in enumerate(stages[1:], 1):
-            if number % HALO == 0:
-                self._exchange(1, 3)
-            fields.time[...] = state.time + stage.time * dt
-            self.coefficients.beyond[...] = stage.time * dt / (now.time - before.time or math.inf)
-            self._take(stage, dt, arrays | {self.last.buffer: last, self.next.buffer: following})
+        last, following = self.stages
+        fixed = {self.first.buffer: self.start.values, self.first_rate.buffer: self.start.rates}
+        for number, stage in enumerate(stages):
+            if number and number % HALO == 0:
+                self.patch.exchange(self.both_stages.swapaxes(0, 1))
+            self.weights[:, 0, 0] = (
+                stage.last,
+                stage.before_last,
+                dt * stage.rate,
+                dt * stage.first_rate,
+            )
+            arrays = fixed | {self.last.buffer: last, self.next.buffer: following}
+            if number:
+                self.stage.run(arrays | self._at(state.time + stage.time * dt, now, before))
+            else:
+                self.euler.run(arrays)
             last, following = following, last
         return self._deliver(state, last[:, *self.own], drains)
 
-    def error(self, state: FieldState, dt: float, after: Sample) -> Error:
-        """Of that step, once the system has all its fields, and the coefficients `after` it."""
-        system, (last, errors) = self.system, self.stages
-        for k, row in enumerate(self.rows):
-            last[k, *self.own] = system.fields.values[row]
-        self._exchange(1, 2)
-        system.fields.time[...] = state.time + dt
-        arrays = self.coefficients.between(after, after)
-        self._take(chebyshev.ERROR, dt, arrays | {self.last.buffer: last, self.next.buffer: errors})
-        by_row = {row: errors[k, *self.own] - state.fields[row] for k, row in enumerate(self.rows)}
-        # A chemical at the end of a chain may not have stirred yet, though its error shows it will.
-        slopes = {
-            row: (system.fields.values[row] - state.fields[row] + abs(by_row[row])) / dt
-            for row in self.rows[1:]
-        }
-        size = self._density_error(by_row[0], state.fields[0])
-        return max(Error(size, "rho"), system.chemical_error(by_row, slopes))  # type: ignore[arg-type]
+    def error(
+        self, state: FieldState, dt: float, after: Array, now: Sample, before: Sample | None
+    ) -> Error:
+        """Of that step, from the fields `after` it and the coefficients that go with them."""
+        system, start, end = self.system, self.start, self.end
+        self._survey(end, after, state.time + dt, now, before)
+        self.weights[0] = dt
+        views = self.first, self.first_rate, self.last, self.next
+        arrays = start.values, start.rates, end.values, end.rates
+        self.defect.run({view.buffer: array for view, array in zip(views, arrays, strict=True)})
+        errors = dict(zip(self.rows, self.errors, strict=True))
+
+        def slope_of(row: int) -> Array:
+            """At the end of a chain a chemical may not have stirred yet, though its error has."""
+            return (abs(after[row] - state.fields[row]) + abs(errors[row])) / dt  # type: ignore[no-any-return]
+
+        if system.model.is_fed:
+            system.expect(after[0], dt)
+        size = self._density_error(errors[0], state.fields[0])
+        worst = max(Error(size, "rho"), system.chemical_error(errors, slope_of))
+        allowance = allowance_for_steepness(system.model.case, self.jump, system.sizes_before[0])
+        return worst._replace(size=worst.size / allowance)
 
     def _density_error(self, errors: Array, density: Array) -> float:
         """Where a response switches, a cell errs once as the switch passes, and the worst cell
@@ -98,60 +149,77 @@ class Stabilised:
         size = system.norm.of_density(errors, system.density_weights(density), system.ripple)
         if not (system.model.switches and math.isfinite(size)):
             return size
-        allowed = min(
-            system.norm.tolerance * patch.integral(density), system.ripple * patch.mesh.volume
-        )
-        return min(size, _WORST_OVER_MEAN * patch.integral(abs(errors)) / (allowed + NOTHING))
+        allowed = min(system.norm.tolerance * patch.mean(density), system.ripple)
+        return min(size, _WORST_OVER_MEAN * patch.mean(abs(errors)) / (allowed + NOTHING))
 
     def _record(self) -> None:
         rates, (last, before_last, rate, first_rate) = self.rates, map(lazy, self.weights)
-        start, first, extremes = (
-            lazy(self.start)[_INSIDE],
-            lazy(self.first_rate)[_INSIDE],
-            lazy(self.extremes),
+        start, first, now, other = (
+            x[_INSIDE] for x in (self.first, self.first_rate, self.last, self.next)
         )
-        each = list(enumerate(rates.of_fields))
-        self.survey.assign(*((first[k], found) for k, found in each))
-        bounds = [(0, length) for length in rates.lengths] + [(1, rates.bluntness)]
-        bounds += [(k, -lazy(source)) for k, source in enumerate(rates.least_sources(), 2)]
-        for k, bound in bounds:
-            self.survey.assign((extremes[k], np.maximum(extremes[k], bound[self.patch.own])))
-        now, other = self.last[_INSIDE], self.next[_INSIDE]
-        self.euler.assign((now, start + first_rate * first), (other, start))
+        each = [rates.of(word) for word in rates.padded]
+        self.survey.assign(*((other[k], found) for k, found in enumerate(each)))
+        lengths, bluntnesses = zip(*map(rates.spectrum, rates.padded), strict=True)
+        bounds = [
+            *map(_greatest, (lengths, bluntnesses)),
+            rates.steepest(),
+            *map(rates.drain, rates.padded),
+        ]
+        found = (
+            np.maximum(self.extremes[k], bound[self.patch.own]) for k, bound in enumerate(bounds)
+        )
+        self.survey.assign(*((self.extremes[k], most) for k, most in enumerate(found)))
+        self.euler.assign((other, start + first_rate * first), (now, start))
         updates = []
-        for k, found in each:
+        for k, own_rate in enumerate(each):
             change = last * (now[k] - start[k]) + before_last * (other[k] - start[k])
-            value = start[k] + (change + rate * found + first_rate * first[k])
+            value = start[k] + (change + rate * own_rate + first_rate * first[k])
             updates.append((other[k], np.where(abs(value) < _NEGLIGIBLE, 0.0, value)))
         self.stage.assign(*updates)
+        errors = chebyshev.local_error(now - start, first, other, dt=last)
+        if rates.over_shares is not None:
+            errors = np.where(rates.over_shares, errors, 0.0)
+        self.defect.assign((lazy(self.errors), errors[:, *self.patch.own]))
 
-    def _weigh(self, stage: chebyshev.Stage, dt: float) -> None:
-        self.weights[:, 0, 0] = (
-            stage.last,
-            stage.before_last,
-            dt * stage.rate,
-            dt * stage.first_rate,
-        )
+    def _survey(
+        self, end: _End, fields: Array, time: float, now: Sample, before: Sample | None
+    ) -> None:
+        """The rates of some fields, and the bounds on them."""
+        for k, row in enumerate(self.rows):
+            end.values[k, *self.own] = fields[row]
+        self.patch.exchange(end.values[_INSIDE].swapaxes(0, 1))
+        end.extremes[:], end.fields, end.sample = 0.0, fields, now
+        arrays = {
+            self.last.buffer: end.values,
+            self.next.buffer: end.rates,
+            self.extremes.buffer: end.extremes,
+        }
+        self.survey.run(arrays | self._at(time, now, before))
 
-    def _take(self, stage: chebyshev.Stage, dt: float, arrays: dict[object, Array]) -> None:
-        self._weigh(stage, dt)
+    def _at(self, time: float, now: Sample, before: Sample | None) -> dict[Any, Array]:
+        """Bring the formulas and the coefficients to a time."""
+        self.system.fields.time[...] = time
         self.rates.tape.play()
-        self.stage.run(arrays)  # type: ignore[arg-type]
+        return self.coefficients.at(time, now, before or now)
 
-    def _exchange(self, first: int, stop: int) -> None:
-        self.patch.exchange(self.room[1:-1, first:stop, :, 1:-1])
-
-    def _deliver(self, state: FieldState, results: Array, drains: Sequence[float]) -> bool:
+    def _deliver(self, state: FieldState, results: Array, drains: list[float]) -> bool:
         """A field that cannot turn negative is kept from it. One that is not finite is left to the
         implicit method, which finds the cause."""
         system, values = self.system, self.system.fields.values
-        values[self.rows] = results
-        lows = [system.team.bounds(values[row])[0] for row in self.rows]
-        if any(map(math.isnan, lows)):
+        for row, result in zip(self.rows, results, strict=True):
+            values[row] = result
+        lows = system.team.ranges(values[row] for row in self.rows)[0].tolist()
+        if math.isnan(sum(lows)):
             system.fields.load(state.fields, state.time)
             return False
-        may_dip = [self.flux is Flux.GIVEN, *(drain > 0 for drain in drains)]
+        may_dip = [self.flux is Flux.GIVEN, *(drain > 0 for drain in drains[1:])]
+        if lows[0] < 0 and system.model.is_fed:
+            refuse_overdrawn(system.fields, values[0])
         for row, low, dips in zip(self.rows, lows, may_dip, strict=True):
             if low < 0 <= system.chemistry.lows[row] and not dips:
                 system.fill_dips(values[row], _LEAST_SHARE * state.fields[row])
         return True
+
+
+def _greatest(bounds: Any) -> Any:
+    return bounds[0] if len(bounds) == 1 else np.maximum(bounds[0], _greatest(bounds[1:]))

@@ -3,80 +3,93 @@
 `moved` gives ρ after a step, and the change that one direction alone makes, if that is known.
 `change` gives that of ρ in a step with a source, and is exactly 0 where source and flux balance.
 `positive` says whether ρ is to be kept from falling below 0.
+`coefficients` are what an explicit step needs of the same flux.
 """
 
-from typing import Self
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ...compute.arrays import Array
-from ...fields import DriftDiffusion, Faces, Immediate, Layout, Patch
+from ...fields import Crossing, DriftDiffusion, Faces, Fields, Immediate
+from ...fields.passage import Leak, Passage
 
 
 class GivenFlux:
+    """Between walls, in a fluid at rest."""
+
     positive = False
 
-    def __init__(self, patch: Patch, flux: Faces) -> None:
-        self.divergence = patch.divergence(Immediate(), flux)
+    def __init__(self, fields: Fields, flux: Faces) -> None:
+        self.patch, self.given, self.coefficients = fields.patch, flux, {"flux": flux}
+
+    def flux(self, density: Array) -> Faces:
+        return self.given
 
     def moved(self, density: Array, dt: float) -> tuple[Array, list[Array]]:
-        return density - dt * self.divergence, []
+        return density + self.change(density, 0.0, dt), []
 
-    def change(self, density: Array, source: Array, dt: float) -> Array:
-        return dt * (source - self.divergence)
+    def change(self, density: Array, source: Any, dt: float) -> Array:
+        return dt * (source - self.patch.divergence(Immediate(), self.given))  # type: ignore[no-any-return]
+
+    def outflows(self) -> dict[str, float]:
+        return {}
 
 
 class AlternatingDirections:
-    """An Euler step of the limit's flux, implicit along x and then y; averaged over both orders.
+    """The flux of drift and diffusion `within` the mesh, what `crossings` take through its sides,
+    and a fixed `excess`. See `Passage` for the step."""
 
-    Each solve is positive, keeps mass, damps the finest modes, and leaves exp(∫u/D) as it is.
-    """
+    def __init__(
+        self,
+        fields: Fields,
+        within: DriftDiffusion,
+        crossings: Sequence[Crossing],
+        excess: Faces | None = None,
+        positive: bool = True,
+    ) -> None:
+        self.patch, self.crossings, self.excess = fields.patch, crossings, excess
+        self.positive, is_open = positive, "rho" in fields.model.vessel.conditions
+        leak = Leak.of(self.patch, crossings, fields.density) if is_open else None
+        self.passage = Passage(within, leak)
 
-    positive = True
+    @property
+    def coefficients(self) -> dict[str, Any]:
+        within, leak = self.passage
+        found = {"drift": within.drift, "diffusivity": within.diffusivity, "flux": self.excess}
+        return found | ({"leak rho": (leak.gain, leak.loss)} if leak else {})
 
-    def __init__(self, limit: DriftDiffusion) -> None:
-        self.limit, self.patch = limit, limit.patch
-        self.excess: Faces | None = None
+    def flux(self, density: Array) -> Faces:
+        """The whole of it, for the density that this was made for."""
+        found = self.passage.within.flux(density)
+        for border, _, _, fluxes, _ in self.crossings:
+            if border.side.axis is not None:
+                border.across(found)[:] += border.sign * border.area * fluxes[0]
+        return tuple(map(np.add, found, self.excess)) if self.excess else found
 
-    def corrected(self, density: Array, flux: Faces) -> Self:
-        """Add, as a fixed flux, whatever makes this the `flux` of this density."""
-        self.excess = tuple(map(np.subtract, flux, self.limit.flux(density)))
-        return self
-
-    def _sinks(self) -> list[Array]:
-        """The divergence of each part of the excess, in whole lines."""
-        patch, parts = self.patch, enumerate(self.excess or ())
-        sinks = (np.diff(excess, axis=axis) / patch.volumes[axis] for axis, excess in parts)
-        return [patch.redistributed(sink, "boxes", axis) for axis, sink in enumerate(sinks)]
+    def outflows(self) -> dict[str, float]:
+        """The mass that this block loses by each side in unit time."""
+        found = {}
+        for border, _, _, (flux,), _ in self.crossings:
+            if self.excess and border.side.axis is not None:
+                flux = flux + border.sign * border.across(self.excess) / (border.area + 1e-300)
+            found[border.side.name] = float(np.sum(flux * border.size))
+        return found
 
     def moved(self, density: Array, dt: float) -> tuple[Array, list[Array]]:
-        return self._both_orders(density, dt, self._sinks())
+        if self.passage.leak:
+            return density + self.change(density, 0.0, dt), []
+        patch, sinks = self.patch, []
+        for axis, excess in enumerate(self.excess or ()):
+            sink = np.diff(excess, axis=axis) / patch.volumes[axis]
+            sinks.append(patch.redistributed(sink, "boxes", axis))
+        result, along_x = self.passage.alternate(density, dt, sinks)
+        return result, [along_x]
 
-    def change(self, density: Array, source: Array, dt: float) -> Array:
-        flux = self.limit.flux(density)
-        flux = tuple(map(np.add, flux, self.excess)) if self.excess else flux
-        return self._both_orders(dt * (source - self.patch.divergence(Immediate(), flux)), dt, [])[
-            0
-        ]
-
-    def _both_orders(
-        self, values: Array, dt: float, sinks: list[Array]
-    ) -> tuple[Array, list[Array]]:
-        move, solvers = self.patch.redistributed, [self.limit.shifted(a, 1 / dt) for a in (0, 1)]
-
-        def along(axis: int, values: Array, layout: Layout) -> Array:
-            """The solve's lines run along the first axis of an array."""
-            source = np.multiply(move(values, layout, axis).swapaxes(0, axis), 1 / dt, order="C")
-            if sinks:
-                source -= sinks[axis].swapaxes(0, axis)
-            return solvers[axis].solve(source).swapaxes(0, axis)
-
-        start = move(values, "boxes", 0)
-        by_x, by_y = along(0, start, 0), along(1, values, "boxes")
-        result = move(along(0, by_y, 1), 0, "boxes")
-        result += move(along(1, by_x, 0), 1, "boxes")
-        result /= 2
-        return result, [by_x - start]
+    def change(self, density: Array, source: Any, dt: float) -> Array:
+        rate = source + self.passage.rate(density, self.excess)
+        return self.passage.alternate(dt * rate, dt)[0]
 
 
 Transport = GivenFlux | AlternatingDirections
