@@ -22,6 +22,8 @@ GRADED = KEPT | {"grid.cells": 200, "grid.velocities": 24, "time.stop_density": 
 JOBS: dict[str, Any] = {
     "doubling": partial(daskchemo.run, "local-doubling", set=DOUBLING),
     "graded": partial(daskchemo.run, "radial-blow-up", set=GRADED),
+    "plane": partial(daskchemo.run, "ring", set=KEPT | {"grid.cells": 72, "time.end": 2}),
+    "limit": partial(daskchemo.run, "spots", set={"grid.cells": 96, "time.frames": 4}),
     "sweep": partial(
         daskchemo.sweep,
         "nonlocal-subcritical",

@@ -31,6 +31,8 @@ JOBS = {
     "doubling": "run local-doubling --set grid.cells=1000 --set grid.max_cells=32000",
     "graded": "run radial-blow-up --set grid.cells=250 --set grid.velocities=24 "
     "--set time.stop_density=1e6",
+    "plane": "run ring --set grid.cells=192 --set time.end=8 --set time.frames=8",
+    "limit": "run spots --set grid.cells=280 --set time.frames=8",
     "sweep": "sweep nonlocal-subcritical --set grid.cells=800 --over model.eps=log:1e-3:1e-2:6",
 }
 FAULTS = ("kill", "freeze", "retire", "add", "ctrl-c", "terminate")

@@ -11,7 +11,8 @@ from ..pages import rewrite
 EXACTNESS = ["accuracy", "references", "plane_references"]  # their tables are in accuracy.md
 PARTS = [
     *EXACTNESS, "kernels", "schemes", "crawls", "formulas", "peers", "model_peers", "plane",
-    "plane_peers", "scaling", "size", "forecast", "footprint", "released",
+    "plane_peers", "plane_models", "plane_scaling",
+    "scaling", "size", "forecast", "footprint", "released",
 ]  # fmt: skip
 
 
