@@ -6,9 +6,9 @@ from studies.calibration import vessels
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 2, 3, *(pytest.param(n, marks=pytest.mark.long) for n in (1, 4, 5))]
+    "seed", [0, 2, 3, *(pytest.param(n, marks=pytest.mark.long) for n in (1, 4, 5, 6, 7, 8))]
 )
-def test_a_random_experiment_on_one_axis(seed):
+def test_a_random_experiment(seed):
     found = vessels.measure(seed)
     assert max(found["true"].values()) < 2e-3, found
     assert found["mass_drift"] < 1e-12
