@@ -33,10 +33,11 @@ def mean_at(tape: Tape, mean: Mean, mesh: Mesh, sites: Sequence[Along], time: Ar
             sides[word] = Bounds(axis.edges[cells], axis.edges[cells + 1])
         shares.append(sides[word].width.reshape(-1, 2) if faces else None)
     power = 0 if any(at_faces) else mesh.dimensions - len(mesh.axes)
+    cuts = mean.quadrature.needs_cuts(mesh)
 
     @lru_cache(maxsize=1)  # every pass of a stage asks at the same time
     def at(now: float) -> Array:
-        found = mean.quadrature.means(sides, now, power)
+        found = mean.quadrature.means(sides, now, power, cuts)
         for axis, widths in enumerate(shares):
             if widths is not None and found.shape[axis] > 1:
                 pairs = np.moveaxis(found, axis, -1).reshape(-1, *widths.shape)

@@ -18,6 +18,7 @@ from .roughness import CURVED, STEPS, Roughness, as_step, split
 from .separation import depends_on, largest_parts, with_exponentials_split
 
 _FLAT = 1e-4  # of a pulse's height; error control follows the rest of its tail
+_STEPS = 4  # in a piece, at least. At second order they take a pulse to 0.1%, with no error control
 _PULSE = 64  # pieces; more than one pulse takes
 _MOST_PIECES = 8192  # in one window of time; a busier window is halved
 # These are shares of the time. A jump is found to the first. The step across it is as long as the
@@ -74,11 +75,11 @@ class Events:
         if index % 2:
             return Ahead(stop, np.inf, crosses_jump=True)
         low, high = window.pieces
-        binding = (high > time) & (low < stop) & (high - low < 2 * wanted)
+        binding = (high > time) & (low < stop) & (high - low < _STEPS * wanted)
         if not binding.any():
             return Ahead(stop, wanted)
         low, high = float(low[binding.argmax()]), float(high[binding.argmax()])
-        return Ahead(low, wanted) if low > time else Ahead(high, (high - low) / 2)
+        return Ahead(low, wanted) if low > time else Ahead(high, (high - low) / _STEPS)
 
     def coming_dose(self, source: Node, time: float, sizes: Mapping[str, float]) -> float:
         """About what the next pulse of a source will add, for fields of these sizes."""

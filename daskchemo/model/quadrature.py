@@ -31,6 +31,8 @@ _FIRST_BOXES = {1: 32, 2: 16}  # along each axis: the coarsest mesh that a searc
 # a share of its range. That gap goes as the square of a box's width, so both are one curvature.
 _SHARP = {1: 0.02, 2: 0.08}
 _TIMES = 9  # at which a formula of place and time is surveyed
+_RESOLVED = 1e-5  # of the largest mean: what Gauss's rule alone may miss in any cell
+_MOST_TRIED = {1: 8192, 2: 256}  # cells along each axis, on which that is tried
 _SLAB = 2**14  # cells at a time, to bound the memory
 # These two are by whether the formula is of time too, and so is integrated at every stage.
 _MOST_BOXES = {False: 4096, True: 256}  # rough ones in the whole plane, or 8 times as many in a row
@@ -49,7 +51,7 @@ class Quadrature:
         self.times += Events([tree], domain, end).some_brief_times(_TIMES) if self.moves else []
         self.parts = 8 if len(self.axes) == 1 else 2  # into which a rough box is cut, each way
         self.pole: dict[str, float] = {}  # a place round which it has no integral, if one was met
-        self.is_ever_rough = False
+        self.is_ever_rough, self._needs_cuts = False, dict[int, bool]()
         with np.errstate(all="ignore"):
             self.least_width = max(map(self._survey, self.times))  # of the vessel
 
@@ -69,10 +71,13 @@ class Quadrature:
                 return True
         return False
 
-    def means(self, sides: Mapping[str, Bounds], time: float, power: int = 0) -> Array:
+    def means(
+        self, sides: Mapping[str, Bounds], time: float, power: int = 0, cuts: bool = True
+    ) -> Array:
         """Over the product of some intervals along each axis, with the weight r^`power`.
 
         An interval may be a point. The result has length 1 along an axis that is not in the tree.
+        Without `cuts`, Gauss's rule takes each box whole.
         """
         shape = [len(side.low) if axis in self.axes else 1 for axis, side in sides.items()]
         found = np.empty(math.prod(shape))
@@ -81,8 +86,25 @@ class Quadrature:
             indices = dict(zip(sides, np.unravel_index(cells, shape), strict=True))
             boxes = {a: Bounds(*(end[indices[a]] for end in sides[a])) for a in self.axes}
             with np.errstate(all="ignore"):
-                found[cells] = self._in_boxes(boxes, time, power)
+                found[cells] = self._in_boxes(boxes, time, power, cuts)
         return found.reshape(shape)
+
+    def needs_cuts(self, mesh: Mesh) -> bool:
+        """False for a smooth feature that moves, if cells as wide as the widest resolve it.
+
+        That spares the search for rough boxes, which would be repeated at every stage.
+        """
+        if not self.moves or jumps(self.tree):
+            return True
+        count = min(int(axis.length / axis.widths.max() + 0.5) for axis in mesh.intervals)
+        count = min(count, _MOST_TRIED[len(mesh.axes)])
+        if count not in self._needs_cuts:
+            sides = self._first_sides(count)
+            pairs = ([self.means(sides, t, cuts=x) for x in (True, False)] for t in self.times)
+            self._needs_cuts[count] = not all(
+                np.abs(cut - whole).max() <= _RESOLVED * np.abs(cut).max() for cut, whole in pairs
+            )
+        return self._needs_cuts[count]
 
     def in_cells(self, mesh: Mesh) -> Array:
         """At t = 0. The result broadcasts against a field."""
@@ -128,20 +150,22 @@ class Quadrature:
                 for axis, x in place.items()
             }
 
-    def _first_sides(self) -> Boxes:
-        count, found = _FIRST_BOXES[len(self.domain.axes)], {}
+    def _first_sides(self, count: int = 0) -> Boxes:
+        count, found = count or _FIRST_BOXES[len(self.domain.axes)], {}
         for axis, ends in zip(self.domain.axes, self.domain.ends, strict=True):
             edges = np.linspace(ends[0], ends[1], count + 1)
             found[axis] = Bounds(edges[:-1], edges[1:])
         return found
 
-    def _in_boxes(self, boxes: Boxes, time: float, power: int) -> Array:
+    def _in_boxes(self, boxes: Boxes, time: float, power: int, cuts: bool) -> Array:
         count = len(boxes[self.axes[0]].low)
         sums = _Sums(self.tree, time, power, count)
         # The cell that each box is in, and its share of that cell, are cut along with it.
         boxes = boxes | {"cell": Bounds(np.arange(count), np.ones(count))}
         wide = [axis for axis in self.axes if boxes[axis].width.any()]
-        if len(wide) == 2:
+        if not cuts:
+            sums.add(boxes, wide)
+        elif len(wide) == 2:
             boxes = self._refined(boxes, wide, self.least_width, sums)
             for axis, lines in self._lines_across(boxes, time).items():
                 self._finish(lines, [axis], _LEAST_WIDTH[self.moves] * 1e3, sums)
