@@ -155,7 +155,7 @@ class Trust:
     def _watch_pace(self, scheme: Scheme, time: float, height: float) -> None:
         """Every so many steps, project how many are left; a run nearing a blow-up is no crawl."""
         self.looks += 1
-        if self.looks % _WINDOW or not scheme.controls_step:
+        if self.looks % _WINDOW or not scheme.controls_step or scheme.case.coarsening:
             return
         (then, before), self.window = self.window, [time, height]
         left = _WINDOW * (scheme.case.time.end - time) / max(time - then, 1e-300)
