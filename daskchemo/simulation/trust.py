@@ -61,6 +61,7 @@ class Trust:
     looks: int = 0
     window: list[float] = field(default_factory=lambda: [0.0, 0.0])  # time and max ρ at its start
     slow: str | None = None  # why the run will take very long
+    has_said_slow: bool = False
     about_the_vessel: list[str] = field(default_factory=list)
 
     def observe(self, scheme: Scheme, observation: Observation) -> None:
@@ -159,7 +160,7 @@ class Trust:
             return
         (then, before), self.window = self.window, [time, height]
         left = _WINDOW * (scheme.case.time.end - time) / max(time - then, 1e-300)
-        was_slow, self.slow = self.slow, None
+        self.slow = None
         if (
             left > _MANY_STEPS
             and height < 2 * before
@@ -171,7 +172,8 @@ class Trust:
                 "a narrow peak travels or a model oscillates. To finish sooner, lower time.end or "
                 "grid.cells, or raise time.tolerance or model.eps."
             )
-            if not was_slow:
+            if not self.has_said_slow:
+                self.has_said_slow = True
                 logging.getLogger("daskchemo").warning("Warning: %s", self.slow)
 
     def _follow_climb(self, time: float, height: float, rate_error: float) -> None:
