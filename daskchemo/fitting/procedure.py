@@ -18,7 +18,8 @@ from .search import Minimum, minimise, remaining, without_flat_directions
 
 _ON_BOUND = 1e-2  # in u
 _MOST_REPEATS = 3  # of the search, with new weights, or from a better point that a profile met
-_LEAP = 1.4  # in u: a factor of 4
+_SCANNED, _MOST_SCANNED = 8, 32  # points, for each lost parameter and in all
+_ELSEWHERE = 0.05  # a change of the model, squared, over the sum of squares
 _FINER = {1: 2.0, 2: 1.5}  # the ratio of the cells along each axis, by the number of axes
 
 
@@ -53,10 +54,12 @@ def carry_out(problem: Problem, rounds: Rounds) -> Findings:
     for repeat in range(_MOST_REPEATS):
         trials.remark = ", finding the errors"
         estimate, on_bound = _settled(misfit, best)
-        if not repeat and estimate.pattern and (on_bound.any() or not estimate.identifiable.all()):
+        is_bounded, is_vague = on_bound != 0, ~estimate.identifiable
+        signs = int(is_bounded.any()) + int(is_vague.any()) + bool(estimate.pattern)
+        if not repeat and signs > 1:
             trials.remark = ", searching again"
-            other = _second_chance(misfit)
-            if other.squares < estimate.best.squares * (1 - estimate.level**2 / estimate.freedom):
+            other = _second_chance(misfit, estimate.u, is_bounded | is_vague)
+            if other.squares < estimate.best.squares * (1 - 1 / estimate.freedom):
                 ends[0], (estimate, on_bound) = other, _settled(misfit, other)
         trials.remark = ", following the profiles"
         profiles = _profiles(estimate) if problem.profile else {}
@@ -71,31 +74,36 @@ def carry_out(problem: Problem, rounds: Rounds) -> Findings:
 
 
 def _starts(problem: Problem) -> list[Array]:
-    """The case's own values, and a Latin hypercube over the bounds that is the same every time."""
-    found = [np.ones(len(problem.varied))]
-    if problem.starts:
-        from scipy.stats import qmc  # slow to import
-
-        shares = qmc.LatinHypercube(len(problem.varied), seed=0).random(problem.starts)
-        found += list(qmc.scale(shares, *problem.bounds))
-    return found
+    """The case's own values, and others spread over the bounds."""
+    more: Any = _spread(problem.starts, problem.bounds) if problem.starts else []
+    return [np.ones(len(problem.varied)), *more]
 
 
-def _second_chance(misfit: Misfit) -> Minimum:
-    """A search from the best of some points round the first guess, and the middle of the bounds.
+def _second_chance(misfit: Misfit, u: Array, lost: Any) -> Minimum:
+    """A search from the best of some points that spread the `lost` parameters over their bounds.
 
     If a band in the model has run clear of that in the data, the sum of squares falls fastest by
-    flattening it. That false minimum fits badly, and has a parameter on a bound or without effect.
+    flattening it. That leads onto a plateau, where the parameters of the band have no effect and
+    drift to their bounds. The others are then about right, and are kept.
     """
-    problem, units = misfit.problem, np.eye(len(misfit.problem.varied))
-    idle = misfit.idle
-    moves = [sign * _LEAP * unit for unit in np.delete(units, idle, 0) for sign in (-1, 1)]
-    moves.append(problem.bounds.mean(axis=0) - 1)
-    # A gain or a background is fitted at each, which takes no more runs.
-    tries = [partial(minimise, misfit, np.clip(1 + move, *problem.bounds), idle) for move in moves]
-    found = misfit.rounds.side_by_side(tries)
-    start = min(found, key=lambda one: one.squares).u
-    return minimise(misfit, start, range(len(units)))
+    points = np.tile(u, (min(_SCANNED * lost.sum(), _MOST_SCANNED), 1))
+    points[:, lost] = _spread(len(points), misfit.problem.bounds[:, lost])
+    here, *others = map(misfit.residuals, misfit.predictions([u, *points]))
+    squares = np.array([one @ one for one in others])
+    # From a point that is still on the plateau the search would only come back.
+    is_new = np.array([np.sum((one - here) ** 2) > _ELSEWHERE * (here @ here) for one in others])
+    is_new |= squares < (here @ here) * (1 - 4 / len(here))
+    if not (is_new & np.isfinite(squares)).any():
+        return Minimum(u, np.inf, False)
+    return minimise(misfit, points[np.where(is_new, squares, np.inf).argmin()], range(len(u)))
+
+
+def _spread(count: int, bounds: Array) -> Array:
+    """A Latin hypercube, which is the same every time."""
+    from scipy.stats import qmc  # slow to import
+
+    hypercube = qmc.LatinHypercube(bounds.shape[1], optimization="random-cd", seed=0)
+    return np.asarray(qmc.scale(hypercube.random(count), *bounds))
 
 
 def _settled(misfit: Misfit, best: Minimum) -> tuple[Estimate, Any]:
