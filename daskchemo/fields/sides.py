@@ -29,10 +29,13 @@ from ..model import (
     reacting_groups,
 )
 from ..model.algebra import simplified
+from ..model.means import Mean
 from .borders import Border, HalfCell, RimBorder
 from .flow import Flow
 from .patch import Faces, Patch, cut
+from .prepared import mean_at
 from .side_balance import Balance, balanced
+from .tape import Immediate
 
 
 class Crossing(NamedTuple):
@@ -76,6 +79,7 @@ class Sides:
         # The last of each, with the state of the cells that it was found for. A pass asks often.
         self._crossings: dict[tuple[Any, ...], tuple[bytes, Crossing]] = {}
         self._diffusivity = simplified(model.limit_diffusivity, flat)
+        self.means: dict[Mean, Array] = {}  # along the sides, of the formulas that do not move
 
     def open_to(self, *words: str) -> list[Border]:
         """The sides of this block at which one of some fields has a condition."""
@@ -255,6 +259,12 @@ class AtSide(Values):
 
     def find(self, leaf: Node) -> Any:
         sides, border, (operation, (word,)) = self.sides, self.border, leaf
+        if isinstance(word, Mean):
+            if word.quadrature.moves or word not in sides.means:
+                sites = [(False, places.ravel()) for places in sides.patch.places.values()]
+                found = mean_at(Immediate(), word, sides.patch.mesh, sites, sides.flow.time)
+                sides.means[word] = border.layer(found)
+            return sides.means[word]
         if operation == "name" and word in sides.fields:
             found = sides.value(border, word)
             return np.maximum(found, 0.0) if word == "rho" else found

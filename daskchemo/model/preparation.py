@@ -54,7 +54,21 @@ def prepared(case: Case, terms: Mapping[str, Term]) -> dict[str, Term]:
             found["model.diffusivity"] = apply("/", ONE, mean)
         for key in (key for key in found if key.startswith(_OF_MOTION) and means_in(found[key])):
             found[key] = apply("/", averaging.of(apply("*", trees[key], resistance)), mean)
+    found |= _along_sides(case, terms, averaging)
     return {key: term._replace(tree=found.get(key, term.tree)) for key, term in terms.items()}
+
+
+def _along_sides(case: Case, terms: Mapping[str, Term], averaging: Averaging) -> dict[str, Node]:
+    """The conditions with a sharp feature along a straight side, such as a narrow inlet."""
+    found, domain = {}, case.domain
+    for side in domain.sides:
+        if side.axis is None:
+            continue
+        across = {name(domain.axes[side.axis]): number(domain.ends[side.axis][side.upper])}
+        for key in (key for key in terms if key.startswith(f"boundary.{side.name}.")):
+            if means_in(tree := averaging.of(replaced(terms[key].tree, across))):
+                found[key] = tree
+    return found
 
 
 def _with_a_trace_of_cells(tree: Node) -> Node:

@@ -109,6 +109,19 @@ def test_a_search_does_not_settle_on_meshes_that_misplace_a_membrane():
     assert abs(last(run, "rho_max") / known - 1) < run.attrs["error"]["rho_max"]
 
 
+@pytest.mark.parametrize("eps", [0, 0.3])
+@pytest.mark.parametrize(("side", "along"), [("left", "y - 0.21"), ("top", "x - t*y")])
+def test_a_narrow_inlet_lets_in_all_that_it_should(eps, side, along):
+    inlet = {"flux": f"(abs({along}) < 0.005)/0.01"}
+    keys = {
+        f"boundary.{side}.rho": inlet,
+        f"boundary.{side}.C": inlet,
+        "chemicals.C.diffusivity": 1,
+    }
+    run = solved(geometry="plane", eps=eps, extent=1, end=0.1, tolerance=1e-3, **keys)
+    assert [total(run, "rho") - 4, total(run, "C")] == pytest.approx([0.1, 0.1], rel=1e-3)
+
+
 def test_blocks_find_the_same_means():
     keys = {"geometry": "plane", "cells": 32, "edge": "periodic", "end": 0.05, "sensitivity": 1}
     keys |= {"chemicals.S": {"diffusivity": 1, "source": PIPETTES["plane"]}}
