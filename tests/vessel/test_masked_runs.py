@@ -96,6 +96,6 @@ def test_an_accuracy_in_a_round_mask_is_met_against_the_radial_run():
 @pytest.mark.long
 def test_amoebae_take_the_open_way_through_the_maze_and_not_the_dead_end():
     result = daskchemo.run("maze", progress=False, estimate=False)
-    rho = daskchemo.frame(result).rho.sel(x=slice(370, 530))
+    rho = daskchemo.frame(result, 270).rho.sel(x=slice(370, 530)).compute()  # as the band passes
     assert rho.sel(y=slice(310, 600)).mean() > 5 * rho.sel(y=slice(0, 270)).mean()
     assert result.attrs["final"]["outflow_right"] > 0.01 * result.attrs["final"]["mass"]
