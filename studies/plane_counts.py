@@ -18,6 +18,7 @@ from daskchemo.blocks.block import Block
 from daskchemo.case import Case, load_case
 from daskchemo.compute.team import Team
 from daskchemo.geometry import geometry_of
+from daskchemo.host.blas import one_blas_thread
 from daskchemo.schemes import Steps, build_scheme
 from daskchemo.simulation.sources import from_case
 
@@ -80,7 +81,8 @@ def counted(model: str, cells: int, blocks: int, steps: int = 1, weighs: bool = 
     width, dt, make = MODELS[model]
     keys = {"grid.cells": cells, "grid.extent": cells * width / 2, "time.scheme": "staggered"}
     case = load_case(make(), keys | {"time.end": 1.0})
-    found = np.array(together(blocks, partial(_work, case, dt, steps, weighs)))
+    with one_blas_thread():  # as in a run
+        found = np.array(together(blocks, partial(_work, case, dt, steps, weighs)))
     return Counts(*found[:, :-1].max(axis=0), found[:, -1].sum())  # type: ignore[call-arg]
 
 

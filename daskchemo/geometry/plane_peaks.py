@@ -77,13 +77,13 @@ def _tallest(*lists: Array) -> Array:
 
 @kernel
 def _tops(around: Array, frame: Any, least: float) -> Array:
-    """The cells above their eight neighbours; of equal ones, the first.
+    """The taller of the cells above their eight neighbours; of equal ones, the first.
 
     `frame` has, for each axis, the block's first cell, the number in all, and whether it is a ring.
     Each top has its height, its two indices, and then its neighbours along x and along y.
     """
     rows, columns = around.shape[0] - 2, around.shape[1] - 2
-    found, count = np.empty((16, 7)), 0
+    found, count = np.empty((2 * _MOST_TOPS, 7)), 0
     for i in range(1, rows + 1):
         row, before, after, hopefuls = around[i], around[i - 1], around[i + 1], 0
         for j in range(1, columns + 1):  # most rows have none, and this loop is vectorised
@@ -101,8 +101,9 @@ def _tops(around: Array, frame: Any, least: float) -> Array:
                     earlier = (a % frame[0, 1], b % frame[1, 1]) < (x, y)
                     top &= not (here < other or (here == other and earlier))
             if top:
-                if count == len(found):
-                    found = np.concatenate((found, found))
+                if count == len(found):  # no lower one need be looked at again
+                    found[:] = found[np.argsort(-found[:, 0], kind="mergesort")]
+                    count, least = _MOST_TOPS, found[_MOST_TOPS - 1, 0]
                 sides = before[j], after[j], row[j - 1], row[j + 1]
                 for k, value in enumerate((here, float(x), float(y), *sides)):
                     found[count, k] = here if math.isnan(value) else value
