@@ -26,6 +26,16 @@ from .plane_cases import plate, two_peaks
 
 _WAVES = "1 + 0.5*cos(2*x)*sin(3*y)"
 _INSTANT = {"S": {"diffusivity": 1, "source": "rho - S", "instant": True}}
+
+
+def maze(**keys: Any) -> Case:
+    """Staggered, slanting walls of a thickness that no cell has."""
+    food = {"N": {"diffusivity": 1, "source": "-rho*N/(0.1 + N)", "initial": 1}}
+    walls = "abs(sin(4*x + 0.3*y)) > 0.13 or sin(2*y + 4*floor((4*x + 0.3*y)/pi + 0.5)) > 0"
+    usual = {"sensitivity": {"N": 2}, "growth": "N/(0.1 + N)", "grid.inside": walls}
+    return plate(_WAVES, food, **usual | keys)
+
+
 # Each has the width of a cell, the length of a step, and the case. Every block has cells to move.
 MODELS: dict[str, tuple[float, float, Any]] = {
     "`spots`": (0.125, 0.1, lambda: load_case("spots")),
@@ -45,6 +55,7 @@ MODELS: dict[str, tuple[float, float, Any]] = {
         lambda: two_peaks(peaks=None, mass=None, density=f"({_WAVES})/100", eps=0),
     ),
     "An instant chemical": (0.05, 0.01, lambda: plate(_WAVES, _INSTANT, sensitivity=2)),
+    "A maze with a nutrient": (0.05, 0.01, maze),
 }
 
 
@@ -76,11 +87,13 @@ class _Counting(Team):
         return found
 
 
-def counted(model: str, cells: int, blocks: int, steps: int = 1, weighs: bool = True) -> Counts:
+def counted(
+    model: str, cells: int, blocks: int, steps: int = 1, weighs: bool = True, **changes: Any
+) -> Counts:
     """On a square of so many cells a side. Weighing each message takes time too."""
     width, dt, make = MODELS[model]
     keys = {"grid.cells": cells, "grid.extent": cells * width / 2, "time.scheme": "staggered"}
-    case = load_case(make(), keys | {"time.end": 1.0})
+    case = load_case(make(**changes), keys | {"time.end": 1.0})
     with one_blas_thread():  # as in a run
         found = np.array(together(blocks, partial(_work, case, dt, steps, weighs)))
     return Counts(*found[:, :-1].max(axis=0), found[:, -1].sum())  # type: ignore[call-arg]

@@ -133,7 +133,8 @@ class Patch:
 
     def exchange(self, values: Array, axes: tuple[int, ...] = (0, 1)) -> None:
         """Together: fill the halo of an array whose first axis is x and whose last is y."""
-        for span, lines in ((self.spans[axis], values.swapaxes(0, -axis)) for axis in axes):
+        for axis in axes:
+            span, lines = self.spans[axis], values.swapaxes(0, -axis)
             (lower, upper), start, stop = span.neighbours, span.own.start, span.own.stop
             low, high = lines[start : start + self.halo], lines[stop - self.halo : stop]
             if lower == self.team.rank:
@@ -141,11 +142,11 @@ class Patch:
                 continue
             for neighbour, edge in ((lower, low), (upper, high)):
                 if neighbour is not None:
-                    self.team.send(neighbour, edge)
+                    self.team.send(neighbour, edge.swapaxes(0, -axis))  # as it lies in memory
             if upper is not None:
-                lines[stop : stop + self.halo] = self.team.receive(upper)
+                lines[stop : stop + self.halo] = self.team.receive(upper).swapaxes(0, -axis)
             if lower is not None:
-                lines[:start] = self.team.receive(lower)
+                lines[:start] = self.team.receive(lower).swapaxes(0, -axis)
 
     def with_halo(self, field: Array) -> Array:
         """Together: a field of the own cells, on all that are held; maybe `field` itself."""

@@ -1,4 +1,4 @@
-"""Evaluating a formula's tree on arrays, with NumPy's own operations. Nothing is compiled."""
+"""Evaluating a formula's tree on arrays, with NumPy's own operations."""
 
 from collections.abc import Callable, Mapping
 from functools import lru_cache

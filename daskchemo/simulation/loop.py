@@ -23,7 +23,7 @@ from .assumptions import assumptions
 from .blow_up import LAST_MOMENT
 from .companion import COMPANION, Companion
 from .kept_files import with_files_from
-from .mends import explain
+from .mends import explain, is_held_by_pole
 from .pace import Pace
 from .record import Attributes as Attributes
 from .record import Record
@@ -149,6 +149,8 @@ class _Run:
                 self._stop("time_limit", "it takes far more steps than the run that it accompanies")
             elif self._is_stuck_at_blow_up():
                 self._stop("time_limit", _STUCK.format(self.pace.time))
+            elif self.trust.slow and is_held_by_pole(self.blocks.scheme, self.row["rho_max"]):
+                raise StepTooShort(self.pace.dt, None, "rho", self.pace.time)
             else:
                 self._refine()
         except CellLimit as limit:

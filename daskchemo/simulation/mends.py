@@ -12,6 +12,7 @@ from .watch import Overflow
 
 # A pole is blamed for steps that fail within these relative distances of it, in a field or in time.
 _NEAR, _MOMENT = 0.02, 1e-4
+_HOPS = 10.0  # tolerances
 _BRIEF = 1e-12  # of the time; what happens within less cannot be followed
 
 
@@ -19,6 +20,13 @@ def explain(failure: StepFailed, scheme: Scheme, state: State, time: float) -> t
     """Why the step failed and what to change; and whether that is the model, and not the grid."""
     of_model = _mend_of_model(failure, scheme, _near_now(scheme, state, time), time)
     return f"{failure}. {of_model or _mend_of_numerics(failure, scheme, time)}", bool(of_model)
+
+
+def is_held_by_pole(scheme: Scheme, height: float) -> bool:
+    """Whether max ρ is within a few errors of a pole, round which steps can hop for ever."""
+    near = _HOPS * scheme.tolerance * height
+    bounds = Enclosures({"rho": Bounds(*np.array([height - near, height + near]))})
+    return _at_a_pole(scheme.model, bounds) is not None
 
 
 def _mend_of_model(failure: StepFailed, scheme: Scheme, bounds: Enclosures, time: float) -> str:

@@ -18,7 +18,7 @@ from .chunks import codecs, fault_of
 from .damage import DamageError, dump_with_checksum, parse, verified
 from .files import PRIVATE, Files
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DOCUMENT = "zarr.json"
 STORE_ID = f"{PRIVATE}/birth"  # a random token, which differs once the store is overwritten
 INCOMPLETE = f"{PRIVATE}/unborn"  # marks a store behind a URL that is, or was left, half made

@@ -3,18 +3,20 @@
 import math
 from collections.abc import Callable
 from contextlib import closing
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from daskchemo.blocks import Blocks, Engine
 from daskchemo.case import Case
+from daskchemo.fields import LEAST_SIDE
 from daskchemo.geometry import geometry_of
 from daskchemo.schemes import Scheme, Steps, build_scheme
 from daskchemo.simulation.watch import observe
 from studies.cases import make_case, started
 
+from ..plane_counts import counted
 from .measure import best, table, workers
 from .scaling import DISC
 
@@ -104,6 +106,32 @@ def implicit(cells: int, speeds: int, costs: Costs, count: int) -> float:
     return alone / (work + talk + cells * (costs.repeated + costs.look))
 
 
+@cache
+def _counted(*arguments: Any) -> Any:
+    return counted(*arguments)
+
+
+def plane(model: str, cells: int) -> Callable[[Costs, int], float]:
+    """From the counts on 16 and 64 blocks, and on two sizes of block.
+
+    Messages grow as the logarithm of the blocks. Halos grow as a block's side, and transposes as
+    its area times that logarithm.
+    """
+    small, more, large = (_counted(model, *sizes) for sizes in ((128, 16), (256, 64), (256, 16)))
+    per_area = max(0.0, (large.sent - 2 * small.sent) / (2 * 32**2))
+    per_side = small.sent / 32 - 32 * per_area
+    per_cell = _counted(model, 512, 1, 3, False).seconds / 512**2
+
+    def speed_up(costs: Costs, count: int) -> float:
+        side, doublings = cells / math.sqrt(count), math.log2(count)
+        messages = small.messages + (more.messages - small.messages) * (doublings - 4) / 2
+        sent = per_side * side + per_area * side**2 * doublings / 4
+        work = per_cell * (side + 2 * LEAST_SIDE) ** 2
+        return per_cell * cells**2 / (work + messages * costs.exchange + sent * costs.byte)
+
+    return speed_up
+
+
 def _at_best(kind: Callable[[Costs, int], float], costs: Costs, most: int) -> float:
     """With up to `most` workers, to two figures."""
     counts = {round(count) for count in np.geomspace(2, most, 30)}
@@ -134,6 +162,11 @@ def report() -> str:
         "Line `parity2`, 10⁸ × 64": partial(line, 10**8),
         "Implicit radial, 1,200 × 32 × 32": partial(implicit, 1200, 32),
         "Implicit radial, 4,800 × 256 × 32": partial(implicit, 4800, 256),
+        "Plane, `spots`, 2,048²": plane("`spots`", 2048),
+        "Plane, `spots`, 16,384²": plane("`spots`", 16384),
+        "Plane, `ring`, 4,096² × 16": plane("`ring`", 4096),
+        "Plane, the paper's kernel, 4,096² × 96": plane("The paper's kernel, ε = 0.5", 4096),
+        "Plane, the paper's limit, 16,384²": plane("The paper's kernel, ε = 0", 16384),
     }
     rows = [
         [title, *(_at_best(kind, costs, most) for most in WORKERS)] for title, kind in kinds.items()

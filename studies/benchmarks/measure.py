@@ -74,7 +74,7 @@ def solve(case: Case, begun: Path | None = None, **options: Any) -> dict[str, An
         store = folder / "run.zarr"
         if begun:
             shutil.copytree(begun, store)
-        work = job(store, {"progress": False, **options})  # type: ignore[typeddict-item]
+        work = job(store, {"progress": False, "estimate": False, **options})  # type: ignore[typeddict-item]
         work.start(Members([case], {}), None, False, bool(begun))
         return dict(read_root(work.files)["attributes"])
 

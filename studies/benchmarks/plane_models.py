@@ -13,6 +13,7 @@ import daskchemo
 from daskchemo.compute.arrays import Array
 from daskchemo.model.initial import initial_state
 
+from ..plane_counts import counted
 from .ladders import Ladder
 from .measure import best, in_new_process, seconds, table
 from .released import RELEASE, against_release
@@ -166,6 +167,14 @@ def volume_filling() -> str:
     )
 
 
+def maze() -> str:
+    def step(**changes: Any) -> float:
+        return counted("A maze with a nutrient", 512, 1, 10, False, **changes).seconds
+
+    walled, free = np.min([(step(), step(**{"grid.inside": None})) for _ in range(3)], axis=0)
+    return f"A step of a maze with a nutrient on 512² takes {walled / free:.2f} times that of the open square."
+
+
 def compiling() -> str:
     rows = [
         [f"`{name}`", *in_new_process(_FIRST_RUNS.format(name)).split()]
@@ -182,4 +191,4 @@ def compiling() -> str:
 
 def report() -> str:
     warnings.simplefilter("ignore")
-    return "\n\n".join([to_an_error(), steps_of_ring(), volume_filling(), compiling()])
+    return "\n\n".join([to_an_error(), steps_of_ring(), volume_filling(), maze(), compiling()])

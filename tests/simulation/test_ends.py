@@ -30,9 +30,10 @@ def test_a_blow_up_names_its_formula_and_not_the_grid(geometry, eps, keys, named
     assert said["final"]["time"] == pytest.approx(time, rel=0.03)
 
 
-def test_a_pole_in_a_field_is_named():
+@pytest.mark.parametrize("geometry", ["line", "plane"])
+def test_a_pole_in_a_field_is_named(geometry):
     with pytest.raises(daskchemo.RunError, match=r"model\.growth = .* has no bound"):
-        daskchemo.run(flat(growth="1/(2 - rho)", end=1), progress=False)
+        daskchemo.run(flat(geometry=geometry, growth="1/(2 - rho)", end=1), progress=False)
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,7 @@ def test_a_finished_store_opens_with_plain_xarray(fresh):
         warnings.simplefilter("error")
         for consolidated in (None, False):
             tree = xr.open_datatree(store, engine="zarr", consolidated=consolidated)
-            assert tree.attrs["format_version"] == 2
+            assert tree.attrs["format_version"] == 3
             assert daskchemo.load_case(tree.attrs["case"]).time.scheme == "parity2"
             assert tree["fields/1"].f.dims == ("time", "x", "v")
             assert tree["fields/1"].edges.size == 201

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import daskchemo
+from daskchemo.store.format import FORMAT_VERSION
 
 
 def unpacked(version, folder):
@@ -31,6 +32,7 @@ def assert_as_if_unbroken(run, **options):
         (2, "implicit"),
         (2, "chemical"),
         (2, "plane"),
+        *((3, name) for name in ("sides", "instant", "vessel")),
     ],
 )
 def test_an_interrupted_run_resumes_under_the_command_that_began_it(tmp_path, version, name):
@@ -39,7 +41,8 @@ def test_an_interrupted_run_resumes_under_the_command_that_began_it(tmp_path, ve
     assert (found["status"], found["verified"]) == ("interrupted", True)
     run = daskchemo.run(found["case"], store, set={"time.scheme": "auto"}, resume=True)
     assert_as_if_unbroken(run)
-    assert xr.open_datatree(store, engine="zarr").load().attrs["format_version"] == version
+    now = xr.open_datatree(store, engine="zarr").load().attrs["format_version"]
+    assert now == (1 if version == 1 else FORMAT_VERSION)
 
 
 def test_travelling_spikes_resume(tmp_path):
@@ -69,7 +72,7 @@ def test_a_finished_run_goes_on_from_its_state(tmp_path):
     assert_as_if_unbroken(run, initial=initial)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_sweep_opens_and_grows_in_values_and_in_time(tmp_path, version):
     store = unpacked(version, tmp_path) / "sweep.zarr"
     before = daskchemo.resume(store).load()
@@ -87,6 +90,14 @@ def test_a_sweep_opens_and_grows_in_values_and_in_time(tmp_path, version):
     again = daskchemo.frame(daskchemo.run(run.attrs["case"]))
     np.testing.assert_allclose(daskchemo.frame(run).f, again.f, 1e-4, 1e-8)
     xr.open_datatree(store, engine="zarr", consolidated=False).load()
+
+
+def test_a_fit_and_a_rough_error_open(tmp_path):
+    folder = unpacked(3, tmp_path)
+    assert float(daskchemo.open(folder / "fit.zarr")["value"][0]) == pytest.approx(0.5, rel=1e-3)
+    run = daskchemo.open(folder / "finished.zarr")
+    assert 0 < run.attrs["estimated_error"]["rho"] < 0.05
+    assert np.isfinite(run["diagnostics"].centre).all()
 
 
 def test_format_1_shows_a_lost_or_cut_chunk(tmp_path):
