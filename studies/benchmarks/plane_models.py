@@ -172,7 +172,7 @@ def maze() -> str:
         return counted("A maze with a nutrient", 512, 1, 10, False, **changes).seconds
 
     walled, free = np.min([(step(), step(**{"grid.inside": None})) for _ in range(3)], axis=0)
-    return f"A step of a maze with a nutrient on 512² takes {walled / free:.2f} times that of the open square."
+    return f"With a nutrient on 512², a maze's step takes {walled / free:.2f} times the square's."
 
 
 def compiling() -> str:

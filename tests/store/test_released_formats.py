@@ -94,7 +94,9 @@ def test_a_sweep_opens_and_grows_in_values_and_in_time(tmp_path, version):
 
 def test_a_fit_and_a_rough_error_open(tmp_path):
     folder = unpacked(3, tmp_path)
-    assert float(daskchemo.open(folder / "fit.zarr")["value"][0]) == pytest.approx(0.5, rel=1e-3)
+    assert float(daskchemo.open(folder / "fit.zarr")["result/value"][0]) == pytest.approx(
+        0.5, rel=1e-3
+    )
     run = daskchemo.open(folder / "finished.zarr")
     assert 0 < run.attrs["estimated_error"]["rho"] < 0.05
     assert np.isfinite(run["diagnostics"].centre).all()
