@@ -42,9 +42,6 @@ class CompiledTape(Tape):
     def free(self, values: Any) -> None:
         pass
 
-    def free_all_but(self, *results: Array) -> None:
-        pass
-
 
 def tape_for(patch: Patch) -> Tape:
     """On one axis the arrays are too short for a compiled loop to repay its making."""

@@ -39,7 +39,6 @@ class Drift:
             if varies:
                 found = sites.field(model.limit_diffusivity)
                 self.tape.put(self.diffusivity[axis][sites.tile.box], found)
-            self.tape.free_all_but()
 
     def update(self) -> None:
         """Together."""

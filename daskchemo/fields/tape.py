@@ -31,14 +31,10 @@ class Tape:
     long formula needs few arrays. `keep` protects one that is used more than once.
     """
 
-    def __init__(self, sharing: "Tape | None" = None) -> None:
-        """A tape that is `sharing` reuses the arrays that the other has freed."""
+    def __init__(self) -> None:
         self.calls: list[Callable[[], Any]] = []
-        self._free: dict[tuple[int, ...], list[Array]] = (
-            sharing._free if sharing else defaultdict(list)
-        )
+        self._free: dict[tuple[int, ...], list[Array]] = defaultdict(list)
         self._temporaries: dict[int, Array] = {}
-        self._kept: list[Array] = []
 
     def play(self) -> None:
         for call in self.calls:
@@ -99,21 +95,13 @@ class Tape:
         return out
 
     def keep(self, values: Any) -> Any:
-        if self._temporaries.pop(id(values), None) is not None:
-            self._kept.append(values)
+        self._temporaries.pop(id(values), None)
         return values
 
     def free(self, values: Any) -> None:
         """Let later operations overwrite a temporary."""
         if self._temporaries.pop(id(values), None) is not None:
             self._free[values.shape].append(values)
-
-    def free_all_but(self, *results: Array) -> None:
-        """Let later operations overwrite everything else that this tape has made."""
-        made, self._temporaries, self._kept = [*self._temporaries.values(), *self._kept], {}, []
-        for array in made:
-            is_needed = any(np.may_share_memory(array, result) for result in results)
-            (self._kept if is_needed else self._free[array.shape]).append(array)
 
 
 class Immediate(Tape):

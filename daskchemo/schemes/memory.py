@@ -18,7 +18,8 @@ def memory_needed(case: Case, cells: int) -> float:
     """
     grid, chemicals = case.grid, len(case.chemicals)
     if case.time.scheme == "staggered":  # a change of mesh holds the old f and the new
-        copies, fields = 1.0 if grid.refine == "none" else 2.0, 40.0 + 12 * chemicals
+        copies, fields = 1.0 if grid.refine == "none" else 2.0, 40.0 + 25 * chemicals
+        fields += 30 * bool(case.boundary or case.domain.masked or case.model.flow is not None)
     elif case.time.scheme == "implicit":  # the stages and tables; when radial, the factors too
         factors = 4 * grid.angles * (grid.angles // 2 + 3) if case.radial and case.kinetic else 0
         copies, fields = 8.0, 100.0 + 20 * chemicals + factors

@@ -119,6 +119,15 @@ def test_a_level_density_stays_level_and_is_not_doubted(eps):
     assert result.attrs["resolved"]
 
 
+@pytest.mark.parametrize("eps", [0, 0.3])
+def test_a_stored_f_is_nan_outside_and_starts_another_run(eps):
+    keys = DISC | {"model.eps": eps, "grid.angles": 8, "grid.cells": 16, "time.end": 0.05}
+    first = run(keys | {"output.f": "last"})
+    frame = daskchemo.frame(first)
+    assert (frame.f.isnull().all(["omega", "theta"]) == (frame.volume == 0)).all()
+    assert amount(run(keys, initial=frame)) == pytest.approx(amount(first), rel=1e-4)
+
+
 def test_sensing_at_a_distance_through_walls_is_refused():
     keys = DISC | {"model.eps": 0.3, "model.bias": "max(ahead(C), 0)", "chemicals.C.source": "rho"}
     with pytest.raises(daskchemo.InputError, match=r"ahead\(C\).*grid.inside.*along\(C\)"):

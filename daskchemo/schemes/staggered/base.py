@@ -19,7 +19,7 @@ from ...fields.mask import Mask
 from ...fields.survey import Surveyor
 from ...geometry import Plane
 from ...model.outline import outline_of
-from ..base import Attempt, Flows, Reading, Saved, Scheme
+from ..base import EVERY, Attempt, Flows, Reading, Saved, Scheme
 from ..system import FieldState, System
 from .coefficients import Sample
 from .rates import Flux
@@ -176,6 +176,15 @@ class Staggered(Scheme):
             found = *(np.where(shares, values, np.nan) for values in found), volumes
         return dict(zip(self.framed, found, strict=True))
 
+    def distribution(self, state: State, rows: slice = EVERY) -> Array:
+        f = self.on_nodes(state, rows)
+        if self.patch.shares is not None:
+            f[self.patch.shares[rows] == 0] = np.nan
+        return f
+
+    def on_nodes(self, state: State, rows: slice) -> Array:
+        return self.isotropic(state.fields[0, rows])
+
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
         for row, values in enumerate(state.fields):
             yield f"field{row}", self.patch.box, values
@@ -190,6 +199,7 @@ class Staggered(Scheme):
             np.zeros(len(fields.rows)),
         )
         sizes[rows], fields.time[...] = numbers[1:], numbers[0]
+        fields.sizes[:] = sizes
         for row, values in enumerate(fields.values):
             values[:] = saved.load_piece(f"field{row}", self.patch.box)
         return self.system.state(sizes)

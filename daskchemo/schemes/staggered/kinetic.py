@@ -2,8 +2,8 @@
 
 Every derivative is then a difference of two neighbours, and the odd parities vanish on walls.
 While a run is longer than a small part of a cell, the flux at the faces and the rest leapfrog at
-the speed of the cells. Below that, f follows ρ at once, and ρ moves by the limit's
-flux, corrected to that of f. What this leaves out is of order ε², below the error of the mesh.
+the speed of the cells. Below that, f follows ρ at once, and ρ moves by the limit's flux,
+corrected to that of f. What this leaves out is of order ε², below the error of the mesh.
 """
 
 import math
@@ -21,7 +21,7 @@ from ...compute.team import ALONE, Piece, Team, made_together
 from ...fields import Faces, Immediate, centered, diagnose
 from ...geometry import Plane
 from ...model.initial import Start
-from ..base import EVERY, Attempt, Flows, Reading, Saved, Steps
+from ..base import Attempt, Flows, Reading, Saved, Steps
 from ..system import FieldState
 from .advection import COURANT, Advection
 from .base import Staggered, State
@@ -172,7 +172,7 @@ class StaggeredKinetic(Staggered):
             self.motion(state.f)
         return state
 
-    def distribution(self, state: State, rows: slice = EVERY) -> Array:
+    def on_nodes(self, state: State, rows: slice) -> Array:
         return self.parts.on_nodes(state.f, rows)
 
     def _with_f(self, now: FieldState, f: Array) -> State:
