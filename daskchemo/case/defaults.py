@@ -32,7 +32,8 @@ def filled(data: dict[str, Any]) -> dict[str, Any]:
     grid = _GRIDS.get(geometry, {}) | grid
     if grid.get("extent") is None and any(grid.get(x) is None for x in AXES.get(geometry, "x")):
         grid["extent"] = 2.0 if geometry in _GRIDS else 1.0
-    if all(initial.get(key) is None for key in ("file", "peaks", "density")):
+    has_start = any(initial.get(key) is not None for key in ("file", "peaks", "density"))
+    if not (has_start or data.get("species")):
         initial["peaks"] = [{"sharpness": _SHARPNESS} if geometry in _GRIDS else {}]
     if geometry == "plane" and isinstance(initial.get("peaks"), list):
         initial["peaks"] = [
@@ -67,7 +68,7 @@ def _is_an_experiment(data: dict[str, Any], geometry: str) -> bool:
     ]
     return (
         geometry == "sphere"
-        or bool(data.get("boundary") or data.get("units"))
+        or bool(data.get("boundary") or data.get("units") or data.get("species"))
         or any(value is not None for value in stated)
         or any(
             isinstance(x, list) for x in (grid.get("cells"), grid.get("edge"), time.get("frames"))
@@ -83,8 +84,9 @@ def _table(data: dict[str, Any], name: str) -> dict[str, Any]:
 
 
 def _formulas(data: dict[str, Any]) -> Iterator[str]:
-    """The text in the tables of the model, its chemicals and its initial data."""
-    for table in (data.get("model"), data.get("initial"), *_table(data, "chemicals").values()):
+    """The text in the tables of the model, its species, its chemicals and its initial data."""
+    named = [*_table(data, "chemicals").values(), *_table(data, "species").values()]
+    for table in (data.get("model"), data.get("initial"), *named):
         for value in table.values() if isinstance(table, dict) else ():
             if isinstance(value, str) and not names_a_file(value):
                 yield value

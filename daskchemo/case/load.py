@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache, lru_cache
 from itertools import product
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from ..errors import InputError
+from .cells import DISPLACES
 from .defaults import left_to_the_paper
 from .files import read_table
 from .formula import parse
@@ -46,6 +47,7 @@ def load_case(source: CaseLike, overrides: Mapping[str, Any] | None = None) -> C
     """Validate a TOML file, built-in name or mapping, after applying dotted-key overrides."""
     data = read_keys(source)
     defined = list(data["parameters"]) if isinstance(data.get("parameters"), dict) else []
+    species = list(_tables(data, "species"))
     for key, value in (overrides or {}).items():
         _override(data, key, _plain(value))
     if "time.end" in (overrides or {}) and "time.frames" not in (overrides or {}):
@@ -62,6 +64,7 @@ def load_case(source: CaseLike, overrides: Mapping[str, Any] | None = None) -> C
     except ValueError as error:
         raise InputError(str(error)) from None
     _check_parameters_are_used(case, defined, overrides or {})
+    _check_species_are_meant(case, species, overrides or {})
     if isinstance(source, Case) and source.lasting_files == case.lasting_files:
         case._kept = source._kept
     inherited = source.assumed.difference(overrides or ()) if isinstance(source, Case) else ()
@@ -121,7 +124,10 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
     table = data
     for section in path:
         if section == "sensitivity":
-            table[section] = by_chemical(table.get(section)) or {}
+            model = data.get("model")  # a species starts from the table that it had from there
+            default = model.get(section) if isinstance(model, dict) else None
+            stated = default if table.get(section) is None else table[section]
+            table[section] = dict(by_chemical(stated) or {})
         if path[0] == "boundary" and isinstance(table.get(section), str):
             table[section] = {}  # "outflow" gives way to a value or a flux
         table = table.setdefault(section, {})
@@ -131,6 +137,8 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
         if key in rivals and value is not None:
             for rival in rivals:
                 table.pop(rival.rpartition(".")[2], None)
+    if path[:1] == ["species"] and len(path) == 2 and name in DISPLACES and value is not None:
+        table.pop(DISPLACES[name], None)
     if path == ["grid"] and value is not None:
         _drop_other_sizes(table, name, data)
     if path[:1] == ["boundary"] and len(path) == 3:
@@ -169,19 +177,47 @@ def _check_parameters_are_used(case: Case, before: Iterable[str], keys: Iterable
         raise InputError(f"parameters.{name} is not in this case, and no formula uses it; {mend}")
 
 
+def _check_species_are_meant(case: Case, before: list[str], keys: Collection[str]) -> None:
+    """Likewise, a misspelt species would be a new one, with no cells."""
+    if not before or "species" in keys:
+        return
+    for name in (name for name in case.species if name not in before):
+        is_stated = any(f"species.{name}{key}" in keys for key in ("", ".initial", ".source"))
+        tables = [*case.boundary.values(), *(one.becomes for one in case.species.values())]
+        if not (is_stated or any(name in table for table in tables)):
+            raise InputError(
+                f"species.{name} is not in this case; did you mean species."
+                f"{nearest(name, before)}? To add it, also give species.{name}.initial"
+            )
+
+
+def _tables(data: dict[str, Any], name: str) -> dict[str, dict[str, Any]]:
+    """The chemicals or the species, without what is malformed, which validation will name."""
+    named = data[name] if isinstance(data.get(name), dict) else {}
+    return {
+        key: one for key, one in named.items() if isinstance(key, str) and isinstance(one, dict)
+    }
+
+
 def _find_files(data: dict[str, Any], folder: Path) -> None:
-    """Anchor the file names in a case to `folder`, and read an equilibrium table."""
-    initial, model, chemicals = (data.get(name) for name in ("initial", "model", "chemicals"))
+    """Anchor the file names in a case to `folder`, and read each equilibrium table."""
+    initial, species = data.get("initial"), _tables(data, "species")
     if isinstance(initial, dict) and isinstance(initial.get("file"), str):
         initial["file"] = str(_anchor(initial["file"], folder))
-    tables = list(chemicals.values()) if isinstance(chemicals, dict) else []
-    places = [(data.get("grid"), "inside"), *product(tables, ("initial", "given"))]
+    places = [
+        (data.get("grid"), "inside"),
+        *product(_tables(data, "chemicals").values(), ("initial", "given")),
+        *product(species.values(), ("initial",)),
+    ]
     for table, key in places:
         if isinstance(table, dict) and names_a_file(table.get(key)):
             table[key] = str(_anchor(table[key].strip(), folder))
-    name = model.get("equilibrium") if isinstance(model, dict) else None
-    if isinstance(name, str) and "." in name:
-        data["model"]["equilibrium"] = read_table(_anchor(name, folder), "model.equilibrium")
+    cells: dict[str, Any] = {"model": data.get("model")}
+    cells |= {f"species.{name}": one for name, one in species.items()}
+    for key, table in cells.items():
+        name = table.get("equilibrium") if isinstance(table, dict) else None
+        if isinstance(name, str) and "." in name:
+            table["equilibrium"] = read_table(_anchor(name, folder), f"{key}.equilibrium")
 
 
 def _anchor(name: str, folder: Path) -> Path:
@@ -191,10 +227,14 @@ def _anchor(name: str, folder: Path) -> Path:
 def _tabulate_equilibrium(data: dict[str, Any]) -> None:
     """Replace a Python function F(|v|) by a table, which a store can hold."""
     model = data.get("model")
-    if not isinstance(model, dict) or not callable(model.get("equilibrium")):
+    if not isinstance(model, dict):
         return
-    v_max = unquoted(model.get("v_max", 1.0))
-    if not isinstance(v_max, int | float):
-        return  # validation names the broken speed
-    speeds = [v_max * k / _EQUILIBRIUM_SAMPLES for k in range(_EQUILIBRIUM_SAMPLES + 1)]
-    model["equilibrium"] = [(speed, model["equilibrium"](speed)) for speed in speeds]
+    for table in (*_tables(data, "species").values(), model):  # each over its own speeds
+        cells = model | {key: value for key, value in table.items() if value is not None}
+        function, v_max = cells.get("equilibrium"), unquoted(cells.get("v_max", 1.0))
+        if callable(function) and isinstance(v_max, int | float):  # validation names a broken speed
+            listed = table.get("speeds") or ("v_max" not in table and model.get("speeds"))
+            if table is not model and isinstance(listed, list) and all(map(is_number, listed)):
+                v_max = max(v_max, *listed)
+            speeds = [v_max * k / _EQUILIBRIUM_SAMPLES for k in range(_EQUILIBRIUM_SAMPLES + 1)]
+            table["equilibrium"] = [(speed, function(speed)) for speed in speeds]

@@ -6,17 +6,17 @@ if TYPE_CHECKING:
     from .schema import Case
 
 # A measure stands beside these in `diagnostics`, in a sweep's summary and in exported files.
-_RESULTS = """
+RESULTS = """
     time mass rho_max grad_s_max second_moment f_min cells dt peak_cells outflow produced
     front_cells resolved resolved_until blow_up_time blow_up_uncertainty mass_drift steps status
     message member accuracy accuracy_met error error_time estimated_error final_time rho grad_s
     flux_x flux_y f volume space velocity rho_max_history sample_time t eps pi and or
-"""
+""".split()  # noqa: SIM905
 
 
 def check_measures(case: "Case", axes: tuple[str, ...]) -> None:
     """Raise ValueError for a name that is taken, or a place that is not in the domain."""
-    taken = {word.lower() for word in (*_RESULTS.split(), *axes, *case.chemicals)}
+    taken = {word.lower() for word in (*RESULTS, *axes, *case.chemicals)}
     taken |= {f"outflow_{side}" for side in case.boundary}
     for word, measure in case.measures.items():
         is_error = word.endswith("_error") and word.removesuffix("_error").lower() in taken

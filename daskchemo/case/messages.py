@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from .cells import Species
 from .schema import Case, Chemical, Measure, Peak
 from .section import Section
 from .spelling import nearest
@@ -24,6 +25,7 @@ NAMED_KEY = re.compile(
     rf"(parameters|model\.sensitivity)\.[^.]+|chemicals\.[^.]+(\.({'|'.join(Chemical.model_fields)}))?"
     rf"|measures\.[^.]+(\.({'|'.join(Measure.model_fields)}))?|parameters|chemicals|measures"
     r"|boundary(\.[^.]+(\.[^.]+(\.(value|flux))?)?)?|units(\.[^.]+)?"
+    rf"|species(\.[^.]+(\.({'|'.join(Species.model_fields)}|(sensitivity|becomes)\.[^.]+))?)?"
 )
 _OTHER_NAMES = {"epsilon": "eps", "dt": "step", "nx": "cells", "nv": "velocities"}
 _SIDE_WORDS = """
@@ -57,6 +59,8 @@ _MENDS = {
     "literal_error": "use {expected}",
     "model_type": "use a table of keys",
     "dict_type": "use a table of keys",
+    "species_type": "give each species a table of its own, such as [species.fast]",
+    "becomes_type": "give the rate for each other species, such as {{ slow = 0.1 }}",
     "bool_type": "use true or false",
     "tuple_type": "use a list, such as [{{ center = 0.0, weight = 1.0, sharpness = 80.0 }}]",
     "too_short": "give at least {min_length}",
@@ -71,6 +75,8 @@ def unknown_key(key: str) -> str:
     parts, shown = key.split("."), reprlib.repr(key) if len(key) > 60 else key
     if parts[0] == "boundary":
         return f'unknown key {shown}; write boundary.SIDE.FIELD.value or .flux, or "outflow"'
+    if parts[0] == "species" and parts[2:]:
+        return f"unknown key {shown}; {_of_a_species(parts[1][:40], parts[2])}"
     places = [_ELSEWHERE[word.lower()] for word in parts if word.lower() in _ELSEWHERE]
     if places and not key.startswith(("initial.peaks", "measures.")):
         field = parts[1][:40] if parts[0] == "chemicals" and parts[2:] else "rho"
@@ -87,6 +93,18 @@ def unknown_key(key: str) -> str:
     return f"unknown key {shown}; did you mean {guess}?"
 
 
+def _of_a_species(name: str, word: str) -> str:
+    if word in ("eps", "geometry", "flow"):
+        return f"all species share model.{word}"
+    if word in ("mass", "density", "peaks", "file"):
+        return f"its initial data are species.{name}.initial, a formula or a file"
+    if word.lower() in _SIDE_WORDS.split():
+        return _ELSEWHERE[word.lower()].replace("FIELD", name)
+    if word.lower().startswith(("switch", "turns", "convert")):
+        return f"the rate of turning into another species is species.{name}.becomes.OTHER"
+    return f"did you mean {nearest(word, Species.model_fields)}?"
+
+
 def _explain(problem: Mapping[str, Any]) -> str:
     key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in problem["loc"])[1:]
     kind, context = problem["type"], problem.get("ctx", {})
@@ -94,6 +112,12 @@ def _explain(problem: Mapping[str, Any]) -> str:
         return unknown_key(key)
     if kind == "missing":
         return f"{key} is missing and has no default; add it"
+    if key == "species" and kind == "value_error":
+        return f"[species] is not valid: {context['error']}"
+    if kind in ("dict_type", "model_type") and re.fullmatch(r"species(\.[^.]+)?", key):
+        kind = "species_type"
+    elif kind == "dict_type" and re.fullmatch(r"species\.[^.]+\.becomes", key):
+        kind = "becomes_type"
     mend = _MENDS[kind].format(**context) if kind in _MENDS else problem["msg"].lower()
     return f"{key} = {reprlib.repr(problem['input'])} is not valid: {mend}" if key else mend
 

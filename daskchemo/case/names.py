@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING, NamedTuple
 
+from .cells import ModelSection, Species
 from .formula import ARGUMENTS, NOISES, SENSES, BadFormula, Node, parse
 from .grid import AXES
 from .measures import check_measures
+from .species_rules import check_species_names
 from .spelling import nearest
 from .values import names_a_file
 
@@ -35,24 +37,31 @@ _DEPENDS = (
 )
 
 
+_OF_CELLS = dict.fromkeys(["tumbling", "bias"], OF_VELOCITY) | dict.fromkeys(
+    ["growth", "source", "rate", "diffusivity"], OF_FIELDS
+)
+
+
 class Stated(NamedTuple):
     key: str
     value: float | str
     level: int
 
 
+def cell_tables(case: "Case") -> dict[str, ModelSection | Species]:
+    """The tables that describe cells, as they are stated, by key."""
+    return {"model": case.model, **{f"species.{name}": one for name, one in case.species.items()}}
+
+
 def formulas(case: "Case") -> Iterator[Stated]:
     """Every formula that a case gives."""
     model = case.model
     found: list[tuple[str, float | str | None, int]] = [
-        ("model.tumbling", model.tumbling, OF_VELOCITY),
-        ("model.bias", model.bias, OF_VELOCITY),
-        ("model.growth", model.growth, OF_FIELDS),
-        ("model.source", model.source, OF_FIELDS),
-        ("model.rate", model.rate, OF_FIELDS),
-        ("model.diffusivity", model.diffusivity, OF_FIELDS),
-        ("initial.density", case.initial.density, OF_PLACE),
+        (f"{table}.{key}", getattr(cells, key), level)
+        for table, cells in cell_tables(case).items()
+        for key, level in _OF_CELLS.items()
     ]
+    found.append(("initial.density", case.initial.density, OF_PLACE))
     found += [(f"parameters.{name}", value, CONSTANT) for name, value in derived(case).items()]
     if not names_a_file(case.grid.inside):
         found.append(("grid.inside", case.grid.inside, OF_PLACE))
@@ -60,13 +69,19 @@ def formulas(case: "Case") -> Iterator[Stated]:
         found += [(f"model.flow[{k}]", part, OF_TIME) for k, part in enumerate(model.flow)]
     else:
         found.append(("model.flow", model.flow, OF_TIME))
-    for side, conditions in case.boundary.items():
+    for side, conditions in case.conditions.items():
         for name, stated in conditions.items():
             for kind, value in stated.items() if isinstance(stated, dict) else ():
                 level = OF_FIELDS if kind == "flux" else OF_TIME
                 found.append((f"boundary.{side}.{name}.{kind}", value, level))
-    for name, value in (model.sensitivity or {}).items():
-        found.append((f"model.sensitivity.{name}", value, OF_FIELDS))
+    for table, cells in cell_tables(case).items():
+        for name, value in (cells.sensitivity or {}).items():
+            found.append((f"{table}.sensitivity.{name}", value, OF_FIELDS))
+    for name, species in case.species.items():
+        for other, value in species.becomes.items():
+            found.append((f"species.{name}.becomes.{other}", value, OF_FIELDS))
+        if not names_a_file(species.initial):
+            found.append((f"species.{name}.initial", species.initial, OF_PLACE))
     for name, chemical in case.chemicals.items():
         key = f"chemicals.{name}"
         found += [
@@ -137,6 +152,9 @@ def _check_definitions(case: "Case") -> None:
         stored.add("volume")
     if case.output.f != "none":
         stored |= {"f", "v"} if geometry == "line" else {"f", "omega", "theta"}
+    for name in case.species:
+        _check_spelling("species", name)
+    check_species_names(case, taken, stored)
     for table, names in (("chemicals", case.chemicals), ("parameters", case.parameters)):
         for name in names:
             _check_spelling(table, name)
@@ -146,13 +164,17 @@ def _check_definitions(case: "Case") -> None:
             taken.add(name)
             stored.add(name.lower())
         taken.add(POTENTIAL)
-    known = [*case.chemicals, POTENTIAL, *case.densities]
-    for name in case.model.sensitivity or {}:
-        if name not in known:
+    known = [*case.chemicals, POTENTIAL, *case.cell_fields]
+    for table, cells in cell_tables(case).items():
+        for name in (name for name in cells.sensitivity or {} if name not in known):
             raise ValueError(
-                f"model.sensitivity names {name[:50]!r}, which is not a chemical; did you mean "
-                f"{nearest(name, known)}? Or add a table [chemicals.{name[:50]}]"
+                f"{table}.sensitivity names {name[:50]!r}, which is not {_a_field(case)}; did you "
+                f"mean {nearest(name, known)}? Or add a table [chemicals.{name[:50]}]"
             )
+
+
+def _a_field(case: "Case") -> str:
+    return "a chemical or a species" if case.species else "a chemical"
 
 
 def _misuse(case: "Case", leaf: Node, level: int, key: str) -> str | None:
@@ -169,7 +191,7 @@ def _misuse(case: "Case", leaf: Node, level: int, key: str) -> str | None:
         ["eps", "pi", *case.parameters],
         PLACE[geometry],
         ["t"],
-        ["rho", *chemicals],
+        [*case.cell_fields, *chemicals],
         VELOCITY[geometry],
     )
     allowed = [name for names in levels[: level + 1] for name in names]
@@ -192,14 +214,14 @@ def _misused_sense(case: "Case", node: Node, level: int) -> str | None:
     if level < (OF_FIELDS if sense == "slope" else OF_VELOCITY):
         shown = f"{sense}({inner if node.is_leaf else '…'})"
         return f"{shown} cannot be used here; this key depends only on {_DEPENDS[level]}"
-    fields = [*case.chemicals, POTENTIAL, *case.densities]
+    fields = [*case.chemicals, POTENTIAL, *case.cell_fields]
     if node.is_leaf and inner not in (*fields, *PLACE[geometry], "t"):
-        return f"{inner[:50]!r} is not a chemical; did you mean {nearest(inner, fields)}?"
+        return f"{inner[:50]!r} is not {_a_field(case)}; did you mean {nearest(inner, fields)}?"
     for part in [Node("name", (inner,))] if node.is_leaf else inner.walk():
         word = part.parts[0] if part.operation == "name" else None
         if part.operation in SENSES or word in VELOCITY[geometry]:
             return f"{sense} takes a formula of fields, so put {word or part.operation} outside it"
-        if sense == "dt" and word in case.densities:
+        if sense == "dt" and word in case.cell_fields:
             return f"cells sense no dt({word}); use that of a chemical that they make"
         is_evolving = word in case.chemicals and not case.chemicals[word].instant
         if sense == "dt" and word in fields and not is_evolving:

@@ -1,6 +1,7 @@
 """What the keys of a case must satisfy together."""
 
-from . import vessel_rules
+from . import species_rules, vessel_rules
+from .names import cell_tables
 from .schema import Case
 from .vessel_rules import Rules
 
@@ -13,7 +14,17 @@ def check_axes(case: Case) -> None:
 
 
 def check_together(case: Case) -> None:
-    for rules in (_model, _initial, _grid, vessel_rules.sides, vessel_rules.labels, _scheme):
+    for rules in (
+        _model,
+        species_rules.switching,
+        species_rules.initial_data,
+        _initial,
+        _grid,
+        vessel_rules.sides,
+        species_rules.sides,
+        vessel_rules.labels,
+        _scheme,
+    ):
         _enforce(rules(case))
 
 
@@ -29,11 +40,12 @@ def _model(case: Case) -> Rules:
         0 < model.eps < SMALLEST_EPS,
         f"model.eps = {model.eps:g} is below {SMALLEST_EPS:g}; use 0 for the limit",
     )
-    yield (
-        model.rate is not None and model.diffusivity is not None,
-        f"model.rate = {model.rate!r} and model.diffusivity = {model.diffusivity!r} both set the "
-        "tumbling rate; keep one",
-    )
+    for key, cells in cell_tables(case).items():
+        yield (
+            cells.rate is not None and cells.diffusivity is not None,
+            f"{key}.rate = {cells.rate!r} and {key}.diffusivity = {cells.diffusivity!r} both set "
+            "the tumbling rate; keep one",
+        )
     for name, chemical in case.chemicals.items():
         key = f"chemicals.{name}"
         others = [

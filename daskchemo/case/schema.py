@@ -9,32 +9,12 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_validator
 
 from . import defaults, values
+from .cells import ModelSection, Species, not_too_many
 from .grid import Cells, Domain, GridSection
 from .section import Section
 from .values import AutoOrReal, Count, Flag, Formula, Real, Word, names_a_file, parse_mass
 
 MEASURE_KINDS = ("total", "mean", "front", "value")
-
-
-class ModelSection(Section):
-    geometry: Annotated[Literal["line", "radial", "sphere", "plane"], Word] = "line"
-    kernel: Annotated[Literal["nonlocal", "local", "none"], Word] = "nonlocal"
-    eps: Real = Field(ge=0, le=1e4)
-    v_max: Real = Field(1.0, ge=1e-12, le=1e12)
-    speeds: Annotated[Any, PlainValidator(values.speeds)] | None = None
-    equilibrium: Annotated[
-        Literal["uniform", "gaussian"] | tuple[tuple[float, float], ...],
-        BeforeValidator(values.equilibrium),
-    ] = "uniform"
-    equilibrium_width: Real = Field(0.5, ge=0.01, le=100)
-    tumbling: Formula | None = None
-    bias: Formula | None = None
-    growth: Formula | None = None
-    source: Formula | None = None
-    flow: Annotated[Any, PlainValidator(values.flow)] | None = None  # in the plane, a pair
-    rate: Formula | None = None
-    diffusivity: Formula | None = None
-    sensitivity: Annotated[dict[str, Formula] | None, BeforeValidator(values.by_chemical)] = None
 
 
 class Chemical(Section):
@@ -137,6 +117,7 @@ class Case(Section):
     model: ModelSection
     parameters: dict[str, Formula] = Field({}, max_length=1000)
     chemicals: dict[str, Chemical] = Field({}, max_length=64)
+    species: Annotated[dict[str, Species], BeforeValidator(not_too_many)] = Field({})
     initial: InitialSection
     grid: GridSection
     # By side and field: "wall", "outflow", or a table with a "value" or a "flux".
@@ -152,6 +133,12 @@ class Case(Section):
 
     def __hash__(self) -> int:
         return hash((self.model.eps, self.initial, self.grid, self.time))
+
+    def __eq__(self, other: object) -> bool:
+        """The order of the species counts, since arrays follow it."""
+        if not isinstance(other, Case):
+            return NotImplemented
+        return self.densities == other.densities and super().__eq__(other)
 
     @property
     def coarsening(self) -> Coarsening | None:
@@ -187,8 +174,31 @@ class Case(Section):
 
     @property
     def densities(self) -> tuple[str, ...]:
-        """The names of the populations of cells."""
-        return ("rho",)
+        """The names of the populations of cells: the species in their order, or else rho."""
+        return tuple(self.species) or ("rho",)
+
+    @property
+    def cell_fields(self) -> tuple[str, ...]:
+        """The densities that formulas may use and frames hold: rho, and then each species."""
+        return ("rho", *self.species)
+
+    def cells_of(self, name: str) -> ModelSection:
+        """The keys of one of the `densities`: its own, and for the rest those of `[model]`."""
+        return self.species[name].laid_over(self.model) if self.species else self.model
+
+    def key_of(self, name: str, key: str) -> str:
+        """Where a key of `cells_of(name)` is stated, as "species.fast.rate" or "model.rate"."""
+        is_own = self.species and getattr(self.species[name], key.partition(".")[0]) is not None
+        return f"species.{name}.{key}" if is_own else f"model.{key}"
+
+    @property
+    def conditions(self) -> dict[str, dict[str, Any]]:
+        """`boundary`, with a condition on rho handed to each species that its side leaves out."""
+        found = {side: dict(stated) for side, stated in self.boundary.items()}
+        for side, stated in found.items():
+            if self.species and "rho" in stated:
+                found[side] = dict.fromkeys(self.species, stated.pop("rho")) | stated
+        return found
 
     @property
     def transported(self) -> list[str]:
@@ -202,7 +212,8 @@ class Case(Section):
     @property
     def reads_files(self) -> bool:
         """Whether some data come from outside the case, so that a store must keep them."""
-        has_file = any(names_a_file(c.initial) for c in self.chemicals.values())
+        starts = [one.initial for table in (self.chemicals, self.species) for one in table.values()]
+        has_file = any(map(names_a_file, starts))
         return self.initial.file is not None or has_file or bool(self.lasting_files)
 
     @property
@@ -215,6 +226,8 @@ class Case(Section):
     @property
     def beyond_the_paper(self) -> str | None:
         """The first thing in this case that Carrillo and Yan's models lack, if there is one."""
+        if self.species:
+            return f"species.{self.densities[0]}"
         for key in (
             "tumbling",
             "bias",
@@ -254,7 +267,7 @@ class Case(Section):
 
     def as_dict(self) -> dict[str, Any]:
         """Every key with its value, as plain JSON types."""
-        tables = ("parameters", "chemicals", "measures", "boundary", "units")
+        tables = ("parameters", "chemicals", "species", "measures", "boundary", "units")
         empty = {name for name in tables if not getattr(self, name)}
         return self.model_dump(mode="json", by_alias=True, exclude_none=True, exclude=empty)
 

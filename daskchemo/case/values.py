@@ -12,6 +12,7 @@ _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _MULTIPLE_OF_PI = re.compile(rf"({_NUMBER})?\s*\*?\s*(?:pi|π)(?:\s*/\s*([1-9]\d*))?")
 _FILE_NAME = re.compile(r"\.[A-Za-z]{2,4}\d?$")
 LEAST_CELLS, MOST_CELLS, MOST_FRAMES = 8, 2**30, 100_000
+GIVEN = "(given in Python)"  # stands in `initial.file` for a function or an array
 _SHORTEST = 1e-7  # an axis, over its distance from 0: cells need some digits of their own
 
 

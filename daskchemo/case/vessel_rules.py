@@ -59,14 +59,14 @@ def axes(case: Case) -> Rules:
 
 
 def sides(case: Case) -> Rules:
-    domain, fields = case.domain, case.transported
+    domain, fields = case.domain, ["rho", *case.transported]
     names = [side.name for side in domain.sides]
     have = f"use {', '.join(names)}" if names else "it has no sides"
     for name, conditions in case.boundary.items():
         key, side = f"boundary.{name[:50]}", {s.name: s for s in domain.named_sides}.get(name)
         if name not in _WHERE_SIDES_ARE:
             yield (
-                name in (*case.densities, *case.chemicals),
+                name in (*case.cell_fields, *case.chemicals),
                 f"{key} names a field, where a side belongs; write boundary.SIDE.{name}, and for "
                 f"the side {have}",
             )
@@ -105,7 +105,7 @@ def sides(case: Case) -> Rules:
 
 
 def labels(case: Case) -> Rules:
-    known = ["length", "time", *case.densities, *case.chemicals, *case.measures, POTENTIAL]
+    known = ["length", "time", *case.cell_fields, *case.chemicals, *case.measures, POTENTIAL]
     for name in case.units.keys() - set(known):
         yield (
             True,

@@ -6,6 +6,8 @@ from ..model import Model
 
 
 def refuse_unsupported(case: Case) -> None:
+    if case.species:
+        raise InputError(f"species.{case.densities[0]}: no scheme solves several species yet")
     if not (case.domain.masked and case.kinetic):
         return
     model = Model.of(case)
