@@ -186,6 +186,10 @@ class Case(Section):
         """The keys of one of the `densities`: its own, and for the rest those of `[model]`."""
         return self.species[name].laid_over(self.model) if self.species else self.model
 
+    def as_species(self, name: str) -> "Case":
+        """The case with `cells_of(name)` as its `[model]`, for what reads only that table."""
+        return self.model_copy(update={"model": self.cells_of(name)})
+
     def key_of(self, name: str, key: str) -> str:
         """Where a key of `cells_of(name)` is stated, as "species.fast.rate" or "model.rate"."""
         is_own = self.species and getattr(self.species[name], key.partition(".")[0]) is not None

@@ -15,8 +15,21 @@ Rules = Iterator[tuple[bool, str]]
 # Stores and exports name these after each species: f and its velocity axes, two diagnostics, and
 # the species' share of rho.
 PREFIXES = ("f_", "v_", "omega_", "theta_", "mass_", "max_", "share_")
-# These would read as part of a key, as in species.a.becomes.rate or units.length.
-_KEY_WORDS = ("initial", "given", "rate", "diffusivity", "sensitivity", "length")
+# These would read as part of a key, as in species.a.becomes.rate or units.length. Views and movies
+# take the last two for all the species at once.
+_KEY_WORDS = (
+    "initial",
+    "given",
+    "rate",
+    "diffusivity",
+    "sensitivity",
+    "growth",
+    "source",
+    "becomes",
+    "length",
+    "species",
+    "shares",
+)
 
 
 def check_species_names(case: "Case", built_in: set[str], stored: set[str]) -> None:

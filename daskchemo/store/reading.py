@@ -1,6 +1,7 @@
 """Opening stores as lazy xarray objects."""
 
 import operator
+from collections.abc import Mapping
 from typing import Any
 from uuid import uuid4
 
@@ -14,6 +15,7 @@ from .files import Files
 from .format import Node, read_root
 from .result import Result
 from .snapshot import Snapshot, StoredArray
+from .species import distributions
 from .summary import open_summary
 from .sweep_writer import member, member_root
 from .units import units_of
@@ -109,6 +111,11 @@ def meshes(run: xr.DataTree) -> list[xr.Dataset]:
     return [fields[str(index)].to_dataset() for index in range(len(fields))]
 
 
+def only_at_the_end(fields: xr.Dataset, case: Mapping[str, Any]) -> list[str]:
+    """The names of f, where that is stored for the last frame alone."""
+    return [f for f in distributions(case) if f in fields and "time" not in fields[f].dims]
+
+
 def frame_at(run: xr.DataTree, time: float | None) -> xr.Dataset:
     """The stored frame nearest to `time`, or the last one."""
     groups = meshes(run)
@@ -118,6 +125,6 @@ def frame_at(run: xr.DataTree, time: float | None) -> xr.Dataset:
         raise InputError(f"time = {time} is not stored; use a time from 0 to {last:.9g}")
     fields = min(groups, key=lambda group: np.abs(group.time.values - wanted).min())
     frame = fields.sel(time=wanted, method="nearest")
-    if "f" in fields and "time" not in fields.f.dims and float(frame.time) != last:
-        frame = frame.drop_vars("f")
+    if float(frame.time) != last:
+        frame = frame.drop_vars(only_at_the_end(fields, run.attrs["case"]))
     return frame.assign_attrs(run.attrs)

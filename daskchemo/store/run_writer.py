@@ -19,6 +19,7 @@ from .chunks import chunk_key, decode, encode
 from .damage import dump_with_checksum
 from .files import PRIVATE, Files
 from .layout import ROWS, Contents, Group, kind_of
+from .species import distributions
 
 _OWNER = f"{PRIVATE}/owner"
 Corner = int | tuple[int, ...]  # the first cell of a chunk, along each axis of space
@@ -120,12 +121,11 @@ class RunWriter:
         The function takes a corner whose parts are multiples of that side, and the values from
         there, with space first. It belongs to the latest frame, and may be called on any worker.
         """
-        group, every = self.contents.groups[-1], name != "f" or self.case.output.f == "all"
-        path, frame = f"{self._path}/{name}", (group.frames - 1,) if every else ()
-        chunk, shape = (
-            group.chunk(name),
-            group.sizes(group.axes + group.velocity_axes * (name == "f")),
-        )
+        group = self.contents.groups[-1]
+        nodes = group.velocity_axes_of(name) or []
+        path, every = f"{self._path}/{name}", not nodes or self.case.output.f == "all"
+        frame = (group.frames - 1,) if every else ()
+        chunk, shape = group.chunk(name), group.sizes(group.axes + nodes)
         self.unsynced += [_key(path, frame, corner, chunk) for corner in _corners(shape, chunk)]
         write = partial(_write_chunk, self.files, path, frame, chunk, self.contents.checked)
         return max(chunk[: len(group.axes)]), write
@@ -136,7 +136,7 @@ class RunWriter:
         It reaches the disk before the root does, and so do the files in `named`.
         """
         self.check_owner()
-        listing = self.contents.listing(every_f=self.case.output.f == "all")
+        listing = self.contents.listing(self.case.output.f == "all", self.case.species)
         changes = {  # these documents serve readers that ignore the root's listing
             f"{path}/{zarr.DOCUMENT}": zarr.dump(node)
             for path, node in listing.items()
@@ -165,7 +165,9 @@ class RunWriter:
         self.check_owner()
         unlisted = [f"fields/{name}" for name in self.files.names("fields") if name.isdigit()]
         if self.case.output.f == "last":
-            unlisted += [f"{group}/f" for group in unlisted]
+            unlisted += [
+                f"{group}/{f}" for group in unlisted for f in distributions(self.case.as_dict())
+            ]
         for path in unlisted:
             if path not in self.written:
                 self.files.remove(path)
@@ -189,8 +191,10 @@ class RunWriter:
     def _add_group(self, mesh: Mesh, fields: list[str], side: int) -> None:
         self.check_owner()
         velocities = {}
-        if self.case.output.f != "none":
-            velocities = geometry_of(self.case).velocities(self.case).coordinates
+        for name in self.case.densities if self.case.output.f != "none" else ():
+            own = geometry_of(self.case).velocities(self.case.as_species(name)).coordinates
+            ending = f"_{name}" * bool(self.case.species)
+            velocities |= {axis + ending: values for axis, values in own.items()}
         self.contents.groups.append(Group.on(mesh, fields, velocities, side))
         self.contents.on_stored_mesh = True
         self._series(f"{self._path}/time")

@@ -89,7 +89,7 @@ class StoredArray:
     def _check_unchanged(self) -> None:
         """A longer run keeps its frames, and overwrites only the f that is stored at its end."""
         self.commit.check_not_replaced()
-        is_last_f = self.path.endswith("/f") and "time" not in self.dims
+        is_last_f = self.path.startswith("fields/") and self.ndim > 1 and "time" not in self.dims
         if is_last_f and not self.commit.is_latest():
             raise self.commit.changed()
 

@@ -23,6 +23,12 @@ def units_of(case: Mapping[str, Any]) -> dict[str, str]:
         found |= dict.fromkeys(["v", "omega"], f"{length}/{_grouped(time)}")
     if "rho" in stated:
         found |= dict.fromkeys(["rho_max", "rho_max_history"], stated["rho"])
+    for name in case.get("species", ()):
+        found.pop(name, None)
+        if unit := stated.get(name, stated.get("rho")):
+            found |= dict.fromkeys([name, f"max_{name}"], unit)
+        if "v" in found:
+            found |= dict.fromkeys([f"v_{name}", f"omega_{name}"], found["v"])
     own = {*case.get("chemicals", ()), *case.get("measures", ())}
     return {name: unit for name, unit in found.items() if name not in own} | stated
 
