@@ -26,6 +26,14 @@ class Rim(NamedTuple):
     depth: Array  # the mean distance from the cell's centroid to the rim, along the normal
 
 
+class Segments(NamedTuple):
+    """The rim as straight pieces, each within one cell. All are over (axis, piece)."""
+
+    cells: Any  # indices into the box
+    middles: Array
+    normals: Array  # outward, and as long as the piece
+
+
 @dataclass(frozen=True, eq=False)
 class CutCells:
     """For a box of a mesh. A cell's entries do not depend on which box it is part of.
@@ -39,6 +47,7 @@ class CutCells:
     face_centres: tuple[Array, Array]  # where along each such face its open part is centred
     rim: Rim  # all that bounds the open part of a cell, but for the sides of the mesh
     narrow: Array  # over (axis, place): where a passage is narrower than a cell
+    segments: Segments
 
     @classmethod
     def of(cls, outline: Outline, mesh: Plane, box: tuple[slice, ...] | None = None) -> "CutCells":
@@ -90,9 +99,8 @@ class _Assembly:
         cells, middles, normals = cells[:, own], middles[:, own], normals[:, own]
         narrow = np.concatenate([self._narrows(cells, middles, normals), *self.slits], axis=1)
         share, centroids = self.share[1:-1, 1:-1].copy(), self.centroids[:, 1:-1, 1:-1].copy()
-        return CutCells(
-            share, centroids, faces, centres, self._rim(cells, middles, normals), narrow
-        )
+        rim, segments = self._rim(cells, middles, normals), Segments(cells - 1, middles, normals)
+        return CutCells(share, centroids, faces, centres, rim, narrow, segments)
 
     def _of(self, values: list[Array], cells: Any) -> Array:
         return np.array([along[index] for along, index in zip(values, cells, strict=True)])

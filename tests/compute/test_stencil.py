@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daskchemo.compute.stencil import Pipeline, lazy, machine_code, made_by_rows, stored
+from daskchemo.compute.stencil import Pipeline, lazy, machine_code, made_by_rows, stored, take
 from daskchemo.model.evaluation import OPERATIONS
 
 AWKWARD = [0.0, -0.0, 1, -1, 2, 0.5, -3, 1e-310, 1e308, 709.7, -745, np.inf, -np.inf, np.nan]
@@ -43,6 +43,13 @@ def test_a_constant_power_is_right_for_either_sign(power):
     x = np.linspace(-3, 3, 25)[None]
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(compiled(lambda x: x**power, x), x**power, rtol=2e-14)
+
+
+def test_a_table_is_read_within_its_ends_whatever_the_index():
+    table, index = np.arange(6.0).reshape(2, 3) ** 2, np.array([[3, 0, 5, -2, 9, np.nan, 1, 2, 4]])
+    expected = [[9, 0, 25, 0, 25, 0, 1, 4, 16]]
+    np.testing.assert_array_equal(compiled(lambda at: take(table, at), index), expected)
+    np.testing.assert_array_equal(take(table, index), expected)
 
 
 def smoothed(u, weights):

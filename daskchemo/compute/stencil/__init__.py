@@ -13,17 +13,21 @@ The last two axes of every array are x and y. Any others, such as velocities, ar
 """
 
 from . import functions as functions
+from .functions import take
 from .lazy import Lazy, View, lazy, made_by_rows, rarely, scratch, stored
-from .pipeline import Pipeline, assignment
+from .pipeline import Pipeline, Tables, assignment, run_loop
 
 __all__ = [
     "Lazy",
     "Pipeline",
+    "Tables",
     "View",
     "assignment",
     "lazy",
     "made_by_rows",
     "rarely",
+    "run_loop",
     "scratch",
     "stored",
+    "take",
 ]

@@ -10,9 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from .lazy import SPELLED_OUT, Lazy, Number, lazy, operate, rarely, scratch, stored
 
 _LOG_2 = 0.6931471803691238, 1.9082149292705877e-10  # in two parts; the first has few digits
+# In three parts, of which the first two have 33 bits: their multiples up to `_MOST_TURNS` are exact.
+_HALF_PI, _MOST_TURNS = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21), 1e5
 _MOST_FACTORS = 16  # in a whole power that is multiplied out
 
 
@@ -58,6 +61,40 @@ def _log(x: Any) -> Any:
     s = (m - 1) / (m + 1)
     usual = s * _polynomial(s * s, [2 / k for k in range(1, 23, 2)]) + n * math.log(2)
     return rarely(np.logical_not((x > 1e-300) & (x < 1e300)), operate("log", x), usual)
+
+
+def _sine(x: Any, quarters: int) -> Any:
+    """sin(x + quarters·π/2), from the sine or the cosine of r, where x = n π/2 + r."""
+    n = np.floor(x * (2 / math.pi) + 0.5)
+    r = ((x - n * _HALF_PI[0]) - n * _HALF_PI[1]) - n * _HALF_PI[2]
+    series = [(-1) ** (k // 2) / math.factorial(k) for k in range(17)]
+    sine, cosine = r * _polynomial(r * r, series[1::2]), _polynomial(r * r, series[::2])
+    quadrant = n + quarters - 4 * np.floor((n + quarters) / 4)
+    size = np.where((quadrant == 1) | (quadrant == 3), cosine, sine)
+    return np.where(quadrant < 2, size, -size)
+
+
+@_stands_for(np.sin)
+def _sin(x: Any) -> Any:
+    return rarely(abs(x) > _MOST_TURNS, operate("sin", x), _sine(x, 0))
+
+
+@_stands_for(np.cos)
+def _cos(x: Any) -> Any:
+    return rarely(abs(x) > _MOST_TURNS, operate("cos", x), _sine(x, 1))
+
+
+def take(table: Array, index: Any) -> Any:
+    """The entries of a contiguous array at flat indices, which are whole numbers held as floats.
+
+    An index beyond an end, or NaN, takes an end. If it is lazy, the caller keeps the table alive.
+    """
+    assert table.flags.c_contiguous and table.dtype == float
+    if not isinstance(index, Lazy):
+        return table.take(np.nan_to_num(index).astype(np.int64), mode="clip")
+    index = np.where(index > 0, index, 0.0)
+    index = np.where(index < table.size - 1, index, table.size - 1)
+    return operate("load", table.ctypes.data + table.itemsize * index)
 
 
 @_stands_for(np.power)

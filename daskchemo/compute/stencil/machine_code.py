@@ -139,6 +139,12 @@ class _Writer:
         if operation == "exponent":  # ⌊log₂ x⌋
             bits = b.lshr(b.bitcast(*x, self.wholes), self.wholes(_MANTISSA))
             return b.sitofp(b.sub(bits, self.wholes(_BIAS)), self.reals)
+        if operation == "load":  # an address is a whole number below 2⁵³
+            addresses, result = b.fptosi(*x, self.wholes), x[0]
+            for lane in map(_WORD, range(self.code.lanes)):
+                found = self._entry(b.extract_element(addresses, lane), _WHOLE(0), _REAL)
+                result = b.insert_element(result, found, lane)
+            return result
         if operation in _IN_LLVM:
             return self._call(f"llvm.{_IN_LLVM[operation]}.v{self.code.lanes}f64", x)
         result, name = x[0], operation.replace("arc", "a").replace("power", "pow")

@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 
 from ..aligned import aligned
 from ..arrays import Array
-from ..compile import borrowed, kernel
+from ..compile import borrowed, inlined, kernel
 from ..lanes import LANES
 from .lazy import Assignment, Buffer, Lazy, Number, View, fold, lazy
 from .machine_code import SIGNATURE, Code, address_of
@@ -26,7 +26,7 @@ class _Loop(NamedTuple):
     lag: int  # it does its row i at the tick i + lag
 
 
-class _Tables(NamedTuple):
+class Tables(NamedTuple):
     """All that `_drive` needs. Addresses, offsets and strides are in bytes."""
 
     loops: Any  # function, lag, rows, columns, batch, views; first view, offset and number
@@ -71,7 +71,7 @@ class Pipeline:
 
     def run(self, instead: Mapping[Buffer, Array] | None = None) -> None:
         """Other arrays of the same shape and strides may stand `instead` of some, from now on."""
-        tables, arrays = self._tables, self._arrays
+        tables, arrays = self.tables, self._arrays
         for buffer, array in (instead or {}).items():
             if buffer in arrays and array is not arrays[buffer]:
                 assert (array.shape, array.strides) == (buffer.shape, arrays[buffer].strides)
@@ -110,7 +110,7 @@ class Pipeline:
         return room.swapaxes(0, 1)[..., :columns]
 
     @cached_property
-    def _tables(self) -> _Tables:
+    def tables(self) -> Tables:
         loops, views, offsets, numbers = [], list[Any](), list[int](), list[float]()
         for loop in self.loops:
             *batch, rows, columns = loop.shape
@@ -127,7 +127,7 @@ class Pipeline:
             offsets += shifts.ravel().tolist()
             numbers += loop.numbers
         addresses = [_address(array) for array in self._arrays.values()]
-        return _Tables(
+        return Tables(
             np.array(loops, np.int64).reshape(-1, 9),
             np.array(views, np.int64).reshape(-1, 5),
             np.array(offsets, np.int64),
@@ -189,21 +189,28 @@ def _call(typer: Any, function: Any, arguments: Any) -> Any:
     return types.void(types.int64, types.UniTuple(types.int64, len(SIGNATURE.args))), emit
 
 
+@inlined
+def run_loop(tables: Tables, n: int, row: int, columns: int) -> None:
+    """The first `columns` of one row of the n-th loop: no fewer than its lanes."""
+    loops, views, offsets, numbers, addresses, starts = tables
+    for k in range(loops[n, 5]):
+        at = loops[n, 6] + k
+        own_row = (views[at, 1] + views[at, 2] * row) & views[at, 3]
+        starts[k] = addresses[views[at, 0]] + own_row * views[at, 4]
+    places = (
+        np.int64(starts.ctypes.data),
+        np.int64(offsets.ctypes.data) + 8 * loops[n, 7],
+        np.int64(numbers.ctypes.data) + 8 * loops[n, 8],
+    )
+    _call(loops[n, 0], (*places, columns, loops[n, 4]))  # type: ignore[call-arg]
+
+
 @kernel
-def _drive(tables: _Tables, start: int, stop: int) -> None:
-    loops, views, offsets, numbers, addresses, starts = borrowed(tables)
+def _drive(tables: Tables, start: int, stop: int) -> None:
+    tables = borrowed(tables)
+    loops = tables.loops
     for tick in range(start, stop):
         for n in range(len(loops)):
-            function, lag, rows, columns, batch, count, first, offset, number = loops[n]
-            if not 0 <= tick - lag < rows:
-                continue
-            for k in range(count):
-                at = first + k
-                row = (views[at, 1] + views[at, 2] * (tick - lag)) & views[at, 3]
-                starts[k] = addresses[views[at, 0]] + row * views[at, 4]
-            places = (
-                np.int64(starts.ctypes.data),
-                np.int64(offsets.ctypes.data) + 8 * offset,
-                np.int64(numbers.ctypes.data) + 8 * number,
-            )
-            _call(function, (*places, columns, batch))  # type: ignore[call-arg]
+            lag, rows, columns = loops[n, 1], loops[n, 2], loops[n, 3]
+            if 0 <= tick - lag < rows:
+                run_loop(tables, n, tick - lag, columns)
