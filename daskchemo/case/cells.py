@@ -6,11 +6,12 @@ from pydantic import BeforeValidator, Field, PlainValidator
 
 from . import values
 from .section import Section
-from .values import Formula, Real, Word
+from .values import Count, Formula, Real, Word
 
 MOST_SPECIES = 256
 Kernel = Annotated[Literal["nonlocal", "local", "none"], Word]
 Speeds = Annotated[Any, PlainValidator(values.speeds)]
+Angles = Annotated[Any, PlainValidator(values.angles)]
 Equilibrium = Annotated[
     Literal["uniform", "gaussian"] | tuple[tuple[float, float], ...],
     BeforeValidator(values.equilibrium),
@@ -34,6 +35,11 @@ class ModelSection(Section):
     rate: Formula | None = None
     diffusivity: Formula | None = None
     sensitivity: Sensitivity = None
+    turn_angles: Angles | None = None
+    turn_weight: Formula | None = None
+    rotational_diffusivity: Formula | None = None
+    tumble_time: Formula | None = None
+    dimensions: Count | None = Field(None, ge=1, le=3)  # that cells swim in
 
 
 class Species(Section):
@@ -51,6 +57,10 @@ class Species(Section):
     rate: Formula | None = None
     diffusivity: Formula | None = None
     sensitivity: Sensitivity = None
+    turn_angles: Angles | None = None
+    turn_weight: Formula | None = None
+    rotational_diffusivity: Formula | None = None
+    tumble_time: Formula | None = None
     initial: Formula = 0.0  # or the name of a file
     becomes: dict[str, Formula] = Field({})  # the rate at which a cell turns into each other one
 
@@ -64,6 +74,7 @@ CELL_KEYS = tuple(key for key in Species.model_fields if key in ModelSection.mod
 # A species that states the first of a pair does not take the second from `[model]`. Listed speeds
 # need no entry, since they already come before `v_max`.
 DISPLACES = {"rate": "diffusivity", "diffusivity": "rate", "v_max": "speeds"}
+DISPLACES |= {"turn_angles": "turn_weight", "turn_weight": "turn_angles"}
 
 
 def not_too_many(species: Any) -> Any:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .grid import AXES
+from .particles import DIMENSIONS, TURNING
 from .values import is_number, names_a_file, unquoted
 
 # Where a geometry differs from the line: its grid, and the sharpness of its one peak.
@@ -62,13 +63,15 @@ def _is_an_experiment(data: dict[str, Any], geometry: str) -> bool:
     chemicals = [one for one in _table(data, "chemicals").values() if isinstance(one, dict)]
     stated = [
         *(grid.get(key) for key in ("x", "y", "r", "inside")),
-        *(model.get(key) for key in ("flow", "source")),
+        *(model.get(key) for key in ("flow", "source", *TURNING)),
         *(chemical.get("carried") for chemical in chemicals),
         initial.get("seed"),
     ]
     return (
         geometry == "sphere"
         or bool(data.get("boundary") or data.get("units") or data.get("species"))
+        or bool(data.get("internal"))
+        or unquoted(model.get("dimensions")) not in (None, DIMENSIONS.get(geometry))
         or any(value is not None for value in stated)
         or any(
             isinstance(x, list) for x in (grid.get("cells"), grid.get("edge"), time.get("frames"))

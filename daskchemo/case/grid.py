@@ -36,6 +36,7 @@ class GridSection(Section):
     stated_cells: Cells = Field(400, alias="cells")
     velocities: Count = Field(64, ge=2, le=4096)
     angles: Count = Field(32, ge=4, le=1024)
+    particles: Count | None = Field(None, ge=1, le=10**15)
     nodes: Annotated[Literal["gauss", "midpoint"], Word] = "gauss"
     refine: Annotated[Literal["none", "double", "graded"], Word] = "none"
     max_cells: Count | None = Field(None, ge=8, le=2**30)

@@ -30,6 +30,7 @@ _EQUILIBRIUM_SAMPLES = 1024
 _RIVALS = (
     ("initial.file", "initial.peaks", "initial.density"),
     ("model.rate", "model.diffusivity"),
+    ("model.turn_angles", "model.turn_weight"),
 )
 
 

@@ -17,6 +17,7 @@ RESULTS = """
 def check_measures(case: "Case", axes: tuple[str, ...]) -> None:
     """Raise ValueError for a name that is taken, or a place that is not in the domain."""
     taken = {word.lower() for word in (*RESULTS, *axes, *case.chemicals)}
+    taken |= {"particles"} if case.has_particles else set()
     taken |= {f"outflow_{side}" for side in case.boundary}
     for word, measure in case.measures.items():
         is_error = word.endswith("_error") and word.removesuffix("_error").lower() in taken

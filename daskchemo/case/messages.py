@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from .cells import Species
+from .particles import Internal
 from .schema import Case, Chemical, Measure, Peak
 from .section import Section
 from .spelling import nearest
@@ -25,6 +26,7 @@ NAMED_KEY = re.compile(
     rf"(parameters|model\.sensitivity)\.[^.]+|chemicals\.[^.]+(\.({'|'.join(Chemical.model_fields)}))?"
     rf"|measures\.[^.]+(\.({'|'.join(Measure.model_fields)}))?|parameters|chemicals|measures"
     r"|boundary(\.[^.]+(\.[^.]+(\.(value|flux))?)?)?|units(\.[^.]+)?"
+    rf"|internal(\.[^.]+(\.({'|'.join(Internal.model_fields)}))?)?"
     rf"|species(\.[^.]+(\.({'|'.join(Species.model_fields)}|(sensitivity|becomes)\.[^.]+))?)?"
 )
 _OTHER_NAMES = {"epsilon": "eps", "dt": "step", "nx": "cells", "nv": "velocities"}
@@ -75,6 +77,8 @@ def unknown_key(key: str) -> str:
     parts, shown = key.split("."), reprlib.repr(key) if len(key) > 60 else key
     if parts[0] == "boundary":
         return f'unknown key {shown}; write boundary.SIDE.FIELD.value or .flux, or "outflow"'
+    if parts[0] == "internal" and parts[2:]:
+        return f"unknown key {shown}; an internal variable has change, noise and initial"
     if parts[0] == "species" and parts[2:]:
         return f"unknown key {shown}; {_of_a_species(parts[1][:40], parts[2])}"
     places = [_ELSEWHERE[word.lower()] for word in parts if word.lower() in _ELSEWHERE]
@@ -94,7 +98,7 @@ def unknown_key(key: str) -> str:
 
 
 def _of_a_species(name: str, word: str) -> str:
-    if word in ("eps", "geometry", "flow"):
+    if word in ("eps", "geometry", "flow", "dimensions"):
         return f"all species share model.{word}"
     if word in ("mass", "density", "peaks", "file"):
         return f"its initial data are species.{name}.initial, a formula or a file"

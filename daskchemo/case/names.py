@@ -9,6 +9,7 @@ from .cells import ModelSection, Species
 from .formula import ARGUMENTS, NOISES, SENSES, BadFormula, Node, parse
 from .grid import AXES
 from .measures import check_measures
+from .particles import ANGLE, TURNING, check_internal_names, misused_internal
 from .species_rules import check_species_names
 from .spelling import nearest
 from .values import names_a_file
@@ -40,6 +41,8 @@ _DEPENDS = (
 _OF_CELLS = dict.fromkeys(["tumbling", "bias"], OF_VELOCITY) | dict.fromkeys(
     ["growth", "source", "rate", "diffusivity"], OF_FIELDS
 )
+_OF_CELLS |= dict.fromkeys(TURNING[1:], CONSTANT)
+_OF_INTERNAL = {"change": OF_VELOCITY, "noise": OF_VELOCITY, "initial": OF_FIELDS}
 
 
 class Stated(NamedTuple):
@@ -92,6 +95,9 @@ def formulas(case: "Case") -> Iterator[Stated]:
             found.append((f"{key}.given", chemical.given, OF_TIME))
         if not names_a_file(chemical.initial):
             found.append((f"{key}.initial", chemical.initial, OF_PLACE))
+    for name, internal in case.internal.items():
+        for key, level in _OF_INTERNAL.items():
+            found.append((f"internal.{name}.{key}", getattr(internal, key), level))
     for name, measure in case.measures.items():
         found.append((f"measures.{name}.{measure.kind}", measure.formula, OF_FIELDS))
     return (Stated(key, value, level) for key, value, level in found if value is not None)
@@ -164,6 +170,9 @@ def _check_definitions(case: "Case") -> None:
             taken.add(name)
             stored.add(name.lower())
         taken.add(POTENTIAL)
+    for name in case.internal:
+        _check_spelling("internal", name)
+    check_internal_names(case, taken, stored)
     known = [*case.chemicals, POTENTIAL, *case.cell_fields]
     for table, cells in cell_tables(case).items():
         for name in (name for name in cells.sensitivity or {} if name not in known):
@@ -184,14 +193,16 @@ def _misuse(case: "Case", leaf: Node, level: int, key: str) -> str | None:
         if is_initial and not key.startswith(("parameters.", "boundary.")):
             return None
         return f"{leaf.operation}() is noise for initial data only, such as initial.density"
+    if cause := misused_internal(case, leaf, key):
+        return cause
     if leaf.operation in SENSES:
         return _misused_sense(case, leaf, level)
     chemicals = [*case.chemicals, POTENTIAL]
     levels = (
-        ["eps", "pi", *case.parameters],
+        ["eps", "pi", *case.parameters, *[ANGLE] * key.endswith(".turn_weight")],
         PLACE[geometry],
         ["t"],
-        [*case.cell_fields, *chemicals],
+        [*case.cell_fields, *chemicals, *case.internal],
         VELOCITY[geometry],
     )
     allowed = [name for names in levels[: level + 1] for name in names]

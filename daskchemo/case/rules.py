@@ -1,6 +1,6 @@
 """What the keys of a case must satisfy together."""
 
-from . import species_rules, vessel_rules
+from . import particles, species_rules, vessel_rules
 from .names import cell_tables
 from .schema import Case
 from .vessel_rules import Rules
@@ -16,6 +16,7 @@ def check_axes(case: Case) -> None:
 def check_together(case: Case) -> None:
     for rules in (
         _model,
+        particles.rules,
         species_rules.switching,
         species_rules.initial_data,
         _initial,
@@ -113,7 +114,8 @@ def _scheme(case: Case) -> Rules:
     grid, time, geometry = case.grid, case.time, case.model.geometry
     parity, named = time.scheme in ("parity1", "parity2"), f'time.scheme = "{time.scheme}"'
     yield (
-        time.scheme != "auto" and (time.scheme == "staggered") != (geometry == "plane"),
+        time.scheme not in ("auto", "particles")
+        and (time.scheme == "staggered") != (geometry == "plane"),
         f'{named} does not exist with model.geometry = "{geometry}"; use "auto"',
     )
     yield (

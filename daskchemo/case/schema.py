@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_
 from . import defaults, values
 from .cells import ModelSection, Species, not_too_many
 from .grid import Cells, Domain, GridSection
+from .particles import DEFAULT_PARTICLES, DIMENSIONS, MOST_TRACKS, Internal, only_for_particles
 from .section import Section
 from .values import AutoOrReal, Count, Flag, Formula, Real, Word, names_a_file, parse_mass
 
@@ -72,7 +73,9 @@ class InitialSection(Section):
 class TimeSection(Section):
     end: Real = Field(ge=1e-15, le=1e9)
     stated_frames: Annotated[Any, PlainValidator(values.frames)] = Field(50, alias="frames")
-    scheme: Annotated[Literal["auto", "implicit", "parity1", "parity2", "staggered"], Word] = "auto"
+    scheme: Annotated[
+        Literal["auto", "implicit", "parity1", "parity2", "staggered", "particles"], Word
+    ] = "auto"
     transport: Annotated[Literal["lax-wendroff", "minmod"], Word] = "lax-wendroff"
     step: AutoOrReal = "auto"
     tolerance: AutoOrReal = "auto"
@@ -93,6 +96,11 @@ class TimeSection(Section):
 
 class OutputSection(Section):
     f: Annotated[Literal["none", "last", "all"], BeforeValidator(values.which_frames)] = "none"
+    stated_tracks: Count | None = Field(None, alias="tracks", ge=0, le=MOST_TRACKS)
+
+    @property
+    def tracks(self) -> int:
+        return self.stated_tracks or 0
 
 
 class Coarsening(NamedTuple):
@@ -101,6 +109,7 @@ class Coarsening(NamedTuple):
     cells: int  # the run's `grid.cells`
     stride: float  # the companion's steps are to be this many times as long
     interval: float  # in place of that between frames, which bounds a step
+    sample: int = 1  # particles draw other random numbers for each; those of a run itself are 0
 
 
 @dataclass(frozen=True)
@@ -118,6 +127,7 @@ class Case(Section):
     parameters: dict[str, Formula] = Field({}, max_length=1000)
     chemicals: dict[str, Chemical] = Field({}, max_length=64)
     species: Annotated[dict[str, Species], BeforeValidator(not_too_many)] = Field({})
+    internal: dict[str, Internal] = Field({}, max_length=64)
     initial: InitialSection
     grid: GridSection
     # By side and field: "wall", "outflow", or a table with a "value" or a "flux".
@@ -214,6 +224,20 @@ class Case(Section):
         return self.model.eps > 0
 
     @property
+    def has_particles(self) -> bool:
+        """Whether cells are followed one by one."""
+        return self.time.scheme == "particles" or only_for_particles(self) is not None
+
+    @property
+    def particles(self) -> int:
+        return self.grid.particles or DEFAULT_PARTICLES
+
+    @property
+    def dimensions(self) -> int:
+        """Of the space that cells swim in. Fields may vary along fewer."""
+        return self.model.dimensions or DIMENSIONS[self.model.geometry]
+
+    @property
     def reads_files(self) -> bool:
         """Whether some data come from outside the case, so that a store must keep them."""
         starts = [one.initial for table in (self.chemicals, self.species) for one in table.values()]
@@ -232,6 +256,8 @@ class Case(Section):
         """The first thing in this case that Carrillo and Yan's models lack, if there is one."""
         if self.species:
             return f"species.{self.densities[0]}"
+        if key := only_for_particles(self):
+            return key
         for key in (
             "tumbling",
             "bias",
@@ -271,7 +297,7 @@ class Case(Section):
 
     def as_dict(self) -> dict[str, Any]:
         """Every key with its value, as plain JSON types."""
-        tables = ("parameters", "chemicals", "species", "measures", "boundary", "units")
+        tables = ("parameters", "chemicals", "species", "internal", "measures", "boundary", "units")
         empty = {name for name in tables if not getattr(self, name)}
         return self.model_dump(mode="json", by_alias=True, exclude_none=True, exclude=empty)
 

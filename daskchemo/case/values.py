@@ -109,6 +109,13 @@ def speeds(value: Any) -> tuple[float, ...]:
     return tuple(sorted(map(float, found)))
 
 
+def angles(value: Any) -> tuple[float, ...]:
+    found = _numbers(value)
+    if not (0 < len(found) <= 1000 and all(is_number(x) and 0 <= x <= 180 for x in found)):
+        raise ValueError("use an angle from 0 to 180 degrees, or a list of them such as [180, 90]")
+    return tuple(map(float, found))
+
+
 def center(value: Any) -> float | tuple[float, ...]:
     found = _numbers(value)
     if not (len(found) in (1, 2) and all(is_number(x) and abs(x) <= 1e12 for x in found)):

@@ -106,6 +106,7 @@ def sides(case: Case) -> Rules:
 
 def labels(case: Case) -> Rules:
     known = ["length", "time", *case.cell_fields, *case.chemicals, *case.measures, POTENTIAL]
+    known += case.internal
     for name in case.units.keys() - set(known):
         yield (
             True,
