@@ -14,7 +14,7 @@ from ..arrays import Array
 from .lazy import SPELLED_OUT, Lazy, Number, lazy, operate, rarely, scratch, stored
 
 _LOG_2 = 0.6931471803691238, 1.9082149292705877e-10  # in two parts; the first has few digits
-# In three parts, of which the first two have 33 bits: their multiples up to `_MOST_TURNS` are exact.
+# In three parts. The first two have 33 bits, so their multiples up to `_MOST_TURNS` are exact.
 _HALF_PI, _MOST_TURNS = (1.5707963267341256, 6.077100506303966e-11, 2.0222662487959506e-21), 1e5
 _MOST_FACTORS = 16  # in a whole power that is multiplied out
 
