@@ -10,6 +10,7 @@ from ..compute.arrays import Array
 from ..geometry import Mesh
 from ..geometry.velocities import MEANINGS as VELOCITY_AXES
 from . import format as zarr
+from . import tracks
 from .species import distributions
 
 DIAGNOSTICS = {
@@ -26,6 +27,7 @@ DIAGNOSTICS = {
 }
 MEANINGS = DIAGNOSTICS | {
     "front_cells": "cells across the steepest front",
+    "particles": "number of particles",
     "produced": "mass that growth and sources have made",
     **{f"outflow_{side}": f"net mass that has left through the side {side}" for side in SIDE_NAMES},
     "volume": "open part of the cell",
@@ -131,6 +133,8 @@ class Contents:
     on_stored_mesh: bool = False  # whether the run is still on the last of them
     last_f: bool = False
     checked: bool = True  # False in a store of format 1, whose chunks are bare numbers
+    tracked: list[str] = field(default_factory=list)  # the variables of tracks, if there are any
+    tracks: int = 0
 
     @classmethod
     def listed(cls, root: zarr.Node) -> Self:
@@ -170,6 +174,8 @@ class Contents:
             )
             nodes[f"fields/{index}"] = zarr.group()
             nodes |= {f"fields/{index}/{name}": node for name, node in arrays.items()}
+        if self.tracked:
+            nodes |= tracks.listing(self.tracked, self.tracks, self.groups[0].frames, ROWS)
         return nodes
 
 

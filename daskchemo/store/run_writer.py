@@ -1,7 +1,7 @@
 """Writing one run: diagnostics, frames, and the commit that makes them visible."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ from ..compute.arrays import Array
 from ..errors import WorkerLost
 from ..geometry import Mesh, geometry_of
 from . import format as zarr
+from . import tracks
 from .checkpoint import INPUT as INPUT
 from .chunks import chunk_key, decode, encode
 from .damage import dump_with_checksum
@@ -81,6 +82,8 @@ class RunWriter:
             self._series(f"diagnostics/{name}").reopen(self.files, contents.rows)
         if contents.groups:
             self._series(f"{self._path}/time").reopen(self.files, contents.groups[-1].frames)
+        if contents.tracked:
+            self._series(f"{tracks.GROUP}/time").reopen(self.files, contents.groups[0].frames)
 
     def add_row(self, row: dict[str, float]) -> None:
         """Append the diagnostics at one time. One that a row lacks is NaN there."""
@@ -114,6 +117,22 @@ class RunWriter:
         self.series[f"{self._path}/time"].tail.append(time)
         self.contents.groups[-1].frames += 1
         return self.contents.groups[-1]
+
+    def add_tracks(self, time: float, variables: Mapping[str, Array]) -> None:
+        """Append a value of each for every track, at the time of the latest frame."""
+        contents, count = self.contents, self.case.output.tracks
+        chunks = {
+            chunk_key(f"{tracks.GROUP}/{name}", contents.groups[0].frames - 1, 0): values
+            for name, values in variables.items()
+        }
+        if not contents.tracked:
+            contents.tracked, contents.tracks = list(variables), count
+            chunks[chunk_key(f"{tracks.GROUP}/{tracks.TRACK}", 0)] = np.arange(count, dtype="int64")
+            self._series(f"{tracks.GROUP}/time")
+        self.series[f"{tracks.GROUP}/time"].tail.append(time)
+        for key, values in chunks.items():
+            self.files.write(key, encode(values, [count], contents.checked))
+            self.unsynced.append(key)
 
     def sink(self, name: str) -> tuple[int, Callable[[Corner, Array], None]]:
         """The cells along each side of a chunk of a field or of f, and a function that writes one.

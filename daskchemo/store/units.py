@@ -20,7 +20,8 @@ def units_of(case: Mapping[str, Any]) -> dict[str, str]:
     if time:
         found |= dict.fromkeys(["time", "dt", "sample_time", "final_time"], time)
     if length and time:
-        found |= dict.fromkeys(["v", "omega"], f"{length}/{_grouped(time)}")
+        speeds = ["v", "omega", *["vx", "vy", "vr"] * bool(case.get("output", {}).get("tracks"))]
+        found |= dict.fromkeys(speeds, f"{length}/{_grouped(time)}")
     if "rho" in stated:
         found |= dict.fromkeys(["rho_max", "rho_max_history"], stated["rho"])
     for name in case.get("species", ()):
