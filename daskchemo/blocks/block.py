@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -67,10 +66,9 @@ class Block:
             sink(*piece)
         self.team.total(0)  # so that block 0 goes on only once all have written
 
-    def save_distribution(self, previous: float, side: int, sink: Sink) -> None:
-        scheme, state = self.scheme, self.scheme.settled(self.state, previous)
-        nodes = scheme.model.velocities.node_weights.shape
-        hand_over(scheme, partial(scheme.distribution, state), nodes, side, sink)
+    def save_distribution(self, previous: float, sinks: Mapping[str, tuple[int, Sink]]) -> None:
+        for f in self.scheme.distributions(self.scheme.settled(self.state, previous)):
+            hand_over(f.scheme, f.some_rows, f.model.velocities.node_weights.shape, *sinks[f.name])
         self.team.total(0)
 
     def save_frame(self, sinks: Mapping[str, tuple[int, Sink]]) -> None:

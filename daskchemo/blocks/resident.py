@@ -64,9 +64,9 @@ class Blocks:
     def save_state(self, sink: StateSink) -> None:
         self._order("save_state", sink)
 
-    def save_distribution(self, previous: float, side: int, sink: Sink) -> None:
-        """Hand over f in chunks of `side` cells each way, after a step of length `previous`."""
-        self._order("save_distribution", previous, side, sink)
+    def save_distribution(self, previous: float, sinks: Mapping[str, tuple[int, Sink]]) -> None:
+        """Hand over each f after a step of length `previous`, in chunks of some cells each way."""
+        self._order("save_distribution", previous, sinks)
 
     def save_frame(self, sinks: Mapping[str, tuple[int, Sink]]) -> None:
         """The same for some fields, if a reading does not have them."""

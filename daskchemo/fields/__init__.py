@@ -1,6 +1,7 @@
 """Operators on named fields, for any mesh. Knows nothing of f, or of how time is stepped."""
 
 from .chemistry import Chemistry
+from .conversions import Conversions
 from .drift import Drift, velocities_evaluated
 from .drift_diffusion import DriftDiffusion, leanings, leans_exactly, rough_leaning
 from .faults import diagnose
@@ -20,6 +21,7 @@ from .values import Fields, InCells
 __all__ = [
     "LEAST_SIDE",
     "Chemistry",
+    "Conversions",
     "Crossing",
     "Drift",
     "DriftDiffusion",

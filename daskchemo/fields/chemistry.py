@@ -39,7 +39,7 @@ class Chemistry:
 
     def balance(self) -> None:
         """Find all that follows from the evolving fields at once."""
-        self.given.play()
+        self._begin()
         if POTENTIAL in self.fields.rows.keys() - self.fields.model.chemicals:
             self._potential = self._potential or _potential_solver(self.fields)
             self.fields[POTENTIAL][:] = self._potential(
@@ -50,7 +50,7 @@ class Chemistry:
 
     def solve(self) -> None:
         """Solve the shifted system for every chemical."""
-        self.given.play()
+        self._begin()
         for group in self._groups:
             self._solve(group)
 
@@ -68,11 +68,15 @@ class Chemistry:
         A group first reacts in each cell, then diffuses. What diffusion brings reacts too, so a
         fast reaction is left in balance.
         """
-        self.given.play()
+        self._begin()
         for group, diffusers in self._split_groups:
             self._solve(group)
             if diffusers:
                 self._diffuse(group, diffusers)
+
+    def _begin(self) -> None:
+        self.fields.add_up()
+        self.given.play()
 
     def _diffuse(self, group: Reactions, diffusers: Diffusers) -> None:
         fields, patch, brought = self.fields, self.fields.patch, np.zeros_like(group.residuals)

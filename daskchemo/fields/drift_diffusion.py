@@ -25,7 +25,7 @@ LEAST_DIFFUSIVITY = 1e-100  # stands for 0, at which the flux is upwind
 
 
 def leans_exactly(model: Model) -> bool:
-    return bool(model.chemicals) or model.case.model.geometry == "plane"
+    return bool(model.chemicals or model.case.species) or model.case.model.geometry == "plane"
 
 
 @inner

@@ -32,17 +32,18 @@ def refuse_overdrawn(fields: Fields, density: Array) -> None:
     if not fields.patch.team.bounds(density)[0] < 0:
         return
     if model.source != ZERO:
-        sinks["model.source"] = sides.in_cells(simplified(model.source, {name("rho"): ZERO})) < 0
-    for border in sides.open_to("rho"):
-        key = model.vessel.sides_of("rho")[border.side].key
+        at_zero = simplified(model.source, {name(word): ZERO for word in ("rho", model.name)})
+        sinks[model.key("source")] = sides.in_cells(at_zero) < 0
+    for border in sides.open_to(model.name):
+        key = model.vessel.sides_of(model.name)[border.side].key
         sinks[key] = np.zeros_like(density)
-        border.spread(np.array(sides.drain("rho", [border])), sinks[key])
+        border.spread(np.array(sides.drain(model.name, [border])), sinks[key])
     for key, drains in sinks.items():
         if (bad := (density < 0) & (drains > 0)).any():
             cause = (
                 f"{model.terms[key]} takes cells from where there are none, at "
                 f"{location(bad, fields.patch.places, float(fields.time))}; make it vanish with "
-                "rho, and keep a value at or above 0"
+                f"{model.name}, and keep a value at or above 0"
             )
     if cause := fields.patch.team.reduce(cause, lambda first, other: first or other):
         raise FormulaFailed(cause)
@@ -60,23 +61,25 @@ class _Picked(Values):
 
 def _first_fault(fields: Fields, senses: Senses | None) -> str:
     time, patch = float(fields.time), fields.patch
-    terms = [term for key, term in fields.model.terms.items() if "initial" not in key.split(".")]
-    terms = [
-        term for term in terms if not term.key.startswith(("boundary.", "grid.", "model.flow"))
-    ]
+    terms = {
+        key: term
+        for key, term in fields.model.terms.items()
+        if "initial" not in key.split(".")
+        and not key.startswith(("boundary.", "grid.", "model.flow"))
+    }
     cells: Values = InCells(fields, Immediate())
     places = patch.places
     if patch.shares is not None:
         cells = _Picked(cells, patch.shares > 0)
         places = {word: cells[name(word)] for word in places}
-    cause = fault(terms, cells, places, time) or fields.sides.fault()
+    cause = fault(terms.values(), cells, places, time) or fields.sides.fault()
     if cause or senses is None or patch.mask:
         return cause
-    terms = [term for term in terms if term.key.startswith("model.")]
+    own = [term for key, term in terms.items() if key.startswith(fields.model.key(""))]
     kinds = itertools.product([True, False][: len(patch.axes)], repeat=len(patch.axes))
     for kind in kinds:  # on one axis, only the faces
         for tile in tiles(senses, kind, senses.nodes.weights.size):
             sites = sites_of(senses, Immediate(), tile, every_speed=True)
-            if cause := fault(terms, sites, sites.places, time):
+            if cause := fault(own, sites, sites.places, time):
                 return cause
     return ""

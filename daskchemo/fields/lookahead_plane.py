@@ -34,7 +34,7 @@ class PlaneLookahead:
         if self.is_free:
             free_space = FreeSpace(patch, reach)
             held, intervals = free_space.box, free_space.intervals
-            near = tape.result(shape_of(held), free_space.solve, fields.density)
+            near = tape.result(shape_of(held), free_space.solve, fields["rho"])
         else:
             held, intervals, near = patch.box, patch.mesh.intervals, fields[word]
         self.faces, self.centers = [], []

@@ -71,7 +71,7 @@ class Senses:
             return
         if word not in fields.rows:
             faces = (self.patch.shape[0] + 1,)
-            found = tape.result(faces, fields.potential_gradient, fields.density)
+            found = tape.result(faces, fields.potential_gradient, fields["rho"])
             self.potential_gradient = tape.keep(found)
             return
         has_slope = fields.has_slope_at_walls(word)

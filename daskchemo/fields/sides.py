@@ -73,12 +73,16 @@ class Sides:
         solved = [chemical for chemical in model.chemicals.values() if chemical.kind != "given"]
         groups = ([chemical.name for chemical in group] for group in reacting_groups(solved))
         self.groups = {word: group for group in groups for word in group}
-        flat = {
-            leaf: ZERO for leaf in leaves(model.limit_diffusivity) if leaf.operation in PARTIALS
+        self._diffusivities = {
+            word: _on_level_ground(one.limit_diffusivity) for word, one in model.named.items()
         }
         # The last of each, with the state of the cells that it was found for. A pass asks often.
         self._crossings: dict[tuple[Any, ...], tuple[bytes, Crossing]] = {}
-        self._diffusivity = simplified(model.limit_diffusivity, flat)
+        self._felt = {  # the fields that the conditions on each one depend on
+            word: {leaf.parts[0] for leaf in leaves(*(one.tree for one in sides.values()))}
+            & fields.keys()
+            for word, sides in self.vessel.conditions.items()
+        }
         self.means: dict[Mean, Array] = {}  # along the sides, of the formulas that do not move
 
     def open_to(self, *words: str) -> list[Border]:
@@ -86,35 +90,41 @@ class Sides:
         stated = {side for word in words for side in self.vessel.sides_of(word)}
         return [border for side, border in self.borders.items() if side in stated]
 
-    def of_cells(self, border: Border, velocity: Array, diffusivity: Array) -> Crossing:
-        """For ρ, given its drift plus the flow, and its D, at the faces across the side's axis."""
-        half = HalfCell.of(border, border.layer(velocity), border.layer(diffusivity))
-        return self._crossing(border, ["rho"], [half], self.coarseness(border))
+    def with_ghosts(self, word: str) -> list[Border]:
+        """Those at which cells sense a field: where either they or that field cross."""
+        stated = {*self.vessel.open_sides, *self.vessel.sides_of(word)}
+        return [border for side, border in self.borders.items() if side in stated]
 
-    def of_density(self, velocity: Faces, diffusivity: Faces) -> list[Crossing]:
-        """The same at each side that is open to ρ, from the faces across every axis."""
+    def of_cells(self, word: str, border: Border, velocity: Array, diffusivity: Array) -> Crossing:
+        """For a population, given its drift plus the flow, and its D, at the faces across the
+        side's axis."""
+        half = HalfCell.of(border, border.layer(velocity), border.layer(diffusivity))
+        return self._crossing(border, [word], [half], self.coarseness(word, border))
+
+    def of_density(self, word: str, velocity: Faces, diffusivity: Faces) -> list[Crossing]:
+        """The same at each side that is open to it, from the faces across every axis."""
         return [
-            self._at_rim(border, velocity)
+            self._at_rim(word, border, velocity)
             if isinstance(border, RimBorder)
-            else self.of_cells(border, velocity[border.axis], diffusivity[border.axis])
-            for border in self.open_to("rho")
+            else self.of_cells(word, border, velocity[border.axis], diffusivity[border.axis])
+            for border in self.open_to(word)
         ]
 
-    def _at_rim(self, border: Border, velocity: Faces) -> Crossing:
+    def _at_rim(self, word: str, border: Border, velocity: Faces) -> Crossing:
         """Cells swim no faster than they can, which adds the resistance ε/⟨|v·n| F⟩ (Marshak)."""
-        model, velocities = self.model, self.model.velocities
+        model = self.model.named[word]
+        velocities = model.velocities
         swimming = 2 / np.pi * (velocities.weights * velocities.speeds) @ model.equilibrium
-        resistance = 1 / border.layer(self.in_cells(self._diffusivity))
+        resistance = 1 / border.layer(self.in_cells(self._diffusivities[word]))
         resistance += model.eps / swimming / border.distance
         half = HalfCell.of(border, border.across(velocity), 1 / resistance)
-        return self._crossing(border, ["rho"], [half], 1.0)
+        return self._crossing(border, [word], [half], 1.0)
 
     def of_chemicals(self, border: Border, words: Sequence[str]) -> Crossing:
         """For some chemicals, of which none at that side depends on one that is left out."""
-        key, near = (
-            (border.side, *words),
-            [border.layer(x, k) for x in self.fields.values() for k in range(3)],
-        )
+        is_alone = all(self._felt.get(word, set()) <= set(words) for word in words)
+        key, felt = (border.side, *words), words if is_alone else self.fields
+        near = [border.layer(self.fields[word], k) for word in felt for k in range(3)]
         state = np.concatenate([*near, self.flow.time], axis=None).tobytes()
         if self.model.uses_potential or self._crossings.get(key, (None,))[0] != state:
             self._crossings[key] = (
@@ -133,8 +143,10 @@ class Sides:
     def value(self, border: Border, word: str) -> Array:
         """A field at a side, as other fields' formulas see it."""
         field, condition = self.fields[word], self.vessel.sides_of(word).get(border.side)
-        if word == "rho" and condition and condition.kind == "value":
-            share, stated = self.coarseness(border), self.stated(border, word)
+        if word == "rho" and self.model.case.species:
+            return np.asarray(sum(self.value(border, one) for one in self.model.named))
+        if word in self.model.named and condition and condition.kind == "value":
+            share, stated = self.coarseness(word, border), self.stated(border, word)
             return np.asarray(share * stated + (1 - share) * border.extrapolated(field))
         if word in self.groups and condition:
             return np.asarray(
@@ -157,29 +169,29 @@ class Sides:
         A coefficient such as D(ρ) acts across the half cell, so it takes ρ in the middle of that.
         """
         own = [slice(span.start + 1, span.stop + 1) for span in self.patch.own]
-        for border in self.open_to(word, "rho"):
+        for border in self.with_ghosts(word):
             if isinstance(border, RimBorder):
                 continue
             ghosts = border.layer(padded[*own[: border.axis], :, *own[border.axis + 1 :]])
             at_side, cell = self.value(border, word), border.layer(self.fields[word])
-            ghosts[:] = at_side if word == "rho" and not for_slopes else 2 * at_side - cell
+            ghosts[:] = (
+                at_side if self.model.is_density(word) and not for_slopes else 2 * at_side - cell
+            )
             if self.patch.halo:  # the blocks along a side fill one another's
                 along = border.layer(cut(padded, 1 - border.axis, 1, -1))
                 self.patch.exchange(along, (1 - border.axis,))
 
-    def coarseness(self, border: Border) -> Any:
+    def coarseness(self, word: str, border: Border) -> Any:
         """1 where the cells are far wider than a run between tumbles, and O(Δx²) where not.
 
         In the first case ρ at the side is what the limit's condition says. In the second it is
         not, since a kinetic layer lies between, but the cells then resolve ρ up to the side.
         """
-        model = self.model
+        model, tree = self.model.named[word], self._diffusivities[word]
         if not model.eps:
             return 1.0
-        is_fixed = self._diffusivity.operation == "number"
-        diffusivity = (
-            model.diffusivity if is_fixed else border.layer(self.in_cells(self._diffusivity))
-        )
+        is_fixed = tree.operation == "number"
+        diffusivity = model.diffusivity if is_fixed else border.layer(self.in_cells(tree))
         return 1 / (1 + (model.eps * diffusivity / border.distance) ** 2 / model.spread)
 
     def drain(self, word: str, borders: Sequence[Border] = ()) -> float:
@@ -218,7 +230,7 @@ class Sides:
             cell = border.layer(field)
             resolved = (
                 (1 - coarseness) * border.extrapolated(field)
-                if self.model.eps and word == "rho"
+                if self.model.eps and word in self.model.named
                 else 0.0
             )
             if condition is None:
@@ -247,6 +259,10 @@ class Sides:
         return Crossing(border, halves, values, fluxes, rates)
 
 
+def _on_level_ground(tree: Node) -> Node:
+    return simplified(tree, {leaf: ZERO for leaf in leaves(tree) if leaf.operation in PARTIALS})
+
+
 class AtSide(Values):
     """The leaves of a formula along one side."""
 
@@ -267,7 +283,7 @@ class AtSide(Values):
             return sides.means[word]
         if operation == "name" and word in sides.fields:
             found = sides.value(border, word)
-            return np.maximum(found, 0.0) if word == "rho" else found
+            return np.maximum(found, 0.0) if sides.model.is_density(word) else found
         field = sides.fields[word] if word in sides.fields else sides.in_cells(name(word))
         if operation == "name":
             return border.extrapolated(field)

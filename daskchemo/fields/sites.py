@@ -47,7 +47,9 @@ def all_sites(senses: Senses, kind: Kind) -> Tile:
     """Where there is a halo, the faces are between held cells, or on sides that ρ crosses."""
     patch, box = senses.patch, []
     crossed = (
-        {border.side[1:] for border in senses.fields.sides.open_to("rho")} if patch.halo else ()
+        {border.side[1:] for border in senses.fields.sides.open_to(senses.fields.model.name)}
+        if patch.halo
+        else ()
     )
     for axis, (faces, count) in enumerate(zip(kind, patch.held, strict=True)):
         low, high = (
@@ -171,7 +173,7 @@ class Sites(Recording):
                 sites = list(zip(self.tile.kind, map(np.ravel, self.places.values()), strict=True))
                 found = mean_at(tape, word, senses.patch.mesh, sites, senses.fields.time)
                 return self._in_table(found)
-            case "name", "rho":
+            case "name", _ if senses.fields.model.is_density(word):
                 return self._in_table(tape.apply(np.maximum, self.value(senses.values[leaf]), 0.0))
             case "name" | "dt", _:
                 return self._in_table(self.value(senses.values[leaf]))
@@ -201,7 +203,7 @@ class Sites(Recording):
         if sign < 0:
             return tape.apply(np.negative, self[Node("ahead", (word,))][::-1])
         if senses.fields.is_free(word):
-            return senses.lookaheads[word].of_potential(tape, senses.fields.density)
+            return senses.lookaheads[word].of_potential(tape, senses.fields["rho"])
         return senses.lookaheads[word].of(tape, self.gradient(word, 0))
 
     def _dot(self, vector: list[Array]) -> Array:

@@ -12,6 +12,8 @@ from ..geometry import End, Mesh, Peak
 from ..model import Model
 from .patch import Patch, centered
 
+TRACE_SHARE = 1e-12  # of max ρ: the shape of a rarer species may be only what round-off has left
+
 
 class Range(NamedTuple):
     """Of one field. The ends are NaN unless all its values are finite."""
@@ -22,31 +24,39 @@ class Range(NamedTuple):
 
 
 class Survey(NamedTuple):
-    ranges: dict[str, Range]  # of ρ and of each chemical
+    ranges: dict[str, Range]  # of ρ, and of each chemical and species
     steepest: float  # the largest |∇S|
     at_walls: float  # the largest ρ in a cell beside a wall
     mass: float
     negative_mass: float  # of the cells in which ρ < 0
     second_moment: float
-    peaks: list[Peak]
+    masses: dict[str, float]  # of each species
+    peaks: dict[str, list[Peak]]  # of each population
     features: list[Peak]  # what a graded mesh must resolve: the peaks, and perhaps fronts
+
+    def present(self, model: Model) -> list[str]:
+        """The populations whose shapes count."""
+        least = TRACE_SHARE * self.ranges["rho"].high
+        return [word for word in model.named if word == "rho" or self.ranges[word].high > least]
 
 
 def survey_whole(model: Model, mesh: Mesh, fields: Mapping[str, Array], steepest: float) -> Survey:
-    """From ρ and the chemicals, in one block that has all their cells."""
-    found = _sums(mesh, whole(mesh.shape), fields, fields.values(), fields["rho"], steepest)
-    if not math.isfinite(found.mass):
-        return found
-    peaks = mesh.peaks(fields["rho"])
-    features = mesh.features(fields["rho"], True) if _follows_fronts(model) else peaks
-    return found._replace(peaks=peaks, features=features)
+    """From ρ, the chemicals and the species, in one block that has all their cells."""
+    amounts = {word: fields[word] for word in model.case.cell_fields}
+    found = _sums(mesh, whole(mesh.shape), fields, fields.values(), amounts, steepest)
+    for word in found.present(model) if math.isfinite(found.mass) else ():
+        found.peaks[word] = peaks = mesh.peaks(fields[word])
+        found.features.extend(
+            mesh.features(fields[word], True) if _follows_fronts(model) else peaks
+        )
+    return found
 
 
 class Surveyor:
     """The same in the plane, by all blocks together."""
 
     def __init__(self, model: Model, patch: Patch) -> None:
-        self.model, self.words = model, ["rho", *model.chemicals]
+        self.model, self.words = model, ["rho", *model.chemicals, *model.case.species]
         self.patch = patch.with_depth(1)
         # A cell with a closed face is no one's neighbour, since a wall may be thinner than it.
         self.is_walled: Any = False
@@ -73,14 +83,16 @@ class Surveyor:
             for inward, neighbour in zip((lines, lines[::-1]), span.neighbours, strict=True):
                 if neighbour is None:
                     inward[0] = inward[1]
-        found = _sums(mesh, patch.box, own, around, patch.amounts(values[0]), steepest)
-        found = patch.team.reduce(found, _pooled)
-        if not math.isfinite(found.mass):
-            return found  # type: ignore[no-any-return]
-        density = Share(around[0], patch.box, patch.team)
-        peaks = find_summits(mesh.intervals, density, found.mass)
-        fronts = find_fronts(mesh.intervals, density) if _follows_fronts(self.model) else []
-        return found._replace(peaks=peaks, features=peaks + fronts)  # type: ignore[no-any-return]
+        amounts = {word: patch.amounts(own[word]) for word in self.model.case.cell_fields}
+        found = _sums(mesh, patch.box, own, around, amounts, steepest)
+        found = patch.team.reduce(found, _pooled)._replace(peaks={}, features=[])
+        for word in found.present(self.model) if math.isfinite(found.mass) else ():
+            density = Share(around[self.words.index(word)], patch.box, patch.team)
+            peaks = find_summits(mesh.intervals, density, found.masses.get(word, found.mass))
+            fronts = find_fronts(mesh.intervals, density) if _follows_fronts(self.model) else []
+            found.peaks[word] = peaks
+            found.features.extend(peaks + fronts)
+        return found
 
 
 def _follows_fronts(model: Model) -> bool:
@@ -92,10 +104,14 @@ def _sums(
     box: Piece,
     fields: Mapping[str, Array],
     around: Iterable[Array],
-    density: Array,
+    amounts: Mapping[str, Array],
     steepest: float,
 ) -> Survey:
-    """Over a box. `around` has each of the fields again, with any neighbours beyond the box."""
+    """Over a box. `around` has each of the fields again, with any neighbours beyond the box.
+
+    The `amounts` are ρ and the species, for each unit of a whole cell's volume.
+    """
+    density = amounts["rho"]
     ranges = {
         word: Range(*bounds(field.ravel()), largest_step(more.ravel(), more.shape[-1]))
         for (word, field), more in zip(fields.items(), around, strict=True)
@@ -112,8 +128,9 @@ def _sums(
             if reaches and end is End.WALL:
                 at_walls = max(at_walls, float(density.take(index, number).max()))
     negative = mesh.integrate(np.minimum(density, 0), volumes) if ranges["rho"].low < 0 else 0.0
-    mass = mesh.integrate(density, volumes)
-    return Survey(ranges, steepest, at_walls, mass, -negative, second_moment, [], [])
+    masses = {word: mesh.integrate(values, volumes) for word, values in amounts.items()}
+    mass = masses.pop("rho")
+    return Survey(ranges, steepest, at_walls, mass, -negative, second_moment, masses, {}, [])
 
 
 def _pooled(one: Survey, other: Survey) -> Survey:
@@ -123,7 +140,8 @@ def _pooled(one: Survey, other: Survey) -> Survey:
     }
     most = _most(one.steepest, other.steepest), _most(one.at_walls, other.at_walls)
     sums = (a + b for a, b in zip(one[3:6], other[3:6], strict=True))
-    return Survey(ranges, *most, *sums, [], [])  # type: ignore[call-arg, arg-type]
+    masses = {word: mass + other.masses[word] for word, mass in one.masses.items()}
+    return Survey(ranges, *most, *sums, masses, {}, [])  # type: ignore[call-arg, arg-type]
 
 
 def _most(a: float, b: float, sign: int = 1) -> float:

@@ -1,5 +1,6 @@
 """The named fields in one block's cells at one time, and formulas of them."""
 
+import copy
 import weakref
 from collections.abc import Callable
 from functools import cached_property
@@ -29,7 +30,8 @@ class MeshMotion(NamedTuple):
 
 
 class Fields:
-    """ρ and each chemical, as the rows of `values`. Tapes refer to these arrays: never rebind them.
+    """ρ, each chemical and each species, as the rows of `values`. Tapes refer to these arrays:
+    never rebind them. With species, ρ is their sum as of the last `add_up`.
 
     The potential S has a row too in the plane, where it takes an elliptic solve. On one axis it is
     a sum over the cells, which is made whenever it is asked for.
@@ -41,15 +43,30 @@ class Fields:
     def __init__(self, model: Model, patch: Patch, moves: bool = False) -> None:
         self.model, self.patch = model, patch
         has_potential = model.uses_potential and len(patch.axes) > 1
-        names = ["rho", *model.chemicals, *[POTENTIAL] * has_potential]
+        names = ["rho", *model.chemicals, *model.case.species, *[POTENTIAL] * has_potential]
         self.rows = {name: row for row, name in enumerate(names)}
         self.values, self.known = np.zeros((2, len(names), *patch.shape))
         self.density, self.time, self.shift = self.values[0], np.zeros(()), np.zeros(())
+        first = self.rows[model.case.densities[0]]
+        self.densities = slice(first, first + len(model.populations))  # the populations' rows
         self.sizes = np.zeros(len(names))  # the largest that each had been, before this step
         self.motion = MeshMotion(*np.zeros((2, patch.shape[0] + 1))) if moves else None
 
     def __getitem__(self, name: str) -> Array:
         return self.values[self.rows[name]]
+
+    def of(self, population: Model) -> "Fields":
+        """The same arrays as one population sees them, with its own `model` and `density`."""
+        if population is self.model:
+            return self
+        view = copy.copy(self)
+        view.model, view.density = population, self[population.name]
+        view.flow, view.sides, view.measured = self.flow, self.sides, self.measured
+        return view
+
+    def add_up(self) -> None:
+        if self.densities.start:
+            self.values[self.densities].sum(axis=0, out=self.values[0])
 
     def load(self, values: Array, time: float) -> None:
         self.values[:], self.time[...] = values, time
@@ -67,12 +84,12 @@ class Fields:
     def has_slope_at_walls(self, name: str) -> bool:
         """Only what diffuses has a condition at a wall. The potential is that of free space."""
         chemical = self.model.chemicals.get(name)
-        return name != "rho" and not (chemical and chemical.diffusivity)
+        return not (self.model.is_density(name) or (chemical and chemical.diffusivity))
 
     def padded(self, tape: Tape, name: str, for_slopes: bool = True) -> Array:
         """Together, when played: a field with ghosts that give its slope or value at the ends."""
         padded = self.patch.padded(tape, self[name], for_slopes and self.has_slope_at_walls(name))
-        if self.model.vessel.conditions and self.sides.open_to(name, "rho"):
+        if self.model.vessel.conditions and self.sides.with_ghosts(name):
             tape.do(self.sides.set_ghosts, padded, name, for_slopes)
         return padded
 
@@ -127,14 +144,14 @@ class InCells(Recording):
             return tape.result(fields.patch.shape, _at_the_time, sample, fields.time)
         if operation != "name":
             raise KeyError(leaf)
-        if name == "rho":  # a formula such as sqrt(rho) must survive a step that undershoots
-            return tape.apply(np.maximum, fields.density, 0.0)
+        if fields.model.is_density(name):  # such as sqrt(rho) must survive a step that undershoots
+            return tape.apply(np.maximum, fields[name], 0.0)
         if name in fields.rows:
             return fields[name]
         if name == POTENTIAL:
             shape, mesh = fields.patch.shape, fields.patch.mesh.intervals[0]
-            gradient = tape.result((shape[0] + 1,), fields.potential_gradient, fields.density)
-            return tape.result(shape, mesh.potential, fields.density, gradient)
+            gradient = tape.result((shape[0] + 1,), fields.potential_gradient, fields["rho"])
+            return tape.result(shape, mesh.potential, fields["rho"], gradient)
         if name == "t":
             return fields.time
         if isinstance(name, Largest):
@@ -152,7 +169,7 @@ class InCells(Recording):
         """Together, when played: a field's derivative along an axis."""
         fields, tape, patch = self.fields, self.tape, self.fields.patch
         if name not in fields.rows:
-            gradient = tape.result((patch.shape[0] + 1,), fields.potential_gradient, fields.density)
+            gradient = tape.result((patch.shape[0] + 1,), fields.potential_gradient, fields["rho"])
             return tape.result(patch.shape, centered, gradient, 0)
         return tape.result(patch.shape, centered_slope, patch, fields.padded(tape, name), axis)
 

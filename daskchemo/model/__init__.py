@@ -1,6 +1,16 @@
 """The equations' coefficients, initial data and chemoattractant. Knows nothing of stepping."""
 
-from .algebra import PARTIALS, ZERO, apply, derivative, is_of_velocity, jumps, leaves, speed_power
+from .algebra import (
+    PARTIALS,
+    ZERO,
+    apply,
+    derivative,
+    is_of_velocity,
+    jumps,
+    leaves,
+    speed_power,
+    summed,
+)
 from .chemicals import Chemical, are_linear, has_uniform_slopes, reacting_groups
 from .evaluation import Values, evaluator
 from .outline import cut_cells
@@ -28,4 +38,5 @@ __all__ = [
     "leaves",
     "reacting_groups",
     "speed_power",
+    "summed",
 ]

@@ -1,6 +1,6 @@
 """Rewriting formulas: constants folded, derivatives, and how they scale with speed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 import numpy as np
@@ -53,6 +53,14 @@ def apply(operation: str, *parts: Node) -> Node:
     if operation == "blend" and first in (ZERO, ONE):
         return parts[1] if first == ONE else last
     return Node(operation, parts)
+
+
+def summed(trees: Iterable[Node]) -> Node:
+    """Added in pairs, so that the tree of a long sum is shallow."""
+    terms = list(trees)
+    if len(terms) < 2:
+        return terms[0] if terms else ZERO
+    return apply("+", summed(terms[: len(terms) // 2]), summed(terms[len(terms) // 2 :]))
 
 
 def _spelled_out(operation: str, a: Node, b: Node = ZERO, c: Node = ZERO) -> Node:

@@ -12,14 +12,14 @@ from ..case.names import VELOCITY
 from ..compute.arrays import Array
 from ..compute.team import ALONE, Piece, Team
 from ..errors import InputError
-from ..geometry import Mesh, Peak, Plane, geometry_of
+from ..geometry import CutCells, Mesh, Peak, Plane, geometry_of
 from .algebra import PARTIALS, ZERO
 from .evaluation import Values, evaluator
 from .measured import Measured
 from .outline import cut_cells
 from .physics import Model
 from .preparation import TRACE
-from .sampling import Sampler, chemical_sampler, density_sampler
+from .sampling import Sampler, chemical_sampler, density_sampler, species_sampler
 from .terms import fault
 
 # Of the peak. Fainter tails are raised to it, which keeps clear of slow subnormal arithmetic; or
@@ -35,18 +35,23 @@ class Start(NamedTuple):
     density: Array
     f: Array | None  # None means f = ρF
     chemicals: Mapping[str, Array] = MappingProxyType({})  # `initial` of all but the given ones
+    species: Mapping[str, "Start"] = MappingProxyType({})  # whose densities add up to `density`
+
+    def of(self, model: Model) -> "Start":
+        """That of one population."""
+        return self.species.get(model.name, self)
 
 
 def initial_state(case: Case, given: Any = None) -> Start:
     """Sample the case's initial data, or a `given` function or DataArray, and scale its mass."""
     model, geometry = Model.of(case), geometry_of(case)
-    label, sample = density_sampler(model, given)
+    cells = _cell_samplers(model, given)
     solved = [word for word, chemical in model.chemicals.items() if chemical.kind != "given"]
     samplers = {word: chemical_sampler(model, word, given) for word in solved}
 
     def on(mesh: Mesh) -> Start:
         chemicals = {word: sampler(mesh) for word, sampler in samplers.items()}
-        return Start(mesh, *_scaled(model, label, sample, mesh), chemicals)
+        return _scaled(model, cells, mesh)._replace(chemicals=chemicals)
 
     mesh = geometry.uniform(case)
     start = _graded(case, on, mesh, given) if case.grid.refine == "graded" else on(mesh)
@@ -61,8 +66,13 @@ def initial_part(case: Case, mesh: Plane, box: Piece, team: Team) -> Start:
     part = Plane(*(axis.part(side.start, side.stop) for axis, side in pairs))
     solved = [word for word, chemical in model.chemicals.items() if chemical.kind != "given"]
     chemicals: Any = {word: _Part(chemical_sampler(model, word, None)(part)) for word in solved}
-    density: Any = _Part(_scaled(model, *density_sampler(model, None), part, team)[0])
-    return Start(mesh, density, None, chemicals)
+
+    def standing_for_whole(start: Start) -> Start:
+        density: Any = _Part(start.density)
+        species = {word: standing_for_whole(one) for word, one in start.species.items()}
+        return Start(mesh, density, None, chemicals, species)
+
+    return standing_for_whole(_scaled(model, _cell_samplers(model, None), part, team))
 
 
 class _Part(NamedTuple):
@@ -74,10 +84,47 @@ class _Part(NamedTuple):
         return self.values
 
 
+def _cell_samplers(model: Model, given: Any) -> list[tuple[str, Sampler]]:
+    """For each population."""
+    if not model.case.species:
+        return [density_sampler(model, given)]
+    return [species_sampler(one, given) for one in model.populations]
+
+
 def _scaled(
-    model: Model, label: str, sample: Sampler, mesh: Mesh, team: Team = ALONE
-) -> tuple[Array, Array | None]:
-    values, case, cells = sample(mesh), model.case, cut_cells(model.case, mesh)
+    model: Model, samplers: list[tuple[str, Sampler]], mesh: Mesh, team: Team = ALONE
+) -> Start:
+    """`initial.mass` scales all the species by one factor."""
+    case, cells = model.case, cut_cells(model.case, mesh)
+    starts = [
+        _sampled(one, *sampler, mesh, cells, team)
+        for one, sampler in zip(model.populations, samplers, strict=True)
+    ]
+    density = sum((start.density for start in starts[1:]), starts[0].density)
+    mass, scale = (
+        team.total(mesh.integrate(density if cells is None else density * cells.share)),
+        1.0,
+    )
+    keys = [f"species.{word}.initial" for word in case.species] or ["initial.density"]
+    is_zero = [key in model.terms and model.terms[key].tree == ZERO for key in keys]
+    if mass != 0 or case.initial.mass is not None or not (model.is_fed or all(is_zero)):
+        if not 1e-250 < mass < np.inf:
+            raise InputError(
+                f"{samplers[is_zero.index(False) if False in is_zero else 0][0]} puts no mass on "
+                f"the cells within {_vessel(case)}; move it there, or widen that, or raise "
+                "grid.cells" + ". An empty start takes no initial.mass" * all(is_zero)
+            )
+        scale = (case.initial.mass or mass) / mass
+    starts = [Start(mesh, scale * x.density, None if x.f is None else scale * x.f) for x in starts]
+    if not case.species:
+        return starts[0]
+    return Start(mesh, scale * density, None, species=dict(zip(case.species, starts, strict=True)))
+
+
+def _sampled(
+    model: Model, label: str, sample: Sampler, mesh: Mesh, cells: CutCells | None, team: Team
+) -> Start:
+    values, case = sample(mesh), model.case
     if cells is not None:
         if not team.largest(cells.share.max())[0]:
             raise InputError(
@@ -94,22 +141,10 @@ def _scaled(
     weights = model.velocities.node_weights
     density = np.tensordot(values, weights, weights.ndim) if whole_f else values
     floor = _FLOOR * team.largest(density.max())[0]
-    density = np.where(density > floor, density, 0.0 if model.forms_fronts else floor)
+    density = np.where(density > floor, density, 0.0 if model.whole.forms_fronts else floor)
     if cells is not None:
         density[cells.share == 0] = 0.0
-    mass = team.total(mesh.integrate(density if cells is None else density * cells.share))
-    term = model.terms.get("initial.density")
-    if mass == 0 and case.initial.mass is None and (model.is_fed or (term and term.tree == ZERO)):
-        return density, values if whole_f else None
-    if not 1e-250 < mass < np.inf:
-        raise InputError(
-            f"{label} puts no mass on the cells within {_vessel(case)}; move it there, or widen "
-            "that, or raise grid.cells"
-            + ". An empty start takes no initial.mass"
-            * bool(term and term.tree == ZERO)
-        )
-    scale = (case.initial.mass or mass) / mass
-    return scale * density, scale * values if whole_f else None
+    return Start(mesh, density, values if whole_f else None)
 
 
 def _vessel(case: Case) -> str:
@@ -125,7 +160,9 @@ def _graded(case: Case, on: Callable[[Mesh], Start], mesh: Mesh, given: Any) -> 
         mesh = grader.mesh([Peak(p.center, p.sharpness**-0.5, 0) for p in sharp]) or mesh
     start = on(mesh)
     for _ in range(10):
-        peaks = start.mesh.features(start.density, Model.of(case).forms_fronts)
+        densities = [one.density for one in start.species.values()] or [start.density]
+        fronts = Model.of(case).forms_fronts
+        peaks = [peak for x in densities if x.any() for peak in start.mesh.features(x, fronts)]
         if grader.suits(start.mesh, peaks) or (finer := grader.mesh(peaks)) is None:
             break
         start = on(finer)
@@ -138,9 +175,13 @@ def _first_fault(model: Model, start: Start) -> str:
     places, held = mesh.places, slice(None) if cells is None else cells.share > 0
     if cells is not None:
         places = dict(zip(mesh.axes, cells.centroids[:, held], strict=True))
-    values = Values.named({**places, "t": 0.0, "rho": np.maximum(start.density[held], TRACE)})
+    values = Values.named({**places, "t": 0.0})
+    for word, one in {"rho": start, **start.species}.items():
+        values[name(word)] = np.maximum(one.density[held], TRACE)
     for word in VELOCITY[case.model.geometry]:
-        values[Node("velocity", (word,))] = model.velocities.speeds[-1]
+        values[Node("velocity", (word,))] = min(
+            one.velocities.speeds[-1] for one in model.populations
+        )
     for word, chemical in model.chemicals.items():
         if chemical.formula.operation == "measured":
             values[name(word)] = Measured(case, word, mesh).at(0.0)[held]

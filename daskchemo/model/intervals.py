@@ -63,7 +63,7 @@ class Enclosures(dict[Node, Bounds]):
 
 def bounds_in_run(case: Case, tree: Node) -> Bounds:
     """Over the whole vessel and all times, for any fields that are not negative."""
-    named = dict.fromkeys([*case.densities, *case.chemicals], (0.0, np.inf))
+    named = dict.fromkeys([*case.cell_fields, *case.chemicals], (0.0, np.inf))
     named |= dict(zip(case.domain.axes, case.domain.ends, strict=True)) | {"t": (0, case.time.end)}
     with np.errstate(all="ignore"):
         return Enclosures({w: Bounds(*np.array(ends, float)) for w, ends in named.items()})[tree]

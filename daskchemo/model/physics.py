@@ -14,7 +14,7 @@ from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import Velocities, geometry_of
 from ..geometry.velocities import unit_rule
-from .algebra import ONE, ZERO, apply, is_of_velocity, jumps, leaves, simplified
+from .algebra import ONE, ZERO, apply, is_of_velocity, jumps, leaves, simplified, summed
 from .chemicals import Chemical, chemicals_of
 from .events import Events
 from .means import Mean, means_in
@@ -37,7 +37,8 @@ class Model:
     ε → 0 it becomes ∂t ρ = ∇·(D ∇ρ - u ρ) + g ρ + q, with D = `spread`/λ and u = ⟨v (b - a F)⟩.
     The `source` is q. The `vessel` has the sides, and a flow w that adds -∇·(w f) to ∂t f.
 
-    The formulas are simplified trees, with ε and the parameters put in.
+    The formulas are simplified trees, with ε and the parameters put in. With several `species`,
+    each of the `populations` has such an equation, in which ρ is its own density.
     """
 
     case: Case
@@ -48,9 +49,13 @@ class Model:
     @staticmethod
     @lru_cache(maxsize=8)
     def of(case: Case) -> "Model":
-        velocities = geometry_of(case).velocities(case)
-        equilibrium = _equilibrium(case, velocities.speeds, velocities.weights)
-        model = Model(case, velocities, equilibrium, terms_of(case))
+        from .species import Mixture  # which is itself a model
+
+        model = (
+            Mixture.stated_by(case)
+            if case.species
+            else Model(case, *velocities_of(case), terms_of(case))
+        )
         model._check_chemicals()
         if len(set(case.domain.periodic)) > 1 and model.uses_potential:
             raise InputError(
@@ -59,6 +64,34 @@ class Model:
                 'true, diffusivity = 1 and source = "rho"'
             )
         return model
+
+    @property
+    def name(self) -> str:
+        """Of its density."""
+        return "rho"
+
+    @property
+    def whole(self) -> "Model":
+        """That of the whole case."""
+        return self
+
+    @property
+    def populations(self) -> list["Model"]:
+        return [self]
+
+    @cached_property
+    def named(self) -> dict[str, "Model"]:
+        """The populations of the whole case, by the names of their densities."""
+        return (
+            {one.name: one for one in self.populations} if self.whole is self else self.whole.named
+        )
+
+    def is_density(self, word: str) -> bool:
+        return word == "rho" or word in self.case.species
+
+    def key(self, word: str) -> str:
+        """Among the `terms`, that of one of this population's own, such as "growth"."""
+        return f"model.{word}"
 
     @cached_property
     def prepared(self) -> dict[str, Term]:
@@ -94,16 +127,44 @@ class Model:
 
     @property
     def tumbling(self) -> Node:
-        return self._tree("model.tumbling")
+        return self._tree("tumbling")
 
     @property
     def growth(self) -> Node:
-        return self._tree("model.growth")
+        return self._tree("growth")
 
     @property
     def source(self) -> Node:
         """q: the cells that are added in unit time and volume."""
-        return self._tree("model.source")
+        return self._tree("source")
+
+    @property
+    def becomes(self) -> dict[str, Node]:
+        """The rate at which each cell turns into each other species."""
+        return {}
+
+    @cached_property
+    def departures(self) -> Node:
+        """The sum of those rates."""
+        return summed(self.becomes.values())
+
+    @property
+    def arrivals(self) -> Node:
+        """The cells that other species turn into this one, in unit time and volume."""
+        return ZERO
+
+    @cached_property
+    def net_growth(self) -> Node:
+        return apply("-", self.growth, self.departures)
+
+    @cached_property
+    def supply(self) -> Node:
+        return apply("+", self.source, self.arrivals)
+
+    @cached_property
+    def is_kinetic(self) -> bool:
+        """With no diffusivity the tumbling rate is infinite, and the limit holds at any ε."""
+        return self.eps > 0 and (self.whole is self or self._tree("diffusivity", ONE) != ZERO)
 
     @cached_property
     def vessel(self) -> Vessel:
@@ -111,19 +172,19 @@ class Model:
 
     @cached_property
     def is_fed(self) -> bool:
-        """Whether a source or a side may bring cells where there were none."""
-        return self.source != ZERO or "rho" in self.vessel.conditions
+        """Whether a source, a side or another species may bring cells where there were none."""
+        return self.supply != ZERO or self.name in self.vessel.conditions
 
     @cached_property
     def rate(self) -> Node:
-        if "model.diffusivity" not in self.terms:
-            return self._tree("model.rate", ONE)
+        if self.key("diffusivity") not in self.terms:
+            return self._tree("rate", ONE)
         return apply("/", number(self.spread), self.limit_diffusivity)
 
     @cached_property
     def limit_diffusivity(self) -> Node:
-        if "model.diffusivity" in self.terms:
-            return apply("max", self._tree("model.diffusivity"), LEAST_DIFFUSIVITY)
+        if self.key("diffusivity") in self.terms:
+            return apply("max", self._tree("diffusivity"), LEAST_DIFFUSIVITY)
         return apply("/", number(self.spread), self.rate)
 
     @cached_property
@@ -131,7 +192,7 @@ class Model:
         """The whole of b: the named kernel, `model.bias`, and a term for each sensitivity."""
         total = self._written_bias
         for chemical in self.case.model.sensitivity or {}:
-            chi = self._tree(f"model.sensitivity.{chemical}")
+            chi = self._tree(f"sensitivity.{chemical}")
             pull = apply("max", apply("*", chi, Node("along", (chemical,))), ZERO)
             total = apply("+", total, apply("*", number(1 / self._unit_sensitivity), pull))
         return total
@@ -169,7 +230,7 @@ class Model:
     def switches(self) -> bool:
         """Whether the motion of cells jumps with something that they themselves change."""
         imposed = {word for word, chemical in self.chemicals.items() if chemical.kind == "given"}
-        changing = {"rho", POTENTIAL, *self.chemicals} - imposed
+        changing = {*self.case.cell_fields, POTENTIAL, *self.chemicals} - imposed
         trees = (self.bias, self.tumbling, self.rate)
         return any(leaf.parts[0] in changing for leaf in leaves(*jumps(*trees)))
 
@@ -199,7 +260,7 @@ class Model:
         """False if cells only diffuse at one rate and climb the potential, which makes peaks."""
         senses = {Node(sense, (POTENTIAL,)) for sense in ("along", "ahead", "behind")}
         others = {leaf for leaf in self.leaves - senses if leaf.operation != "velocity"}
-        is_fed = self.growth != ZERO or self.source != ZERO or not self.vessel.is_closed_to("rho")
+        is_fed = self.net_growth != ZERO or self.is_fed or not self.vessel.is_closed_to(self.name)
         return bool(others or self.chemicals or self.switches or is_fed)
 
     @cached_property
@@ -232,7 +293,7 @@ class Model:
         """The mass above which the limit blows up, where it is the classical Keller–Segel."""
         if not (self.uses_potential and self.growth == ZERO and self.sensitivity > 0):
             return None
-        if self.dimensions == 3 or self.source != ZERO or not self.vessel.is_closed_to("rho"):
+        if self.dimensions == 3 or self.source != ZERO or not self.vessel.is_closed_to(self.name):
             return None  # in three dimensions any mass blows up, if it is concentrated enough
         mass = 2 * np.pi * self.dimensions**2 * self.diffusivity / self.sensitivity
         return mass if math.isfinite(mass) else None
@@ -289,12 +350,12 @@ class Model:
     @cached_property
     def _written_bias(self) -> Node:
         named = tree_of(self.case, KERNELS[self.case.model.kernel])
-        return apply("+", named, self._tree("model.bias"))
+        return apply("+", named, self._tree("bias"))
 
     def _split_bias(self, bias: Node) -> tuple[dict[str, Node], Node]:
         """The stated sensitivities plus those of a bias's terms max(k v·∇C, 0); and its rest."""
         stated = self.case.model.sensitivity or {}
-        found, rest = {word: self._tree(f"model.sensitivity.{word}") for word in stated}, ZERO
+        found, rest = {word: self._tree(f"sensitivity.{word}") for word in stated}, ZERO
         for term in _addends(bias):
             if pull := _pull(term):
                 chi = apply("*", number(self._unit_sensitivity), pull[1])
@@ -303,8 +364,8 @@ class Model:
                 rest = apply("+", rest, term)
         return {word: chi for word, chi in found.items() if chi != ZERO}, rest
 
-    def _tree(self, key: str, default: Node = ZERO) -> Node:
-        return self.prepared[key].tree if key in self.terms else default
+    def _tree(self, word: str, default: Node = ZERO) -> Node:
+        return self.prepared[key].tree if (key := self.key(word)) in self.terms else default
 
     def _check_chemicals(self) -> None:
         for word, chemical in self.chemicals.items():
@@ -354,19 +415,26 @@ def _shape(case: Case, speeds: Array) -> Array:
     return np.interp(speeds, *np.array(model.equilibrium).T)
 
 
-def _equilibrium(case: Case, speeds: Array, weights: Array) -> Array:
-    model, shape = case.model, _shape(case, speeds)
+def velocities_of(case: Case, word: str = "rho") -> tuple[Velocities, Array]:
+    """And F at each speed. The `word` of a species says where its keys are stated."""
+    velocities = geometry_of(case).velocities(case)
+    speeds, model, shape = velocities.speeds, case.model, _shape(case, velocities.speeds)
+
+    def stated(key: str) -> str:
+        return case.key_of(word, key) if word in case.species else f"model.{key}"
+
     if not isinstance(model.equilibrium, str):
         last, value = model.equilibrium[-1]
         if last < speeds[-1] and value > 0:
             key, fastest = ("speeds", speeds[-1]) if model.speeds else ("v_max", model.v_max)
             raise InputError(
-                f"model.equilibrium stops at speed {last:g}, short of model.{key} = {fastest:g}; "
-                "extend the table, or end it with a value of 0"
+                f"{stated('equilibrium')} stops at speed {last:g}, short of {stated(key)} = "
+                f"{fastest:g}; extend the table, or end it with a value of 0"
             )
-    total = weights @ shape
+    total = velocities.weights @ shape
     if not 0 < total < np.inf:
         raise InputError(
-            "model.equilibrium is zero at every velocity node; widen it or raise grid.velocities"
+            f"{stated('equilibrium')} is zero at every velocity node; widen it or raise "
+            "grid.velocities"
         )
-    return shape / total
+    return velocities, shape / total

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,12 @@ import numpy as np
 from ..case import Case
 from ..case.files import Request, field_of, read_field
 from ..case.formula import name
+from ..case.spelling import nearest
 from ..case.values import names_a_file
 from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import Mesh, geometry_of
+from .algebra import ZERO
 from .evaluation import Values, evaluator
 from .matrices import field_sampler, onto_velocities
 from .means import Averaging, means_in
@@ -42,6 +44,38 @@ def density_sampler(model: Model, given: Any) -> tuple[str, Sampler]:
         return str(term := model.terms["initial.density"]), _formula(model.case, term)
 
     return "initial.peaks", partial(_peaks, model.case)
+
+
+def species_sampler(model: Model, given: Any) -> tuple[str, Sampler]:
+    """The same for one species. `given` is a frame, or maps names to functions or DataArrays.
+
+    A species that it lacks keeps its own `initial`.
+    """
+    case, word, places = model.case, model.name, geometry_of(model.case).axes
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError(
+            f"initial is a {type(given).__name__}, which does not say which species those cells "
+            f"are; use a frame, or a dict such as {{{word!r}: …}}"
+        )
+    if given is not None and not hasattr(given, "data_vars"):
+        if unknown := [key for key in given if key not in case.species]:
+            raise InputError(
+                f"initial has the key {unknown[0]!r}, which is not a species; did you mean "
+                f"{nearest(str(unknown[0]), list(case.species))}?"
+            )
+        if word in given:
+            return f"initial[{word!r}]", _given(model, given[word], places)
+    elif given is not None and any(x in given for y in case.species for x in (y, f"f_{y}")):
+        if word in given or f"f_{word}" in given:
+            return f"initial[{word!r}]", _given(model, given, places)
+    elif given is not None:
+        raise InputError(f"initial is a frame with none of the species; add one, such as {word}")
+    key, stated = model.key("initial"), case.species[word].initial
+    if names_a_file(stated):
+        field = read_field(Request(Path(stated), key, places, masked=case.domain.masked))
+        return f"{key} = '{stated}'", field_sampler(onto_velocities(field, model.velocities), False)
+    term = model.terms.get(key, Term(key, 0, ZERO))
+    return str(term), _formula(model.whole.case, term)
 
 
 def _peaks(case: Case, mesh: Mesh) -> Array:
@@ -119,15 +153,20 @@ def _filled(model: Model, given: Any) -> Any:
 
 def _from_frame(model: Model, frame: Any) -> Any:
     """A frame stands for the whole state, so a kinetic one must hold f."""
-    if "f" in frame:
+    word = model.name
+    if word == "rho" and "f" in frame:
         return frame["f"]
+    if f"f_{word}" in frame:
+        f, axes = frame[f"f_{word}"], model.velocities.coordinates
+        return f.rename({own: axis for axis in axes if (own := f"{axis}_{word}") in f.dims})
     was_kinetic = frame.attrs.get("case", {}).get("model", {}).get("eps", 0) > 0
-    if "rho" not in frame or (was_kinetic and model.eps > 0):
+    if word not in frame or (was_kinetic and model.is_kinetic):
+        density = "frame.rho" if word == "rho" else f"{{{word!r}: frame.{word}, …}}"
         raise InputError(
             'initial is a frame with no f. Store it with output.f = "last", or go on with '
-            "resume=True and a later time.end; or pass frame.rho to start again from f = ρF"
+            f"resume=True and a later time.end; or pass {density} to start again from f = ρF"
         )
-    return frame["rho"]
+    return frame[word]
 
 
 def _formula(case: Case, term: Term) -> Sampler:

@@ -85,9 +85,13 @@ def fault(terms: Iterable[Term], values: Values, places: Mapping[str, Any], time
             continue
         bad = ~np.isfinite(found)
         mend = "keep it finite there, as with a small constant in a denominator or a logarithm"
-        if not bad.any() and term.key.endswith((".rate", ".diffusivity", "initial.density")):
-            bad = found <= 0 if term.key == "model.rate" else found < 0
-            mend = "keep it above 0"
+        path = term.key.split(".")
+        is_rate = path[-1] == "rate" and path[0] in ("model", "species")
+        is_amount = path[0] == "species" and path[2] in ("initial", "becomes")
+        is_amount |= term.key.endswith((".diffusivity", "initial.density"))
+        if not bad.any() and (is_rate or is_amount):
+            bad = found <= 0 if is_rate else found < 0
+            mend = "keep it at 0 or above" if "becomes" in path else "keep it above 0"
         if bad.any():
             return f"{term} is {found[bad][0]:g} at {location(bad, places, time)}; {mend}"
     return ""

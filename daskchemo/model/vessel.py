@@ -33,14 +33,16 @@ class Vessel:
     """A side at which a field has no condition is a wall to it, which nothing crosses."""
 
     conditions: dict[str, dict[Side, Condition]]  # by field; one that has only walls is left out
+    open_sides: tuple[Side, ...]  # those that the cells of some population cross
     flow: tuple[Node, ...]  # w along each axis; empty if the fluid is at rest
     carried: frozenset[str]  # the fields whose rate of change has the term -∇·(w u)
 
     @classmethod
     def of(cls, case: Case, terms: dict[str, Term], chemicals: dict[str, Chemical]) -> "Vessel":
         conditions: dict[str, dict[Side, Condition]] = {}
+        stated_at = case.conditions
         for side in case.domain.sides:
-            for field, stated in case.boundary.get(side.name, {}).items():
+            for field, stated in stated_at.get(side.name, {}).items():
                 if stated == "outflow":
                     conditions.setdefault(field, {})[side] = Condition("outflow")
                 elif stated != "wall":
@@ -48,14 +50,16 @@ class Vessel:
                     key = f"boundary.{side.name}.{field}.{kind}"
                     conditions.setdefault(field, {})[side] = Condition(kind, terms[key].tree, key)
         flow = tuple(term.tree for key, term in terms.items() if key.startswith("model.flow"))
+        crossed = {side for word in case.densities for side in conditions.get(word, ())}
+        open_sides = tuple(side for side in case.domain.sides if side in crossed)
         if all(part == ZERO for part in flow):
-            return cls(conditions, (), frozenset())
+            return cls(conditions, open_sides, (), frozenset())
         carried = set(case.densities)
         for word, chemical in chemicals.items():
             stated = case.chemicals[word].carried
             if bool(chemical.diffusivity) if stated is None else stated:
                 carried.add(word)
-        return cls(conditions, flow, frozenset(carried))
+        return cls(conditions, open_sides, flow, frozenset(carried))
 
     def sides_of(self, field: str) -> dict[Side, Condition]:
         return self.conditions.get(field, {})

@@ -2,8 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..case import Case
 from ..compute.arrays import Array
 from ..compute.team import ALONE, Piece, Team, made_together, whole
 from ..fields import Measures
-from ..fields.survey import Survey
+from ..fields.survey import TRACE_SHARE, Survey
 from ..geometry import Grader, Peak
 from ..model import Model
 from ..model.initial import Start
@@ -60,6 +60,18 @@ class Reading(NamedTuple):
     survey: Survey | None = None
 
 
+class Distribution(NamedTuple):
+    """One block's part of the f of one population."""
+
+    model: Model
+    scheme: "Scheme"  # whose `team` holds it, each block its `f_piece`
+    some_rows: Callable[[slice], Array]
+
+    @property
+    def name(self) -> str:
+        return "f" if self.model.whole is self.model else f"f_{self.model.name}"
+
+
 class Saved(Protocol):
     """The global arrays of a checkpoint, by name."""
 
@@ -82,8 +94,11 @@ class Scheme(ABC):
     slowest_drift = 0.0  # the Péclet number of a peak below which long steps may leave it behind
     remap_slack = 1.0  # the factor on the tolerance of the first step on a new mesh
 
-    def __init__(self, case: Case, mesh: Any, team: Team = ALONE) -> None:
-        self.case, self.mesh, self.team, self.model = case, mesh, team, Model.of(case)
+    def __init__(
+        self, case: Case, mesh: Any, team: Team = ALONE, model: Model | None = None
+    ) -> None:
+        """With the `model` of one species, it is that species' part of a scheme for them all."""
+        self.case, self.mesh, self.team, self.model = case, mesh, team, model or Model.of(case)
         self.tolerance = tolerance_of(case)  # of a step, if it controls that
 
     @property
@@ -187,6 +202,9 @@ class Scheme(ABC):
         """This block's f on the velocity nodes, cut to `rows` of its first axis. At ε = 0, ρF."""
         return self.isotropic(state.fields[0, rows])
 
+    def distributions(self, state: State) -> Iterator[Distribution]:
+        yield Distribution(self.model, self, partial(self.distribution, state))
+
     @abstractmethod
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
         """What a checkpoint keeps: boxes of named global arrays, each from one block only."""
@@ -196,12 +214,10 @@ class Scheme(ABC):
         """Together: the state from the `pieces` of any number of blocks."""
 
     def isotropic(self, density: Array) -> Array:
-        """f = ρF on the velocity nodes, cells first."""
-        return np.multiply.outer(density, self.model.velocities.on_nodes(self.model.equilibrium))
+        return isotropic(self.model, density)
 
     def least_isotropic(self, least_density: float) -> float:
-        """The least value of f = ρF."""
-        return float((least_density * self.model.equilibrium).min())
+        return least_isotropic(self.model, least_density)
 
     @cached_property
     def measures(self) -> Measures:
@@ -211,3 +227,32 @@ class Scheme(ABC):
     @cached_property
     def grading(self) -> Grader:
         return self.mesh.grading(self.case)
+
+
+def pooled_numbers(
+    each: list[dict[str, float]], heights: list[float], height: float
+) -> dict[str, float]:
+    """The `numbers` of a reading, from those of populations with these largest densities.
+
+    Each pattern in f counts against its own species, but is given on the scale of max ρ. A
+    number NAME_of is the place of the species that NAME is of.
+    """
+    if len(each) == 1:
+        return each[0]
+    least = min(range(len(each)), key=lambda k: each[k].get("least_tumbling", math.inf))
+    found = each[least] | {"least_tumbling_of": least}
+    scales = [height / own if own > TRACE_SHARE * height else 0.0 for own in heights]
+    for tail in ("speed_tail", "angle_tail"):
+        scaled = (own.get(tail, 0.0) * scale for own, scale in zip(each, scales, strict=True))
+        found[tail], found[f"{tail}_of"] = max((value, k) for k, value in enumerate(scaled))
+    return found
+
+
+def isotropic(model: Model, density: Array) -> Array:
+    """f = ρF on the velocity nodes, cells first."""
+    return np.multiply.outer(density, model.velocities.on_nodes(model.equilibrium))
+
+
+def least_isotropic(model: Model, least_density: float) -> float:
+    """The least value of f = ρF."""
+    return float((least_density * model.equilibrium).min())

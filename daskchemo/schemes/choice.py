@@ -57,9 +57,13 @@ def resolve_scheme(case: Case, chunks: int | None) -> Case:
 def _may_travel(case: Case) -> bool:
     """A chemical that does not diffuse keeps detail that moving cells would blur.
 
-    Sides, flows, measured fields and sharp features are stated on a mesh at rest.
+    Sides, flows, species, measured fields and sharp features are stated on a mesh at rest.
     """
-    if (case.model.geometry, case.grid.refine, case.time.step) != ("line", "graded", "auto"):
+    if (case.model.geometry, case.grid.refine, case.time.step) != (
+        "line",
+        "graded",
+        "auto",
+    ) or case.species:
         return False
     model = Model.of(case)
     if model.vessel.conditions or model.vessel.flow or case.lasting_files or model.means:
@@ -70,10 +74,18 @@ def _may_travel(case: Case) -> bool:
 
 def build_scheme(case: Case, mesh: Mesh, team: Team = ALONE) -> Scheme:
     """The scheme that a resolved case names."""
+    if case.species and case.time.scheme == "implicit":
+        mixture: type[Scheme] = resolve_name(f"{__package__}.implicit.species:ImplicitSpecies")
+        return mixture(case, mesh, team)
+    return kind_for(Model.of(case))(case, mesh, team)
+
+
+def kind_for(model: Model) -> type[Scheme]:
+    """Of scheme, for a whole case or for one species on one axis."""
+    case = model.whole.case
     kinetic, limit = _SCHEMES[case.model.geometry, case.time.scheme]
-    if case.model.geometry != "plane" and not Model.of(case).vessel.is_closed_to("rho"):
+    if case.model.geometry != "plane" and not model.vessel.is_closed_to(model.name):
         kinetic = "implicit.vessel:VesselRadial" if case.radial else "implicit.vessel:VesselLine"
     elif _may_travel(case):
         kinetic, limit = "implicit.moving_line:MovingLine", "implicit.moving_line:MovingLimit"
-    kind: type[Scheme] = resolve_name(f"{__package__}.{kinetic if case.kinetic else limit}")
-    return kind(case, mesh, team)
+    return resolve_name(f"{__package__}.{kinetic if model.is_kinetic else limit}")  # type: ignore[no-any-return]

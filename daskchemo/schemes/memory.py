@@ -7,7 +7,10 @@ from ..geometry import geometry_of
 
 
 def values_per_cell(case: Case) -> int:
-    return geometry_of(case).velocities(case).node_weights.size if case.kinetic else 1
+    if not case.kinetic:
+        return len(case.densities)
+    own = map(case.as_species, case.species) if case.species else [case]
+    return sum(geometry_of(case).velocities(one).node_weights.size for one in own)
 
 
 def memory_needed(case: Case, cells: int) -> float:
@@ -23,12 +26,19 @@ def memory_needed(case: Case, cells: int) -> float:
     elif case.time.scheme == "implicit":  # the stages and tables; when radial, the factors too
         factors = 4 * grid.angles * (grid.angles // 2 + 3) if case.radial and case.kinetic else 0
         copies, fields = 8.0, 100.0 + 20 * chemicals + factors
-        if case.model.flow is not None or any("rho" in side for side in case.boundary.values()):
+        if case.model.flow is not None or any(
+            word in side for side in case.conditions.values() for word in case.densities
+        ):
             modes = grid.angles // 2 if case.radial else 1  # the envelope of each speed's matrix
             copies += 6.0 + 2 * modes * (1 if case.model.flow is None else 2)
     else:  # the nonlocal kernel needs S as far beyond the walls as a cell can sense
         beyond = (case.model.kernel == "nonlocal") * case.model.eps * case.model.v_max / grid.extent
         copies, fields = 1.3, 20.0 + 10 * beyond
+    if count := len(case.species):
+        links = sum(len(one.becomes) for one in case.species.values())
+        fields += (count - 1) * (fields - 20 * chemicals) + 3 * links
+        if links and case.time.scheme == "implicit":  # the band of a solve with fast switching
+            fields += 2 * count**2 * (1 + case.periodic)
     return (
         8.0 * math.prod(case.domain.shape_with(cells)) * (copies * values_per_cell(case) + fields)
     )

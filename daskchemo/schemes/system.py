@@ -1,4 +1,4 @@
-"""ρ and the chemicals in one block, as the schemes for every geometry share them."""
+"""The cells and the chemicals in one block, as the schemes for every geometry share them."""
 
 import math
 from collections.abc import Callable
@@ -13,34 +13,29 @@ from ..compute.team import made_together, within
 from ..errors import InputError
 from ..fields import (
     Chemistry,
-    Drift,
-    DriftDiffusion,
-    Faces,
+    Conversions,
     Fields,
-    Growth,
     Immediate,
     InCells,
     Patch,
-    Tape,
     centered,
     centered_slope,
-    diagnose,
     influence,
     rate_of_change,
 )
-from ..fields.compiled_tape import tape_for
-from ..fields.tape import constant
-from ..model import ZERO, Model, leaves
+from ..model import ZERO, Model
 from ..model.initial import Start
+from ..model.intervals import bounds_in_run
 from ..stepping import NOTHING, ErrorNorm, StepFailed
 from .base import Error
+from .population import Population
 from .tolerance import MOST_LOOSENESS, looseness_limits, tolerance_now, tolerance_of
 
 _FADED = 0.01  # of the most that a chemical has been: less is followed only for its influence
 # The n-th chemical of a chain that starts from 0 rises as tⁿ. It is judged by its size at this
 # many times the present time.
 _AHEAD, _MOST_POWER = 4.0, 6
-_HEADING = 1e-3  # of the run: for so long, a density that rises from nothing is taken to go on
+SPENT = 1e-7  # of the most that a species has been: less is not followed, unless it can grow back
 
 
 @dataclass
@@ -60,22 +55,30 @@ class System:
         self.model, self.patch, self.team = model, patch, patch.team
         self.fields, self.tolerance = Fields(model, patch, moves), tolerance_of(model.case)
         self.chemistry = Chemistry(self.fields, self.tolerance)
-        self.growth = None if model.growth == model.source == ZERO else Growth(self.fields)
         self.norm = ErrorNorm(self.tolerance, self.team, looseness_limits(model.case, patch))
-        evolving = (word for word, c in model.chemicals.items() if c.kind == "evolving")
-        self.evolving = {word: self.fields.rows[word] for word in ("rho", *evolving)}
-        starts = {word: model.terms.get(f"chemicals.{word}.initial") for word in self.evolving}
+        self.populations = [Population(self.fields.of(one), self.norm) for one in model.populations]
+        self.named = {one.name: one for one in self.populations}
+        converts = any(one.becomes for one in model.populations)
+        self.conversions = Conversions(self.fields) if converts else None
+        self.grows = any(one.growth for one in self.populations)
+        # The rows of the fields that have a ∂t of their own: the chemicals, and then all.
+        rows, chemicals = self.fields.rows, model.chemicals
+        self.chemicals = {word: rows[word] for word, c in chemicals.items() if c.kind == "evolving"}
+        self.evolving = {word: rows[word] for word in self.named} | self.chemicals
+        starts = {word: model.terms.get(f"chemicals.{word}.initial") for word in self.chemicals}
         self._unborn = {word for word, term in starts.items() if term and term.tree == ZERO}
         self._is_dosed: dict[int, bool] = {}  # then what is coming is known already
-        self._evolves = np.array([word in self.evolving for word in self.fields.rows])
+        self._evolves = np.array([word in self.evolving or word == "rho" for word in rows])
 
     def start(self, start: Start) -> FieldState:
-        for word, values in {"rho": start.density, **start.chemicals}.items():
+        densities = {word: start.of(one.model).density for word, one in self.named.items()}
+        for word, values in {**densities, **start.chemicals}.items():
             self.fields[word][:] = values[self.patch.box]
         if mask := self.patch.mask:  # the initial mass is of the cells before their loans
-            true = mask.cut.share[within(self.patch.box, mask.box)] * self.fields.density
-            mass = self.team.total(self.patch.mesh.integrate(true, self.patch.weights))
-            self.fields.density *= mass and mass / self.patch.integral(self.fields.density)
+            for density in self.fields.values[self.fields.densities]:
+                true = mask.cut.share[within(self.patch.box, mask.box)] * density
+                mass = self.team.total(self.patch.mesh.integrate(true, self.patch.weights))
+                density *= mass and mass / self.patch.integral(density)
             self.patch.fill_closed(self.fields.values)
         try:
             return self.balanced(
@@ -109,7 +112,7 @@ class System:
         self.sizes_before = np.maximum(-lows, highs)
         self.fields.sizes[:], floors = state.sizes, _FADED * state.sizes
         now = dict(zip(self.fields.rows, self.sizes_before, strict=True))
-        for word, row in list(self.evolving.items())[1:]:
+        for word, row in self.chemicals.items():
             # In the far tail of a pulse, a chemical is as faint as one that has faded.
             source = self.model.explicit[f"chemicals.{word}.source"]
             dose = self.model.events.coming_dose(source, state.time, now)
@@ -120,29 +123,36 @@ class System:
         self.chemistry.lows, self.chemistry.sizes = lows, np.maximum(floors, self.sizes_before)
         steps_so_far = state.time / dt / self.model.case.grid.cells
         self.norm.looseness = max(1.0, min(self.most_looseness, MOST_LOOSENESS, steps_so_far))
-        variation = (highs[0] - lows[0]) / (highs[0] + NOTHING)
-        self.norm.tolerance = tolerance_now(self.model.case, variation)
-        self.ripple = self.norm.allowed_ripple(lows[0], highs[0])
+        self._judge_cells(state, lows, highs)
 
-    def expect(self, density: Array, dt: float) -> bool:
-        """Cells that are fed into a nearly empty vessel are judged by where ρ is heading.
-
-        Returns whether a ρ that is found within a step has changed what counts as small.
-        """
-        high = self.team.bounds(density)[1]
-        if not high > 2 * self.sizes_before[0]:
-            return False
-        self.sizes_before[0] = high * max(1.0, _HEADING * self.model.case.time.end / dt)
-        self.ripple = max(self.ripple, self.norm.allowed_ripple(0.0, self.sizes_before[0]))
-        return True
-
-    def density_weights(self, density: Array, most: float = math.inf) -> Array:
-        return self.norm.weights(density, self.sizes_before[0], most)
+    def _judge_cells(self, state: FieldState, lows: Array, highs: Array) -> None:
+        """Each species is judged by its own size, however rare; but by no less than others are
+        about to hand it, or than a small share of what it was before it was spent."""
+        case, norm, rows = self.model.case, self.norm, self.fields.densities
+        ends = list(zip(lows[rows].tolist(), highs[rows].tolist(), strict=True))
+        own = [tolerance_now(case, (high - low) / (high + NOTHING)) for low, high in ends]
+        norm.tolerance = max(own)
+        sizes, ripples = self.sizes_before[rows], [norm.allowed_ripple(*pair) for pair in ends]
+        if case.species:
+            floors = self._floors * state.sizes[rows]
+            least = [norm.allowed_ripple(0.0, x) for x in np.maximum(floors - sizes, 0.0)]
+            sizes, ripples = np.maximum(sizes, floors), np.maximum(ripples, least).tolist()
+        if self.conversions:
+            self.conversions.update()
+            found = self.conversions.heading(
+                state.fields[rows], case.time.end, sizes, np.array(ripples)
+            )
+            sizes, ripples = found[0], found[1].tolist()
+        for one, size, ripple, tolerance, (_, high) in zip(
+            self.populations, sizes.tolist(), ripples, own, ends, strict=True
+        ):
+            one.size, one.ripple = size, ripple
+            one.strictness = norm.tolerance / tolerance if high > size / 2 else 1.0
 
     def chemical_error(self, errors: Any, slope_of: Callable[[int], Array]) -> Error:
         """The worst among the evolving chemicals, from the error and the ∂t of each row."""
         worst, case, values = Error(0.0, "rho"), self.model.case, self.fields.values
-        rows = dict(list(self.evolving.items())[1:])
+        rows = self.chemicals
         ends = self.team.ranges(values[row] for row in rows.values()).T.tolist() if rows else []
         for (word, row), (low, high) in zip(rows.items(), ends, strict=True):
             size, before = max(-low, high), self.sizes_before[row]
@@ -172,14 +182,24 @@ class System:
             np.copyto(field, floor, where=field < 0)
             field *= mass / self.patch.integral(field) if mass > 0 else 0.0
 
+    def keep_positive(self, one: Population, densities: Array, floor: Array | float = 0.0) -> None:
+        """The same for one among the densities of all the populations.
+
+        A species that is emptied within a step may overshoot. What it has handed on beyond all that
+        it had is then taken back.
+        """
+        words = list(self.named)
+        own = densities[words.index(one.name)]
+        if one.model.becomes and self.team.bounds(own)[0] < 0 and self.patch.integral(own) <= 0:
+            targets = (densities[words.index(other)] for other in one.model.becomes)
+            heaviest = max(targets, key=self.patch.integral)
+            heaviest += own
+            own[...] = 0.0
+        self.fill_dips(own, floor)
+
     def check_rates(self) -> None:
-        """A tumbling rate or a diffusivity below 0 can leave a step finite, so look for one."""
-        tape, rates = self._rates
-        tape.play()
-        for key, values in rates.items():
-            low = self.team.bounds(values)[0]
-            if not (low > 0 or (low == 0 and key == "model.diffusivity")):
-                raise diagnose(self.fields)
+        for one in self.populations:
+            one.check_rates()
 
     def gradient(self, state: FieldState, word: str) -> list[Array]:
         """A field's derivative along each axis, at the centres."""
@@ -190,37 +210,20 @@ class System:
         padded = fields.padded(Immediate(), word)
         return [centered_slope(patch, padded, axis) for axis in patch.axes]
 
-    def transport(self) -> DriftDiffusion:
-        """The limit's flux, for the present fields."""
-        drift, own = self._drift, self.patch.own_faces
-        drift.update()
-        velocity = own(drift.drift)
-        if self.patch.mask:
-            velocity = tuple(
-                np.where(self.patch.apertures(k), u, 0.0) for k, u in enumerate(velocity)
-            )
-        if math.isnan(self.team.ranges(velocity if self.patch.mask else drift.drift).sum()):
-            raise diagnose(self.fields, drift.senses)
-        return DriftDiffusion(self.fields, self.with_flow(velocity), own(drift.diffusivity))
-
-    def with_flow(self, drift: Faces) -> Faces:
-        return (
-            tuple(map(np.add, drift, self.fields.flow.faces)) if self.model.vessel.flow else drift
-        )
-
     def rate_of_change(self, time: float, values: Array) -> Array:
         """∂t of the `evolving` rows at ε = 0: the model on this mesh, as a system of ODEs."""
         fields, tape, rows = self.fields, Immediate(), list(self.evolving.values())
         fields.values[rows] = values.reshape(-1, *self.patch.shape)
         self.balanced(time, fields.sizes)
-        cells = InCells(fields, tape)
-        within = self.transport()
-        outflow = self.patch.divergence(tape, within.flux(fields.density))
-        for crossing in fields.sides.of_density(within.drift, within.diffusivity):
-            crossing.border.spread(crossing.fluxes[0], outflow)
-        made = cells.field(self.model.growth) * fields.density + cells.field(self.model.source)
-        rates = [made - outflow]
-        for chemical in (self.model.chemicals[word] for word in list(self.evolving)[1:]):
+        cells, rates = InCells(fields, tape), []
+        for one in self.populations:
+            within, density = one.transport(), one.fields.density
+            outflow = self.patch.divergence(tape, within.flux(density))
+            for crossing in fields.sides.of_density(one.name, within.drift, within.diffusivity):
+                crossing.border.spread(crossing.fluxes[0], outflow)
+            made = cells.field(one.model.net_growth) * density + cells.field(one.model.supply)
+            rates.append(made - outflow)
+        for chemical in (self.model.chemicals[word] for word in self.chemicals):
             found = rate_of_change(cells, chemical)
             rates.append(np.full(self.patch.shape, found))
         return np.reshape(rates, values.shape)
@@ -231,16 +234,10 @@ class System:
         return self.team.largest(largest(self.norm.limits.ravel()))[0]
 
     @cached_property
-    def _drift(self) -> Drift:
-        return Drift(self.fields)
-
-    @cached_property
-    def _rates(self) -> tuple[Tape, dict[str, Array]]:
-        """Those that vary. In a cell that a mask closes they are 1."""
-        cells, terms, found = InCells(self.fields, tape_for(self.patch)), self.model.terms, {}
-        closed = constant(False if self.patch.shares is None else self.patch.shares == 0)
-        for key in terms.keys() & {"model.rate", "model.diffusivity"}:
-            if leaves(terms[key].tree):
-                values = cells.tape.apply(np.add, cells.field(terms[key].tree), closed)
-                found[key] = cells.tape.keep(cells.tape.filled(values, self.patch.shape))
-        return cells.tape, dict(sorted(found.items()))
+    def _floors(self) -> Array:
+        """For each species, the share of its largest size below which it is not followed."""
+        case, found = self.model.case, []
+        for one in self.model.populations:
+            growth = self.model.explicit.get(one.key("growth"), ZERO)
+            found.append(SPENT * (bool(one.becomes) or not bounds_in_run(case, growth).high > 0))
+        return np.array(found)

@@ -7,6 +7,7 @@ import numpy as np
 from ..case import Case
 from ..compute.arrays import Array
 from ..fields import Patch
+from ..model import Model
 from ..stepping import RIPPLE
 
 # On the paper's peaks at 400 cells, the steps then err by 1e-5 to 2e-5 in max ρ, and the mesh by at
@@ -35,7 +36,8 @@ def automatic_tolerance(case: Case) -> float:
     """
     cells = case.coarsening.cells if case.coarsening else case.grid.cells
     tolerance = _USUAL * (_USUAL_CELLS / cells) ** 3
-    if case.model.eps * case.model.v_max < case.grid.extent / cells:
+    fastest = Model.of(case).v_max if case.species else case.model.v_max
+    if case.model.eps * fastest < case.grid.extent / cells:
         tolerance = max(tolerance, min(_USUAL, MOST_LOOSENESS * tolerance))
     return _for_stride(case, min(_LOOSEST, max(_TIGHTEST, tolerance)))
 

@@ -6,13 +6,11 @@ from ..model import Model
 
 
 def refuse_unsupported(case: Case) -> None:
-    if case.species:
-        raise InputError(f"species.{case.densities[0]}: no scheme solves several species yet")
     if not (case.domain.masked and case.kinetic):
         return
     model = Model.of(case)
     for operation, (word,) in sorted(model.leaves):
-        if operation in ("ahead", "behind") and (word == "rho" or word in model.chemicals):
+        if operation in ("ahead", "behind") and (model.is_density(word) or word in model.chemicals):
             raise InputError(
                 f"{operation}({word}) would sense through the walls of grid.inside = "
                 f"{case.grid.inside!r}; use along({word})"

@@ -9,11 +9,10 @@ from ..case import Case, load_case
 from ..case.schema import Coarsening
 from ..errors import InputError
 from ..geometry import geometry_of
-from ..store.checkpoint import INPUT, Checkpoint
 from ..store.files import PRIVATE, Files
 from ..store.format import prepare, read_root
 from ..store.run_writer import create_run
-from .sources import save_moved_start
+from .sources import keeps_f, save_moved_start
 from .stored_run import StoredRun
 
 COMPANION = f"{PRIVATE}/companion"
@@ -35,8 +34,7 @@ class Companion:
     @staticmethod
     def of(files: Files, run: StoredRun, step_cost: float) -> "Companion":
         """With its store, which is made unless an earlier attempt has left it."""
-        steps, has_f = run.attributes["steps"], Checkpoint(files, INPUT).has("distribution")
-        case = _coarser(run, has_f or Checkpoint(files, INPUT).has("f"))
+        steps, case = run.attributes["steps"], _coarser(run, keeps_f(files, run.case))
         is_saved = files.memory is None and steps * (step_cost + _STEP_COST) > _WORTH_SAVING
         own = files / COMPANION if is_saved else Files.in_memory()
         if not _holds(own, case):

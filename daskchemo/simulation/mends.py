@@ -37,10 +37,9 @@ def _mend_of_model(failure: StepFailed, scheme: Scheme, bounds: Enclosures, time
         mend = "Mend that formula, and run the case again"
     elif not isinstance(cause, Overflow) and (term := _at_a_pole(scheme.model, bounds)):
         mend = f"{term} has no bound there. Keep its denominator from 0, or lower time.end"
-    elif isinstance(cause, Overflow) and (cause.field != "rho" or case.model.growth is not None):
-        key = "model.growth" if cause.field == "rho" else f"chemicals.{cause.field}.source"
+    elif isinstance(cause, Overflow) and (key := _what_makes(scheme.model, cause.field)):
         mend = f"Give {key} a limit, such as a carrying capacity or a decay, or lower time.end"
-    elif isinstance(cause, StepTooShort) and cause.field != "rho":
+    elif isinstance(cause, StepTooShort) and cause.field in case.chemicals:
         mend = (
             f"The chemical {cause.field} changes ever faster, as it does when it blows up in a "
             f"finite time. Mend chemicals.{cause.field}.source, or lower time.end"
@@ -48,9 +47,9 @@ def _mend_of_model(failure: StepFailed, scheme: Scheme, bounds: Enclosures, time
     elif isinstance(cause, NoConvergence) and (is_short or case.time.step == "auto"):
         keys = " and ".join(f"chemicals.{field}.source" for field in cause.fields)
         mend = f"There may be none beyond this time. Mend {keys}, or lower time.end"
-    elif is_short and _grows_without_bound(scheme.model, bounds, time):
+    elif is_short and (term := _growth_without_bound(scheme.model, bounds, time)):
         mend = (
-            f"The density blows up under {scheme.model.terms['model.growth']}. Give that a limit, "
+            f"The density blows up under {term}. Give that a limit, "
             "such as a carrying capacity, or lower time.end"
         )
     return mend
@@ -89,7 +88,17 @@ def _at_a_pole(model: Model, bounds: Enclosures) -> Term | None:
     return None
 
 
-def _grows_without_bound(model: Model, bounds: Enclosures, time: float) -> bool:
-    """Whether growth alone would double ρ within a moment."""
-    growth = model.explicit.get("model.growth", ZERO)
-    return bool(np.max(bounds[growth].low) * _MOMENT * time > 1)
+def _what_makes(model: Model, word: str) -> str:
+    """The key of the formula by which a field grows; "" if there is none."""
+    if word in model.chemicals:
+        return f"chemicals.{word}.source"
+    keys = (one.key("growth") for one in model.populations if word in ("rho", one.name))
+    return next((model.terms[key].key for key in keys if key in model.terms), "")
+
+
+def _growth_without_bound(model: Model, bounds: Enclosures, time: float) -> Term | None:
+    """One that alone would double a density within a moment."""
+    for key in (one.key("growth") for one in model.populations):
+        if np.max(bounds[model.explicit.get(key, ZERO)].low) * _MOMENT * time > 1:
+            return model.terms[key]
+    return None

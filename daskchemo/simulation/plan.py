@@ -45,8 +45,9 @@ def plan_run(
             f'{MOST_STEPS:.0e}; lower it, or use {implicit}time.step = "auto"'
         )
     f_frames = {"none": 0, "last": 1, "all": time.frames + 1}[case.output.f]
-    fields = 2 * len(geometry.axes) + len(case.chemicals)
-    kept = fields * (time.frames + 2) + f_frames * scheme.model.velocities.node_weights.size
+    fields = 2 * len(geometry.axes) + len(case.chemicals) + len(case.species)
+    nodes = sum(one.velocities.node_weights.size for one in scheme.model.populations)
+    kept = fields * (time.frames + 2) + f_frames * nodes
     seconds = steps * scheme.cost * _SECONDS_PER_COST
     seconds *= 1 if case.grid.refine == "none" else _REFINING
     return Plan(steps, needed, 8.0 * scheme.mesh.cells * kept + 1e5, seconds)

@@ -68,7 +68,7 @@ class Record:
             self.frame_time = observation.row["time"]
             self._write_fields(observation, blocks)
             if self.case.output.f == "all":
-                blocks.save_distribution(observation.row["dt"], *self.writer.sink("f"))
+                self._write_f(observation, blocks)
 
     def _write_fields(self, observation: Observation, blocks: Blocks) -> None:
         scheme, writer = blocks.scheme, self.writer
@@ -79,11 +79,15 @@ class Record:
         group = writer.begin_frame(self.frame_time, scheme.mesh, scheme.framed, side)
         blocks.save_frame({name: writer.sink(name) for name in group.fields})
 
+    def _write_f(self, observation: Observation, blocks: Blocks) -> None:
+        names = [f"f_{name}" for name in self.case.species] or ["f"]
+        blocks.save_distribution(observation.row["dt"], {f: self.writer.sink(f) for f in names})
+
     def prepare_last_f(self, observation: Observation, blocks: Blocks) -> None:
         """Write f beside the latest frame, if that frame is of this moment and on this mesh."""
         current = self.frame_time == observation.row["time"] and self.writer.contents.on_stored_mesh
         if self.case.output.f == "last" and current:
-            blocks.save_distribution(observation.row["dt"], *self.writer.sink("f"))
+            self._write_f(observation, blocks)
 
     def add_ending(self, observation: Observation, blocks: Blocks) -> None:
         self.add_frame(observation, blocks)

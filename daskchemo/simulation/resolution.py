@@ -1,5 +1,6 @@
 """Whether a run is called resolved: from its rough error, and from the signs seen on the way."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from ..case import Case
@@ -13,15 +14,24 @@ _QUANTITIES = {"rho_max": "max ρ", "rho": "ρ", "blow_up_time": "the blow-up ti
 
 
 def resolution(
-    model: Model, signs: dict[str, float], now: float, rough: RoughError | None
+    model: Model,
+    signs: dict[str, float],
+    now: float,
+    rough: RoughError | None,
+    whose: Mapping[str, str],
 ) -> dict[str, Any]:
-    """As root attributes. `signs` are the keys that seem too low, each with the time since when."""
+    """As root attributes. `signs` are the keys that seem too low, each with the time since when.
+
+    With species, `whose` names the one that showed each.
+    """
     found: dict[str, Any] = {"estimated_error": rough.errors} if rough else {}
     if rough and rough.chemicals:
         found["estimated_chemical_error"] = rough.chemicals
     if rough and rough.worst < _OVERRULING:
         signs = {key: since for key, since in signs.items() if key not in rough.varied}
-    causes = [(since, _sign(model.case, key)) for key, since in signs.items()]
+    causes = [
+        (since, _sign(model.case, key, whose.get(key, "rho"))) for key, since in signs.items()
+    ]
     if rough and rough.until is not None:
         causes.append((rough.until, _excess(model.case, rough, advises=not signs)))
     causes = [(0.0, cause) for cause in poles(model)] or causes
@@ -38,24 +48,25 @@ def poles(model: Model) -> list[str]:
         f"{model.terms[key]} has a pole at {place}, so no mesh gives it a value there. Keep it "
         "finite, as with a small constant in its denominator."
         for mean, key in model.means.items()
-        if key.endswith((".growth", ".source"))
+        if (key.endswith((".growth", ".source")) or ".becomes." in key)
         and (place := ", ".join(f"{axis} = {x:.6g}" for axis, x in mean.quadrature.pole.items()))
     ]
 
 
-def _sign(case: Case, key: str) -> str:
+def _sign(case: Case, key: str, word: str) -> str:
+    of = "" if word == "rho" else f" of {word}"
     if key != "grid.cells":
         nodes = "speeds" if key == "grid.velocities" else "directions"
         return (
-            f"there are too few {nodes} to follow f, so later values depend on their number. "
+            f"there are too few {nodes} to follow f{of}, so later values depend on their number. "
             f"Raise {key}."
         )
     mend = ', or set grid.refine = "graded" with time.scheme = "auto"'
     if case.grid.refine == "graded":
         mend = " and grid.max_cells"
     return (
-        "the cells are too wide for a peak, so later values depend on the grid and a plateau may "
-        f"hide a blow-up. Raise grid.cells{mend}."
+        f"the cells are too wide for a peak{of}, so later values depend on the grid and a plateau "
+        f"may hide a blow-up. Raise grid.cells{mend}."
     )
 
 
@@ -67,7 +78,8 @@ def _excess(case: Case, rough: RoughError, advises: bool) -> str:
             "in every detail, and a finer grid only delays that. Quote statistics, such as means "
             "over time, and check those on a finer grid."
         )
-    keys = ["grid.cells"] + ["grid.velocities"] * (case.kinetic and not case.model.speeds)
+    has_nodes = not all(case.cells_of(word).speeds for word in case.densities)
+    keys = ["grid.cells"] + ["grid.velocities"] * (case.kinetic and has_nodes)
     keys += ["grid.angles"] * (case.kinetic and case.model.geometry != "line")
     mend = f"Raise {' or '.join(keys)}"
     if case.time.step != "auto" or case.time.tolerance != "auto":

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..compute.arrays import Array
+from ..fields.survey import TRACE_SHARE
 from ..model import Model
+from ..schemes.system import SPENT
 from .companion import ends_in_blow_up
 from .sharpness import has_layers
 from .stored_run import StoredRun, distances
@@ -57,7 +59,8 @@ def rough_error(run: StoredRun, companion: StoredRun, order: int) -> RoughError:
     if end not in by_time:
         return RoughError.unknown(good)
     last = dict(by_time[end])
-    found = RoughError({name: last.pop(name) for name in ("rho_max", "rho")}, chemicals=last)
+    of_cells = "rho_max", *run.case.cell_fields
+    found = RoughError({name: last.pop(name) for name in of_cells}, chemicals=last)
     counts = ("cells", "velocities", "angles")
     ours, theirs = run.case.grid, companion.case.grid
     found.varied = tuple(f"grid.{n}" for n in counts if getattr(ours, n) != getattr(theirs, n))
@@ -78,9 +81,11 @@ class _Pair:
         self.run, self.companion, self.order = run, companion, order
         self.ratio = 1 / companion.case.fineness
         solved = [word for word, one in run.case.chemicals.items() if one.given is None]
+        species = list(run.case.species)
         self.runs = (run, companion) if self.ratio > 1 else (companion, run)  # the finer first
         # The largest that each chemical has been, in L¹.
         self.sizes = {word: size for word, (_, size) in distances(*self.runs, 0.0, solved).items()}
+        self.masses = {word: x for word, (_, x) in distances(*self.runs, 0.0, species).items()}
         self.has_layers = has_layers(Model.of(run.case))
 
     def error(self, gap: float) -> float:
@@ -90,16 +95,23 @@ class _Pair:
 
     def at(self, time: float) -> Errors:
         """Ask in order of time. A chemical that has faded is judged by what it did to the cells."""
-        apart = distances(*self.runs, time, ["rho", *self.sizes])
+        apart = distances(*self.runs, time, [*self.run.case.cell_fields, *self.sizes])
         found = {"rho_max": self._of_height(time)}
         for word, (gap, size) in apart.items():
             if word in self.sizes:
                 size = self.sizes[word] = max(size, self.sizes[word])
+            elif word in self.masses:
+                size = self._size_of_species(word, size, apart["rho"][1])
             found[word] = self.error(min(1e6, gap / size) if size else float(gap > 0))
         if self.has_layers:  # both meshes may put a layer on the same face, and so err alike
             least = self.run.unplaced_share(time)
             found |= {name: max(found[name], least) for name in ("rho_max", "rho")}
         return found
+
+    def _size_of_species(self, word: str, mass: float, total: float) -> float:
+        """Its own mass, however rare it is; unless it is all but spent, or only a first trace."""
+        self.masses[word], one = max(mass, self.masses[word]), Model.of(self.run.case).named[word]
+        return max(mass, SPENT * self.masses[word], TRACE_SHARE * total * one.is_fed)
 
     def of_blow_up_time(self) -> float:
         ours, theirs = self.run.attributes, self.companion.attributes

@@ -11,12 +11,13 @@ from ..model.means import means_in
 
 def has_layers(model: Model) -> bool:
     """Whether D has sharp features of place, across which ρ may jump."""
-    return bool(means_in(model.rate))
+    return any(means_in(one.rate) for one in model.populations)
 
 
 def has_jumps_within_cells(model: Model) -> bool:
     """Whether the error depends on where in its cell a jump falls, and so is of first order."""
-    sources = (model.growth, model.source, *(c.formula for c in model.chemicals.values()))
+    sources = [c.formula for c in model.chemicals.values()]
+    sources += [tree for one in model.populations for tree in (one.net_growth, one.source)]
     sharp = (mean.quadrature.tree for mean in model.means)
     return bool(leaves(*jumps(*sources, *sharp)) - {name("t")})
 

@@ -26,12 +26,27 @@ def save_start(files: Files, start: Start, name: str = INPUT) -> None:
     """Keep initial data from a file or from Python, so that the store alone can run."""
     saved = Checkpoint(files, name)
     save_mesh(saved, start.mesh)
-    if start.f is not None:
-        for rows in _runs(start.f):
-            saved.save_piece("distribution", (rows,), start.f[rows])
+    for suffix, one in _populations(start).items():
+        for rows in _runs(one.f):
+            saved.save_piece(f"distribution{suffix}", (rows,), one.f[rows])
+        if suffix:
+            saved.save(f"density{suffix}", one.density)
     for index, chemical in enumerate(sorted(start.chemicals)):
         saved.save(f"chemical_{index}", start.chemicals[chemical])
     saved.save("density", start.density)
+
+
+def _populations(start: Start) -> dict[str, Any]:
+    """Each one's start, by what its arrays' names end in. Species are in the order of names."""
+    return {f"_{k}": start.species[word] for k, word in enumerate(sorted(start.species))} or {
+        "": start
+    }
+
+
+def keeps_f(files: Files, case: Case) -> bool:
+    """Whether the initial data that a store kept has an f."""
+    stems = ["f", "distribution", *(f"distribution_{k}" for k in range(len(case.species)))]
+    return any(map(Checkpoint(files, INPUT).has, stems))
 
 
 def save_moved_start(files: Files, case: Case, other: Files, other_case: Case) -> None:
@@ -53,12 +68,14 @@ def save_moved_start(files: Files, case: Case, other: Files, other_case: Case) -
         return (amounts.T / np.maximum(transfer.rows(share.__getitem__, rows).T, 1e-300)).T
 
     kept = Checkpoint(other, INPUT)
-    if start.f is not None:
-        step = max(1, _PIECE // start.f[:1].size)
-        for rows in (slice(first, first + step) for first in range(0, mesh.shape[0], step)):
-            kept.save_piece("distribution", (rows,), moved(start.f, rows))
+    for suffix, one in _populations(start).items():
+        if one.f is not None:
+            step = max(1, _PIECE // one.f[:1].size)
+            for rows in (slice(first, first + step) for first in range(0, mesh.shape[0], step)):
+                kept.save_piece(f"distribution{suffix}", (rows,), moved(one.f, rows))
     chemicals = {name: moved(values) for name, values in start.chemicals.items()}
-    save_start(other, Start(mesh, moved(start.density), None, chemicals))
+    species = {name: Start(mesh, moved(one.density), None) for name, one in start.species.items()}
+    save_start(other, Start(mesh, moved(start.density), None, chemicals, species))
     kept.save_note({})
 
 
@@ -70,9 +87,13 @@ def starts_from(files: Files, case: Case, initial: Any) -> bool:
     if not has_same_files(files, case):
         return False
     kept, now = _kept_start(saved, case, saved_mesh(case, saved)), initial_state(case, initial)
-    pairs = [(kept.density, now.density)]
-    pairs += [(values, now.chemicals[name]) for name, values in kept.chemicals.items()]
-    if not all(_alike(*pair) for pair in pairs):
+    if not all(_alike(values, now.chemicals[name]) for name, values in kept.chemicals.items()):
+        return False
+    return all(map(_start_alike, _populations(kept).values(), _populations(now).values()))
+
+
+def _start_alike(kept: Start, now: Start) -> bool:
+    if not _alike(kept.density, now.density):
         return False
     if kept.f is None or now.f is None:
         return kept.f is now.f
@@ -83,7 +104,9 @@ def _alike(one: Array, other: Array) -> bool:
     return one.shape == other.shape and np.allclose(one, other, rtol=1e-9, atol=0)
 
 
-def _runs(f: Array) -> list[slice]:
+def _runs(f: Array | None) -> list[slice]:
+    if f is None:
+        return []
     step = max(1, _PIECE // f[:1].size)
     return [slice(first, min(first + step, len(f))) for first in range(0, len(f), step)]
 
@@ -134,12 +157,20 @@ def _from_kept(saved: Checkpoint, scheme: Scheme) -> State:
 
 def _kept_start(saved: Checkpoint, case: Case, mesh: Mesh, by_boxes: bool = False) -> Start:
     load: Any = partial(_KeptField, saved) if by_boxes else saved.load
-    f: Any = None
-    if saved.has("distribution") or saved.has("f"):
-        f = _KeptDistribution(saved, geometry_of(case).velocities(case).node_weights.shape)
+
+    def of_cells(own: Case, suffix: str) -> Start:
+        f: Any = None
+        if saved.has(stem := f"distribution{suffix}") or saved.has("f"):
+            f = _KeptDistribution(saved, stem, geometry_of(case).velocities(own).node_weights.shape)
+        return Start(mesh, load(f"density{suffix}"), f)
+
+    species = {
+        name: of_cells(case.as_species(name), f"_{k}")
+        for k, name in enumerate(sorted(case.species))
+    }
     names = sorted(name for name, chemical in case.chemicals.items() if chemical.given is None)
     chemicals = {name: load(f"chemical_{index}") for index, name in enumerate(names)}
-    return Start(mesh, load("density"), f, chemicals)
+    return of_cells(case, "")._replace(chemicals=chemicals, species=species)
 
 
 @dataclass(frozen=True)
@@ -158,11 +189,12 @@ class _KeptDistribution:
     """An f of which each block reads only the box that it asks for."""
 
     saved: Checkpoint
+    stem: str
     nodes: tuple[int, ...]
 
     def __getitem__(self, where: slice | tuple[slice, ...]) -> Array:
         box = where if isinstance(where, tuple) else (where,)
-        if self.saved.has("distribution"):
-            return self.saved.load_piece("distribution", box)
+        if self.saved.has(self.stem):
+            return self.saved.load_piece(self.stem, box)
         by_node = self.saved.load_piece("f", (slice(None), box[0]))  # format 1
         return by_node.T.reshape(-1, *self.nodes)[:, *box[1:]]

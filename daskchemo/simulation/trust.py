@@ -39,6 +39,8 @@ class Trust:
     resolved: bool = True
     resolved_until: float = 0.0
     too_coarse: dict[str, float] = field(default_factory=dict)  # keys to raise, and since when
+    whose: dict[str, str] = field(default_factory=dict)  # the population that showed each
+    tallest: str = "rho"  # the population with the highest peak now
     is_narrow: bool = False  # whether some peak has too few cells now
     lowest: float = 0.0  # the least that max ρ has been
     first_mass: float | None = None
@@ -49,6 +51,7 @@ class Trust:
     negative_time: float | None = None
     extinct_time: float | None = None
     negative_rate: str | None = None  # where and when 1 + εa first fell below 0
+    negative_rate_of: str = "rho"
     mass_drift: float = 0.0
     rise: list[list[float]] = field(default_factory=list)  # [time, max ρ] as max ρ climbs
     time: float = 0.0
@@ -79,7 +82,10 @@ class Trust:
             return
         self._watch_resolution(scheme, observation)
         self._watch_walls(scheme, observation)
-        if row["f_min"] >= -_NOTICED * height * scheme.model.equilibrium.max():
+        if species := scheme.case.species:
+            self.tallest = max(species, key=lambda word: row[f"max_{word}"])
+        most = max(one.equilibrium.max() for one in scheme.model.populations)
+        if row["f_min"] >= -_NOTICED * height * most:
             self.negative_time = None
         elif self.negative_time is None:
             self.negative_time = time
@@ -88,6 +94,7 @@ class Trust:
                 f"{x} = {observation.numbers[f'least_tumbling_{x}']:.6g}" for x in scheme.mesh.axes
             )
             self.negative_rate = f"{', '.join(where)}, t = {time:.6g}"
+            self.negative_rate_of = _named(scheme, observation, "least_tumbling")
         if observation.peaks:
             self.place, self.half_width, _ = min(
                 observation.peaks, key=lambda peak: peak.half_width
@@ -100,19 +107,23 @@ class Trust:
     def _watch_resolution(self, scheme: Scheme, observation: Observation) -> None:
         """A narrow peak is excused while it has only ever spread, as one in initial data does."""
         row, least = observation.row, min(LEAST_PEAK_CELLS[scheme.order], *scheme.mesh.shape)
-        coarse = [
-            key
+        coarse = {
+            key: _named(scheme, observation, tail)
             for tail, (key, limit) in _TAILS.items()
             if observation.numbers.get(tail, 0.0) > limit * row["rho_max"]
-        ]
-        if scheme.model.quadrature_error > _NOTICED:
-            coarse.append("grid.velocities")
+        }
+        for one in scheme.model.populations:
+            if one.quadrature_error > _NOTICED:
+                coarse["grid.velocities"] = one.name
         self.lowest = min(self.lowest or math.inf, row["rho_max"])
         self.is_narrow = row["peak_cells"] < least
         is_gathering = self.is_narrow and row["rho_max"] > _RISE * self.lowest
         if (is_gathering and scheme.model.attraction) or row["grad_s_max"] > scheme.steepest_sensed:
-            coarse.append("grid.cells")
-        for key in coarse:
+            coarse["grid.cells"] = observation.narrowest
+        if self.is_narrow and "grid.cells" not in self.too_coarse:
+            self.whose["grid.cells"] = observation.narrowest
+        for key, word in coarse.items():
+            self.whose.setdefault(key, word)
             self.too_coarse.setdefault(key, self.resolved_until if self.resolved else self.time)
         self.resolved &= not coarse
         if self.resolved and not self.is_narrow:
@@ -185,7 +196,7 @@ class Trust:
         self, scheme: Scheme, steepest: float, rough: RoughError | None = None
     ) -> dict[str, Any]:
         """What the store's root says about how far the run can be trusted."""
-        found = resolution(scheme.model, self._signs(), self.time, rough)
+        found = resolution(scheme.model, self._signs(), self.time, rough, self.whose)
         found["mass_drift"] = self.mass_drift
         found["warnings"] += self._warnings(scheme)
         if scheme.case.grid.refine == "none" or not scheme.model.can_blow_up or len(self.rise) < 8:
@@ -193,19 +204,22 @@ class Trust:
         estimate = extrapolate(self.rise, self.time)
         if estimate is None:
             return found
-        model = scheme.model
+        model = scheme.model.named[self.tallest]
         if math.isnan(model.sensitivity):
-            may_stall = 0 < model.eps * model.v_max < self.half_width
+            may_stall = 0 < model.eps * model.is_kinetic * model.v_max < self.half_width
         else:
             may_stall = 0 < model.eps * model.sensitivity * steepest < model.v_max
         if may_stall:
             found["warnings"].append(
-                f"max ρ is heading for the Keller–Segel blow-up at t = {estimate.time:.6g}, but "
-                "the peak is still wider than ε, and may stall there. Raise time.stop_density or "
-                "grid.max_cells to see whether this model blows up."
+                f"max {'ρ' if self.tallest == 'rho' else self.tallest} is heading for the "
+                f"Keller–Segel blow-up at t = {estimate.time:.6g}, but the peak is still wider "
+                "than ε, and may stall there. Raise time.stop_density or grid.max_cells to see "
+                "whether this model blows up."
             )
         else:
             found["blow_up_time"] = estimate.time
+            if scheme.case.species:
+                found["blow_up_species"] = self.tallest
             from_mesh = self.time_error + (estimate.time - self.time) * self.rate_error
             found["blow_up_uncertainty"] = estimate.spread + from_mesh
             found["blow_up_exponent"] = estimate.exponent
@@ -239,8 +253,9 @@ class Trust:
                 f"which widens it{other}."
             )
         if self.negative_rate is not None:
+            term = scheme.model.terms[scheme.model.named[self.negative_rate_of].key("tumbling")]
             warnings.append(
-                f"model.tumbling = {case.model.tumbling!r} makes the tumbling rate 1 + εa negative "
+                f"{term} makes the tumbling rate 1 + εa negative "
                 f"at {self.negative_rate}, so f is no longer a density of cells. Lower model.eps, "
                 "or bound the formula below by -1/eps."
             )
@@ -250,14 +265,23 @@ class Trust:
                 f"f has been negative since t = {self.negative_time:.6g} (see f_min), which the "
                 f"true solution never is while every rate is positive. Raise {finer}."
             )
-        if self.extinct_time is not None and _may_grow_back(scheme.model):
+        if self.extinct_time is not None and (key := _may_grow_back(scheme.model)):
             warnings.append(
                 f"ρ fell below {EXTINCT:g} at t = {self.extinct_time:.6g}, and is taken to have "
-                "died out, though model.growth could bring back a trace of cells."
+                f"died out, though {key} could bring back a trace of cells."
             )
         return warnings
 
 
-def _may_grow_back(model: Model) -> bool:
-    growth = replaced(model.explicit.get("model.growth", ZERO), {name("rho"): ZERO})
-    return bool(bounds_in_run(model.case, growth).high > 0)
+def _named(scheme: Scheme, observation: Observation, number: str) -> str:
+    """The population that one of a reading's numbers is of."""
+    return scheme.case.densities[int(observation.numbers.get(f"{number}_of", 0))]
+
+
+def _may_grow_back(model: Model) -> str:
+    """The key of a growth rate that can be positive where there are no cells; or else ""."""
+    empty = dict.fromkeys(map(name, model.case.cell_fields), ZERO)
+    for key in (one.key("growth") for one in model.populations):
+        if bounds_in_run(model.case, replaced(model.explicit.get(key, ZERO), empty)).high > 0:
+            return model.terms[key].key
+    return ""

@@ -35,6 +35,7 @@ class Observation(NamedTuple):
     peaks: list[Peak]  # and fronts, for the mesh to follow
     numbers: Mapping[str, float]  # what the scheme measured of f and of the tumbling rate
     at_walls: float  # the largest ρ beside one
+    narrowest: str = "rho"  # the population whose peak has the fewest cells
 
 
 def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Row) -> Observation:
@@ -42,7 +43,7 @@ def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
     mesh, case = scheme.mesh, scheme.case
     fields = {} if reading.survey else {"rho": reading.density, **reading.fields}
     survey = reading.survey or _survey(scheme, fields)
-    mass, height, peaks = survey.mass, survey.ranges["rho"].high, survey.peaks
+    mass, height = survey.mass, survey.ranges["rho"].high
     if not (math.isfinite(height) and math.isfinite(reading.lowest)):
         raise StepFailed("the density is no longer finite")
     if survey.negative_mass and mass + 2 * survey.negative_mass > max(1e3 * mass, EXTINCT):
@@ -53,6 +54,13 @@ def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
             raise StepFailed(f"the chemical {name} is no longer finite")
         if chemical.given is not None:
             del fronts[name]
+    for name in case.species.keys() - survey.present(scheme.model):
+        del fronts[name]
+    across = {
+        name: min([*mesh.shape, *(peak.cells for peak in _within(scheme, name, peaks))])
+        for name, peaks in survey.peaks.items()
+    }
+    narrowest = min(across, key=across.__getitem__, default="rho")
     row = {
         "time": time,
         "mass": mass,
@@ -62,13 +70,14 @@ def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
         "f_min": reading.lowest,
         "cells": mesh.cells,
         "dt": dt,
-        "peak_cells": float(min([*mesh.shape, *(peak.cells for peak in _within(scheme, peaks))])),
+        "peak_cells": float(across.get(narrowest, min(mesh.shape))),
         "outflow": before.get("outflow", 0.0) + reading.flows.get("outflow", 0.0),
     }
-    moved = [
-        f"outflow_{side}" for side, own in case.boundary.items() if own.get("rho", "wall") != "wall"
-    ]
-    if case.model.growth is not None or case.model.source is not None:
+    for name, own in survey.masses.items():
+        row |= {f"mass_{name}": own, f"max_{name}": survey.ranges[name].high}
+    model = scheme.model
+    moved = [f"outflow_{side.name}" for side in model.vessel.open_sides]
+    if any(one.key(x) in model.terms for one in model.populations for x in ("growth", "source")):
         moved.append("produced")
     row |= {name: before.get(name, 0.0) + reading.flows.get(name, 0.0) for name in moved}
     if case.beyond_the_paper:  # a store's columns follow from the keys of its case
@@ -79,17 +88,17 @@ def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
     if case.measures:  # the store has NaN for one that a row lacks
         measures = reading.measures or scheme.measures.take(fields, time)
         row |= {name: value for name, value in measures.items() if math.isfinite(value)}
-    return Observation(row, fields, survey.features, reading.numbers, survey.at_walls)
+    return Observation(row, fields, survey.features, reading.numbers, survey.at_walls, narrowest)
 
 
 def _survey(scheme: Scheme, fields: dict[str, Array]) -> Survey:
-    named = {word: fields[word] for word in ("rho", *scheme.case.chemicals)}
+    named = {word: fields[word] for word in ("rho", *scheme.case.chemicals, *scheme.case.species)}
     return survey_whole(scheme.model, scheme.mesh, named, largest(fields["grad_s"].ravel()))
 
 
-def _within(scheme: Scheme, peaks: list[Peak]) -> list[Peak]:
+def _within(scheme: Scheme, name: str, peaks: list[Peak]) -> list[Peak]:
     """Without the tops at a side that feeds ρ. The layer there starts thin, and is no blow-up."""
-    for side, condition in scheme.model.vessel.sides_of("rho").items():
+    for side, condition in scheme.model.vessel.sides_of(name).items():
         if side.axis is not None and condition.kind != "outflow" and scheme.mesh.even:
             axis = scheme.mesh.intervals[side.axis]
             end, width = axis.edges[-side.upper], axis.widths[-side.upper]

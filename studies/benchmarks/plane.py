@@ -23,7 +23,7 @@ def one_step(cells: int) -> list[Any]:
     plain = plane_statement.Plane(scheme, density)
     steps, floor, field = best(
         partial(scheme.advance, state, Steps(dt, STEPS, dt)),
-        partial(np.multiply, state.f, 1.0, out=state.f),
+        partial(np.multiply, state.f["rho"], 1.0, out=state.f["rho"]),
         scheme.system.chemistry.balance,
         rounds=3,
     )

@@ -96,7 +96,7 @@ def test_the_fused_and_tabled_sweeps_are_the_numpy_statement(monkeypatch):
             plain.step(0.004, 0.004 * bool(step))
         plain.move_faces(0.002)
         for part, expected in enumerate((plain.a, plain.b, plain.c, plain.d)):
-            found = state.f[:21, part, ..., :21].reshape(21, -1, 21).swapaxes(0, 1)
+            found = state.f["rho"][:21, part, ..., :21].reshape(21, -1, 21).swapaxes(0, 1)
             assert abs(found - expected[:, :21, :21]).max() < tolerance * abs(expected).max()
 
 

@@ -6,12 +6,12 @@ import daskchemo
 from daskchemo.geometry import geometry_of
 
 
-def run(keys, store=None, **options):
+def run(keys, store=None, status="finished", **options):
     """From dotted keys; by default in the limit, from ρ = 1 on [0, 1] to t = 1."""
     usual = {"model.eps": 0, "model.kernel": "none", "initial.density": 1, "time.end": 1}
     keys = usual | {"time.frames": 1, "grid.cells": 64} | keys
-    result = daskchemo.run({}, store, set=keys, progress=False, estimate=False, **options)
-    assert result.attrs["status"] == "finished", result.attrs["message"]
+    result = daskchemo.run({}, store, set=keys, **{"progress": False, "estimate": False} | options)
+    assert result.attrs["status"] == status, result.attrs["message"]
     return result
 
 

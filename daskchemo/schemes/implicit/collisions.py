@@ -54,7 +54,7 @@ class Collisions:
             self.drift = self.drift - tumbling.survey()
             losses += eps * tumbling.middle
         felt = self.drift - motion.speeds * losses if motion else self.drift
-        if is_open := not self.model.vessel.is_closed_to("rho"):
+        if is_open := not self.model.vessel.is_closed_to(self.model.name):
             felt = felt + self.fields.flow.faces[0] * losses
         leanings(felt * mesh.gaps / self.pressure, leans_exactly(self.model), self.lean)
         _face_density(density, self.lean, mesh.periodic, self.at_faces)
@@ -77,7 +77,10 @@ class Collisions:
     def _at_sides(self, velocity: Array, diffusivity: Array) -> None:
         """ρ in the half cell beside each side, as the limit has it where the mesh is coarse."""
         sides, density = self.fields.sides, self.fields.density
-        self.crossings = [sides.of_cells(b, velocity, diffusivity) for b in sides.borders.values()]
+        self.crossings = [
+            sides.of_cells(self.model.name, border, velocity, diffusivity)
+            for border in sides.borders.values()
+        ]
         for border, (half,), (at_side,), *_ in self.crossings:
             border.layer(self.at_faces)[:] = at_side + half.lean * (border.layer(density) - at_side)
 

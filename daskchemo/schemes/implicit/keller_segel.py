@@ -2,7 +2,7 @@
 
 from ...compute.arrays import Array
 from ...fields import Drift, DriftDiffusion
-from .stepper import ImplicitScheme
+from .stepper import Equation, ImplicitScheme
 
 
 class ImplicitKellerSegel(ImplicitScheme):
@@ -17,14 +17,17 @@ class ImplicitKellerSegel(ImplicitScheme):
         self.drift = Drift(self.fields, from_stage=True)
         self.senses = self.drift.senses
 
-    def improve(self, known: Array, f: Array, first: bool) -> Array:
-        fields, growth, outflows = self.fields, self.growth, self.outflows
+    def equation(self, known: Array, f: Array, first: bool) -> Equation:
+        sides, outflows, word = self.fields.sides, self.outflows, self.model.name
         self.drift.update()
         drift, diffusivity = self.motion()
-        flux = DriftDiffusion(fields, (drift,), (diffusivity,))
-        outflows.update([fields.sides.of_cells(b, drift, diffusivity) for b in outflows.borders])
-        self.transport = flux.shifted(0, growth.diagonal + outflows.slope)
-        return self.transport.solve(fields.shift * fields.known[0] + growth.rest - outflows.rest)
+        outflows.update([sides.of_cells(word, b, drift, diffusivity) for b in outflows.borders])
+        return self.balance(DriftDiffusion(self.fields, (drift,), (diffusivity,)))
+
+    def improve(self, known: Array, f: Array, first: bool) -> Array:
+        flux, diagonal, source = self.equation(known, f, first)
+        self.transport = flux.shifted(0, diagonal)
+        return self.transport.solve(source)
 
     def motion(self) -> tuple[Array, Array]:
         """The drift is that past the faces, if they or the fluid move."""

@@ -2,8 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +11,13 @@ from ...compute.kernels import LANES, Array, aligned, bounds, largest
 from ...compute.team import ALONE, Piece, Team, in_order, whole
 from ...fields import Crossing, DriftDiffusion
 from ...geometry import Interval, cell_transfer, face_transfer
-from ...model import ZERO
+from ...model import ZERO, Model
 from ...model.initial import Start
-from ..base import EVERY, Reading, Saved
+from ..base import EVERY, Saved
 from .collisions import Collisions
 from .moments import add_isotropic, lowest, moment, split_defect
 from .state import State
-from .stepper import ImplicitScheme
+from .stepper import Equation, ImplicitScheme
 from .terms import Metric, Terms
 from .turning import Speeds, lane_groups
 
@@ -38,9 +37,11 @@ class ImplicitKinetic(ImplicitScheme):
 
     collisions: Collisions  # once a step has been tried
 
-    def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
-        super().__init__(case, mesh, team)
-        self.directions = mesh.directions(case)
+    def __init__(
+        self, case: Case, mesh: Interval, team: Team = ALONE, model: Model | None = None
+    ) -> None:
+        super().__init__(case, mesh, team, model)
+        self.directions = mesh.directions(self.model.case)
         self.speeds = Speeds.of(self.model, team.portion(lane_groups(self.model)))
         self.settles_in_one_pass &= self.model.tumbling == ZERO
         self.flux_weights = self.directions.flux_share * self.speeds.weights * self.speeds.values
@@ -89,10 +90,14 @@ class ImplicitKinetic(ImplicitScheme):
     def like(self, f: Array) -> Array:
         return aligned(f.shape)
 
-    def _blank(self) -> Array:
-        return aligned((*self.shape[:-1], len(self.speeds.values)), 0.0)
+    @property
+    def held_shape(self) -> tuple[int, ...]:
+        return *self.shape[:-1], len(self.speeds.values)
 
-    def start(self, start: Start) -> State:
+    def _blank(self) -> Array:
+        return aligned(self.held_shape, 0.0)
+
+    def first_f(self, start: Start) -> Array:
         whole_f, count = self._blank(), self.speeds.number
         f = whole_f[: self.mesh.cells]
         if start.f is None:
@@ -101,7 +106,7 @@ class ImplicitKinetic(ImplicitScheme):
             even, odd = self.parities(start.f)
             f[:, EVEN, :, :count], f[:, ODD, :, :count] = even, (odd + np.roll(odd, 1, axis=0)) / 2
             f[0, ODD] *= self.mesh.periodic
-        return replace(super().start(start), f=whole_f)
+        return whole_f
 
     def distribution(self, state: State, rows: slice = EVERY) -> Array:
         cells, f = np.arange(self.mesh.cells)[rows], state.f[..., : self.speeds.number]
@@ -109,9 +114,24 @@ class ImplicitKinetic(ImplicitScheme):
         return self.on_nodes(f[cells, EVEN], odd)
 
     def improve(self, known: Array, f: Array, first: bool) -> Array:
+        limit, diagonal, _, (density, rest) = self._solve_f(known, f, first)
+        self.transport = limit.shifted(0, diagonal)
+        return density + self.transport.solve(rest)  # type: ignore[no-any-return]
+
+    def equation(self, known: Array, f: Array, first: bool) -> Equation:
+        """The limit's, with the flux of f less the limit's flux of the density that f has."""
+        limit, _, flux, (density, _) = self._solve_f(known, f, first)
+        excess = self.mesh.openings * np.append(flux, flux[0]) - limit.flux(density)[0]
+        found = self.balance(limit)
+        return found._replace(source=found.source - np.diff(excess) / self.mesh.volumes)
+
+    def _solve_f(
+        self, known: Array, f: Array, first: bool
+    ) -> tuple[DriftDiffusion, Array, Array, Array]:
+        """Returns the limit's flux and diagonal, the flux of f, and the parts of `split_defect`."""
         fields, growth, collisions = self.fields, self.growth, self.collisions
         if first:
-            self.held = fields.known[0]
+            self.held = self.known
         before = known if first else f
         if growth.source is not None:  # ε² q F, over the inertia
             known = aligned(known.shape, known)
@@ -128,7 +148,7 @@ class ImplicitKinetic(ImplicitScheme):
         if fields.motion:
             flux = flux - (fields.motion.speeds * terms.at_faces)[:-1]
             drift -= fields.motion.speeds
-        gain = fields.shift * (fields.known[0] - fields.density)
+        gain = fields.shift * (self.known - fields.density)
         if growth.rate is not None:
             gain += growth.rate * fields.density
         if growth.source is not None:
@@ -137,11 +157,9 @@ class ImplicitKinetic(ImplicitScheme):
         if crossings:
             gain -= self.outflows.rest + self.outflows.slope * fields.density
             diagonal = diagonal + self.outflows.slope
-        density, rest = parts = np.empty((2, self.mesh.cells))
-        split_defect(terms, self.metric, gain, flux, diagonal, parts)
+        split_defect(terms, self.metric, gain, flux, diagonal, parts := np.empty((2, len(gain))))
         limit = DriftDiffusion(fields, (drift,), (collisions.pressure / terms.losses,))
-        self.transport = limit.shifted(0, diagonal)
-        return density + self.transport.solve(rest)
+        return limit, diagonal, flux, parts
 
     def _exchanged(self, held: Array, flux: Array) -> tuple[Array, list[Crossing]]:
         """The whole flux at the faces and across the sides, from ⟨f⟩ and ⟨v j⟩ in each row of f."""
@@ -169,7 +187,7 @@ class ImplicitKinetic(ImplicitScheme):
         moment(f, weights, row, row_weights, sums := np.empty((f.shape[-1] // LANES, 2, len(f))))
         return sums
 
-    def read(self, state: State) -> Reading:
+    def of_f(self, state: State) -> tuple[float, dict[str, float]]:
         lowest(
             state.f,
             self.mesh.cells,
@@ -180,7 +198,7 @@ class ImplicitKinetic(ImplicitScheme):
         least = bounds(lows[: self.speeds.number])[0]
         parts = self.team.gather((least, self.measure(state)))
         if self.team.rank:
-            return Reading(state.fields[0], least)
+            return least, {}
         by_speed, by_angle = in_order([groups for _, groups in parts])
         numbers = {
             "speed_tail": largest(by_speed),
@@ -188,7 +206,7 @@ class ImplicitKinetic(ImplicitScheme):
         }
         if self.is_prepared:
             numbers |= self.collisions.least_tumbling()
-        return super().read(state)._replace(lowest=min(low for low, _ in parts), numbers=numbers)
+        return min(low for low, _ in parts), numbers
 
     @property
     def _omitted_modes(self) -> float:
@@ -199,26 +217,25 @@ class ImplicitKinetic(ImplicitScheme):
         """
         return (self.directions.modes > 1) * (20.0 if self.model.attraction else 2.0)
 
-    def remap(self, old: Self, state: State) -> State:
-        cells: Any = cell_transfer(old.mesh, self.mesh, state.fields[0])
-        f = self._blank()
-        for parity, transfer in ((EVEN, cells), (ODD, face_transfer(old.mesh, self.mesh))):
-            moved = transfer @ state.f[:, parity].reshape(old.mesh.cells, -1)
-            f[: self.mesh.cells, parity] = moved.reshape(-1, *f.shape[2:])
-        return replace(state.remapped(old.mesh, self.mesh, cells), f=f)
+    def remapped_f(self, old: Interval, f: Array, density: Array) -> Array:
+        cells: Any = cell_transfer(old, self.mesh, density)
+        found = self._blank()
+        for parity, transfer in ((EVEN, cells), (ODD, face_transfer(old, self.mesh))):
+            moved = transfer @ f[:, parity].reshape(old.cells, -1)
+            found[: self.mesh.cells, parity] = moved.reshape(-1, *found.shape[2:])
+        return found
 
-    def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
-        yield from super().pieces(state)
-        yield "parities", self.piece, state.f[..., : self.speeds.number]
+    def pieces_of_f(self, f: Array, stem: str) -> Iterator[tuple[str, Piece, Array]]:
+        yield stem, self.piece, f[..., : self.speeds.number]
 
-    def restore(self, saved: Saved) -> State:
+    def restored_f(self, saved: Saved, stem: str) -> Array:
         f = self._blank()
-        if saved.has("parities"):
-            saved.load_piece("parities", self.piece, out=f[..., : self.speeds.number])
+        if saved.has(stem):
+            saved.load_piece(stem, self.piece, out=f[..., : self.speeds.number])
         else:  # format 1: after ρ and its slope, rows over (parity, mode, speeds in whole lanes)
             rows = 2 * self.directions.modes * LANES * lane_groups(self.model)
             found = saved.load_piece("state", (slice(2, 2 + rows), slice(0, self.mesh.cells)))
             f[..., : self.speeds.number] = found.T.reshape(*self.shape[:-1], -1)[
                 ..., self.speeds.own
             ]
-        return replace(super().restore(saved), f=f)
+        return f

@@ -12,14 +12,14 @@ class Outflows:
     """Each side takes rest + slope·ρ from its cell, in unit time and volume."""
 
     def __init__(self, fields: Fields) -> None:
-        self.fields, self.borders = fields, fields.sides.open_to("rho")
+        self.fields, self.borders = fields, fields.sides.open_to(fields.model.name)
         self.names = [f"outflow_{border.side.name}" for border in self.borders]
         self.cells = [-border.side.upper for border in self.borders]
         self.rest, self.slope = np.zeros((2, *fields.patch.shape))
 
     def update(self, crossings: Sequence[Crossing]) -> None:
         """A flux that grows with ρ is not followed, since it could leave no diagonal."""
-        conditions = self.fields.model.vessel.sides_of("rho")
+        conditions = self.fields.model.vessel.sides_of(self.fields.model.name)
         for border, _, _, flux, rate in (c for c in crossings if c.border.side in conditions):
             share, cell = border.area / border.volume, -border.side.upper
             slope = (

@@ -27,10 +27,8 @@ from ...compute.kernels import (
 )
 from ...geometry import Radial
 from ...geometry.streaming import streaming as streaming_on
-from ..base import Attempt
 from .kinetic import ImplicitKinetic
 from .ring_blocks import INNER, OUTER, Factors, add_inverse_times, factorise
-from .state import State
 from .terms import Metric, Terms
 from .turning import Speeds
 
@@ -75,9 +73,8 @@ class ImplicitRadial(ImplicitKinetic):
         places = np.empty((groups, cells, 2), np.int64)
         return Factors(streaming_on(self.mesh, modes), np.empty(cells + 1), inverses, places)
 
-    def attempt(self, state: State, dt: float, allowed: float = 1.0) -> Attempt:
+    def forget_factors(self) -> None:
         self.factorised = False
-        return super().attempt(state, dt)
 
     def solve_speeds(self, terms: Terms, before: Array, f: Array) -> None:
         mesh, factors = self.mesh, self._factors

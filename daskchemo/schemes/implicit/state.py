@@ -23,7 +23,7 @@ class State(FieldState):
     travel: Array = field(default_factory=lambda: np.empty((2, 0)))
 
     def remapped(self, old: Interval, new: Interval, transfer: Array) -> Self:
-        """`transfer` moves ρ. A chemical that is not negative stays so."""
+        """`transfer` moves ρ. Any other field that is not negative stays so."""
         fields = [transfer @ self.fields[0]]
         for chemical in self.fields[1:]:
             guide = chemical if chemical.min() >= 0 else np.ones_like(chemical)

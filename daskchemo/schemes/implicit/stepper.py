@@ -14,9 +14,10 @@ from ...case import Case
 from ...case.names import POTENTIAL
 from ...compute.kernels import Array, bounds, largest
 from ...compute.team import ALONE, Piece, Team
-from ...fields import Patch, Senses, Tridiagonal, diagnose
+from ...fields import DriftDiffusion, Patch, Senses, Tridiagonal, diagnose
 from ...fields.faults import refuse_overdrawn
 from ...geometry import Interval, cell_transfer
+from ...model import Model
 from ...model.initial import Start
 from ...stepping import NOTHING, Anderson, StepFailed, sdirk
 from ...stepping.sdirk import GAMMA
@@ -42,6 +43,14 @@ class Middle(NamedTuple):
     moved: Array  # the rates at which growth adds mass, and at which each open side takes it
 
 
+class Equation(NamedTuple):
+    """diagonal·ρ + div(flux of ρ) = source, for the ρ that a pass gives one population."""
+
+    flux: DriftDiffusion
+    diagonal: Array
+    source: Array
+
+
 class ImplicitScheme(Scheme):
     """Steps of the method in `stepping.sdirk`.
 
@@ -59,8 +68,10 @@ class ImplicitScheme(Scheme):
     senses: Senses  # these two are set by `prepare`
     transport: Tridiagonal  # the stage's drift and diffusion of ρ, as of the last pass
 
-    def __init__(self, case: Case, mesh: Interval, team: Team = ALONE) -> None:
-        super().__init__(case, mesh, team)
+    def __init__(
+        self, case: Case, mesh: Interval, team: Team = ALONE, model: Model | None = None
+    ) -> None:
+        super().__init__(case, mesh, team, model)
         # A weaker drift changes each pass by less than the solve's own error.
         self.slowest_drift = 2 * self.tolerance
         # Whether a pass that changes nothing ends a stage, with no second to confirm it.
@@ -78,12 +89,32 @@ class ImplicitScheme(Scheme):
 
     def prepare(self) -> None:
         """Build what a pass needs, before the first step on this mesh."""
-        self.fields, self.growth = self.system.fields, LinearisedGrowth(self.system)
+        self.population = self.system.named[self.model.name]
+        self.fields, self.growth = self.population.fields, LinearisedGrowth(self.population)
         self.outflows = Outflows(self.fields)
-        self.weights = np.empty(self.mesh.cells)  # one over the error allowed in each cell
-        self.anderson = Anderson(self.fields.density, self.weights, MOST_PASSES)
+        self.prepare_passes(slice(self.population.row, self.population.row + 1))
+
+    def prepare_passes(self, rows: slice) -> None:
+        """For the densities in some rows of the fields, which are taken end to end."""
+        self.rows, fields = rows, self.fields
+        self.guess, self.known = fields.values[rows].reshape(-1), fields.known[rows].reshape(-1)
+        self.weights = np.empty_like(self.guess)  # one over the error allowed in each cell
+        self.anderson = Anderson(self.guess, self.weights, MOST_PASSES)
         self.switching = SwitchingNoise(self.case, self.mesh) if self.model.switches else None
         self.is_prepared = True
+
+    def forget_factors(self) -> None:
+        """Of any matrix that is kept from pass to pass. A new step begins."""
+
+    def balance(self, flux: DriftDiffusion) -> Equation:
+        """That of the limit, for the last pass's growth and outflows."""
+        growth, outflows = self.growth, self.outflows
+        source = self.fields.shift * self.known + growth.rest - outflows.rest
+        return Equation(flux, growth.diagonal + outflows.slope, source)
+
+    def equation(self, known: Array, f: Array, first: bool) -> Equation:
+        """`improve`, but for its last solve. It leaves out the cells that change species."""
+        raise NotImplementedError
 
     @abstractmethod
     def improve(self, known: Array, f: Array, first: bool) -> Array:
@@ -101,15 +132,24 @@ class ImplicitScheme(Scheme):
     def motion(self) -> tuple[Array, Array]:
         """The drift and the diffusivity at the faces, in the last pass."""
 
+    @property
+    def held_shape(self) -> tuple[int, ...]:
+        """Of this block's f."""
+        return (0,)
+
     def like(self, f: Array) -> Array:
         """Room for another f."""
         return f
 
     def start(self, start: Start) -> State:
         state = self.system.start(start)
-        return State(**vars(state), slopes=np.zeros_like(state.fields))
+        return State(**vars(state), slopes=np.zeros_like(state.fields), f=self.first_f(start))
+
+    def first_f(self, start: Start) -> Array:
+        return np.empty(0)
 
     def attempt(self, state: State, dt: float, allowed: float = 1.0) -> Attempt:
+        self.forget_factors()
         if self.system.most_looseness > _NOISY:
             # A spike's place is barely fixed by a long step, so a guess that carries on its
             # wobble can keep the solve from converging. One that stays put then does.
@@ -127,24 +167,30 @@ class ImplicitScheme(Scheme):
         if not self.is_prepared:
             self.prepare()
         self.system.begin(state, dt)
-        self.weights[:] = self._weights(state.fields[0], self.system.ripple)
+        self.weights[:] = self._pass_weights(state.fields[self.rows].ravel())
         self.solve_error = _SOLVE_ERROR
         if self.system.most_looseness > _NOISY:
             self.solve_error = max(_SOLVE_ERROR, _NOISY_SOLVE_ERROR / self.system.norm.looseness)
 
     def _weights(self, density: Array, most: float) -> Array:
-        return self.system.density_weights(density, most)
+        return self.population.weights(density, most)
+
+    def _pass_weights(self, density: Array) -> Array:
+        return self._weights(density, self.population.ripple)
+
+    def _expect(self, density: Array, dt: float) -> bool:
+        return self.population.expect(density, dt)
 
     def _first_stage(self, state: State, dt: float) -> Middle:
-        fields, self.contraction = self.fields, math.inf
+        fields, rows, self.contraction = self.fields, self.rows, math.inf
         fields.known[:] = fields.values[:] = state.fields
-        fields.density += GAMMA * dt * state.slopes[0]
+        self.guess += GAMMA * dt * state.slopes[rows].ravel()
         f, moved = self._solve(state.f, dt, state.time + GAMMA * dt)
         early = sdirk.slope(dt, fields.known, fields.values)
         before = state.slopes if state.slopes.any() else early  # the first step has none
         fields.known += (1 - GAMMA) * dt * early
         # The guess at the second stage lets the slope of ρ go on in a straight line.
-        fields.density[:] = fields.known[0] + dt * (early[0] - (1 - GAMMA) * before[0])
+        self.guess[:] = self.known + dt * (early[rows] - (1 - GAMMA) * before[rows]).ravel()
         sdirk.second_known(state.f.reshape(-1), f.reshape(-1))
         return Middle(before, early, f, moved)
 
@@ -155,28 +201,49 @@ class ImplicitScheme(Scheme):
         errors = sdirk.local_error(dt, middle.before, middle.slopes, late)
         after = State(**vars(self.system.state(state.sizes)), slopes=late, f=f)
         produced, *lost = (dt * ((1 - GAMMA) * middle.moved + GAMMA * moved)).tolist()
-        flows = dict(zip(self.outflows.names, lost, strict=True))
+        flows = dict(zip(self._outflow_names, lost, strict=True))
         flows |= {"produced": produced, "outflow": sum(lost)}
-        return Attempt(after, self._error(dt, errors, late, state.fields[0]), flows)
+        return Attempt(after, self._error(dt, errors, late, state.fields), flows)
 
     def _error(self, dt: float, errors: Array, slopes: Array, before: Array) -> Error:
         """The last stage's solve strips stiff modes from the estimate (Hairer and Wanner, IV.8).
 
         A chemical's is stripped twice, since the next step wipes out what a fast reaction leaves.
         """
-        system, missed = self.system, self.transport.solve(errors[0] / (GAMMA * dt))
-        size = system.norm.of_density(missed, self._weights(before, math.inf), system.ripple)
+        system, (missed, of_cells) = self.system, self._of_cells(dt, errors[self.rows], before)
         for _ in range(2):
             system.chemistry.damp(errors)
         chemical = system.chemical_error(errors, slopes.__getitem__)
-        if not size + chemical.size < math.inf:
-            raise diagnose(self.fields, self.senses)
-        error = max(Error(size, "rho"), chemical)
+        if not of_cells.size + chemical.size < math.inf:
+            raise self._failure()
+        error = max(of_cells, chemical)
         if noise := self.switching:
             noise.observe(dt, *self.motion())
-            excused = noise.size(missed, self.fields.density), chemical.size / noise.looseness
+            excused = noise.size(missed, self.guess), chemical.size / noise.looseness
             error = error._replace(size=min(error.size, max(*excused, noise.crossed**3)))
         return error
+
+    def _of_cells(self, dt: float, errors: Array, before: Array) -> tuple[Array, Error]:
+        """The error in each cell once it is stripped, and its norm."""
+        missed = self.transport.solve(errors[0] / (GAMMA * dt))
+        weights, ripple = self._weights(before[0], math.inf), self.population.ripple
+        return missed, Error(self.system.norm.of_density(missed, weights, ripple), "rho")
+
+    def _failure(self) -> StepFailed:
+        return diagnose(self.fields, self.senses)
+
+    @property
+    def _outflow_names(self) -> list[str]:
+        return self.outflows.names
+
+    def moved(self, density: Array) -> Array:
+        """The rates at which growth adds mass and each open side takes it, for a stage's result."""
+        moved = np.array([self.growth.produced(density), *self.outflows.lost(density)])
+        if self.model.is_fed:
+            refuse_overdrawn(self.fields, density)
+        if self.population.growth and bounds(density)[1] < 1e-3 * NOTHING:  # it has died out
+            density[:] = 0.0
+        return moved
 
     def _solve(self, known: Array, dt: float, time: float) -> tuple[Array, Array]:
         """Solve a stage for the fields. Returns f, and the rates at which mass is then moved."""
@@ -186,10 +253,10 @@ class ImplicitScheme(Scheme):
         for count in range(MOST_PASSES):
             density = self._pass(known, f, not count)
             if math.isnan(largest(density)):
-                raise diagnose(fields, self.senses)
-            if self.model.is_fed and not count and self.system.expect(density, dt):
-                self.weights[:] = self._weights(density, self.system.ripple)
-            residual = density - fields.density if noise and count else density
+                raise self._failure()
+            if self.model.is_fed and not count and self._expect(density, dt):
+                self.weights[:] = self._pass_weights(density)
+            residual = density - self.guess if noise and count else density
             change = self.anderson.update(density, count)
             if noise and count and change >= _SOLVE_ERROR:
                 noise.observe(dt, *self.motion())
@@ -201,13 +268,10 @@ class ImplicitScheme(Scheme):
                 self.contraction = change / (before or 1.0)
             before = change
             if change < (self.solve_error if count else self._allowed_at_first_pass()):
-                moved = np.array([self.growth.produced(density), *self.outflows.lost(density)])
-                if self.model.is_fed:
-                    refuse_overdrawn(fields, density)
-                if self.system.growth and bounds(density)[1] < 1e-3 * NOTHING:  # it has died out
-                    density[:] = 0.0
+                moved = self.moved(density)
                 self.accept(density, f)
-                fields.density[:] = density
+                self.guess[:] = density
+                fields.add_up()
                 return f, moved
         raise StepFailed("the implicit solve did not converge")
 
@@ -231,20 +295,37 @@ class ImplicitScheme(Scheme):
         return max(trace, _SOLVE_ERROR / 5 / max(self.contraction, _SOLVE_ERROR / 5 / most))
 
     def read(self, state: State) -> Reading:
-        density, found = (
-            state.fields[0],
-            dict(zip(self.model.chemicals, state.fields[1:], strict=True)),
-        )
+        least, numbers = self.of_f(state)
+        if self.team.rank:
+            return Reading(state.fields[0], least)
+        found = dict(zip(list(self.system.fields.rows)[1:], state.fields[1:], strict=True))
         (found["grad_s"],) = self.system.gradient(state, POTENTIAL)
-        return Reading(density, self.least_isotropic(bounds(density)[0]), found)
+        return Reading(state.fields[0], least, found, numbers)
+
+    def of_f(self, state: State) -> tuple[float, dict[str, float]]:
+        """Together: its least value, and the `numbers` of a reading."""
+        return self.least_isotropic(bounds(state.fields[0])[0]), {}
 
     def remap(self, old: Self, state: State) -> State:
         transfer = cell_transfer(old.mesh, self.mesh, state.fields[0])
-        return state.remapped(old.mesh, self.mesh, transfer)
+        f = self.remapped_f(old.mesh, state.f, state.fields[0])
+        return replace(state.remapped(old.mesh, self.mesh, transfer), f=f)
+
+    def remapped_f(self, old: Interval, f: Array, density: Array) -> Array:
+        return f
 
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
         if not self.team.rank:
             yield from state.pieces()
+        yield from self.pieces_of_f(state.f, "parities")
+
+    def pieces_of_f(self, f: Array, stem: str) -> Iterator[tuple[str, Piece, Array]]:
+        yield from ()
 
     def restore(self, saved: Saved) -> State:
-        return State.restored(saved, 1 + len(self.model.chemicals), self.mesh.cells)
+        count = 1 + len(self.model.chemicals) + len(self.case.species)
+        state = State.restored(saved, count, self.mesh.cells)
+        return replace(state, f=self.restored_f(saved, "parities"))
+
+    def restored_f(self, saved: Saved, stem: str) -> Array:
+        return np.empty(0)

@@ -27,13 +27,18 @@ class SwitchingNoise:
 
     def observe(self, dt: float, drift: Array, diffusivity: Array) -> None:
         gaps = self.mesh.gaps
-        self.crossed = dt * largest(drift / gaps) / self.most
-        self.peclet = min(1.0, largest(drift * gaps / diffusivity))
+        self.crossed = dt * largest((drift / gaps).ravel()) / self.most
+        self.peclet = min(1.0, largest((drift * gaps / diffusivity).ravel()))
 
     def size(self, error: Array, density: Array) -> float:
         """The most mass that an error in ρ has carried across a face, over what is excused."""
-        carried = np.cumsum(error * self.mesh.volumes) / self.mesh.volumes
-        return largest(carried) / (self.peclet * largest(density) + NOTHING)
+        volumes, found = self.mesh.volumes, []
+        for own, values in zip(
+            *(x.reshape(-1, len(volumes)) for x in (error, density)), strict=True
+        ):
+            carried = np.cumsum(own * volumes) / volumes
+            found.append(largest(carried) / (self.peclet * largest(values) + NOTHING))
+        return max(found)
 
     @property
     def looseness(self) -> float:

@@ -1,20 +1,18 @@
 """The implicit kinetic scheme on one axis, where cells cross a side or a flow carries them."""
 
-from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from ...compute.kernels import LANES, Array, entry, kernel, load, store
 from ...fields import Crossing
-from ...geometry import cubic_weights
+from ...geometry import Interval, cubic_weights
 from ...model.initial import Start
 from .entering import SIDE_EVEN, SIDE_ODD, Entering, entering
 from .kinetic import EVEN, ODD, ImplicitKinetic
 from .line import ImplicitLine
 from .radial import ImplicitRadial
 from .skyline import Skyline
-from .state import State
 from .terms import Terms
 from .turning import Speeds
 from .vessel_matrix import Opening, VesselMatrix
@@ -100,13 +98,13 @@ class InVessel(ImplicitKinetic):
         if end.kind == "flux":
             return -crossing.fluxes.item()
         if end.kind == "value":
-            return self.fields.sides.stated(end.border, "rho")
+            return self.fields.sides.stated(end.border, self.model.name)
         drift = end.border.sign * end.border.layer(self.collisions.drift / self.collisions.rate)
         return -2 * self.model.eps * drift * crossing.values.item() / self.mean_speed
 
     def _opening(self, crossing: Crossing, flow: Array) -> Opening:
         border, sides = crossing.border, self.fields.sides
-        condition = self.model.vessel.sides_of("rho").get(border.side)
+        condition = self.model.vessel.sides_of(self.model.name).get(border.side)
         kind, outward = (
             condition.kind if condition else "flux",
             border.sign * border.layer(flow).item(),
@@ -115,7 +113,7 @@ class InVessel(ImplicitKinetic):
             found = entering(self.model, self.nodes, self.speeds, border, kind, outward)
             self._entering[border.side.name] = outward, found
         lean = crossing.halves[0].lean.item() if kind == "value" else 1.0
-        from_cell = lean * np.asarray(sides.coarseness(border)).item()
+        from_cell = lean * np.asarray(sides.coarseness(self.model.name, border)).item()
         return Opening(border, kind, self._entering[border.side.name][1], from_cell)
 
     def _exchanged(self, held: Array, flux: Array) -> tuple[Array, list[Crossing]]:
@@ -137,22 +135,22 @@ class InVessel(ImplicitKinetic):
             found.append(crossing)
         return flux[:cells] + flow[:-1] * carried, found
 
-    def start(self, start: Start) -> State:
-        state, cells = super().start(start), self.mesh.cells
+    def first_f(self, start: Start) -> Array:
+        f, cells = super().first_f(start), self.mesh.cells
         if start.f is not None and not self.mesh.periodic:
             odd, count = self.parities(start.f)[1], self.speeds.number
-            state.f[[0, cells], ODD, :, :count] = odd[[0, -1]]
-            state.f[0, ODD] *= bool(self.mesh.areas[0])
-        return state
+            f[[0, cells], ODD, :, :count] = odd[[0, -1]]
+            f[0, ODD] *= bool(self.mesh.areas[0])
+        return f
 
-    def remap(self, old: Self, state: State) -> State:
+    def remapped_f(self, old: Interval, f: Array, density: Array) -> Array:
         if self.mesh.periodic:
-            return super().remap(old, state)
-        moved = super().remap(old, replace(state, f=state.f[: old.mesh.cells]))
-        first, weights = cubic_weights(old.mesh.edges, self.mesh.edges)
+            return super().remapped_f(old, f, density)
+        moved = super().remapped_f(old, f[: old.cells], density)
+        first, weights = cubic_weights(old.edges, self.mesh.edges)
         near: Any = first[:, None] + np.arange(4)
-        moved.f[:-1, ODD] = np.einsum("fn,fnmv->fmv", weights, state.f[near, ODD])
-        moved.f[-2:, EVEN] = state.f[-2:, EVEN]
+        moved[:-1, ODD] = np.einsum("fn,fnmv->fmv", weights, f[near, ODD])
+        moved[-2:, EVEN] = f[-2:, EVEN]
         return moved
 
 

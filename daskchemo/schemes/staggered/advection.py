@@ -117,7 +117,9 @@ class Advection:
         )
         net = _along(rightward, axis, 1, -1) - from_below * _along(rightward, axis, 0, -2)
         net = net - (_along(leftward, axis, 1, -1) - from_above * _along(leftward, axis, 2, None))
-        for side in (b.side for b in self.fields.sides.open_to("rho") if b.side.axis == axis):
+        for side in (
+            b.side for b in self.fields.sides.open_to(self.fields.model.name) if b.side.axis == axis
+        ):
             sign, inward, inside = (
                 (1, -upper, from_above) if side.upper else (-1, lower, from_below)
             )
@@ -131,7 +133,7 @@ class Advection:
         """The flow brings the f that is at a side, of cells that can swim against it. The others
         come from a reservoir. What a flux brings of them is made up with ρ, in the next sweep."""
         quadrant, model = self.parts.quadrant, self.fields.model
-        if model.vessel.sides_of("rho")[side].kind == "outflow":
+        if model.vessel.sides_of(model.name)[side].kind == "outflow":
             return at_side
         stated: Any = 0.0
         if part == CENTER and side in self.reservoirs.values:

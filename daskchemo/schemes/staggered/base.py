@@ -1,7 +1,7 @@
 """What the plane's kinetic scheme and its limit share: blocks, fields and controlled steps."""
 
 import math
-from abc import abstractmethod
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -13,28 +13,31 @@ from ...case.names import POTENTIAL
 from ...compute.kernels import Array, largest
 from ...compute.stencil import lazy
 from ...compute.team import Piece, made_together
-from ...fields import LEAST_SIDE, Faces, Measures, Patch, arrangement, centered, centered_slope
+from ...fields import LEAST_SIDE, Measures, Patch, arrangement, centered, centered_slope
 from ...fields.compiled_tape import CompiledTape
 from ...fields.mask import Mask
-from ...fields.survey import Surveyor
+from ...fields.survey import Survey, Surveyor
 from ...geometry import Plane
 from ...model.outline import outline_of
-from ..base import EVERY, Attempt, Flows, Reading, Saved, Scheme
+from ..base import EVERY, Attempt, Distribution, Flows, Reading, Saved, Scheme
 from ..system import FieldState, System
 from .coefficients import Sample
+from .drifting import Drifting
 from .rates import Flux
 from .remap import remapped_field
 from .splitting import Splitting
 from .stabilised import HALO, Stabilised
-from .transport import AlternatingDirections
+from .transport import Transport, coefficients_of
 
 _WILD = 0.1  # the relative error of a fixed explicit step, from which it may have been unstable
 
 
 @dataclass
 class State(FieldState):
-    motion: Any = None  # what the scheme has worked out from the fields, such as the drift
-    f: Any = None
+    # By population: what has been worked out from the fields, such as the drift; and any f.
+    motions: Mapping[str, Any] = field(default_factory=dict)
+    f: Mapping[str, Array] = field(default_factory=dict)
+    follows: bool = True  # whether each f is only what follows from the fields
     sample: Any = None  # of the coefficients of an explicit step
     earlier: Sample | None = None  # the same, a step ago
     outflows: Mapping[str, float] = field(default_factory=dict)  # this block's, in unit time
@@ -44,7 +47,6 @@ class Staggered(Scheme):
     order = 2
     mesh: Plane
     halo: int  # cells
-    flux: Flux  # what moves ρ in a controlled step
 
     @cached_property
     def patch(self) -> Patch:
@@ -71,7 +73,17 @@ class Staggered(Scheme):
 
     @made_together
     def stabilised(self) -> Stabilised:
-        return Stabilised(self.system, self.flux)
+        return Stabilised(self.system, self.fluxes)
+
+    @cached_property
+    def movers(self) -> Mapping[str, Any]:
+        """For each population, a `Drifting` or a `Swimming`."""
+        return {word: Drifting(one) for word, one in self.system.named.items()}
+
+    @property
+    def fluxes(self) -> dict[str, Flux]:
+        """What moves each in a controlled step."""
+        return {word: one.flux for word, one in self.movers.items()}
 
     @property
     def f_piece(self) -> Piece:
@@ -82,25 +94,23 @@ class Staggered(Scheme):
         counts = range(min(wanted, most[0] * most[1]), 0, -1)
         return next(n for n in counts if all(np.less_equal(arrangement(n, self.mesh.shape), most)))
 
-    @abstractmethod
-    def motion(self, f: Any) -> Any:
-        """Together: work out the motion from the system's present fields. f is room to work in."""
+    def completed(self, now: FieldState, f: Mapping[str, Array] | None = None) -> State:
+        """Together: the whole state, for fields that are also the system's present ones.
 
-    @abstractmethod
-    def transport(self, motion: Any) -> AlternatingDirections:
-        """What moves ρ from there on, in a controlled step."""
-
-    @abstractmethod
-    def whole_flux(self, state: State) -> Faces:
-        """Together: of ρ, in a state whose fields are the system's present ones."""
-
-    def completed(self, now: FieldState, f: Any = None) -> State:
-        """Together: the whole state, for fields that are also the system's present ones."""
+        f is room to work in.
+        """
         self.system.check_rates()
-        motion = None if self.flux is Flux.FORMULAS else self.motion(f)
-        state = State(**vars(now), motion=motion, f=f)
-        state.sample = self.stabilised.sample(self.transport(motion).coefficients if motion else {})
-        state.outflows = self.transport(motion).outflows() if motion else {}
+        state = State(**vars(now), f=f or {})
+        state.motions = {
+            word: one.motion(state.f.get(word))
+            for word, one in self.movers.items()
+            if one.flux is not Flux.FORMULAS
+        }
+        moving = {word: self.movers[word].transport(x) for word, x in state.motions.items()}
+        state.sample, outflows = self.stabilised.sample(coefficients_of(moving)), Counter[str]()
+        for transport in moving.values():
+            outflows.update(transport.outflows())
+        state.outflows = outflows
         return state
 
     def attempt(self, state: State, dt: float, allowed: float = 1.0) -> Attempt:
@@ -115,8 +125,8 @@ class Staggered(Scheme):
                 error = None
                 system.begin(state, dt)
         if error is None:
-            transport = self.transport(state.motion or self.motion(state.f))
-            error = self.splitting.step(state, dt, transport, partial(self._transport_now, state.f))
+            now = partial(self._transports, state.f, {})
+            error = self.splitting.step(state, dt, self._transports(state.f, state.motions), now)
             after = self._after(state, dt) if error.size <= allowed else state
         crossed = {
             side: dt * (rate + after.outflows[side]) / 2 for side, rate in state.outflows.items()
@@ -129,14 +139,14 @@ class Staggered(Scheme):
         A step keeps mass between cells, so what it has changed is known exactly. What the sides'
         quadrature leaves of that is put down to growth, or if there is none, to those sides.
         """
-        sides = [side.name for side in self.model.vessel.sides_of("rho")]
-        if not (sides or self.system.growth):
+        sides = [side.name for side in self.model.vessel.open_sides]
+        if not (sides or self.system.grows):
             return {}
         change = self.patch.amounts(density - before)
         own = self.mesh.integrate(change, self.patch.weights), *(crossed.get(x, 0.0) for x in sides)
         gained, *left = totals = self.team.total(np.array(own))
         rest, sizes = float(gained + sum(left)), np.abs(totals[1:]) + 1e-300
-        if not self.system.growth:
+        if not self.system.grows:
             left, rest = totals[1:] - rest * sizes / sizes.sum(), 0.0
         by_side = {f"outflow_{side}": float(mass) for side, mass in zip(sides, left, strict=True)}
         return by_side | {"outflow": sum(by_side.values()), "produced": rest}
@@ -146,28 +156,46 @@ class Staggered(Scheme):
         after.earlier = state.sample
         return after
 
-    def _transport_now(self, f: Any) -> AlternatingDirections:
-        return self.transport(self.motion(f))
+    def _transports(
+        self, f: Mapping[str, Array], motions: Mapping[str, Any]
+    ) -> dict[str, Transport]:
+        """Together: for the present fields, with any `motions` that are known for them."""
+        return {
+            word: one.transport(motions.get(word) or one.motion(f.get(word)))
+            for word, one in self.movers.items()
+        }
 
-    def reading(self, state: State, depth: float | None, numbers: dict[str, float]) -> Reading:
-        """Together. The least f is -`depth`, or else that of ρF."""
+    def of_f(self, state: State, survey: Survey) -> tuple[float, dict[str, float]]:
+        """Together: its least value, and the `numbers` of a reading."""
+        return min(one.least(survey.ranges[word].low) for word, one in self.movers.items()), {}
+
+    def read(self, state: State) -> Reading:
         fields = self.system.fields
         fields.load(state.fields, state.time)
         survey = self.surveyor.take(state.fields, math.sqrt(largest(self._squared_slope().ravel())))
-        lowest = self.least_isotropic(survey.ranges["rho"].low) if depth is None else -depth
+        lowest, numbers = self.of_f(state, survey)
         measures = self.measures.take(dict(zip(fields.rows, state.fields, strict=True)), state.time)
         return Reading(state.fields[0], lowest, {}, numbers, measures=measures, survey=survey)
 
     @property
     def framed(self) -> list[str]:
         volume = ["volume"] * self.case.domain.masked
-        return ["rho", *self.model.chemicals, "flux_x", "flux_y", "grad_s", *volume]
+        return [
+            "rho",
+            *self.model.chemicals,
+            *self.case.species,
+            "flux_x",
+            "flux_y",
+            "grad_s",
+            *volume,
+        ]
 
     def frame(self, state: State) -> dict[str, Array]:
         self.system.fields.load(state.fields, state.time)
-        flux = map(centered, self.whole_flux(state), (0, 1))
+        each = [one.whole_flux(state.motions.get(word)) for word, one in self.movers.items()]
+        flux = (sum(centered(faces[axis], axis) for faces in each) for axis in (0, 1))
         found = (
-            *state.fields[: 1 + len(self.model.chemicals)],
+            *state.fields[: 1 + len(self.model.chemicals) + len(self.case.species)],
             *flux,
             np.sqrt(self._squared_slope()),
         )
@@ -176,14 +204,16 @@ class Staggered(Scheme):
             found = *(np.where(shares, values, np.nan) for values in found), volumes
         return dict(zip(self.framed, found, strict=True))
 
-    def distribution(self, state: State, rows: slice = EVERY) -> Array:
-        f = self.on_nodes(state, rows)
+    def distribution(self, state: State, rows: slice = EVERY, word: str = "rho") -> Array:
+        density = state.fields[self.system.fields.rows[word]]
+        f: Array = self.movers[word].on_nodes(density, state.f.get(word), rows)
         if self.patch.shares is not None:
             f[self.patch.shares[rows] == 0] = np.nan
         return f
 
-    def on_nodes(self, state: State, rows: slice) -> Array:
-        return self.isotropic(state.fields[0, rows])
+    def distributions(self, state: State) -> Iterator[Distribution]:
+        for word, model in self.model.named.items():
+            yield Distribution(model, self, partial(self.distribution, state, word=word))
 
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
         for row, values in enumerate(state.fields):
@@ -206,7 +236,7 @@ class Staggered(Scheme):
 
     def remapped(self, old: Self, state: State) -> FieldState:
         solved = [word for word, c in self.model.chemicals.items() if c.kind != "given"]
-        for word in ("rho", *solved):
+        for word in (*self.model.named, *solved):
             values = state.fields[self.system.fields.rows[word]]
             self.system.fields[word][:] = remapped_field(old.patch, self.patch, values)
             if self.team.bounds(values)[0] >= 0:
@@ -229,5 +259,5 @@ class Staggered(Scheme):
 
     @property
     def _sized_rows(self) -> list[int]:
-        """Those whose largest size so far a checkpoint keeps: the evolving chemicals."""
-        return list(self.system.evolving.values())[1:]
+        """Those whose largest size so far a checkpoint keeps: species and evolving chemicals."""
+        return [row for row in self.system.evolving.values() if row]

@@ -34,7 +34,7 @@ class Coefficients:
     or as the gain and the loss of a `Leak`. A flux that is `held` is of the middle of a step."""
 
     def __init__(
-        self, fields: Fields, patch: Patch, pairs: list[str], leaves: set[Node], held: bool
+        self, fields: Fields, patch: Patch, pairs: list[str], leaves: set[Node], held: set[str]
     ) -> None:
         """Together."""
         self.patch, self.pairs, self.time, self.tape = patch, pairs, fields.time, CompiledTape()
@@ -58,7 +58,7 @@ class Coefficients:
         self.shape = patch.held[0] + 2, self.count, patch.held[1] + 2
         self.now, self.before = (lazy(np.empty(self.shape).swapaxes(0, 1)) for _ in range(2))
         self.beyond = np.zeros(())  # the time since `now`, over that between the two
-        self.held = {"flux"} if held else set()
+        self.held = held
         self.move_on = bool(self.changing or set(pairs) - self.held)
 
     def in_cells(self, leaf: Node) -> Any:

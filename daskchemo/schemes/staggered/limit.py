@@ -1,31 +1,34 @@
 """The Keller–Segel limit in the plane: ∂t ρ = ∇·(D ∇ρ - u ρ) + g ρ."""
 
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Self
 
 from ...case import Case
 from ...compute.arrays import Array
 from ...compute.team import ALONE, Piece, Team
-from ...fields import Faces, Nodes, velocities_evaluated
+from ...fields import Nodes, velocities_evaluated
 from ...geometry import Plane
+from ...model import Model
 from ...model.initial import Start
-from ..base import Reading, Saved
+from ..base import Saved
 from .base import Staggered, State
-from .rates import Flux, fits_the_stencil
+from .rates import fits_the_stencil
 from .stabilised import HALO
-from .transport import AlternatingDirections
+
+DRIFT_HALO = 3  # a face's drift takes a gradient, and the mean of a jump takes its neighbours'
+
+
+def cost_of_limit(model: Model, mesh: Plane) -> float:
+    """Nanoseconds for a step of one cell, as measured for ρ and for each velocity in a table."""
+    return 30.0 + 3 * velocities_evaluated(Nodes.of(model, mesh), model.other_bias, model.tumbling)
 
 
 class StaggeredLimit(Staggered):
-    """ρ at the centres, and u and D at the faces."""
-
     controls_step = True
 
     def __init__(self, case: Case, mesh: Plane, team: Team = ALONE) -> None:
         super().__init__(case, mesh, team)
-        self.flux = Flux.FORMULAS if fits_the_stencil(self.model) else Flux.DRIFT
-        # A face's drift takes a gradient, and the mean of a jump takes its neighbours'.
-        self.halo = HALO if self.flux is Flux.FORMULAS else 3
+        self.halo = HALO if all(map(fits_the_stencil, self.model.populations)) else DRIFT_HALO
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -33,10 +36,8 @@ class StaggeredLimit(Staggered):
 
     @property
     def cost(self) -> float:
-        """As measured for ρ, for each chemical, and for each velocity in a table."""
-        model = self.model
-        tabled = velocities_evaluated(Nodes.of(model, self.mesh), model.other_bias, model.tumbling)
-        return self.mesh.cells * (30.0 + 20 * len(model.chemicals) + 3 * tabled)
+        cells = sum(cost_of_limit(one, self.mesh) for one in self.model.populations)
+        return self.mesh.cells * (cells + 20 * len(self.model.chemicals))
 
     def shared_work(self, count: int) -> float:
         return self.cost / 10  # about as many exchanges as a step makes
@@ -55,17 +56,3 @@ class StaggeredLimit(Staggered):
     def pieces(self, state: State) -> Iterator[tuple[str, Piece, Array]]:
         yield from super().pieces(state)
         yield from self.stabilised.coefficients.pieces(state.earlier)
-
-    def motion(self, f: Any) -> AlternatingDirections:
-        fields, within = self.system.fields, self.system.transport()
-        crossings = fields.sides.of_density(within.drift, within.diffusivity)
-        return AlternatingDirections(fields, within, crossings)
-
-    def transport(self, motion: AlternatingDirections) -> AlternatingDirections:
-        return motion
-
-    def read(self, state: State) -> Reading:
-        return self.reading(state, None, {})
-
-    def whole_flux(self, state: State) -> Faces:
-        return (state.motion or self.motion(None)).flux(state.fields[0])

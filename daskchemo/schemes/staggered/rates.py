@@ -5,8 +5,9 @@ of the `Coefficients`.
 """
 
 import math
+from collections.abc import Mapping
 from enum import Enum, auto
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,13 +22,13 @@ from ...fields.patch import cut
 from ...fields.plane_sites import PlaneSites
 from ...fields.sites import Tile
 from ...fields.tape import Recording, constant
-from ...model import ZERO, Model, apply, derivative, jumps, leaves
+from ...model import ZERO, Model, apply, derivative, jumps, leaves, summed
 from ..system import System
 from .coefficients import Coefficients
 
 
 class Flux(Enum):
-    """What moves ρ."""
+    """What moves the density of one population."""
 
     FORMULAS = auto()  # the limit's flux, with u = Σ χ ∇C and D worked out in the stencil
     DRIFT = auto()  # the limit's flux, with u and D as coefficients
@@ -40,7 +41,7 @@ def fits_the_stencil(model: Model) -> bool:
     trees = [model.limit_diffusivity, *model.sensitivities.values()]
     is_local = all(leaf.operation == "name" for leaf in leaves(*trees)) and not jumps(*trees)
     is_plain = model.other_bias == model.tumbling == ZERO
-    return is_local and is_plain and model.vessel.is_closed_to("rho")
+    return is_local and is_plain and model.vessel.is_closed_to(model.name)
 
 
 class AtFaces(NamedTuple):
@@ -58,13 +59,19 @@ class Rates(Recording):
     are worked out.
     """
 
-    def __init__(self, system: System, patch: Patch, flux: Flux, values: Any) -> None:
+    def __init__(
+        self, system: System, patch: Patch, fluxes: Mapping[str, Flux], values: Any
+    ) -> None:
         super().__init__(CompiledTape())
-        self.system, self.model, self.patch, self.flux = system, system.model, patch, flux
+        self.system, self.model, self.patch, self.fluxes = system, system.model, patch, fluxes
         self.padded = {word: values[row] for row, word in enumerate(system.evolving)}
-        self.coefficients = Coefficients(
-            system.fields, patch, self._pairs(), self._distant(), flux is Flux.GIVEN
-        )
+        self.at_hand = self.padded  # and with species, their sum
+        if self.model.case.species:
+            self.at_hand = self.padded | {
+                "rho": stored(reduce(np.add, [self.padded[x] for x in fluxes]))
+            }
+        held = {f"flux {word}" for word, flux in fluxes.items() if flux is Flux.GIVEN}
+        self.coefficients = Coefficients(system.fields, patch, self._pairs(), self._distant(), held)
         self.over_shares: Any = None
         if patch.mask:
             shares = patch.mask.cells(patch.held_box)
@@ -73,9 +80,15 @@ class Rates(Recording):
 
     def of(self, word: str) -> Any:
         """A field's rate of change."""
-        field, made = self.padded[word][1:-1, 1:-1], lazy(self.evaluate(self._source(word)))
-        if word == "rho" and self.model.growth != ZERO:  # its sign is ρ's own
-            made = made + self.evaluate(self.model.growth) * field
+        field, one = self.padded[word][1:-1, 1:-1], self.model.named.get(word)
+        made = lazy(self.evaluate(one.source if one else self.model.chemicals[word].formula))
+        if one and one.net_growth != ZERO:  # its sign is the density's own
+            made = made + self.evaluate(one.net_growth) * field
+        for other in self.model.populations:
+            if word in other.becomes:
+                made = (
+                    made + self.evaluate(other.becomes[word]) * self.padded[other.name][1:-1, 1:-1]
+                )
         if (pair := f"leak {word}") in self.coefficients.pairs:
             gain, loss = self.coefficients.pair_in_cells(pair)
             made = made + (gain - loss * field)
@@ -86,21 +99,25 @@ class Rates(Recording):
         stiffness = self._stiffness(word)
         if (pair := f"leak {word}") in self.coefficients.pairs:
             stiffness = stiffness + self.coefficients.pair_in_cells(pair)[1]
+        turning = lazy(0.0)  # cells that go round a cycle of species make eigenvalues complex
+        if word in self.fluxes and self._has_cycles:
+            turning = lazy(self.evaluate(self.model.named[word].departures))
+            stiffness = stiffness + turning
         length = self._in_cells(stiffness / 2, word, "length", np.add)
-        return length, self._in_cells(lazy(0.0), word, "bluntness", np.add)
+        return length, self._in_cells(turning, word, "bluntness", np.add)
 
     def drain(self, word: str) -> Any:
         """What its source and the sides would take from a field where there is none of it."""
-        if word == "rho":
+        if word in self.fluxes:
             return lazy(0.0)
         found = lazy(self.evaluate(self.model.chemicals[word].source_at_zero))
         return -found if self.over_shares is None else np.where(self.over_shares, -found, 0.0)
 
-    def steepest(self) -> Any:
-        """The largest rise of ρ from each cell to the next along either axis."""
+    def steepest(self, word: str) -> Any:
+        """The largest rise of a density from each cell to the next along either axis."""
         rises = []
         for axis in self.patch.axes:
-            below, above = _beside(cut(self.padded["rho"], 1 - axis, 1, -1), axis)
+            below, above = _beside(cut(self.padded[word], 1 - axis, 1, -1), axis)
             rises.append(
                 cut(np.where(self._openings(axis), abs(above - below), 0.0), axis, 1, None)
             )
@@ -114,10 +131,10 @@ class Rates(Recording):
         if leaf.operation == "name" and word in patch.places:
             axis = patch.mesh.axes.index(word)
             return patch.along(axis, patch.spans[axis].centers)
-        if leaf not in map(name, self.padded):
+        if leaf not in map(name, self.at_hand):
             return self.coefficients.in_cells(leaf)[1:-1, 1:-1]
-        field = self.padded[word][1:-1, 1:-1]
-        return np.maximum(field, 0.0) if word == "rho" else field  # as in `InCells`
+        field = self.at_hand[word][1:-1, 1:-1]
+        return np.maximum(field, 0.0) if self.model.is_density(word) else field  # as in `InCells`
 
     def _in_cells(self, own: Any, word: str, part: str, combine: Any) -> Any:
         """A cell's `own` term, plus one part of what its faces have, combined over its volume."""
@@ -139,11 +156,8 @@ class Rates(Recording):
             self._openings(axis),
         )
         drift, diffusivity, crowding = self._motion(word, axis)
-        given = (
-            self.coefficients.at_faces("flux", axis)
-            if word == "rho" and "flux" in self.coefficients.pairs
-            else None
-        )
+        is_given = (pair := f"flux {word}") in self.coefficients.pairs
+        given = self.coefficients.at_faces(pair, axis) if is_given else None
         if drift is None and not diffusivity:
             return AtFaces(given, None, None)
         conductance = self.tape.apply(np.multiply, diffusivity, over_gaps)
@@ -169,29 +183,33 @@ class Rates(Recording):
         return AtFaces(*map(stored, (flux if given is None else flux + given, length, bluntness)))
 
     def _motion(self, word: str, axis: int) -> tuple[Any, Any, Any]:
-        """u, if any, and D; and |χ|ρ if cells sense their own gradient, which acts as D does."""
-        model, coefficients, tree = self.model, self.coefficients, self.model.limit_diffusivity
-        if word != "rho" or self.flux is Flux.GIVEN:
-            diffusivity = 0.0 if word == "rho" else model.chemicals[word].diffusivity
-            if word not in model.vessel.carried:
+        """u, if any, and D; and |χ|ρ if cells sense the gradient of cells, which acts as D does."""
+        coefficients, flux = self.coefficients, self.fluxes.get(word)
+        if flux in (None, Flux.GIVEN):
+            diffusivity = 0.0 if flux else self.model.chemicals[word].diffusivity
+            if word not in self.model.vessel.carried:
                 return None, diffusivity, None
             return coefficients.at_faces("flow", axis), diffusivity or LEAST_DIFFUSIVITY, None
-        if self.flux is not Flux.FORMULAS:
-            varies = "diffusivity" in coefficients.pairs
-            diffusivity = (
-                coefficients.at_faces("diffusivity", axis, True) if varies else tree.parts[0]
-            )
-            return coefficients.at_faces("drift", axis), diffusivity, None
+        one = self.system.named[word]
+        model, tree = one.model, one.model.limit_diffusivity
+        if flux is not Flux.FORMULAS:
+            varies = (pair := f"diffusivity {word}") in coefficients.pairs
+            diffusivity = coefficients.at_faces(pair, axis, True) if varies else tree.parts[0]
+            return coefficients.at_faces(f"drift {word}", axis), diffusivity, None
         senses, kind = (
-            Senses(self.system.fields, [], Nodes.of(model, self.patch.mesh)),
+            Senses(one.fields, [], Nodes.of(model, self.patch.mesh)),
             (axis == 0, axis == 1),
         )
         others = {leaf.parts[0]: coefficients.in_cells(leaf) for leaf in coefficients.fields}
-        senses.for_slopes = self.padded | others
-        senses.values = {name(word): field for word, field in senses.for_slopes.items()}
+        senses.for_slopes = self.at_hand | others
+        senses.values = {name(other): field for other, field in senses.for_slopes.items()}
         box = tuple(slice(0, cells) for cells in np.add(self.patch.held, kind).tolist())
         sites = PlaneSites(senses, self.tape, Tile(kind, box, box[0]))
-        crowding = apply("abs", apply("*", model.sensitivities.get("rho", ZERO), name("rho")))
+        crowding = summed(
+            apply("abs", apply("*", chi, name(word)))
+            for other, chi in model.sensitivities.items()
+            if model.is_density(other)
+        )
         return (
             drift_at(sites, axis),
             sites.field(tree),
@@ -202,17 +220,42 @@ class Rates(Recording):
         """A bound on how fast the reactions in a cell change a field, in any units: Gershgorin's,
         with each pair of fields scaled to act alike on one another."""
 
-        def slope(of: str, by: str) -> Node:
-            growth = apply("*", self.model.growth, name("rho")) if of == "rho" else ZERO
-            return derivative(apply("+", growth, self._source(of)), name(by))
-
-        pairs = (apply("*", slope(word, by), slope(by, word)) for by in self.padded if by != word)
-        terms = [apply("abs", slope(word, word)), *(apply("sqrt", apply("abs", x)) for x in pairs)]
+        own, terms = self._reactions[word], [apply("abs", self._slope(word, word))]
+        for by in (
+            leaf.parts[0] for leaf in sorted(leaves(own)) if leaf in map(name, self.at_hand)
+        ):
+            if by != word:
+                pair = apply("*", self._slope(word, by), self._slope(by, word))
+                terms.append(apply("sqrt", apply("abs", pair)))
+        if word in self.model.case.species:  # the sum is one more field, which all of them move
+            terms.append(apply("abs", self._slope("rho", "rho")))
         # A slope such as that of sqrt(rho)·rho is not a number where there are no cells.
-        return np.fmax(lazy(self.evaluate(reduce(lambda a, b: apply("+", a, b), terms))), 0.0)
+        return np.fmax(lazy(self.evaluate(summed(terms))), 0.0)
 
-    def _source(self, word: str) -> Node:
-        return self.model.source if word == "rho" else self.model.chemicals[word].formula
+    def _slope(self, of: str, by: str) -> Node:
+        if of in self._reactions:
+            return derivative(self._reactions[of], name(by))
+        slopes = (derivative(self._reactions[word], name(by)) for word in self.fluxes)
+        return ZERO if by in self.fluxes else summed(apply("abs", slope) for slope in slopes)
+
+    @cached_property
+    def _reactions(self) -> dict[str, Node]:
+        """The rate of change of each field in a cell by itself."""
+        found = {word: self.model.chemicals[word].formula for word in self.system.chemicals}
+        for word, one in self.model.named.items():
+            found[word] = apply("+", apply("*", one.net_growth, name(word)), one.supply)
+        return found
+
+    @cached_property
+    def _has_cycles(self) -> bool:
+        """Whether the links between species, taken either way, close a loop of three or more."""
+        groups = {word: {word} for word in self.fluxes}
+        links = {frozenset((a, b)) for a, one in self.model.named.items() for b in one.becomes}
+        for a, b in links:
+            if b in groups[a]:
+                return True
+            groups |= dict.fromkeys(joined := groups[a] | groups[b], joined)
+        return False
 
     def _inside(self, axis: int) -> Any:
         """1 at the faces between held cells, and 0 at the two ends."""
@@ -223,25 +266,29 @@ class Rates(Recording):
 
     def _pairs(self) -> list[str]:
         """The names of the coefficients that come in pairs."""
-        vessel, flux = self.model.vessel, self.flux
-        has_drift = flux in (Flux.DRIFT, Flux.CORRECTED)
-        carried = vessel.carried & self.padded.keys() - ({"rho"} if has_drift else set())
-        wanted = {
-            "drift": has_drift,
-            "diffusivity": has_drift and not math.isfinite(self.model.diffusivity),
-            "flux": flux in (Flux.CORRECTED, Flux.GIVEN),
-            "flow": bool(carried),
-        } | {f"leak {word}": word in vessel.conditions for word in self.padded}
+        vessel, wanted = self.model.vessel, dict[str, Any]()
+        carried = vessel.carried & self.padded.keys()
+        for word, flux in self.fluxes.items():
+            has_drift, one = flux in (Flux.DRIFT, Flux.CORRECTED), self.model.named[word]
+            varies = not math.isfinite(one.diffusivity) or (flux is Flux.CORRECTED and one.becomes)
+            carried -= {word} if has_drift else set()
+            wanted |= {
+                f"drift {word}": has_drift,
+                f"diffusivity {word}": has_drift and varies,
+                f"flux {word}": flux in (Flux.CORRECTED, Flux.GIVEN),
+            }
+        wanted["flow"] = bool(carried)
+        wanted |= {f"leak {word}": word in vessel.conditions for word in self.padded}
         return [pair for pair, is_wanted in wanted.items() if is_wanted]
 
     def _distant(self) -> set[Node]:
         """The leaves of the formulas that the stencil cannot work out for itself."""
-        model, fields = self.model, self.system.fields
-        found = leaves(model.growth, *map(self._source, self.padded))
-        if self.flux is Flux.FORMULAS:
-            sensed = leaves(model.limit_diffusivity, *model.sensitivities.values())
-            found |= (sensed | set(map(name, model.sensitivities))) & set(map(name, fields.rows))
-        return found - set(map(name, [*self.padded, *self.patch.places, "t"]))
+        found, rows = leaves(*self._reactions.values()), set(map(name, self.system.fields.rows))
+        for word, one in self.model.named.items():
+            if self.fluxes[word] is Flux.FORMULAS:
+                sensed = leaves(one.limit_diffusivity, *one.sensitivities.values())
+                found |= (sensed | set(map(name, one.sensitivities))) & rows
+        return found - set(map(name, [*self.at_hand, *self.patch.places, "t"]))
 
 
 def _beside(values: Any, axis: int) -> tuple[Any, Any]:

@@ -1,7 +1,7 @@
 """Second-order steps of ρ and the chemicals in the plane, from split steps of first order."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -12,79 +12,96 @@ from ...fields.faults import refuse_overdrawn
 from ...model import leaves
 from ...stepping import local_error
 from ..base import Error
+from ..population import Population
 from ..system import FieldState, System
 from .transport import Transport
 
 _LEAST_SHARE = 1e-3  # of a value, to which a step that would pass 0 takes it instead
+Transports = Mapping[str, Transport]  # of each population
 
 
 class Splitting:
-    """A first-order step moves and grows ρ, and then steps the chemicals, each in a stable way.
+    """A first-order step moves and grows the cells, lets them change species, and then steps
+    the chemicals, each in a stable way.
 
     See `stepping.extrapolation` for the rest. Every method is called by all blocks together.
     """
 
     def __init__(self, system: System) -> None:
         self.system, self.fields, model = system, system.fields, system.model
-        sources = [c.formula for c in model.chemicals.values() if c.kind == "evolving"]
-        others = {name(word) for word in self.fields.rows.keys() - system.evolving}
-        self.sources_need_balance = bool(
-            leaves(model.growth, model.source, *sources, *model.vessel.trees) & others
-        )
+        trees = [c.formula for c in model.chemicals.values() if c.kind == "evolving"]
+        trees += [x for one in model.populations for x in (one.net_growth, one.source)]
+        others = {name(word) for word in self.fields.rows.keys() - {"rho", *system.evolving}}
+        self.sources_need_balance = bool(leaves(*trees, *model.vessel.trees) & others)
 
     def step(
         self,
         state: FieldState,
         dt: float,
-        transport: Transport,
-        transport_now: Callable[[], Transport] | None = None,
+        transports: Transports,
+        transports_now: Callable[[], Transports] | None = None,
     ) -> Error:
         """Leaves the evolving fields in the system. Call `System.begin` first.
 
-        With no `transport_now`, one transport serves the whole step.
+        With no `transports_now`, the same ones serve the whole step.
         """
         system, fields, team = self.system, self.fields, self.system.team
-        partial_changes, coarse = self._euler(dt, transport), fields.values.copy()
+        partial_changes, coarse = self._euler(dt, transports), fields.values.copy()
         fields.load(state.fields, state.time)
-        self._euler(dt / 2, transport)
-        if transport_now or self.sources_need_balance:
+        self._euler(dt / 2, transports)
+        if transports_now or self.sources_need_balance:
             system.chemistry.balance()
-        self._euler(dt / 2, transport_now() if transport_now else transport)
-        errors, slopes = coarse, np.empty_like(coarse)
-        for row in system.evolving.values():
+        self._euler(dt / 2, transports_now() if transports_now else transports)
+        errors, slopes, floors = coarse, np.empty_like(coarse), {}
+        for word, row in system.evolving.items():
             field, before = fields.values[row], state.fields[row]
             gap, change = field - coarse[row], field - before
-            errors[row] = local_error(gap, [change] if row else [change, *partial_changes], team)
+            errors[row] = local_error(gap, [change, *partial_changes.get(word, ())], team)
             np.divide(change, dt, out=slopes[row])
-            keeps_sign = (row or transport.positive) and team.bounds(field)[0] >= 0
-            floor = _LEAST_SHARE * np.abs(np.minimum(field, before))
+            one, floor = system.named.get(word), _LEAST_SHARE * np.abs(np.minimum(field, before))
+            may_dip = one and not transports[word].positive
+            if not may_dip and ((one and one.model.is_fed) or team.bounds(field)[0] >= 0):
+                floors[word] = floor
             field += gap
-            if system.model.is_fed and not row:
-                refuse_overdrawn(fields, field)
-                keeps_sign = transport.positive
-            if keeps_sign:
-                system.fill_dips(field, floor)
-        if system.model.is_fed:
-            system.expect(fields.density, dt)
-        weights = system.density_weights(state.fields[0])
-        size = system.norm.of_density(errors[0], weights, system.ripple)
-        return max(Error(size, "rho"), system.chemical_error(errors, slopes.__getitem__))
+            if one and one.model.is_fed:
+                refuse_overdrawn(one.fields, field)
+        for word, floor in floors.items():
+            if word in system.named:
+                system.keep_positive(system.named[word], fields.values[fields.densities], floor)
+            else:
+                system.fill_dips(fields[word], floor)
+        fields.add_up()
+        found = [system.chemical_error(errors, slopes.__getitem__)]
+        for one in system.populations:
+            one.expect(one.fields.density, dt)
+            found.append(Error(one.error(errors[one.row], state.fields[one.row]), one.name))
+        return max(found)
 
-    def _euler(self, dt: float, transport: Transport) -> list[Array]:
-        """Step the system's fields. Returns the change of ρ by one direction of its flux."""
-        fields, growth, partial_changes = self.fields, self.system.growth, list[Array]()
-        if growth:  # integrated as an exponential, so that a stiff limit to growth is stable
-            growth.tape.play()
-            if math.isnan(self.system.team.largest(largest(growth.rate.ravel()))[0]):
-                raise diagnose(fields)
-            made = growth.rate * fields.density + (0.0 if growth.source is None else growth.source)
-            change = transport.change(fields.density, made, dt)
-            exponent = dt * growth.slope + 1e-300  # so that 0 gives a factor of 1
-            fields.density += change * (np.expm1(exponent) / exponent)
-        else:
-            fields.density[:], partial_changes = transport.moved(fields.density, dt)
+    def _euler(self, dt: float, transports: Transports) -> dict[str, list[Array]]:
+        """Step the system's fields. Returns the change of each density by one direction of flux."""
+        system, fields = self.system, self.fields
+        if system.conversions:
+            system.conversions.update()
+        moved = {word: self._moved(one, dt, transports[word]) for word, one in system.named.items()}
+        for word, (density, _) in moved.items():
+            fields[word][:] = density
+        if system.conversions:
+            system.conversions.relax(fields.values[fields.densities], dt)
+        fields.add_up()
         fields.time[...], fields.shift[...] = fields.time + dt, 1 / dt
-        if len(self.system.evolving) > 1:
+        if system.chemicals:
             fields.known[1:] = fields.values[1:]
-            self.system.chemistry.solve_split()
-        return partial_changes
+            system.chemistry.solve_split()
+        return {word: changes for word, (_, changes) in moved.items()}
+
+    def _moved(self, one: Population, dt: float, transport: Transport) -> tuple[Array, list[Array]]:
+        """Growth is integrated as an exponential, so that a stiff limit to it is stable."""
+        density, growth = one.fields.density, one.growth
+        if not growth:
+            return transport.moved(density, dt)
+        growth.tape.play()
+        if math.isnan(self.system.team.largest(largest(growth.rate.ravel()))[0]):
+            raise diagnose(self.fields)
+        made = growth.rate * density + (0.0 if growth.source is None else growth.source)
+        exponent = dt * growth.slope + 1e-300  # so that 0 gives a factor of 1
+        return density + transport.change(density, made, dt) * (np.expm1(exponent) / exponent), []

@@ -19,6 +19,7 @@ from ...fields.faults import refuse_overdrawn
 from ...model import reacting_groups
 from ...stepping import NOTHING, chebyshev
 from ..base import Error
+from ..population import Population
 from ..system import FieldState, System
 from ..tolerance import allowance_for_steepness
 from .coefficients import Sample
@@ -47,8 +48,8 @@ class _End:
 class Stabilised:
     """Every method is called by all blocks together."""
 
-    def __init__(self, system: System, flux: Flux) -> None:
-        self.system, self.flux, self.rows = system, flux, list(system.evolving.values())
+    def __init__(self, system: System, fluxes: Mapping[str, Flux]) -> None:
+        self.system, self.fluxes, self.rows = system, fluxes, list(system.evolving.values())
         self.patch = patch = system.patch.with_depth(HALO)
         count, (rows, columns) = len(self.rows), patch.held
         # Two stages, and the values and rates of two ends. Each is over (field, x, y) with ghosts,
@@ -57,7 +58,7 @@ class Stabilised:
         arrays = list(room[..., LANES - 1 : LANES + columns + 1].swapaxes(1, 2))
         self.both_stages, self.stages = room[:2, 1:-1, :, LANES : LANES + columns], arrays[:2]
         self.start, self.end = (
-            _End(values, rates, np.zeros((count + 3, 1, patch.shape[1])))
+            _End(values, rates, np.zeros((2 + len(fluxes) + count, 1, patch.shape[1])))
             for values, rates in (arrays[2:4], arrays[4:])
         )
         self.own: Any = tuple(slice(own.start + 1, own.stop + 1) for own in patch.own)
@@ -65,7 +66,7 @@ class Stabilised:
         # What the pipelines read and write. At each run they are pointed at the arrays in use.
         self.last, self.next, self.first, self.first_rate = map(lazy, arrays[:4])
         self.extremes = lazy(self.start.extremes)
-        self.rates = Rates(system, patch, flux, self.last)
+        self.rates = Rates(system, patch, fluxes, self.last)
         self.coefficients = self.rates.coefficients
         self.survey, self.euler, self.stage, self.defect = (Pipeline() for _ in range(4))
         self._record()
@@ -95,8 +96,9 @@ class Stabilised:
             self._survey(self.start, state.fields, state.time, now, before)
         sides, words = self.system.fields.sides, list(self.system.evolving)
         own = self.start.extremes.max(axis=(1, 2))
-        own[3:] += [sides.drain(word) for word in words] if self.exchanges else 0
-        length, bluntness, self.jump, *drains = self.system.team.largest(*own)
+        own[-len(words) :] += [sides.drain(word) for word in words] if self.exchanges else 0
+        length, bluntness, *others = self.system.team.largest(*own)
+        self.jumps, drains = others[: -len(words)], others[-len(words) :]
         spectrum = chebyshev.Spectrum(_MARGIN * length, _MARGIN * bluntness)
         if not (stages := chebyshev.stages_for(spectrum, dt, _MOST_STAGES)):
             return False
@@ -135,21 +137,22 @@ class Stabilised:
             """At the end of a chain a chemical may not have stirred yet, though its error has."""
             return (abs(after[row] - state.fields[row]) + abs(errors[row])) / dt  # type: ignore[no-any-return]
 
-        if system.model.is_fed:
-            system.expect(after[0], dt)
-        size = self._density_error(errors[0], state.fields[0])
-        worst = max(Error(size, "rho"), system.chemical_error(errors, slope_of))
-        allowance = allowance_for_steepness(system.model.case, self.jump, system.sizes_before[0])
-        return worst._replace(size=worst.size / allowance)
+        found, allowances = [], []
+        for one, jump in zip(system.populations, self.jumps, strict=True):
+            one.expect(after[one.row], dt)
+            allowances.append(allowance_for_steepness(system.model.case, jump, one.size))
+            size = self._density_error(one, errors[one.row], state.fields[one.row])
+            found.append(Error(size / allowances[-1], one.name))
+        chemical = system.chemical_error(errors, slope_of)
+        return max(*found, chemical._replace(size=chemical.size / max(allowances)))
 
-    def _density_error(self, errors: Array, density: Array) -> float:
+    def _density_error(self, one: Population, errors: Array, density: Array) -> float:
         """Where a response switches, a cell errs once as the switch passes, and the worst cell
         would follow each in turn. So the mean over the cells then serves, if it is far less."""
-        system, patch = self.system, self.system.patch
-        size = system.norm.of_density(errors, system.density_weights(density), system.ripple)
+        system, patch, size = self.system, self.system.patch, one.error(errors, density)
         if not (system.model.switches and math.isfinite(size)):
             return size
-        allowed = min(system.norm.tolerance * patch.mean(density), system.ripple)
+        allowed = min(system.norm.tolerance * patch.mean(density), one.ripple)
         return min(size, _WORST_OVER_MEAN * patch.mean(abs(errors)) / (allowed + NOTHING))
 
     def _record(self) -> None:
@@ -162,7 +165,7 @@ class Stabilised:
         lengths, bluntnesses = zip(*map(rates.spectrum, rates.padded), strict=True)
         bounds = [
             *map(_greatest, (lengths, bluntnesses)),
-            rates.steepest(),
+            *map(rates.steepest, self.fluxes),
             *map(rates.drain, rates.padded),
         ]
         found = (
@@ -212,14 +215,20 @@ class Stabilised:
         if math.isnan(sum(lows)):
             system.fields.load(state.fields, state.time)
             return False
-        may_dip = [self.flux is Flux.GIVEN, *(drain > 0 for drain in drains[1:])]
-        if lows[0] < 0 and system.model.is_fed:
-            refuse_overdrawn(system.fields, values[0])
-        for row, low, dips in zip(self.rows, lows, may_dip, strict=True):
-            if low < 0 <= system.chemistry.lows[row] and not dips:
-                system.fill_dips(values[row], _LEAST_SHARE * state.fields[row])
+        for word, row, low, drain in zip(system.evolving, self.rows, lows, drains, strict=True):
+            one = system.named.get(word)
+            if low < 0 and one and one.model.is_fed:
+                refuse_overdrawn(one.fields, values[row])
+            if not low < 0 <= system.chemistry.lows[row]:
+                continue
+            floor = _LEAST_SHARE * state.fields[row]
+            if one and self.fluxes[word] is not Flux.GIVEN:
+                system.keep_positive(one, values[system.fields.densities], floor)
+            elif not (one or drain > 0):
+                system.fill_dips(values[row], floor)
         return True
 
 
 def _greatest(bounds: Any) -> Any:
-    return bounds[0] if len(bounds) == 1 else np.maximum(bounds[0], _greatest(bounds[1:]))
+    half = len(bounds) // 2
+    return np.maximum(_greatest(bounds[:half]), _greatest(bounds[half:])) if half else bounds[0]

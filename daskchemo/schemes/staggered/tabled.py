@@ -24,7 +24,7 @@ from ...fields.compiled_tape import CompiledTape
 from ...fields.plane_sites import PlaneSites
 from ...fields.tape import constant
 from ...model import ZERO
-from ..system import System
+from ..population import Population
 from .open_sides import Reservoirs
 from .parts import Parts
 from .relaxation import Motion, relaxed
@@ -39,16 +39,27 @@ class Tabled:
     halo = 6  # each stage that crosses a face, each gradient and each jump spoils a little of it
     cost = 8.0  # nanoseconds for each value of f
 
-    def __init__(self, system: System, parts: Parts) -> None:
-        self.patch, self.model, self.shares = system.patch, system.model, parts.shares
+    def __init__(self, population: Population, parts: Parts) -> None:
+        self.patch, self.model, self.shares = population.patch, population.model, parts.shares
         model, quadrant, self.tape = self.model, parts.quadrant, CompiledTape()
-        trees = model.bias, model.tumbling, model.rate, model.growth, model.source, name("rho")
-        self.senses = Senses(system.fields, trees, Nodes.of(model, self.patch.mesh))
+        trees = (
+            model.bias,
+            model.tumbling,
+            model.rate,
+            model.growth,
+            model.departures,
+            model.supply,
+            name(model.name),
+        )
+        self.senses = Senses(population.fields, trees, Nodes.of(model, self.patch.mesh))
         sites = (
             PlaneSites(self.senses, self.tape, all_sites(self.senses, kind)) for kind in _KINDS
         )
         self.turning = [Turning.at(each, quadrant) for each in sites]
-        self.reservoirs, self.rim = Reservoirs(system.fields), Rim(parts) if self.shares else None
+        self.reservoirs, self.rim = (
+            Reservoirs(population.fields),
+            Rim(parts) if self.shares else None,
+        )
         self.velocity = [
             constant(np.outer(c, quadrant.speeds)[..., None, None])
             for c in (quadrant.cos, quadrant.sin)
@@ -103,7 +114,7 @@ class Tabled:
             self._advance_centres(pipeline, ahead, foresees=True)
         else:
             self._survey(pipeline)
-        if not goes_on or "rho" in self.model.vessel.conditions:
+        if not goes_on or self.model.name in self.model.vessel.conditions:
             self._report_limit(pipeline)
         return pipeline
 
@@ -132,7 +143,7 @@ class Tabled:
         missing, room, gains = scratch(u.shape[2:]), scratch(u.shape[2:]), scratch(u.shape)
         wanted, taken, gain = turning.density, new, gain * self.equilibrium
         if foresees:
-            wanted = wanted + length * (turning.growth * wanted + turning.source)
+            wanted = wanted + length * (turning.net_growth * wanted + turning.source)
             taken = new + length * (1 / self.model.eps) * push
         pipeline.assign((missing, wanted), (room, 0.0))
         sums = (missing, missing - self.weights * taken), (room, room + self.weights * gain)
@@ -156,7 +167,7 @@ class Tabled:
                 total = total - turning.lean * (around[1] - around[0])
             source = source - tumbling * total / len(around)
         turns = sum(turning.tumbling[:1], turning.mean_bias)
-        sigma = turning.rate * (1 + eps * turns) - eps * eps * turning.growth
+        sigma = turning.rate * (1 + eps * turns) - eps * eps * turning.net_growth
         old, leaving = self.f[part][..., *box], lazy(0.0)
         for side in sides:  # across the half cell, with r = value·F ∓ j on the side itself
             axis: Any = side.axis
@@ -222,11 +233,16 @@ class Tabled:
     def _report_limit(self, pipeline: Pipeline) -> None:
         for axis, part in enumerate((ACROSS_X, ACROSS_Y)):
             turning, box = self.turning[part], self.turning[part].box
+            drift = (
+                turning.drift * (turning.rate / turning.forgetting)
+                if self.model.becomes
+                else turning.drift
+            )
             pipeline.assign(
-                (self.faces[1, axis][box], self._if_open(part, box, turning.drift, 0.0)),
+                (self.faces[1, axis][box], self._if_open(part, box, drift, 0.0)),
                 (
                     self.faces[2, axis][box],
-                    self._if_open(part, box, self.model.spread / turning.rate, 1.0),
+                    self._if_open(part, box, self.model.spread / turning.forgetting, 1.0),
                 ),
             )
 
@@ -235,7 +251,7 @@ class Tabled:
         own, survey = self.patch.own, lazy(self.survey)
         turning, least = self.turning[CENTER].part(own), survey[2]
         pipeline.assign(
-            (survey[0], self._if_open(CENTER, own, turning.rate, np.inf)),
+            (survey[0], self._if_open(CENTER, own, turning.forgetting, np.inf)),
             (survey[1], self._if_open(CENTER, own, -abs(turning.growth), 0.0)),
             (least, np.inf),
         )

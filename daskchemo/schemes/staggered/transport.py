@@ -6,7 +6,7 @@
 `coefficients` are what an explicit step needs of the same flux.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,7 +50,7 @@ class AlternatingDirections:
         positive: bool = True,
     ) -> None:
         self.patch, self.crossings, self.excess = fields.patch, crossings, excess
-        self.positive, is_open = positive, "rho" in fields.model.vessel.conditions
+        self.positive, is_open = positive, fields.model.name in fields.model.vessel.conditions
         leak = Leak.of(self.patch, crossings, fields.density) if is_open else None
         self.passage = Passage(within, leak)
 
@@ -58,7 +58,7 @@ class AlternatingDirections:
     def coefficients(self) -> dict[str, Any]:
         within, leak = self.passage
         found = {"drift": within.drift, "diffusivity": within.diffusivity, "flux": self.excess}
-        return found | ({"leak rho": (leak.gain, leak.loss)} if leak else {})
+        return found | ({"leak": (leak.gain, leak.loss)} if leak else {})
 
     def flux(self, density: Array) -> Faces:
         """The whole of it, for the density that this was made for."""
@@ -93,3 +93,12 @@ class AlternatingDirections:
 
 
 Transport = GivenFlux | AlternatingDirections
+
+
+def coefficients_of(transports: Mapping[str, Transport]) -> dict[str, Any]:
+    """Those of several populations, named as in `rates`."""
+    return {
+        f"{pair} {word}": values
+        for word, transport in transports.items()
+        for pair, values in transport.coefficients.items()
+    }

@@ -21,8 +21,10 @@ class Turning(NamedTuple):
 
     box: Piece  # of the sites
     rate: Any  # λ
-    growth: Any
-    source: Any
+    forgetting: Any  # λ + ε² k, since a cell that changes species at the rate k also takes up F
+    growth: Any  # g
+    net_growth: Any  # g - k
+    source: Any  # q, and the cells that other species turn into this one
     mean_bias: Any  # ⟨b⟩
     density: Any
     bias: list[Any]
@@ -34,9 +36,17 @@ class Turning(NamedTuple):
     @classmethod
     def at(cls, sites: PlaneSites, quadrant: Quadrant) -> "Turning":
         senses, (kind, box, _) = sites.senses, sites.tile
-        model, nodes, padded = senses.fields.model, senses.nodes, lazy(senses.values[name("rho")])
-        trees = model.rate, model.growth, ZERO if any(kind) else model.source
+        model, nodes, padded = (
+            senses.fields.model,
+            senses.nodes,
+            lazy(senses.values[name(senses.fields.model.name)]),
+        )
+        trees = model.rate, model.growth, ZERO if any(kind) else model.supply
         rate, growth, source = (stored(lazy(sites.field(tree))) for tree in trees)
+        forgetting, net_growth = rate, growth
+        if model.becomes:
+            departures = lazy(sites.field(model.departures))
+            forgetting, net_growth = rate + model.eps**2 * departures, stored(growth - departures)
         bias, tumbling = _rounded(sites, model.bias, quadrant.rounding), sites.table(model.tumbling)
         density, lean, drift = sites.value(padded), lazy(0.0), lazy(0.0)
         if sum(kind) == 1:  # at a face ρ leans upwind, as it does in the limit's flux
@@ -52,7 +62,9 @@ class Turning(NamedTuple):
         return cls(
             box,
             rate,
+            forgetting,
             growth,
+            net_growth,
             source,
             lazy(sites.moment(bias, nodes.weights)),
             density,
