@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -49,13 +50,10 @@ class Model:
     @staticmethod
     @lru_cache(maxsize=8)
     def of(case: Case) -> "Model":
-        from .species import Mixture  # which is itself a model
-
-        model = (
-            Mixture.stated_by(case)
-            if case.species
-            else Model(case, *velocities_of(case), terms_of(case))
-        )
+        if case.species:  # a kind of model, which is why it cannot be imported here
+            model: Model = resolve_name(f"{__package__}.species:Mixture").stated_by(case)
+        else:
+            model = Model(case, *velocities_of(case), terms_of(case))
         model._check_chemicals()
         if len(set(case.domain.periodic)) > 1 and model.uses_potential:
             raise InputError(

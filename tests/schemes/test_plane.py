@@ -10,7 +10,7 @@ from daskchemo.fields.free_space import FreeSpace
 from daskchemo.fields.patch import Patch
 from daskchemo.geometry import Plane
 from daskchemo.schemes import Steps
-from daskchemo.schemes.staggered import kinetic
+from daskchemo.schemes.staggered import swimming
 from studies import plane_statement
 from studies.plane_cases import (
     CLIMB,
@@ -88,7 +88,7 @@ def test_both_ways_of_stepping_agree_where_they_meet():
 def test_the_fused_and_tabled_sweeps_are_the_numpy_statement(monkeypatch):
     keys = {"cells": 21, "extent": 0.6, "velocities": 3, "angles": 12}
     for fused, tolerance in ((True, 1e-9), (False, 2e-3)):  # a table sums ⟨b⟩ over nodes
-        monkeypatch.setattr(kinetic, "can_be_fused", lambda _, fused=fused: fused)
+        monkeypatch.setattr(swimming, "can_be_fused", lambda _, fused=fused: fused)
         scheme, state = started(two_peaks(**keys))
         plain = plane_statement.Plane(started(two_peaks(**keys))[0], state.fields[0])
         scheme.advance(state, Steps(0.004, 5, 0.0))

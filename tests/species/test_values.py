@@ -6,7 +6,8 @@ import pytest
 from ..vessel.running import at, field, mesh_of, order, total
 from .mixtures import GEOMETRIES, gap, run
 
-FAST = {"initial": "0.2 + exp(-4*(X + 0.5)^2)", "growth": "0.5*(1 - rho)", "becomes": {"slow": "0.4*N"}}  # fmt: skip
+FAST = {"initial": "0.2 + exp(-4*(X + 0.5)^2)", "growth": "0.5*(1 - rho)"}
+FAST |= {"becomes": {"slow": "0.4*N"}}
 SLOW = {"initial": "0.5 + 0.3*cos(pi*X)", "growth": "1 - slow - 0.5*fast", "source": "0.05*N"}
 RIVALS = {
     "chemicals.N": {"diffusivity": 0.25, "source": "fast + 0.3*slow - N"},
@@ -14,7 +15,8 @@ RIVALS = {
 }  # fmt: skip
 LIMIT = {
     "species.fast": FAST | {"diffusivity": 0.4, "sensitivity": {"N": 2}},
-    "species.slow": SLOW | {"diffusivity": "0.05 + 0.1*rho", "sensitivity": {"fast": -0.24, "N": 0.2}},
+    "species.slow": SLOW | {"diffusivity": "0.05 + 0.1*rho",
+                            "sensitivity": {"fast": -0.24, "N": 0.2}},
 }  # fmt: skip
 KINETIC = {
     "model.eps": 0.2,
@@ -95,7 +97,8 @@ SMOOTH = {
 def test_second_order(geometry, eps):
     def keys(cells):
         shape = [cells, 8] if geometry == "plane" else cells
-        return {"model.eps": eps, "grid.cells": shape, "time.step": 0.4 / cells}
+        step = "auto" if (geometry, eps) == ("plane", 0.01) else 0.4 / cells  # it falls as Δx²
+        return {"model.eps": eps, "grid.cells": shape, "time.step": step, "time.tolerance": 1e-7}
 
     runs = [run(SMOOTH | keys(cells), geometry) for cells in (32, 64, 128)]
     assert [order(runs, word) for word in "ab"] == pytest.approx([2, 2], abs=0.15)

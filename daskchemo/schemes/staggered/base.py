@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import Any, Self
 
 import numpy as np
@@ -193,7 +193,9 @@ class Staggered(Scheme):
     def frame(self, state: State) -> dict[str, Array]:
         self.system.fields.load(state.fields, state.time)
         each = [one.whole_flux(state.motions.get(word)) for word, one in self.movers.items()]
-        flux = (sum(centered(faces[axis], axis) for faces in each) for axis in (0, 1))
+        flux = (
+            centered(reduce(np.add, faces), k) for k, faces in enumerate(zip(*each, strict=True))
+        )
         found = (
             *state.fields[: 1 + len(self.model.chemicals) + len(self.case.species)],
             *flux,
