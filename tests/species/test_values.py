@@ -95,10 +95,16 @@ SMOOTH = {
 @pytest.mark.parametrize("eps", [0, 0.01, 1])
 @pytest.mark.parametrize("geometry", ["line", "radial", "plane"])
 def test_second_order(geometry, eps):
+    """In the plane, ε = 0.01 is on a wider vessel, so that every mesh is in one regime."""
+
     def keys(cells):
-        shape = [cells, 8] if geometry == "plane" else cells
-        step = "auto" if (geometry, eps) == ("plane", 0.01) else 0.4 / cells  # it falls as Δx²
-        return {"model.eps": eps, "grid.cells": shape, "time.step": step, "time.tolerance": 1e-7}
+        found = {"model.eps": eps, "grid.cells": cells, "time.step": 0.4 / cells}
+        if geometry == "plane":
+            found["grid.cells"] = [cells, 8]
+        if (geometry, eps) == ("plane", 0.01):
+            found |= {"grid.x": [0, 8], "species.a.initial": "1 + 0.5*cos(pi*x/4)"}
+            found |= {"species.b.initial": "0.5 + 0.3*cos(pi*x/8)"}
+        return found
 
     runs = [run(SMOOTH | keys(cells), geometry) for cells in (32, 64, 128)]
     assert [order(runs, word) for word in "ab"] == pytest.approx([2, 2], abs=0.15)
