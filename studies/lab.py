@@ -35,11 +35,12 @@ class Lab:
         return quick if self.quick else full
 
     def sweep(self, name: str, case: Any, **keys: Any) -> xr.Dataset:
-        """Run a sweep, or what is missing of it."""
+        """Run a sweep, or what is missing of it. The studies compare meshes for themselves, so
+        `resolved` here says only what the watch saw."""
         if self.quick:
             keys["set"] = {"grid.velocities": 8, "grid.angles": 8} | keys.get("set", {})
         return daskchemo.sweep(
-            case, self.folder / f"{name}.zarr", resume=True, **keys, **self.options
+            case, self.folder / f"{name}.zarr", resume=True, estimate=False, **keys, **self.options
         )
 
     def threshold(self, name: str, case: Any, **keys: Any) -> tuple[float, float]:

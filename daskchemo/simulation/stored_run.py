@@ -15,7 +15,9 @@ from ..store.format import read_root
 from ..store.snapshot import Snapshot
 from .sharpness import unplaced_mass
 
-_SPIKE = 1e-4  # of the extent
+# Of the extent: a mesh with so narrow a cell has a spike; and for mass that is moved so far, the
+# whole of it counts as error.
+_SPIKE_CELL, _FAR = 1e-5, 0.1
 
 
 def frames_of(run: Snapshot) -> dict[float, tuple[str, int]]:
@@ -103,8 +105,8 @@ def distances(
 ) -> dict[str, tuple[float, float]]:
     """For each field: the L¹ distance between two runs, on the coarser cells; and its L¹ size.
 
-    A spike on a graded axis can be so narrow that round-off moves it by its whole width. So mass
-    that is misplaced by less than `_SPIKE` counts only in proportion.
+    A spike on a graded axis can be so narrow that round-off moves it by its whole width. So
+    there, mass that is misplaced by less than `_FAR` counts only in proportion.
     """
     mesh, found = coarse.mesh(time), {word: np.zeros(2) for word in words}
     transfer, volumes = Transfer(fine.mesh(time), mesh, True), [a.volumes for a in mesh.intervals]
@@ -114,7 +116,8 @@ def distances(
             apart = moved - coarse.amounts(word, time, rows)
             for k, values in enumerate((apart, moved)):
                 sums[k] += mesh.integrate(np.abs(values), [volumes[0][rows], *volumes[1:]])
-        if isinstance(mesh, Axis) and not mesh.even and rows.start == 0:
+        extent = fine.case.grid.extent
+        if isinstance(mesh, Axis) and not mesh.even and mesh.narrowest < _SPIKE_CELL * extent and rows.start == 0:
             carried = np.abs(np.cumsum(apart * mesh.volumes)) @ mesh.widths  # mass × distance
-            sums[0] = min(sums[0], carried / (_SPIKE * fine.case.grid.extent))
+            sums[0] = min(sums[0], carried / (_FAR * extent))
     return {word: (float(gap), float(size)) for word, (gap, size) in found.items()}

@@ -31,7 +31,7 @@ REFUSED = {
     "speed, value. pairs": with_keys(equilibrium=[1, 2]),
     "finite and not negative": with_keys(equilibrium=[[0, 1], [1, -1]]),
     "in rising order": with_keys(equilibrium=[[1, 1], [0, 1]]),
-    "within ±1e7": with_keys(peaks=[{"center": 1e9}]),
+    "within ±1e12": with_keys(peaks=[{"center": 1e13}]),
     "takes 1 argument": with_keys(growth="sin(rho, 1)"),
     "nothing there depends on C": lambda _: daskchemo.run(
         small(**{"chemicals.C": {"source": "rho", "instant": True}}), **QUIET
