@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from .spelling import nearest
+
 if TYPE_CHECKING:
     from .schema import Case
 
@@ -25,6 +27,11 @@ def check_measures(case: "Case", axes: tuple[str, ...]) -> None:
         if is_taken or word in (*case.parameters, "S") or is_error:
             raise ValueError(f"measures.{word} has a name that is in use; rename it")
         taken |= {word.lower(), f"{word.lower()}_error"}
+        if measure.of not in (None, *case.cell_fields):
+            raise ValueError(
+                f"measures.{word}.of = {measure.of!r:.50} is not a species; did you mean "
+                f"{nearest(str(measure.of), case.cell_fields)}?"
+            )
         if measure.kind != "value":
             continue
         key = f"measures.{word}.at = {list(measure.place) if measure.place[1:] else measure.at}"

@@ -33,6 +33,7 @@ class Measure(Section):
     front: Formula | None = None
     value: Formula | None = None
     at: Annotated[Any, PlainValidator(values.center)] | None = None
+    of: str | None = None  # the species over which a mean is taken; by default all
 
     @property
     def kind(self) -> str:
@@ -52,6 +53,10 @@ class Measure(Section):
             raise ValueError('give one of total, mean, front and value, as in { mean = "x" }')
         if (self.value is None) != (self.at is None):
             raise ValueError('value and at go together, as in { value = "rho", at = 0.3 }')
+        if self.of is not None and self.mean is None:
+            raise ValueError(
+                'of goes with a mean; in the others name the species, as total = "fast"'
+            )
         return self
 
 

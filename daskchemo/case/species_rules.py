@@ -31,6 +31,8 @@ _KEY_WORDS = (
     "shares",
 )
 
+_ERRORS = ("rho_max", "second_moment", "blow_up_time", "space", "velocity")  # beside each species'
+
 
 def check_species_names(case: "Case", built_in: set[str], stored: set[str]) -> None:
     """`built_in` has the words of formulas, and `stored` the variables of frames, in lower case.
@@ -40,6 +42,7 @@ def check_species_names(case: "Case", built_in: set[str], stored: set[str]) -> N
     words = dict.fromkeys([*built_in, *ARGUMENTS, *_KEY_WORDS, "f"], "a built-in word")
     words |= {"S": "the potential", "rho": "the sum of all species"}
     words |= {name: f"parameters.{name}" for name in case.parameters}
+    words |= dict.fromkeys(_ERRORS, "a result of every run")
     folders = dict.fromkeys(stored, "a variable of the store")
     for table in ("chemicals", "measures"):
         folders |= {name.lower(): f"{table}.{name}" for name in getattr(case, table)}
@@ -49,7 +52,7 @@ def check_species_names(case: "Case", built_in: set[str], stored: set[str]) -> N
         folders[name.lower()] = f"species.{name}"
     folders = dict.fromkeys(RESULTS, "a result of every run") | folders
     for name in case.species:
-        for result in (*(prefix + name for prefix in PREFIXES), f"mass_{name}_error"):
+        for result in (*(prefix + name for prefix in PREFIXES), f"{name}_error"):
             if user := folders.get(result.lower()):
                 raise ValueError(
                     f"species.{name} has a result named {result}, and that name is in use, for "

@@ -33,7 +33,9 @@ class Measures:
         self.measures, self.mesh, self.team = measures_of(model.case), mesh, team
         in_cells = [m for m in self.measures.values() if m.kind != "value"]
         halo = max((jump_depth(m.tree) + (m.kind == "front") for m in in_cells), default=0)
-        used = leaves(_DENSITY, *(measure.tree for measure in self.measures.values()))
+        used = leaves(
+            _DENSITY, *(x for one in self.measures.values() for x in (one.tree, one.weight))
+        )
         self.leaves = sorted(leaf for leaf in used if leaf.parts[0] not in ("t", *mesh.axes))
         has_slopes = any(leaf.operation in PARTIALS for leaf in self.leaves)
         self.patch = patch = Patch(mesh, team, min(max(halo, 2 * has_slopes), LEAST_SIDE))
@@ -89,8 +91,8 @@ class Measures:
         if measure.kind == "total":
             return np.array([cells.integral(measure.tree)])
         if measure.kind == "mean":
-            weighted = apply("*", measure.tree, _DENSITY)
-            return np.array([cells.integral(weighted), cells.integral(_DENSITY)])
+            weighted = apply("*", measure.tree, measure.weight)
+            return np.array([cells.integral(weighted), cells.integral(measure.weight)])
         if len(self.mesh.axes) > 1:
             return np.array([cells.integral(apply("positive", measure.tree))])
         return np.array([_furthest(self.mesh.intervals[0], cells.own(measure.tree))])

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..case import Case
-from ..case.formula import Node
+from ..case.formula import Node, name
 from .algebra import ONE, apply, is_share
 from .evaluation import JUMPS
 from .terms import tree_of
@@ -13,6 +13,7 @@ class Measure(NamedTuple):
     kind: str  # "total", "mean", "front" or "value"
     tree: Node
     at: tuple[float, ...]  # the place of a value
+    weight: Node  # the density over which a mean is taken
 
 
 def measures_of(case: Case) -> dict[str, Measure]:
@@ -20,7 +21,7 @@ def measures_of(case: Case) -> dict[str, Measure]:
     for word, stated in case.measures.items():
         tree = tree_of(case, stated.formula)
         tree = _level(tree) if stated.kind == "front" else tree
-        found[word] = Measure(stated.kind, tree, stated.place)
+        found[word] = Measure(stated.kind, tree, stated.place, name(stated.of or "rho"))
     return found
 
 

@@ -209,7 +209,7 @@ class RunWriter:
 
     def _add_group(self, mesh: Mesh, fields: list[str], side: int) -> None:
         self.check_owner()
-        velocities = {}
+        velocities: dict[str, Array] = {}
         for name in self.case.densities if self.case.output.f != "none" else ():
             own = geometry_of(self.case).velocities(self.case.as_species(name)).coordinates
             ending = f"_{name}" * bool(self.case.species)

@@ -23,7 +23,7 @@ def export_lines(request: Request) -> list[tuple[int, str]] | None:
     except OSError:
         return None  # the reader of any other text says why
     with file:
-        header = file.readline(2**12).rstrip("\n")
+        header = file.readline(2**16).rstrip("\n")
         if not (match := _HEADER.fullmatch(header)):
             return None
         up_to_time = re.compile(rf"(?:{_CELL}){{{match[1].count(',')}}}(\d[\d.e+-]*),")

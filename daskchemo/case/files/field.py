@@ -28,11 +28,22 @@ class Request(NamedTuple):
     @property
     def name(self) -> str:
         """The column or variable that is wanted."""
-        if self.key.startswith("chemicals."):
+        if self.key.startswith(("chemicals.", "species.")) and not self.key.endswith(
+            ".equilibrium"
+        ):
             return self.key.split(".")[1]
         if self.key == "grid.inside":
             return "inside"
         return "rho" if self.key.startswith("initial") else "F"
+
+    @property
+    def other_names(self) -> tuple[str, ...]:
+        """What else a table may call it. Cells counted alone are often just the density."""
+        if self.key.endswith("equilibrium"):
+            return ("equilibrium",)
+        if self.key.startswith("species."):
+            return ("density",)
+        return ("ρ", "density") if self.name == "rho" else ()
 
     def refusal(self, cause: str, line: int | None = None) -> InputError:
         place = " " if line is None else f", line {line}: "

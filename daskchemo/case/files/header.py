@@ -7,7 +7,6 @@ from .delimited import Sheet, is_number
 from .field import Request
 
 _POSITIONS = ("x", "r", "position", "radius", "v", "speed", "omega")
-_OTHER_NAMES = {"rho": ("ρ", "density"), "F": ("equilibrium",)}
 _NOTE = re.compile(
     r"(?:.*[ _])?(?:notes?|comments?|remarks?|err|error|std|stdev|stderr|sd|se|sem|uncertainty)"
     r"|id|index|unnamed: \d+"
@@ -34,7 +33,7 @@ class Layout(NamedTuple):
 def names_in(sheet: Sheet, request: Request) -> list[str]:
     """The header, without units: the last heading that names a column we know, if any does."""
     width = len(sheet.rows[0].cells) if sheet.rows else 0
-    known = {*_POSITIONS, request.name.lower(), *_OTHER_NAMES.get(request.name, ())}
+    known = {*_POSITIONS, request.name.lower(), *request.other_names}
     comments = [cells for cells in map(bare_names, sheet.comments) if len(cells) == width]
     for names in reversed([*comments, *map(bare_names, sheet.headings)]):
         if len(names) > 1 and known.intersection(map(str.lower, names)):
@@ -88,6 +87,11 @@ def _exported(names: list[str], request: Request) -> Layout | None:
         raise request.refusal(
             "is a run's diagnostics or summary, and holds no field; export with --table fields"
         )
+    if {"species", "f", "case_json"} <= {*names} and "rho" not in names:
+        raise request.refusal(
+            "holds the f of several species; export with --table fields, or in Python pass the "
+            "frame as initial="
+        )
     first = "rho" if "rho" in names else "f"
     if not {"time", first, "cell_volume"} <= {*names}:
         return None
@@ -134,7 +138,7 @@ def _named(sheet: Sheet, names: list[str], numeric: list[int], request: Request)
                 return found[0]
         return None
 
-    value = take(request.name, *_OTHER_NAMES.get(request.name, ()))
+    value = take(request.name, *request.other_names)
     if len(request.axes) == 2:
         places = [k for k in map(take, request.axes) if k is not None]
     else:
