@@ -6,13 +6,14 @@ from pathlib import Path
 import click
 
 from ..pages import rewrite
-from . import judging, smooth, vessels
+from . import judging, mixtures, smooth, vessels
 
 # Each has its number of cases, and its first seed. Earlier ones were used to find and mend faults.
 FAMILIES = {
     "unfriendly": (judging, 300, 1000),
     "smooth": (smooth, 200, 0),
     "vessels": (vessels, 100, 0),
+    "species": (mixtures, 60, 0),
 }
 
 
@@ -20,7 +21,9 @@ FAMILIES = {
 @click.option(
     "--family", type=click.Choice(list(FAMILIES)), default="unfriendly", show_default=True
 )
-@click.option("--cases", type=int, help="[default: 300 unfriendly, 200 smooth or 100 vessels]")
+@click.option(
+    "--cases", type=int, help="[default: 300 unfriendly, 200 smooth, 100 vessels or 60 species]"
+)
 @click.option("--first", type=int, help="The first seed.  [default: 1000 if unfriendly, or else 0]")
 @click.option("--out", type=Path, default=Path("out/calibration"), show_default=True)
 @click.option("--docs", is_flag=True, help="Rewrite the table in docs/accuracy.md.")

@@ -85,8 +85,8 @@ def problem(seed: int) -> Problem:
     flow = f"{speed}*(1 + t/3)/x^{int(axis == 'r')}"
 
     def along(name: str, place: str) -> dict[str, Any]:
-        found = _renamed(draft | {"boundary": dict(zip(_SIDES[name], sides, strict=True))}, place)
-        found["model"]["flow"] = _renamed(flow, place)
+        found = renamed(draft | {"boundary": dict(zip(_SIDES[name], sides, strict=True))}, place)
+        found["model"]["flow"] = renamed(flow, place)
         return dict(found) | {"grid": {name: list(_ENDS), "cells": 100}}
 
     own = "r" if axis == "r" else "x"
@@ -114,10 +114,10 @@ def problem(seed: int) -> Problem:
     )
 
 
-def _renamed(keys: Any, place: str) -> Any:
+def renamed(keys: Any, place: str) -> Any:
     """A copy with something else for x in each formula."""
     if isinstance(keys, dict):
-        return {key: _renamed(value, place) for key, value in keys.items()}
+        return {key: renamed(value, place) for key, value in keys.items()}
     return re.sub(r"\bx\b", place, keys) if isinstance(keys, str) else keys
 
 

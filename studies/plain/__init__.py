@@ -8,7 +8,7 @@ by itself. The caller lists the places and times at which a formula jumps or is 
 
 A case is a dict with daskchemo's keys. One that this solver does not know raises an error. A new
 term goes in `equations.py`, and a new shape of domain in `grid.py`. Sides and flows, on one axis,
-are in `vessel.py`.
+are in `vessel.py`, and several species in `mixture.py`.
 """
 
 from .solver import Solution, solve

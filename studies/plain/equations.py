@@ -6,7 +6,7 @@
 An instant chemical relaxes to its balance in a time far too short to matter.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,8 @@ from .grid import Grid
 
 INSTANT = 1e-6  # of time.end, the factor on an instant chemical's ∂t C
 _KNOWN = {
-    "model": "geometry kernel eps v_max speeds growth source rate diffusivity sensitivity tumbling",
+    "model": "geometry kernel eps v_max speeds growth source rate diffusivity sensitivity tumbling "
+    "bias",
     "initial": "density mass",
     "grid": "extent x y r edge cells velocities angles refine max_cells",
     "time": "end frames tolerance step scheme",
@@ -25,6 +26,9 @@ _KNOWN = {
 
 class Limit:
     """The state is over (row, *cells): ρ, and then each chemical that is not given."""
+
+    name = "rho"  # of the population in the first row
+    species: Sequence[str] = ()  # all those of a mixture that it is part of
 
     def __init__(self, case: Mapping[str, Any], grid: Grid) -> None:
         _check(case)
@@ -74,8 +78,16 @@ class Limit:
             name: np.full(self.grid.shape, given(values)) for name, given in self.given.items()
         }
 
+    def row_names(self) -> list[str]:
+        """The field that each row is a part of."""
+        names = ["rho", *self.solved]
+        return names + ["rho"] * (len(self.start()) - len(names))
+
     def change(self, time: float, state: Any) -> Any:
-        grid, fields, result = self.grid, self.fields(time, state), np.empty_like(state)
+        return self.change_with(time, state, self.fields(time, state))
+
+    def change_with(self, time: float, state: Any, fields: dict[str, Any]) -> Any:
+        grid, result = self.grid, np.empty_like(state)
         cells = self.constants | grid.centers | {"t": time} | fields
         for row, (name, chemical) in enumerate(self.solved.items(), 1):
             result[row] = self.sources[name](cells)
@@ -90,8 +102,8 @@ class Limit:
 
     def move(self, cells: dict[str, Any], fields: dict[str, Any], state: Any, result: Any) -> None:
         """Add the motion of the cells to `result`."""
-        if "tumbling" in self.case["model"]:
-            raise NotImplementedError("the plain solver takes model.tumbling only at ε > 0")
+        if {"tumbling", "bias"} & set(self.case["model"]):
+            raise NotImplementedError("the plain solver takes tumbling and bias only at ε > 0")
         grid, resistance = self.grid, self.resistance(cells)
         for axis in grid.numbers:
             flux = grid.at_faces(state[0], axis) * self.pull(cells, fields, resistance, axis)
@@ -136,8 +148,9 @@ class Kinetic(Limit):
 
         ε² ∂t u + ε w ∂x u = λ [⟨(1 + εa) u⟩ - (1 + εa) u + ε (b ρ - ⟨b⟩ u)] + ε² (g u + q).
 
-    A sensitivity adds 2 max(χ w ∂C, 0)/⟨w²⟩ to b. The part of u that is even in w is in the cells,
-    and the odd part at each cell's upper face. Their rows follow those of the limit.
+    Here b is the bias over F, and a sensitivity adds 2 max(χ w ∂C, 0)/⟨w²⟩ to it. The part of u
+    that is even in w is in the cells, and the odd part at each cell's upper face. Their rows
+    follow those of the limit.
     """
 
     def __init__(self, case: Mapping[str, Any], grid: Grid, dimensions: int) -> None:
@@ -151,7 +164,10 @@ class Kinetic(Limit):
             speeds = np.outer(speeds, np.cos(np.pi / 4 * (angles + 1))).ravel()
             weights = np.outer(weights, shares / 2).ravel()
         self.w, self.weights, self.spread = speeds[:, None], weights, weights @ speeds**2
-        self.tumbling = formula(case["model"].get("tumbling", 0))
+        model = case["model"]
+        self.tumbling, self.bias = (formula(model.get(key, 0)) for key in ("tumbling", "bias"))
+        count = len(model.get("speeds", ())) or model.get("v_max", 1) ** dimensions / dimensions
+        self.measure = 2 * np.pi ** (dimensions - 1) * count  # of all velocities, which is 1/F
         first = 1 + len(self.solved)
         self.even = slice(first, first + len(speeds))
         self.odd = slice(first + len(speeds), None)
@@ -173,9 +189,10 @@ class Kinetic(Limit):
         gains = [sum(2 * np.maximum(s * w * p, 0) for p in pulls) + 0 * odd for s in (1, -1)]
         faces = cells | grid.faces(-1) | {n: grid.at_faces(x, -1) for n, x in fields.items()}
         turns = []
-        for v in (w, -w):
+        for gain, v in zip(gains, (w, -w), strict=True):
             sensed = {f"along({name})": v * grid.slope(x, -1) for name, x in fields.items()}
             turns.append(rate_at_faces * self.tumbling(faces | sensed | {"v": v}) + 0 * odd)
+            gain += rate_at_faces * self.measure * self.bias(faces | sensed | {"v": v})
         (b_even, b_odd), (a_even, a_odd) = (((p + m) / 2, (p - m) / 2) for p, m in (gains, turns))
 
         def centered(values: Any) -> Any:
@@ -199,7 +216,10 @@ def _check(case: Mapping[str, Any]) -> None:
     for table, keys in _KNOWN.items():
         unknown |= {f"{table}.{key}" for key in case.get(table, {}) if key not in keys.split()}
     model = case["model"]
-    if model.get("kernel", "none" if {"sensitivity", "tumbling"} & set(model) else "") != "none":
+    if (
+        model.get("kernel", "none" if {"sensitivity", "tumbling", "bias"} & set(model) else "")
+        != "none"
+    ):
         unknown.add("the paper's kernels")
     if unknown:
         raise NotImplementedError(f"the plain solver does not know {', '.join(sorted(unknown))}")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +14,7 @@ from scipy.interpolate import CubicSpline
 
 from .equations import INSTANT, Kinetic, Limit
 from .grid import Grid
+from .mixture import Mixture
 from .vessel import KineticInVessel, LimitInVessel
 
 _LEAST_STEPS = 8  # between two listed times
@@ -22,7 +24,7 @@ _LEAST_STEPS = 8  # between two listed times
 class Solution:
     grid: Grid
     times: list[float]
-    frames: list[dict[str, Any]]  # ρ and the chemicals, by name, as cell averages
+    frames: list[dict[str, Any]]  # ρ, the species and the chemicals, by name, as cell averages
 
     def total(self, name: str, frame: int = -1) -> float:
         return float((self.frames[frame][name] * self.grid.volumes).sum())
@@ -69,7 +71,8 @@ def solve(
     have the velocities of the plane.
     """
     grid, end = Grid(case, cells, split, places or {}), case["time"]["end"]
-    equations = _equations(case, grid, stripes)
+    build = partial(_equations, grid=grid, stripes=stripes)
+    equations = Mixture(case, grid, build) if "species" in case else build(case)
     state, wanted, found = equations.start(), sorted({*frames, end}), []
     options = _method(grid, len(state), equations) | {"rtol": tolerance}
     sizes = _sizes(equations, state, times, small or {})
@@ -105,23 +108,32 @@ def _equations(case: Mapping[str, Any], grid: Grid, stripes: int) -> Limit:
     return (LimitInVessel if is_open else Limit)(case, grid)
 
 
-def _method(grid: Grid, rows: int, equations: Limit) -> dict[str, Any]:
+def _method(grid: Grid, rows: int, equations: Limit | Mixture) -> dict[str, Any]:
     """A stiff solver on one axis. On mild problems in the plane or in a flow, an explicit one.
 
     LSODA is the quickest, but its higher orders are not stable for waves.
     """
-    if len(grid.axes) > 1 or isinstance(equations, KineticInVessel):
+    parts = [equations]
+    if isinstance(equations, Mixture):
+        parts = [equations.chemistry, *equations.parts.values()]
+
+    def has(kind: type) -> bool:
+        return any(isinstance(part, kind) for part in parts)
+
+    if len(grid.axes) > 1 or has(KineticInVessel):
         return {"method": "RK45"}
-    if isinstance(equations, LimitInVessel):  # a side reaches three cells
+    if has(LimitInVessel):  # a side reaches three cells
         return {"method": "LSODA", "lband": 3 * rows - 1, "uband": 3 * rows - 1}
-    if not (grid.axes[0].periodic or isinstance(equations, Kinetic)):
+    if not (grid.axes[0].periodic or has(Kinetic)):
         return {"method": "LSODA", "lband": 2 * rows - 1, "uband": 2 * rows - 1}
     (cells,) = grid.shape
     near = sum(sparse.eye(cells, k=k) for k in (1 - cells, -1, 0, 1, cells - 1))
     return {"method": "Radau", "jac_sparsity": sparse.kron(near, np.ones((rows, rows)))}
 
 
-def _sizes(equations: Limit, state: Any, times: Sequence[float], small: Mapping[str, float]) -> Any:
+def _sizes(
+    equations: Limit | Mixture, state: Any, times: Sequence[float], small: Mapping[str, float]
+) -> Any:
     """For each row, the size below which its error is measured absolutely.
 
     That is a hundredth of its initial size. If it starts from nothing, it is a hundredth of what
@@ -137,7 +149,5 @@ def _sizes(equations: Limit, state: Any, times: Sequence[float], small: Mapping[
     for row, chemical in enumerate(equations.solved.values(), 1):
         made[row] *= INSTANT if chemical.get("instant") else 1
     sizes = np.where(sizes > 0, sizes, np.where(made > 0, made, 1e-6)) / 100
-    for row, name in enumerate(["rho", *equations.solved]):
-        sizes[row] = min(sizes[row], small.get(name, np.inf))
-    sizes[1 + len(equations.solved) :] = sizes[0]
-    return sizes
+    names = equations.row_names()  # the first row of each name is the field itself
+    return np.array([min(sizes[names.index(name)], small.get(name, np.inf)) for name in names])

@@ -35,11 +35,12 @@ class Side:
             self.formulas[name] = formula(text)
 
     def values(
-        self, cells: dict[str, Any], fields: dict[str, Any], fixed: list[str]
+        self, cells: dict[str, Any], fields: dict[str, Any], fixed: list[str], species: Any
     ) -> dict[str, Any]:
         """What a formula sees here. The `fixed` fields have their stated values."""
         found = cells | self.place | {name: _at_side(x[self.inward]) for name, x in fields.items()}
-        return found | {n: self.formulas[n](found) for n in fixed if self.kinds.get(n) == "value"}
+        found |= {n: self.formulas[n](found) for n in fixed if self.kinds.get(n) == "value"}
+        return found | ({"rho": sum(found[name] for name in species)} if species else {})
 
     def slope(self, field: Any, value: Any) -> Any:
         """Outward."""
@@ -54,20 +55,22 @@ class LimitInVessel(Limit):
         super().__init__(closed, grid)
         self.flow = formula(case["model"].get("flow", 0))
         self.sides = [Side(case, grid, upper) for upper in (False, True)]
+        self.diffusing = [name for name, spread in self.spreads.items() if spread]
 
-    def change(self, time: float, state: Any) -> Any:
-        grid, fields, result = self.grid, self.fields(time, state), super().change(time, state)
+    def change_with(self, time: float, state: Any, fields: dict[str, Any]) -> Any:
+        grid, result = self.grid, super().change_with(time, state, fields)
         cells, is_limit = self.constants | {"t": time}, not self.constants["eps"]
         rows = {name: row for row, name in enumerate(self.solved, 1) if self.spreads[name]}
-        rows |= {"rho": 0} if is_limit else {}
+        rows |= {self.name: 0} if is_limit else {}
+        fixed = [*self.diffusing, *([self.name, *self.species] if is_limit else [])]
         flow = self.flow(cells | grid.faces(-1)) + 0 * grid.axes[0].edges
         for name, row in rows.items():
             result[row] -= grid.divergence(flow * grid.at_faces(fields[name], -1), -1)
         for side in self.sides:
-            here = side.values(cells, fields, list(rows))
+            here = side.values(cells, fields, fixed, self.species)
             for name in rows.keys() & side.kinds.keys():
                 speed, kind = side.sign * flow[side.end], side.kinds[name]
-                speed += self.drift(side, here, fields) if name == "rho" else 0.0
+                speed += self.drift(side, here, fields) if name == self.name else 0.0
                 outward = {"flux": -side.formulas[name](here), "wall": 0.0}.get(
                     kind, speed * here[name]
                 )
@@ -133,13 +136,14 @@ class KineticInVessel(LimitInVessel):
         self, side: Side, cells: dict[str, Any], fields: dict[str, Any], outward: Any, u: Any
     ) -> Any:
         """u at a side: as it arrives for cells that leave, and as stated for those that enter."""
-        here, kind = side.values(cells, fields, list(self.solved)), side.kinds.get("rho", "wall")
+        here = side.values(cells, fields, self.diffusing, self.species)
+        kind = side.kinds.get(self.name, "wall")
         mirrored, inward = np.roll(u, len(u) // 2), np.maximum(-outward, 0)
-        stated = side.formulas["rho"](here) if "rho" in side.kinds else 0.0
+        stated = side.formulas[self.name](here) if self.name in side.kinds else 0.0
         if kind == "value":
             entering = stated
         elif kind == "outflow":
-            flux = self.drift(side, here, fields) * here["rho"]
+            flux = self.drift(side, here, fields) * here[self.name]
             entering = mirrored - 2 * self.constants["eps"] * flux / (
                 self.weights @ abs(self.w[:, 0])
             )
