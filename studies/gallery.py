@@ -20,7 +20,8 @@ _OPENING = """\
 
 Each built-in case runs by its name, as in `daskchemo run band -o band.zarr`, and
 `daskchemo cases band` prints it, to start your own from. A picture shows ρ: over space and time on
-the line and the radius, and at the last time in the plane. `make gallery` makes this page.
+the line and the radius, and at the last time in the plane. Species are shown at the last time.
+`make gallery` makes this page.
 """
 
 
@@ -57,7 +58,9 @@ def _case(name: str) -> None:
         run = daskchemo.run(name, progress=False)  # a title says so if it is unresolved
     peak = run["diagnostics"].rho_max.values
     log = bool(peak.max() > 8 * peak.min() > 0)
-    if run.attrs["case"]["model"]["geometry"] == "plane":
+    if "species" in run.attrs["case"]:
+        view = views.species(run).opts(title=f"t = {run.attrs['final']['time']:g}")
+    elif run.attrs["case"]["model"]["geometry"] == "plane":
         view = views.density(run, log=log)
     else:
         view = views.space_time(run, log=log)

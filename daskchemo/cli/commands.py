@@ -237,7 +237,11 @@ def threshold(
     type=click.Choice(["stored", "cf"]),
     help="Of NetCDF's axes: (time, x, y), or for ParaView (time, y, x).  [default: stored]",
 )
-@click.option("--field", help="What a movie shows: rho, or a chemical.  [default: rho]")
+@click.option(
+    "--field",
+    help="What a movie shows: rho, a chemical, a species, or all of them as species or shares.  "
+    "[default: species if there are any, or rho]",
+)
 @click.option("--log/--linear", default=None, help="A movie's scale.  [default: as max ρ needs]")
 @click.option("--window", type=(float, float), metavar="LOW HIGH", help="What a movie's axes span.")
 @click.option("--fps", type=float, help="A movie's frames in a second.  [default: 10]")

@@ -9,8 +9,8 @@ from .. import views
 from ..views import fits, likelihood
 from ..views.fit_reader import FitReader
 from . import text
-from .contents import Plot, Settings, Tab
 from .page import Page
+from .tabs import Plot, Settings, Tab
 
 
 def fit_tabs(fit: FitReader) -> dict[str, Tab]:

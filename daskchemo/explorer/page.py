@@ -10,9 +10,9 @@ import panel as pn
 from ..errors import DaskchemoError
 from ..store.format import UNFINISHED
 from . import text
-from .contents import Plot, Settings, Tab
 from .live_plot import LivePlot
 from .responsive import FULL, SHRINKING, WIDE, WRAPPING, WRAPPING_TABS, plot_grid
+from .tabs import Plot, Settings, Tab
 from .time_slider import TimeSlider
 
 

@@ -5,8 +5,9 @@ from typing import Any
 import panel as pn
 
 from ..views.reader import RunReader
-from .contents import Settings, Tab, run_tabs
+from .contents import run_tabs
 from .page import Page, html
+from .tabs import Settings, Tab
 
 _FOLLOW, _WHOLE, _KEEP = "follow the peak", "whole domain", "keep my zoom"
 
@@ -22,8 +23,10 @@ class RunPage(Page):
         ]
         self.angle = pn.widgets.FloatInput(label="angle in degrees", value=0, step=15, width=110)
         self.hint = html("Click the map to choose a place.", sizing_mode=None, align="center")
+        self.species = pn.widgets.Select(label="species", options=reader.species, width=140)
         self.span.param.watch(self._change_span, "value")
-        self.redraw_on(self.angle, *self.place)
+        self.species.param.watch(lambda _: self.rescale_values(), "value")
+        self.redraw_on(self.angle, self.species, *self.place)
         super().__init__(reader)
 
     def contents(self) -> dict[str, Tab]:
@@ -33,7 +36,9 @@ class RunPage(Page):
         tab = self.tab
         zoomed = any(any(plot.zoom) for plot in self.open_plots)
         self.span.value = _KEEP if zoomed else self.unzoomed
+        self.species.options = self.reader.species  # another member of a sweep may have others
         return [
+            *[self.species] * tab.obeys("at"),
             *[self.span] * tab.obeys("span"),
             *self.place * tab.obeys("place"),
             *[self.angle] * tab.obeys("angle"),
@@ -45,7 +50,8 @@ class RunPage(Page):
         if self.tab.obeys("span") and self.unzoomed == _WHOLE:
             window = [tuple(edges[[0, -1]]) for edges in self.reader.edges(-1)]
         place = tuple(widget.value for widget in self.place)
-        return settings._replace(window=window, place=place, angle=self.angle.value or 0.0)
+        at, angle = {"species": self.species.value}, self.angle.value or 0.0
+        return settings._replace(window=window, place=place, angle=angle, at=at)
 
     def clicked(self, x: float, y: float) -> None:
         with self.adjusting():

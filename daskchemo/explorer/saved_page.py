@@ -12,19 +12,21 @@ from bokeh.resources import INLINE
 
 from ..views.fit_reader import FitReader
 from ..views.labels import plain
-from ..views.reader import RunReader
+from ..views.reader import FEW, RunReader
 from ..views.sweep_reader import SweepReader
 from ..views.thinning import spaced
 from . import text
-from .contents import Settings, Tab, run_tabs, sweep_tabs
+from .contents import run_tabs, sweep_tabs
 from .fit_page import fit_tabs
 from .responsive import FULL, WIDE, WRAPPING, WRAPPING_TABS, plot_grid
 from .saved_plot import SavedPlot, follow
+from .tabs import Settings, Tab
 from .time_slider import LABEL, SLIDER, play_button, time_label
 
 MOST_BYTES = 15_000_000
 MOST_FRAMES = 60
 _MOST_PLANE_FRAMES, _PIXELS = 16, 160
+_LEAST_FRAMES = 6  # with many species
 # Importing panel adds links to its scripts to every Bokeh page. This page uses none of them.
 _OUTSIDE_SCRIPT = re.compile(r'<script [^<>]*src="[^"]*"[^<>]*></script>')
 _BLOCK = ":host .bk-clearfix { display: block !important }"
@@ -67,19 +69,25 @@ def _div(markup: str, **options: Any) -> Any:
 
 
 def _with_log_twins(tabs: dict[str, Tab]) -> dict[str, Tab]:
-    """The density and the chemicals a second time, on a log scale."""
+    """The densities and the chemicals a second time, on a log scale."""
     found = {}
     for name, tab in tabs.items():
         found[name] = tab
-        if name.startswith(("Density", "Chemicals")):
+        if name.startswith(("Density", "Species", "Chemicals")):
             found[name + _LOG] = tab._replace(log=True)
     return found
 
 
 def _run(run: RunReader, most: int) -> list[Any]:
-    return _tabs(
-        _with_log_twins(run_tabs(run)), run.times, most, [{}], {}, Settings(pixels=_PIXELS)
-    )
+    """Each species adds a curve to draw in every frame, so with many there are fewer frames."""
+    shown = [run.species[n] for n in spaced(len(run.species), FEW)]
+    options = [(str(rank), name) for rank, name in enumerate(shown)]
+    selector = models.Select(title="species", value="0", width=140, options=options)
+    selectors = {"species": selector} if shown[1:] else {}
+    slices = [{"species": name} for name in shown] or [{}]
+    most = min(most, max(_LEAST_FRAMES, 2 * most // max(1, len(run.species))))
+    tabs = _with_log_twins(run_tabs(run))
+    return _tabs(tabs, run.times, most, slices, selectors, Settings(pixels=_PIXELS))
 
 
 def _fit(fit: FitReader, most: int) -> list[Any]:

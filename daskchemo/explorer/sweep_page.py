@@ -6,9 +6,10 @@ import panel as pn
 
 from ..views.labels import plain
 from ..views.sweep_reader import SweepReader
-from .contents import Settings, Tab, sweep_tabs
+from .contents import sweep_tabs
 from .page import Page
 from .run_page import RunPage
+from .tabs import Settings, Tab
 
 _ONE = "One member"
 

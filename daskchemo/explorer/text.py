@@ -44,6 +44,7 @@ def heading(info: Mapping[str, Any], url: str) -> str:
     else:
         facts += [model["geometry"], f"ε = {model['eps']:g}"]
         facts += [f"{model['kernel']} kernel"] * (model["kernel"] != "none")
+        facts += [f"{len(case['species'])} species"] if "species" in case else []
         if mass := case["initial"].get("mass"):
             facts.append(f"M = {mass:.5g}")
         facts.append(case["time"]["scheme"])

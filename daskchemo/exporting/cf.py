@@ -13,6 +13,8 @@ import xarray as xr
 from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import geometry_of
+from ..store.species import distributions
+from .shares import with_shares
 from .source import Run, cells_of, free_name
 
 _FINER = 1.5  # an earlier frame's cells may be this much narrower than those it is put on
@@ -27,7 +29,7 @@ def axis_order(dimensions: list[str], space: list[str]) -> list[int]:
 
 
 def fields_without_f(run: Run) -> list[xr.Dataset]:
-    return [own.drop_dims(_velocity_axes(run, own)) for own in _on_one_mesh(run)]
+    return [with_shares(run, own.drop_dims(_velocity_axes(run, own))) for own in _on_one_mesh(run)]
 
 
 def distribution(run: Run) -> list[xr.Dataset]:
@@ -42,7 +44,8 @@ def distribution(run: Run) -> list[xr.Dataset]:
 
 
 def _velocity_axes(run: Run, fields: xr.Dataset) -> set[Any]:
-    return {*fields["f"].dims} - {"time", *run.axes} if "f" in fields else set()
+    stored = (fields[f] for f in distributions(run.attributes["case"]) if f in fields)
+    return {axis for f in stored for axis in f.dims} - {"time", *run.axes}
 
 
 def _on_one_mesh(run: Run) -> list[xr.Dataset]:

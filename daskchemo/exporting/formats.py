@@ -44,7 +44,9 @@ def export(
         table: What a CSV holds: `"fields"` (the default), `"diagnostics"`, `"summary"` or `"f"`.
         order: Of a NetCDF file's axes: `"stored"` (the default) is (time, x, y), and `"cf"` is
             (time, y, x) on one mesh, which ParaView and other readers of CF need.
-        field: What a movie shows: `"rho"` (the default), or the name of a chemical.
+        field: What a movie shows: `"rho"`, a chemical, a species or `"share_NAME"`; or all the
+            species at once, as `"species"` or `"shares"`. By default `"rho"`, or `"species"` in a
+            run that has some.
         log: Give a movie a log scale. By default it has one if max ρ changes a hundredfold.
         window: What a movie's axes span. By default, all that the peaks ever cover.
         fps: A movie's frames in a second; 10 by default.

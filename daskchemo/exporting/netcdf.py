@@ -21,6 +21,7 @@ import xarray as xr
 from ..errors import InputError
 from . import cf
 from .guarded import Guarded
+from .shares import fields_with_shares
 from .source import Run, Source, free_name, read, results, slabs
 
 _CHUNK = 2**16  # values
@@ -34,7 +35,7 @@ def write(source: Source, path: Path, order: str = "stored") -> None:
     with Guarded(path) as raw, h5netcdf.File(raw, "w") as file:
         axes = {"axes": source.axes} if source.axes else {}
         _describe(file, source.attributes | axes | {"Conventions": "CF-1.9"})
-        fields = _Stack(source, cf.fields_without_f if is_cf else lambda run: run.fields, is_cf)
+        fields = _Stack(source, cf.fields_without_f if is_cf else fields_with_shares, is_cf)
         rows = _Stack(source, lambda run: [] if run.diagnostics is None else [run.diagnostics])
         taken = {*fields.names, *fields.sizes}
         swept = [f"swept_{key}" if key in taken else key for key in source.axes]

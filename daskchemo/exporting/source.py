@@ -17,7 +17,7 @@ from ..geometry import geometry_of
 from ..store.files import Files
 from ..store.format import read_root
 from ..store.layout import stored_shapes
-from ..store.reading import files_of, lazy_group, meshes
+from ..store.reading import files_of, lazy_group, meshes, only_at_the_end
 from ..store.snapshot import Snapshot
 from ..store.sweep_writer import member, member_order, member_root
 
@@ -144,8 +144,8 @@ def _at(run: Run, time: float) -> Run:
         return run._replace(fields=[])
     fields = min(run.fields, key=lambda group: np.abs(group.time.values - time).min())
     fields = fields.sel(time=[time], method="nearest")
-    if "f" in fields and "time" not in fields.f.dims and fields.time[0] != run.times[-1]:
-        fields = fields.drop_vars("f")
+    if fields.time[0] != run.times[-1]:
+        fields = fields.drop_vars(only_at_the_end(fields, run.attributes["case"]))
     return run._replace(fields=[fields])
 
 

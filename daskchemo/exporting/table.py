@@ -1,7 +1,7 @@
 """Tidy CSV: one row for each observation, one column for each quantity, and nothing else."""
 
 from collections.abc import Callable, Iterator
-from itertools import repeat
+from itertools import product, repeat
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,9 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
+from ..store.species import SHARE, distributions
 from ..store.units import units_of
+from .shares import fields_with_shares
 from .source import Run, Source, cells_of, free_name, read, results, slabs
 
 Columns = dict[str, xr.Variable]
@@ -99,19 +101,24 @@ def _with_volume(run: Run, fields: xr.Dataset, columns: Columns) -> Columns:
 
 def _fields(run: Run) -> Iterator[Columns]:
     dimensions = ["time", *run.axes]
-    for fields in run.fields:
+    species = list(run.attributes["case"].get("species", ()))
+    first = {name: k for k, name in enumerate(["rho", *species, *(SHARE + n for n in species)])}
+    for fields in fields_with_shares(run):
         names = [name for name, one in fields.data_vars.items() if {*one.dims} == {*dimensions}]
-        names.sort(key=lambda name: name != "rho")
+        names.sort(key=lambda name: first.get(name, len(first)))
         ordered = fields.assign({name: fields[name].transpose(*dimensions) for name in names[:1]})
         yield _with_volume(run, fields, _over(ordered, dimensions, names))
 
 
 def _distribution(run: Run) -> Iterator[Columns]:
-    for fields in run.fields:
-        if "f" in fields:
-            fields = fields if "time" in fields.f.dims else fields.isel(time=-1)
-            columns = _over(fields, ["time", *map(str, fields.f.dims)], ["f"])
-            yield _with_volume(run, fields, columns)
+    """Species have their own speeds, so they follow one another, with a column for the name."""
+    for fields, name in product(run.fields, distributions(run.attributes["case"])):
+        if name in fields:
+            own = fields if "time" in fields[name].dims else fields.isel(time=-1)
+            columns = _over(own, ["time", *map(str, own[name].dims)], [name])
+            columns = {key.partition("_")[0]: column for key, column in columns.items()}
+            columns = _with_volume(run, own, columns)
+            yield columns if name == "f" else {"species": xr.Variable((), name[2:])} | columns
 
 
 def _diagnostics(run: Run) -> Iterator[Columns]:

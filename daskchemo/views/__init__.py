@@ -14,6 +14,7 @@ from .maps import disc, space_time
 from .outcomes import outcome_map
 from .paper import save
 from .plane import flux
+from .populations import shares, species, species_history
 from .profiles import cut, self_similar, spike_scaled
 from .sweeps import sweep_density, sweep_maps, sweep_peak_history
 from .velocities import phase_space, velocity_map, velocity_profile
@@ -37,7 +38,10 @@ __all__ = [
     "profile_likelihood",
     "save",
     "self_similar",
+    "shares",
     "space_time",
+    "species",
+    "species_history",
     "spike_scaled",
     "sweep_density",
     "sweep_maps",

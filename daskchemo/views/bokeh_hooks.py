@@ -28,13 +28,13 @@ _SHORT_HOVER = _SHORT_NUMBER.format("value", 7, 1e7)
 _SEVEN_DIGITS = "{%.7g}"
 
 
-def hover_options(view: Any, member: str | None = None) -> dict[str, Any]:
+def hover_options(view: Any, member: str | None = None, kind: str = "member") -> dict[str, Any]:
     """Hover with seven digits. Bokeh's own four cannot tell the last steps of a blow-up apart."""
     columns = _hover_columns(view)
     return {
         "tools": ["hover"],
         "hooks": [adjust_bokeh_figure, *[partial(_name_renderer, member)] * bool(member)],
-        "hover_tooltips": [("member", "$name")] * bool(member) + _hover_rows(columns),
+        "hover_tooltips": [(kind, "$name")] * bool(member) + _hover_rows(columns),
         "hover_formatters": dict.fromkeys(columns.values(), "printf"),
     }
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..errors import InputError
 from . import plane
-from .labels import field_label
 from .profiles import curve, profile
 from .reader import RunReader
 from .thinning import Span, spans, trace
@@ -22,6 +21,7 @@ def density(
     steps: bool = False,
     label: str | None = None,
     pixels: int | None = None,
+    species: str | None = None,
 ) -> Any:
     """ρ over space: a curve, or in the plane a map.
 
@@ -33,8 +33,11 @@ def density(
         steps: Draw a curve flat across each cell, and not through the cells' centres.
         label: A curve's name in a legend.
         pixels: Draw a map as an image of at most this many pixels a side, which is quicker.
+        species: Show the density of this one, and not the sum of all.
     """
-    return _field(RunReader.of(run), "rho", time, log, window, detail, steps, label, pixels)
+    reader = RunReader.of(run)
+    name = "rho" if species is None else reader.checked_species(species)
+    return _field(reader, name, time, log, window, detail, steps, label, pixels)
 
 
 def chemical(
@@ -75,11 +78,12 @@ def _field(
     frame = reader.frame(time, name)
     if not reader.planar:
         return profile(reader, frame, name, window, detail, steps, log=log, label=label)
-    if window is None and name != "rho":
+    is_density = name in reader.case.cell_fields
+    if window is None and not is_density:
         window = [edges[[0, -1]] for edges in frame.edges]
     window = plane.window_of(reader, time, window, log)
-    quantity = (name, field_label(name))
-    return plane.field_map(reader, frame, quantity, window, log, pixels, from_zero=name == "rho")
+    quantity = (name, reader.label(name))
+    return plane.field_map(reader, frame, quantity, window, log, pixels, from_zero=is_density)
 
 
 def mesh(run: Any, time: float | None = None, *, window: Any = None) -> Any:

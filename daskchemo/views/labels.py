@@ -2,8 +2,10 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
+
+from ..store.species import SHARE
 
 _SYMBOLS = {"eps": "ε", "mass": "M", "v_max": "top speed"}
 _GREEK = dict(
@@ -24,6 +26,10 @@ def symbol(key: str) -> str:
     section, _, name = re.sub("^parameters_", "parameters.", key).rpartition(".")
     if section.startswith("chemicals."):
         return f"{name} of {section.partition('.')[2]}"
+    if section.startswith("species."):
+        owner, _, table = section.removeprefix("species.").partition(".")
+        words = {"becomes": f"{owner} → {name}", "sensitivity": f"sensitivity of {owner} to {name}"}
+        return words.get(table, f"{_SYMBOLS.get(name, name)} of {owner}")
     if section == "model.sensitivity":
         return f"sensitivity to {name}"
     # A user's parameter may be called `mass`, and is not M.
@@ -56,7 +62,11 @@ def swept_labels(info: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
-def field_label(name: str) -> str:
+def field_label(name: str, species: Collection[str] = ()) -> str:
+    if name in species:
+        return f"density of {name}"
+    if name.removeprefix(SHARE) in species:
+        return f"share of {name.removeprefix(SHARE)}"
     return _FIELDS.get(name, f"chemical {name}")
 
 
@@ -123,7 +133,7 @@ def _part(key: str, value: Any) -> str:
         return ""
     if key == "store":
         return plain(os.path.basename(value).removesuffix(".zarr"))
-    return field_label(value) if key == "field" else setting(key, value)
+    return str(value) if key == "field" else setting(key, value)
 
 
 def member_names(titles: Sequence[str]) -> list[str]:

@@ -6,7 +6,6 @@ import holoviews as hv
 import numpy as np
 
 from ..errors import InputError
-from .labels import field_label
 from .reader import RunReader
 from .style import colour_mapped
 from .thinning import bin_maxima, centres, peak_window, spaced, value_range, visible_edges
@@ -22,10 +21,11 @@ def space_time(run: Any, *, log: bool | None = None, field: str = "rho") -> Any:
     the largest value over y.
 
     Args:
-        log: Use a log scale. If left out, ρ has one and other fields do not.
-        field: `"rho"`, or the name of a chemical.
+        log: Use a log scale. If left out, densities have one and other fields do not.
+        field: `"rho"`, a chemical, a species, or `"share_NAME"`.
     """
-    reader, log = RunReader.of(run), field == "rho" if log is None else log
+    reader = RunReader.of(run)
+    log = field in reader.case.cell_fields if log is None else log
     shown = spaced(len(reader.times), _ROWS)
     meshes = [reader.edges(index)[0] for index in shown[spaced(len(shown), 6)]]
     everywhere = np.unique(np.concatenate([e[spaced(len(e), _COLUMNS + 1)] for e in meshes]))
@@ -37,7 +37,7 @@ def space_time(run: Any, *, log: bool | None = None, field: str = "rho") -> Any:
         rows.append(bin_maxima(frame.edges[:1], along_x, [edges]))
     values = np.array(rows)
     last = times[-1] or reader.case.time.end / reader.case.time.frames
-    label = field_label(field) + ", largest over y" * reader.planar
+    label = reader.label(field) + ", largest over y" * reader.planar
     cells = hv.QuadMesh(
         (edges, np.r_[times[0], centres(times), last], values),
         [reader.dimension(reader.axes[0]), reader.time_axis],
@@ -50,13 +50,19 @@ def space_time(run: Any, *, log: bool | None = None, field: str = "rho") -> Any:
 
 
 def disc(
-    run: Any, time: float | None = None, *, log: bool = False, radius: float | None = None
+    run: Any,
+    time: float | None = None,
+    *,
+    log: bool = False,
+    radius: float | None = None,
+    species: str | None = None,
 ) -> Any:
     """A radial run's density in the plane, or a sphere's section, to `radius` or near the peak."""
     reader = RunReader.of(run)
     if reader.axes != ("r",):
         raise InputError("disc is for radial runs; use density")
-    time, edges, density = reader.frame(time)
+    field = "rho" if species is None else reader.checked_species(species)
+    time, edges, density = reader.frame(time, field)
     radius = radius or peak_window(edges, density, log)[0][1]
     rings = np.linspace(0, min(radius, edges[0][-1]), _PIXELS)
     values = bin_maxima(edges, density, [rings])
@@ -65,6 +71,6 @@ def disc(
     axis = np.linspace(-radius, radius, _PIXELS)
     ring = np.searchsorted(rings, np.hypot(*np.meshgrid(axis, axis)), "right") - 1
     axes = [reader.dimension(name, like="r") for name in "xy"]
-    density = reader.dimension("rho", field_label("rho"))
+    density = reader.dimension(field, reader.label(field))
     image = hv.Image((axis, axis, np.r_[values, np.nan][ring]), axes, density)
     return colour_mapped(image, reader.time_label(time), shape=1.0, logz=log, clim=limits)

@@ -7,6 +7,7 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+from matplotlib.colors import to_rgb
 
 from ..compute.arrays import Array
 from ..errors import InputError
@@ -37,14 +38,14 @@ def window_of(reader: RunReader, time: float | None, window: Any, log: bool = Fa
     frame = reader.frame(time)
     if reader.case.domain.masked or reader.case.boundary:
         return list(reader.case.domain.ends)
-    return peak_window(frame.edges, frame.values, log)
+    return peak_window(frame.edges, reader.presence(time), log)
 
 
-def _axes(reader: RunReader, window: list[Span]) -> list[Any]:
+def axes_over(reader: RunReader, window: list[Span]) -> list[Any]:
     return [reader.dimension(name, range=span) for name, span in zip("xy", window, strict=True)]
 
 
-def _shape(window: list[Span]) -> float:
+def shape_over(window: list[Span]) -> float:
     return float(np.ptp(window[1]) / np.ptp(window[0]))
 
 
@@ -66,7 +67,7 @@ def field_map(
     from_zero: bool = True,
 ) -> Any:
     """A field between the true edges of its cells, or with `pixels` as an image of that size."""
-    axes, shown, options = _axes(reader, window), reader.dimension(*quantity), {}
+    axes, shown, options = axes_over(reader, window), reader.dimension(*quantity), {}
     if pixels is None and reader.case.grid.refine == "graded" and not reader.outline:
         bins = [visible_edges(edges, _QUADS) for edges in _edges_within(frame, window)]
         values = bin_maxima(frame.edges, frame.values, bins)
@@ -82,8 +83,9 @@ def field_map(
     limits, values = value_range(values, log), values[np.isfinite(values)]
     if not (from_zero or log) and values.size and np.ptp(values) > 1e-6 * np.abs(values).max():
         limits = (float(values.min()), float(values.max()))
-    title = f"{quantity[0]}, " * (quantity[0] in reader.chemicals) + reader.time_label(frame.time)
-    return colour_mapped(element, title, _shape(window), logz=log, clim=limits, **options)
+    is_named = quantity[0] in (*reader.chemicals, *reader.species)
+    title = f"{quantity[0]}, " * is_named + reader.time_label(frame.time)
+    return colour_mapped(element, title, shape_over(window), logz=log, clim=limits, **options)
 
 
 def with_walls(
@@ -100,6 +102,15 @@ def with_walls(
     return bins, np.where(
         outline.judge((left[:, None], right[:, None], bottom, top))[0], values, np.nan
     )
+
+
+def with_walls_in_colour(
+    outline: Outline, bins: list[Array], rgb: Array, pixels: int
+) -> tuple[list[Array], Array]:
+    """The same for an image with red, green and blue along its last axis."""
+    found = [with_walls(outline, list(bins), rgb[..., k], pixels) for k in range(3)]
+    rgb = np.stack([values for _, values in found], axis=-1)
+    return found[0][0], np.where(np.isnan(rgb), to_rgb(WALL), rgb)
 
 
 def _fits_float32(values: Array) -> bool:
@@ -133,8 +144,8 @@ def flux(
     tips = (places[0][:, None] + 1j * places[1]).ravel() + vectors / 2
     barb = 0.35 * np.exp(0.45j)
     strokes = [tips - vectors, tips, tips - barb * vectors, tips, tips - barb.conjugate() * vectors]
-    arrows = _polylines(np.array(strokes).T, _axes(reader, window), "white", 1.0)
-    return titled(hv.Overlay([colours, arrows]), reader.time_label(size.time), _shape(window))
+    arrows = _polylines(np.array(strokes).T, axes_over(reader, window), "white", 1.0)
+    return titled(hv.Overlay([colours, arrows]), reader.time_label(size.time), shape_over(window))
 
 
 def grid_lines(reader: RunReader, time: float | None, window: Any) -> Any:
@@ -145,8 +156,8 @@ def grid_lines(reader: RunReader, time: float | None, window: Any) -> Any:
     uprights = x[::every, None] + 1j * y[[0, -1]]
     levels = x[[0, -1]] + 1j * y[::every, None]
     title = "{} × {} cells, ".format(*frame.values.shape) + f"1 line in {every}, " * (every > 1)
-    lines = _polylines(np.r_[uprights, levels], _axes(reader, window), BLACK, 0.4)
-    return titled(lines, title + reader.time_label(frame.time), _shape(window))
+    lines = _polylines(np.r_[uprights, levels], axes_over(reader, window), BLACK, 0.4)
+    return titled(lines, title + reader.time_label(frame.time), shape_over(window))
 
 
 def _polylines(points: Any, axes: list[Any], colour: str, width: float) -> Any:

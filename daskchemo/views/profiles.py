@@ -8,7 +8,7 @@ import numpy as np
 from ..analysis.rescaling import spike_length, spreading_length
 from ..compute.arrays import Array
 from ..errors import InputError
-from .labels import field_label, plain, setting
+from .labels import plain, setting
 from .overlays import origin_keywords
 from .reader import Frame, RunReader
 from .style import line, titled
@@ -55,15 +55,20 @@ def profile(
 ) -> Any:
     """A field on the line or along the radius."""
     (edges,) = frame.edges
-    if window is not None:
-        (window,) = spans(window, 1)
-    elif field == "rho" and not reader.case.boundary:
-        (window,) = peak_window(frame.edges, frame.values, options["log"])
-    else:
-        window = (float(edges[0]), float(edges[-1]))
+    window = window_along(reader, frame, field, window, options["log"])
     points = trace(edges, frame.values, window, detail, steps=steps)
-    axes = reader.dimension(reader.axes[0], range=window), (field, field_label(field))
-    return curve(reader, frame.time, points, axes, field=field, **options)
+    axes = reader.dimension(reader.axes[0], range=window), (field, reader.label(field))
+    return curve(reader, frame.time, points, axes, field=reader.label(field), **options)
+
+
+def window_along(reader: RunReader, frame: Frame, field: str, window: Any, log: bool) -> Span:
+    """The given window; or one around the peaks of a density, if there are only walls; or all."""
+    if window is not None:
+        return spans(window, 1)[0]
+    if field in reader.case.cell_fields and not reader.case.boundary:
+        shown = reader.presence(frame.time) if field == "rho" else frame.values
+        return peak_window(frame.edges, shown, log)[0]
+    return float(frame.edges[0][0]), float(frame.edges[0][-1])
 
 
 def peak_of(frame: Frame) -> tuple[float, ...]:
@@ -96,7 +101,7 @@ def cut(
         start: The (x, y) at which the line begins. With no `start` and `end`, it runs along x
             through the peak of ρ.
         end: The (x, y) at which it stops.
-        field: `"rho"`, or the name of a chemical.
+        field: `"rho"`, a chemical, a species, or `"share_NAME"`.
     """
     from scipy.interpolate import interpn
 
@@ -124,9 +129,12 @@ def cut(
         moving = int(step[0] == 0)
         along, axis = places[:, moving], reader.dimension(reader.axes[moving])
         where = f"{reader.axes[1 - moving]} = {ends[0, 1 - moving]:.4g}"
-    points, axes = (along, interpn(grid, frame.values, inside)), (axis, (field, field_label(field)))
+    points, axes = (
+        (along, interpn(grid, frame.values, inside)),
+        (axis, (field, reader.label(field))),
+    )
     options: Any = {"log": log, "title": f"{where}, ", "label": label}
-    return curve(reader, frame.time, points, axes, field=field, cut=where, **options)
+    return curve(reader, frame.time, points, axes, field=reader.label(field), cut=where, **options)
 
 
 def _ends(start: Any, end: Any, frame: Frame) -> Array:

@@ -10,17 +10,22 @@ import numpy as np
 import xarray as xr
 
 from ..case import load_case
+from ..case.spelling import nearest as nearest_name
 from ..compute.arrays import Array
 from ..errors import InputError
-from ..geometry import geometry_of
+from ..geometry import Velocities, geometry_of
 from ..geometry.outline import Outline
 from ..model.outline import outline_of
 from ..simulation.kept_files import with_files_from
 from ..store.files import Files
 from ..store.info import describe, stored_shapes
 from ..store.reading import checked_group, files_of
+from ..store.species import SHARE, share_of
 from ..store.units import units_of
-from .labels import flat_keys
+from .labels import field_label, flat_keys
+
+FEW = 6  # species that are shown each on its own terms; more are taken for a family
+FAINT = 1e-6  # of max ρ: below this a share is the ratio of two errors, and is not shown
 
 
 class Frame(NamedTuple):
@@ -46,6 +51,10 @@ def nearest(times: Array, time: Any) -> int:
     if not isinstance(value, Real) or math.isnan(value):
         raise InputError(f"time = {time!r} is not valid; give a number, or None for the last frame")
     return int(np.abs(times - np.clip(float(value), times[0], times[-1])).argmin())
+
+
+def _f_of(population: str) -> str:
+    return "f" if population == "rho" else f"f_{population}"
 
 
 class RunReader:
@@ -81,7 +90,7 @@ class RunReader:
         self.times: Array = np.concatenate([np.empty(0), *times])
         self.info, self.case = info, load_case(info["case"])
         self.geometry = geometry_of(self.case)
-        self.velocities = self.geometry.velocities(self.case)
+        self.species = list(self.case.species)
         self.chemicals = list(info["case"].get("chemicals", ()))
         self.units = units_of(info["case"])
         self._edges: dict[int, list[Array]] = {}
@@ -99,6 +108,26 @@ class RunReader:
     def dimension(self, name: str, label: str = "", like: str = "", **options: Any) -> Any:
         """An axis of a plot, in the unit of the stored quantity that it is, or is `like`."""
         return hv.Dimension((name, label or name), unit=self.units.get(like or name), **options)
+
+    def label(self, field: str) -> str:
+        return field_label(field, self.species)
+
+    def checked_species(self, name: Any) -> str:
+        if name not in self.species:
+            mend = "it has none; leave that out"
+            if self.species:
+                mend = f"did you mean {nearest_name(str(name), self.species)}?"
+            raise InputError(f"this run has no species {name!r}; {mend}")
+        return str(name)
+
+    def population(self, species: str | None) -> str:
+        """The density whose f is meant: that of a species, by default the first, or else rho."""
+        if species is None:
+            return next(filter(self._has_f, self.case.densities), self.case.densities[0])
+        return self.checked_species(species)
+
+    def velocities(self, population: str) -> Velocities:
+        return self.geometry.velocities(self.case.as_species(population))
 
     @property
     def time_axis(self) -> Any:
@@ -133,33 +162,55 @@ class RunReader:
 
     def frame(self, time: float | None, field: str = "rho") -> Frame:
         index = nearest(self.times, time)
-        time, (group, row) = float(self.times[index]), self.places[index]
+        time = float(self.times[index])
         if field not in self._frames or self._frames[field].time != time:
-            known = ["rho", *self.chemicals, "grad_s", *["flux_x", "flux_y"] * self.planar]
-            if field not in known or not self.holds(field):
-                raise InputError(
-                    f"this run has no field {field!r}; "
-                    f"use one of {', '.join(filter(self.holds, known))}"
-                )
-            values = self.root[f"fields/{group}/{field}"][row]
-            self._frames[field] = Frame(time, self.edges(index), values)
+            self._frames[field] = Frame(time, self.edges(index), self._values(index, field))
         return self._frames[field]
+
+    def _values(self, index: int, field: str) -> Array:
+        (group, row), time = self.places[index], float(self.times[index])
+        if str(field).startswith(SHARE) and (name := field.removeprefix(SHARE)) in self.species:
+            total = self.frame(time).values
+            return share_of(self.frame(time, name).values, total, FAINT * np.nanmax(total))
+        known = [*self.case.cell_fields, *self.chemicals, "grad_s"]
+        known += ["flux_x", "flux_y"] * self.planar
+        if field not in known or not self.holds(field):
+            raise InputError(
+                f"this run has no field {field!r}; use one of "
+                f"{', '.join([*filter(self.holds, known), *[f'{SHARE}NAME'] * bool(self.species)])}"
+            )
+        return np.asarray(self.root[f"fields/{group}/{field}"][row])
+
+    def presence(self, time: float | None) -> Array:
+        """What a window should hold: ρ, and each of a few species against its own largest value."""
+        found = [self.frame(time, name).values for name in self.case.cell_fields[: 1 + FEW]]
+        return np.max([x / (np.nanmax(np.abs(x)) or 1.0) for x in found], axis=0)
 
     def holds(self, field: str) -> bool:
         return bool(self.places) and f"fields/{self.places[-1][0]}/{field}" in self.root
 
+    def _has_f(self, population: str) -> bool:
+        return self.holds(_f_of(population))
+
+    @property
+    def with_f(self) -> list[str]:
+        """The populations whose f is stored."""
+        return list(filter(self._has_f, self.case.densities))
+
     def f_time(self, time: float | None) -> float:
         """The nearest time at which f is stored."""
-        if not self.holds("f"):
+        if not self.with_f:
             raise InputError(
                 f'{self.files.url} does not hold f; run the case with output.f = "last" or "all"'
             )
         return float(self.times[nearest(self.times, time if self.case.output.f == "all" else None)])
 
-    def f(self, time: float, *cells: slice | int) -> Array:
+    def f(self, time: float, population: str, *cells: slice | int) -> Array:
+        if not self._has_f(population):
+            raise InputError(f"{population} has no f, since it does not swim; use density")
         group, row = self.places[nearest(self.times, time)]
         where = (row, *cells) if self.case.output.f == "all" else cells
-        return np.asarray(self.root[f"fields/{group}/f"][where])
+        return np.asarray(self.root[f"fields/{group}/{_f_of(population)}"][where])
 
     def diagnostics(self, *names: str) -> list[Array]:
         """Series over time. One that the store lacks, such as `produced`, is 0."""

@@ -78,7 +78,8 @@ def titled(view: Any, title: str, shape: float | None = None, **options: Any) ->
 
 def shape_of(view: Any) -> float:
     """The height over the width of a map."""
-    (left, right), (bottom, top) = (axis.range for axis in view.kdims)
+    first = view.values()[0] if isinstance(view, hv.Overlay) else view
+    (left, right), (bottom, top) = (axis.range for axis in first.kdims)
     return float((top - bottom) / (right - left))
 
 

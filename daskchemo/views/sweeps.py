@@ -7,11 +7,14 @@ import numpy as np
 from matplotlib import colormaps, colors
 
 from ..errors import InputError
+from ..store.species import SHARE
 from .bokeh_hooks import hover_options
 from .fields import density
 from .histories import peak_axes
 from .labels import field_label
+from .mixing import MIXED, SHARES
 from .overlays import origin_keywords, relabelling_layers
+from .populations import shares, species
 from .profiles import row_through_peak
 from .reader import RunReader, nearest
 from .style import (
@@ -26,6 +29,7 @@ from .style import (
 )
 from .sweep_reader import SweepReader
 from .thinning import extreme_indices, peak_window, spaced, trace, value_range
+from .translation import options_of
 
 MOST_CURVES, MOST_MAPS = 14, 9
 At = dict[str, Any] | None
@@ -82,7 +86,7 @@ def sweep_density(
     Args:
         by: The swept key that tells the curves apart. The first if left out.
         at: The values of the other swept keys, as in `{"mass": 20}`. Their first if left out.
-        field: `"rho"`, or the name of a chemical.
+        field: `"rho"`, a chemical, a species, or `"share_NAME"`.
     """
     reader = SweepReader.of(sweep)
     held = reader.slice_label([_compared(reader, by)], at)
@@ -94,6 +98,10 @@ def _member_curve(member: Member, points: Any, axes: Any, dash: str = "") -> Any
     words = {} if dash else origin_keywords({}, member.label, suffix=f", {member.label}")
     curve = hv.Curve(points, *axes, **words)
     return line(curve, member.colour, dash or member.dash, member=member.label)
+
+
+def _has(run: RunReader, field: str) -> bool:
+    return field in ("rho", *run.chemicals) or field.removeprefix(SHARE) in run.species
 
 
 def member_profiles(
@@ -112,16 +120,13 @@ def member_profiles(
     windows: list[Any] = []
     curves, unresolved = [], 0
     for run, *_ in shown:
-        absent = (
-            field != "rho"
-            and field not in run.chemicals
-            and any(field in other.reader.chemicals for other in shown)
-        )
+        absent = not _has(run, field) and any(_has(other.reader, field) for other in shown)
         if absent or not len(run.times) or np.abs(run.times - wanted).min() > 1e-9 * times[-1]:
             curves.append((np.empty(0), np.empty(0)))
             continue
         _, edges, values = row_through_peak(run.frame(wanted), run.frame(wanted, field))
-        windows += peak_window(edges, values, log) if field == "rho" else [edges[0][[0, -1]]]
+        is_density = field in run.case.cell_fields
+        windows += peak_window(edges, values, log) if is_density else [edges[0][[0, -1]]]
         curves.append(trace(edges[0], values, tuple(windows[-1])))
         unresolved += run.unresolved(wanted)
     low, top = value_range(np.concatenate([y for _, y in curves]) if windows else np.ones(1), log)
@@ -130,7 +135,9 @@ def member_profiles(
     axes = (
         shown[0].reader.dimension(names[0], " or ".join(names), range=span),
         shown[0].reader.dimension(
-            field, field_label(field), range=(low, 2 * top if log else top + (top - low) / 20)
+            field,
+            field_label(field, [name for one in shown for name in one.reader.species]),
+            range=(low, 2 * top if log else top + (top - low) / 20),
         ),
     )
     layers = [
@@ -151,17 +158,22 @@ def sweep_maps(
     by: str | None = None,
     at: At = None,
     log: bool = False,
+    field: str | None = None,
 ) -> Any:
     """ρ of up to 9 members in the plane, as a layout. Each shows its frame nearest to `time`.
 
     The layout's title says if members are left out.
+
+    Args:
+        field: `"rho"`, a species, or for the colours of all mixed, `"species"` or `"shares"`.
+            By default `"species"`, if there are any.
     """
     reader = SweepReader.of(sweep)
     shown, note = mapped_members(reader, by, at)
     if not shown:
         raise InputError("sweep_maps is for sweeps in the plane; use sweep_density")
     title = _joined(note, reader.slice_label([_compared(reader, by)], at))
-    layout = hv.Layout([member_map(member, time, log) for member in shown]).cols(3)
+    layout = hv.Layout([member_map(member, time, log, field=field) for member in shown]).cols(3)
     return layout.opts(title=literal_title(title), backend="bokeh")
 
 
@@ -173,14 +185,28 @@ def mapped_members(sweep: SweepReader, by: str | None, at: At) -> tuple[list[Mem
 
 
 def member_map(
-    member: Member, time: float | None, log: bool, pixels: int | None = None, window: Any = None
+    member: Member,
+    time: float | None,
+    log: bool,
+    pixels: int | None = None,
+    window: Any = None,
+    field: str | None = None,
 ) -> Any:
     run = member.reader
     if not len(run.times):
         blank = hv.Image(np.full((2, 2), np.nan), ["x", "y"], [("rho", field_label("rho"))])
         return colour_mapped(blank, f"{member.label}: no map", 1.0, logz=log, clim=(1, 10))
-    view = density(run, time, log=log, pixels=pixels, window=window)
     title = f"{member.label}, {run.time_label(run.frame(time).time)}"
+    options: Any = {"pixels": pixels, "window": window}
+    if (field := field or (MIXED if run.species else "rho")) in (MIXED, SHARES):
+        view = (
+            shares(run, time, **options)
+            if field == SHARES
+            else species(run, time, log=log, **options)
+        )
+        title = f"{member.label}, {options_of(view, 'bokeh')['title']}"
+        return titled(view, title, shape_of(view))
+    view = density(run, time, log=log, species=None if field == "rho" else field, **options)
     return titled(view, title, shape_of(view), **hover_options(view, member.label))
 
 

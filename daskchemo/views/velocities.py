@@ -1,4 +1,7 @@
-"""The distribution f over velocities."""
+"""The distribution f over velocities.
+
+In a run with species, each view is of the one that `species` names, and by default of the first.
+"""
 
 import math
 from typing import Any
@@ -16,24 +19,27 @@ from .thinning import Span, cell_at, cells_in, centres, peak_window, spaced, spa
 _COLUMNS, _CELLS_PER_READ = 120, 2**14
 
 
-def phase_space(run: Any, time: float | None = None, *, window: Span | None = None) -> Any:
+def phase_space(
+    run: Any, time: float | None = None, *, window: Span | None = None, species: str | None = None
+) -> Any:
     """f(x, v) on the line, over `window` or around the peak."""
     reader = RunReader.of(run)
     if reader.geometry.dimensions > 1:
         raise InputError("phase_space is for the line; use velocity_map for a radial or plane run")
-    time, (edges,), density = reader.frame(reader.f_time(time))
+    name = reader.population(species)
+    time, (edges,), density = reader.frame(reader.f_time(time), name)
     (window,) = peak_window([edges], density) if window is None else spans(window, 1)
     start, stop = cells_in(edges, window)
     cuts = start + spaced(stop - start + 1, _COLUMNS + 1)
     columns, per_read = [], max(1, _CELLS_PER_READ // int(np.diff(cuts).max()))
     for first in range(0, len(cuts) - 1, per_read):
         part = cuts[first : first + per_read + 1]
-        f = reader.f(time, slice(part[0], part[-1]))
+        f = reader.f(time, name, slice(part[0], part[-1]))
         columns.append(np.maximum.reduceat(f, part[:-1] - part[0]))
-    bands = _speed_edges(reader.velocities.speeds)
+    bands = _speed_edges(reader.velocities(name).speeds)
     data = (edges[cuts], np.r_[-bands[:0:-1], bands], np.concatenate(columns).T)
     cells = hv.QuadMesh(data, [reader.dimension("x"), reader.dimension("v", "velocity v")], "f")
-    return colour_mapped(cells, reader.time_label(time))
+    return colour_mapped(cells, f"{name}, " * bool(reader.species) + reader.time_label(time))
 
 
 def velocity_profile(
@@ -43,6 +49,7 @@ def velocity_profile(
     x: float | None = None,
     y: float | None = None,
     r: float | None = None,
+    species: str | None = None,
 ) -> Any:
     """How the cells at one place move: f/ρ over v on the line, and otherwise over directions.
 
@@ -50,18 +57,20 @@ def velocity_profile(
     turn. The place is the peak on the line, and elsewhere the peak's side at half height.
     """
     reader = RunReader.of(run)
-    time, share, where = _normalised_f(reader, time, {"x": x, "y": y, "r": r})
-    nodes = reader.velocities.coordinates
+    name = reader.population(species)
+    time, share, where = _normalised_f(reader, time, name, {"x": x, "y": y, "r": r})
+    velocities = reader.velocities(name)
+    nodes = velocities.coordinates
     if "v" in nodes:
         points, axes = (
             (nodes["v"], share),
             (reader.dimension("v", "velocity v"), ("share", "f / ρ")),
         )
     elif reader.geometry.dimensions == 3:
-        points = nodes["theta"], reader.velocities.weights @ share / (4 * np.pi)
+        points = nodes["theta"], velocities.weights @ share / (4 * np.pi)
         axes = _direction(reader), ("share", "share of the cells in a steradian")
     else:
-        points = nodes["theta"], reader.velocities.weights @ share / (2 * np.pi)
+        points = nodes["theta"], velocities.weights @ share / (2 * np.pi)
         axes = _direction(reader), ("share", "share of the cells in a radian")
     return curve(reader, time, points, axes, title=f"{where}, ", place=where)
 
@@ -73,6 +82,7 @@ def velocity_map(
     r: float | None = None,
     x: float | None = None,
     y: float | None = None,
+    species: str | None = None,
 ) -> Any:
     """f(ω, θ)/ρ at a radius, or at a point of the plane; by default at the peak's half height.
 
@@ -81,11 +91,13 @@ def velocity_map(
     reader = RunReader.of(run)
     if reader.geometry.dimensions == 1:
         raise InputError("velocity_map is for radial and plane runs; use phase_space on the line")
-    time, share, where = _normalised_f(reader, time, {"x": x, "y": y, "r": r})
-    theta = reader.velocities.coordinates["theta"]
+    name = reader.population(species)
+    time, share, where = _normalised_f(reader, time, name, {"x": x, "y": y, "r": r})
+    velocities = reader.velocities(name)
+    theta = velocities.coordinates["theta"]
     data = (
         np.r_[0, centres(theta), theta[0] + theta[-1]],
-        _speed_edges(reader.velocities.speeds),
+        _speed_edges(velocities.speeds),
         share,
     )
     cells = hv.QuadMesh(
@@ -104,9 +116,9 @@ def _speed_edges(speeds: Array) -> Array:
     return np.r_[inner, 2 * speeds[-1] - inner[-1]]
 
 
-def default_place(reader: RunReader, time: float | None) -> tuple[float, ...]:
+def default_place(reader: RunReader, time: float | None, population: str) -> tuple[float, ...]:
     """The peak, or in two dimensions its side: at the top f cannot depend on direction."""
-    frame = reader.frame(time)
+    frame = reader.frame(time, population)
     place = peak_of(frame)
     if reader.geometry.dimensions == 1:
         return place
@@ -117,7 +129,7 @@ def default_place(reader: RunReader, time: float | None) -> tuple[float, ...]:
 
 
 def _normalised_f(
-    reader: RunReader, time: float | None, given: dict[str, Any]
+    reader: RunReader, time: float | None, population: str, given: dict[str, Any]
 ) -> tuple[float, Array, str]:
     """The time, f/ρ in the cell at a place, and the words for that place."""
     for name, value in given.items():
@@ -126,9 +138,13 @@ def _normalised_f(
                 f"{name} = {value!r} is no place in this run; "
                 f"give a number for {' and '.join(reader.axes)}"
             )
-    time, edges, density = reader.frame(reader.f_time(time))
-    cell, words = [], []
-    for name, along, usual in zip(reader.axes, edges, default_place(reader, time), strict=True):
+    time, edges, density = reader.frame(reader.f_time(time), population)
+    cell, words, place = (
+        [],
+        [population] * bool(reader.species),
+        default_place(reader, time, population),
+    )
+    for name, along, usual in zip(reader.axes, edges, place, strict=True):
         cell.append(int(cell_at(along, usual if given[name] is None else given[name])))
         words.append(f"{name} = {along[cell[-1] : cell[-1] + 2].mean():.4g}")
-    return time, reader.f(time, *cell) / (density[tuple(cell)] or 1.0), ", ".join(words)
+    return time, reader.f(time, population, *cell) / (density[tuple(cell)] or 1.0), ", ".join(words)
