@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from itertools import pairwise
 from typing import Any, Unpack
 
 import numpy as np
@@ -19,7 +18,7 @@ from ..simulation.plan import starting_step
 from ..store.files import Location
 from ..store.reading import frame_at, meshes, open_tree
 
-_RESULTS = ["rho_max", "second_moment", "blow_up_time"]
+_ROUND_OFF = 1e-13
 
 
 def converge(
@@ -40,6 +39,9 @@ def converge(
     `error` estimates the finest run's L¹ error, and `extrapolated` and `uncertainty` are
     Richardson's limit of each quantity and its distance from the finest run. These three are
     NaN when the runs do not converge or are unresolved. The velocity grid is not refined.
+
+    Over `species`, `species_difference`, `species_order` and `species_error` are the same for each
+    against its own mass, and its `mass_NAME` and `max_NAME` are among the quantities.
     """
     if not isinstance(levels, int) or not 3 <= levels <= 12:
         raise InputError(
@@ -91,34 +93,52 @@ def _compare(runs: list[xr.DataTree], cells: list[int], case: Case) -> xr.Datase
         )
     frames = [frame_at(run, time) for run in runs]
     grids = [geometry_of(case).stored(case, frame.variables) for frame in frames]
-    profiles = [
-        Profile.of(mesh, frame.rho.values, frame["volume"].values if case.domain.masked else None)
-        for mesh, frame in zip(grids, frames, strict=True)
-    ]
-    gaps = np.array([np.nan, *(distance(*pair) for pair in pairwise(profiles))])
-    values = np.array([
-        [one.density.max(), one.second_moment, run.attrs.get("blow_up_time", np.nan)]
-        for one, run in zip(profiles, runs, strict=True)
-    ])  # fmt: skip
+    volumes = [frame["volume"].values if case.domain.masked else None for frame in frames]
+    by_field = {
+        name: list(map(Profile.of, grids, (frame[name].values for frame in frames), volumes))
+        for name in case.cell_fields
+    }
+    # Each is over (field, cells).
+    gaps = np.array([[np.nan, *map(distance, own, own[1:])] for own in by_field.values()])
+    columns = {
+        "rho_max": [one.density.max() for one in by_field["rho"]],
+        "second_moment": [one.second_moment for one in by_field["rho"]],
+        "blow_up_time": [run.attrs.get("blow_up_time", np.nan) for run in runs],
+    }
+    for name in case.species:
+        columns[f"mass_{name}"] = [one.integral(one.density) for one in by_field[name]]
+        columns[f"max_{name}"] = [one.density.max() for one in by_field[name]]
+    values = np.array(list(columns.values())).T
     with np.errstate(all="ignore"):
-        order = np.log2(np.r_[np.nan, gaps[:-1] / gaps[1:]])
+        order = np.log2(np.c_[gaps[:, 0], gaps[:, :-1] / gaps[:, 1:]])
+        error = gaps[:, -1] / (2 ** np.minimum(order[:, -1], 2) - 1)
         before, last = np.diff(values[-3:], axis=0)
         # Never trust a faster rate than second order: it is a chance cancellation.
         ratio = np.where(np.abs(before / last) > 1.2, np.minimum(np.abs(before / last), 4), np.nan)
-        correction = np.where(last == 0, 0, last / (ratio - 1))
-    error = gaps[-1] / (2 ** min(order[-1], 2) - 1) if order[-1] > 0.25 else np.nan
+        is_settled = np.abs(last) <= _ROUND_OFF * np.abs(values[-1])  # as a mass that is conserved
+        correction = np.where(is_settled, 0, last / (ratio - 1))
+    error[~(order[:, -1] > 0.25)] = np.nan
+    is_exact = gaps[1:, -1] < _ROUND_OFF  # a species that is absent, or that does not move
+    error[1:][is_exact] = gaps[1:, -1][is_exact]
     resolved = [run.attrs["resolved_until"] >= time for run in runs]
     if not all(resolved[-2:]):  # plateaus on coarse grids can agree by chance
-        error, correction[:2] = np.nan, np.nan
-    return xr.Dataset(
+        error[:], correction[:2], correction[3:] = np.nan, np.nan, np.nan
+    found = xr.Dataset(
         {
-            "difference": ("cells", gaps),
-            "order": ("cells", order),
+            "difference": ("cells", gaps[0]),
+            "order": ("cells", order[0]),
             "resolved": ("cells", resolved),
             "value": (("cells", "quantity"), values),
             "extrapolated": ("quantity", values[-1] + correction),
             "uncertainty": ("quantity", np.abs(correction)),
-            "error": error,
+            "error": error[0],
         },
-        {"cells": cells, "quantity": _RESULTS, "time": time},
+        {"cells": cells, "quantity": list(columns), "time": time},
+    )
+    if not case.species:
+        return found
+    return found.assign_coords(species=list(case.species)).assign(
+        species_difference=(("species", "cells"), gaps[1:]),
+        species_order=(("species", "cells"), order[1:]),
+        species_error=("species", error[1:]),
     )

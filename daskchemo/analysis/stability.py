@@ -16,7 +16,7 @@ from ..linear.equations import Equations
 from ..linear.modes import Modes
 from ..linear.steady_state import initial_means, steady_states
 
-MOST_WAVENUMBERS = 10_000
+MOST_WAVENUMBERS, MOST_SPECIES = 10_000, 32
 _MOST_STATES = 4  # others, that are listed
 _MOST_CELLS = {1: 4096, 2: 256}  # along an axis, on which the initial data's mean is taken
 
@@ -43,6 +43,11 @@ def stability(
         wavenumbers: The values of k. By default they run from 0 to well past the band that grows.
     """
     stated, ks = load_case(case, set), None if wavenumbers is None else _checked(wavenumbers)
+    if len(stated.species) > MOST_SPECIES:
+        raise InputError(
+            f"this case has {len(stated.species)} species, and stability takes at most "
+            f"{MOST_SPECIES}, since its work grows as their cube; merge some, or run the case"
+        )
     cells = min(
         stated.grid.cells, max(_MOST_CELLS[len(stated.domain.axes)], stated.domain.least_cells)
     )
@@ -63,6 +68,8 @@ def stability(
         held = [curve.mode(wave) for wave in sorted({w for k in targets for w in modes.near(k)})]
         best, fastest = max(held, key=lambda mode: mode.rate.real, default=None), curve.peaks[0]
     cautions = list(_cautions(curve, modes, max(ks.max(), fastest.k)))
+    if stated.species:
+        states = [{"rho": sum(state[word] for word in stated.species)} | state for state in states]
     found = {
         "state": states[0],
         "other_states": states[1 : 1 + _MOST_STATES],

@@ -101,6 +101,11 @@ def _searchable(ends: list[Case], initial: Any) -> Case:
     """The case with a mesh that can follow a blow-up, and a density at which to stop."""
     case = ends[1]
     if not any(Model.of(end).can_blow_up for end in ends):
+        if case.species:
+            raise InputError(
+                "no species grows or is drawn to anything that could make it blow up, so there is "
+                "no threshold; give one a sensitivity, as species.NAME.sensitivity"
+            )
         raise InputError(
             f'model.kernel = "{case.model.kernel}" at model.eps = {case.model.eps:g} stays bounded '
             'at every mass; search with model.kernel = "local"'

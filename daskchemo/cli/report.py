@@ -39,6 +39,8 @@ def plan_report(axes: Mapping[str, list[Any]], cases: Sequence[Any], plans: Sequ
 
 
 def convergence_report(study: Any) -> str:
+    of_species = [_species_convergence(study)] if "species" in study.dims else []
+    study = study.sel(quantity=["rho_max", "second_moment", "blow_up_time"])
     names = [str(name) for name in study.quantity.values]
     columns = (study[name].values.tolist() for name in ("cells", "difference", "order", "resolved"))
     rows = [
@@ -58,8 +60,23 @@ def convergence_report(study: Any) -> str:
     )
     heading = f"At t = {float(study.time):.6g}:"
     return "\n".join(
-        [heading, table(["cells", "L¹ difference", "order", "resolved", *names], rows), verdict]
+        [
+            heading,
+            table(["cells", "L¹ difference", "order", "resolved", *names], rows),
+            verdict,
+            *of_species,
+        ]
     )
+
+
+def _species_convergence(study: Any) -> str:
+    rows = []
+    for name in study.species.values.tolist():
+        own = study.sel(species=name)
+        rows.append([name, float(own.species_order[-1]), float(own.species_error)])
+        for limit in (study.sel(quantity=f"{kind}_{name}") for kind in ("mass", "max")):
+            rows[-1] += [float(limit.extrapolated), float(f"{float(limit.uncertainty):.2g}")]
+    return table(["species", "order", "L¹ error", "mass", "±", "max", "±"], rows)
 
 
 def threshold_report(search: Any) -> str:

@@ -113,13 +113,18 @@ def state_problem(
 
 def is_series(case: Case, word: str) -> bool:
     """Whether a name stands for one number at each time, and not for a field."""
-    return word in case.measures or (word in SERIES and word not in case.chemicals)
+    return word in _series(case) and word not in (*case.chemicals, *case.species)
+
+
+def _series(case: Case) -> list[str]:
+    of_species = (f"{kind}_{name}" for name in case.species for kind in ("mass", "max"))
+    return [*case.measures, *SERIES, *of_species]
 
 
 def observed_in(case: Case, observe: str) -> tuple[str, ...]:
     """The fields, or else the measures, that `observe` is a formula of."""
-    fields, constants = [*case.densities, "rho", *case.chemicals], ["eps", "pi", *case.parameters]
-    series = [word for word in (*case.measures, *SERIES) if word not in constants]
+    fields, constants = [*case.cell_fields, *case.chemicals], ["eps", "pi", *case.parameters]
+    series = [word for word in _series(case) if word not in constants]
     columns = {leaf.parts[0]: column for leaf, column in parse(observe).columns.items()}
     observed = [word for word in columns if word in fields]
     observed = observed or [word for word in columns if word in series]

@@ -11,6 +11,7 @@ from ..case.names import formulas
 from ..compute.arrays import Array
 from ..geometry import Mesh, geometry_of
 from ..geometry.interpolation import at_points
+from ..model.outline import outline_of
 from ..store.snapshot import Snapshot
 from .data import Points
 
@@ -65,7 +66,7 @@ def on_finer_grid(case: Case, ratio: float) -> Case:
 
 
 def sample(run: Snapshot, case: Case, points: Points, observed: Sequence[str]) -> Array:
-    """Over (what is observed, point). It is NaN at a gap that lies beyond the run."""
+    """Over (what is observed, point). It is NaN at a gap that lies beyond the run, or in a wall."""
     time, *places = points.coordinates.values()
     time = np.where(points.measured, np.clip(time, 0.0, case.time.end), time)
     if not places:
@@ -84,10 +85,12 @@ def sample(run: Snapshot, case: Case, points: Points, observed: Sequence[str]) -
         near = order[ordered.searchsorted(number - 1, "right") : ordered.searchsorted(number + 1)]
         for values, word in zip(found, observed if len(near) else (), strict=False):
             own = at_points(meshes[path], run[f"{path}/{word}"][row], [x[near] for x in places])
-            own = np.maximum(own, 0.0) if word == "rho" else own
+            own = np.maximum(own, 0.0) if word in case.cell_fields else own
             values[near] += (1 - np.abs(place[near] - number)) * own
     for x, (low, high) in zip(places, case.domain.ends, strict=True):
         found[:, ~points.measured & ((x < low) | (x > high))] = np.nan
+    if outline := outline_of(case):
+        found[:, ~points.measured & ~outline.contains(*places)] = np.nan
     return found
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..case import Case, load_case
 from ..case.values import is_number, unquoted
 from ..errors import InputError
-from ..jobs.members import value_of
+from ..jobs.members import is_sensitivity, value_of
 
 MOST_VARIED = 100
 _WIDE = 4.0  # the ratio of the bounds from which a number is searched in its logarithm
@@ -85,8 +85,10 @@ def bounds_of(vary: Any) -> dict[str, tuple[float, float]]:
 
 def varied_in(case: Case, key: str, low: float, high: float) -> Varied:
     """With the case's own value as the first guess."""
-    guess = value_of(case, key)
-    if key == "model.sensitivity" and list(guess or ()) == ["S"]:
+    guess, (table, name, own) = value_of(case, key), (*key.split(".", 2), "", "")[:3]
+    if guess is None and table == "species" and name in case.species:
+        guess = value_of(case.as_species(name), f"model.{own}")  # it takes that from [model]
+    if is_sensitivity(key) and list(guess or ()) == ["S"]:
         guess = guess["S"]
     if key.startswith(_NUMERICAL) or isinstance(guess, int):
         raise InputError(

@@ -80,7 +80,8 @@ def collect_sweep(files: Files) -> xr.Dataset:
         return da.Array(graph, name, chunks, dtype=float)
 
     lazy = {"rho_max_history": ((*dimensions, "sample_time"), over_members(_peak, samples, ()))}
-    for name in dict.fromkeys(["rho", *(n for case in cases for n in case.get("chemicals", ()))]):
+    named = (n for case in cases for table in ("species", "chemicals") for n in case.get(table, ()))
+    for name in dict.fromkeys(["rho", *named]):
         if name not in summary.variables:
             read = partial(_field, name, mesh, 1e-9 * times[-1])
             lazy[name] = ((*dimensions, "time", *mesh.axes), over_members(read, times, mesh.shape))

@@ -38,6 +38,10 @@ def difference(stored: Case, wanted: Case) -> Difference:
         "time.stop_density": stops[1] > stops[0],
         "grid.max_cells": wanted.cell_limit >= stored.cell_limit,
     }
+    if stored.densities != wanted.densities and {*stored.densities} == {*wanted.densities}:
+        found.conflicts.append(
+            f"the species are in the order {_shown(stored.densities)} in the store"
+        )
     for key in old | new:
         before, after = old.get(key), new.get(key)
         if before == after or (key, after) == ("time.scheme", "auto"):
@@ -70,7 +74,10 @@ def case_signature(case: Case, *ignored: str) -> str:
 
 def _flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for name, value in table.items():
-        if isinstance(value, Mapping):
+        # An empty table of sensitivities overrules that of [model], so it counts.
+        if isinstance(value, Mapping) and (
+            value or (name, prefix[:8]) != ("sensitivity", "species.")
+        ):
             yield from _flattened(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value
@@ -79,8 +86,8 @@ def _flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any
 def _is_file(key: str, value: Any) -> bool:
     if key == "initial.file":
         return value is not None
-    of_chemical = key.startswith("chemicals.") and key.endswith((".initial", ".given"))
-    return (of_chemical or key == "grid.inside") and names_a_file(value)
+    of_field = key.startswith(("chemicals.", "species.")) and key.endswith((".initial", ".given"))
+    return (of_field or key == "grid.inside") and names_a_file(value)
 
 
 def _shown(value: Any) -> str:

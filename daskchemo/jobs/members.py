@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice, product
@@ -66,13 +67,18 @@ def expand(
     ]
     axes: dict[str, list[Any]] = {"case": list(range(len(bases)))} if listed else {}
     stride = count // len(bases)
-    taken = {*axes, *_RESULT_NAMES, *(name for case in cases for name in case.chemicals)}
+    taken = {*axes, *_RESULT_NAMES, *(name for case in cases for name in _named_results(case))}
     for key, values in swept.items():
         stride //= len(values)
         axes[_dimension(key, list(swept), taken)] = _labels(
             key, cases[: stride * len(values) : stride]
         )
     return Members(cases, axes, accuracy)
+
+
+def _named_results(case: Case) -> list[str]:
+    of_species = (prefix + name for name in case.species for prefix in ("", "mass_", "max_"))
+    return [*case.chemicals, *of_species]
 
 
 def _values(key: str, values: Any) -> list[Any]:
@@ -89,6 +95,11 @@ def value_of(case: Case, key: str) -> Any:
     for part in key.split("."):
         found = found.get(part) if isinstance(found, dict) else None
     return found
+
+
+def is_sensitivity(key: str) -> bool:
+    """Whether a key is the whole table of sensitivities, of the model or of a species."""
+    return bool(re.fullmatch(r"(model|species\.[^.]+)\.sensitivity", key))
 
 
 def _dimension(key: str, keys: list[str], taken: set[str]) -> str:
@@ -110,7 +121,7 @@ def _dimension(key: str, keys: list[str], taken: set[str]) -> str:
 def _labels(key: str, cases: list[Case]) -> list[Any]:
     """A key's validated values: numbers if they all are, and text otherwise."""
     values = [value_of(case, key) for case in cases]
-    if key == "model.sensitivity":  # a bare value is kept as that of S
+    if is_sensitivity(key):  # a bare value is kept as that of S
         values = [value["S"] if list(value or ()) == ["S"] else value for value in values]
     if not all(isinstance(value, int | float) for value in values):
         values = [value if isinstance(value, str) else json.dumps(value) for value in values]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 from ..case import Case
+from ..case.values import GIVEN as GIVEN
 from ..errors import InputError
 from ..model.initial import initial_state
 from ..schemes import resolve_scheme
@@ -20,7 +21,6 @@ from ..store.sweep_writer import Summary, member, write_sweep_root
 from . import machine
 from .cluster import MOST_MEMORY, Resources
 
-GIVEN = "(given in Python)"  # stands in `initial.file` for a function or an array
 NO_ESTIMATE = {"estimate": False}  # in the root of a run that is to have no `estimated_error`
 
 

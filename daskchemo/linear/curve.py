@@ -112,7 +112,8 @@ class Curve:
 
     def _with_nodes(self, count: int) -> Dispersion:
         if count not in self.by_nodes:
-            is_plain = self.case.model.equilibrium == "uniform"
+            cells = map(self.case.cells_of, self.case.densities)
+            is_plain = all(one.equilibrium == "uniform" for one in cells)
             equations = Equations.of(self.case, count if is_plain else max(count, _SHAPED_SPEEDS))
             self.by_nodes[count] = Dispersion(equations, self.state, self.means, count)
         return self.by_nodes[count]

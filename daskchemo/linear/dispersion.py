@@ -27,6 +27,7 @@ from .steady_state import State
 Wave = tuple[float, float]  # k along x and along y
 _FASTEST = 1e11  # times the slowest rate: beyond this, an eigenvalue is lost in round-off
 _ROUND_OFF = 1e-12  # of a typical rate: less than this is 0
+_OF_SWITCHING = 1e-5
 _SLIGHT_PHASE = 0.02
 _SHIFT = 1.2345  # times a typical rate, which makes it unlikely to be an eigenvalue
 
@@ -41,6 +42,7 @@ class _Cells(NamedTuple):
     growth: Linear
     source: Linear
     steady: Array  # w₀
+    departures: float
 
 
 class Dispersion:
@@ -94,7 +96,11 @@ class Dispersion:
             / own.rate.value
             for own in self.cells
         )
-        growth = sum(abs(own.growth.value) for own in self.cells)
+        # Switching keeps the total, so however fast it is, it adds only its round-off.
+        growth = sum(
+            abs(own.growth.value + own.departures) + _OF_SWITCHING * own.departures
+            for own in self.cells
+        )
         return float(diffusion * k**2 + growth + 1 / self.model.case.time.end)
 
     def least_damped(self, wave: Wave) -> complex:
@@ -120,20 +126,22 @@ class Dispersion:
     def _cells(self, population: Population, angles: int) -> _Cells:
         expansion, whole = self.expansion, self.equations.has_preferred_direction
         nodes = Velocities.of(population, self.model.dimensions, angles, whole)
-        tumbling = expansion.of(population.tumbling, "model.tumbling", nodes)
-        bias = expansion.of(population.bias, "model.bias", nodes)
-        growth = expansion.smooth(population.growth, "model.growth")
-        source = expansion.smooth(population.source, "model.source")
-        rate = expansion.value_of(population.rate, "model.rate")
+        key = self.model.named[population.name].key
+        departures = float(expansion.value_of(population.departures, key("becomes")).value)
+        tumbling = expansion.of(population.tumbling, key("tumbling"), nodes)
+        bias = expansion.of(population.bias, key("bias"), nodes)
+        growth = expansion.smooth(population.growth, key("growth"))
+        source = expansion.smooth(population.source, key("source"))
+        rate = expansion.value_of(population.rate, key("rate"))
         if not rate.value > 0:
-            raise expansion.refusal("model.rate", "is not above 0", "keep it above 0")
+            raise expansion.refusal(key("rate"), "is not above 0", "keep it above 0")
         # The steady state has -ε² g w₀ = λ (T f₀ - w₀), so a change in λ acts only through that.
         turning, lag = _turning(nodes, tumbling.value, bias.value), self.eps**2 * growth.value
         matrix = (1 - lag / rate.value) * np.eye(len(turning)) - self.eps * turning
         steady = np.linalg.solve(matrix, self.state[population.name] * turning @ nodes.equilibrium)
         if lag and steady.any():
-            rate = expansion.smooth(population.rate, "model.rate")
-        return _Cells(nodes, tumbling, bias, rate, growth, source, steady)
+            rate = expansion.smooth(population.rate, key("rate"))
+        return _Cells(nodes, tumbling, bias, rate, growth, source, steady, departures)
 
     def _pencil(self, wave: Wave) -> tuple[Any, Any]:
         """M and A."""

@@ -1,6 +1,6 @@
 """A case's equations as a list of populations and a list of chemicals, in a uniform medium."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,14 +13,16 @@ from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry.velocities import unit_rule
 from ..model import PARTIALS, ZERO, Chemical, Model, apply, leaves
-from ..model.algebra import simplified
-from ..model.terms import Term
+from ..model.algebra import simplified, summed
 
 _CHANGES = (*SENSES, *PARTIALS)  # the leaves that are 0 in a uniform steady state
 
 
 class Population(NamedTuple):
-    """Cells of one kind. The symbols are those of `Model`."""
+    """Cells of one kind. The symbols are those of `Model`.
+
+    Switching to other species is a loss in `growth`, and switching from them a `source`.
+    """
 
     name: str
     speeds: Array
@@ -31,6 +33,7 @@ class Population(NamedTuple):
     rate: Node
     growth: Node
     source: Node
+    departures: Node  # the rate of that loss
 
 
 class Velocities(NamedTuple):
@@ -59,12 +62,11 @@ class Velocities(NamedTuple):
         return cls(*(np.outer(*pair).ravel() for pair in pairs))
 
 
-class _AsStated(Model):
+def _as_stated(model: Model) -> Model:
     """With its formulas as the case has them, and not as the schemes smooth them over cells."""
-
-    @cached_property
-    def prepared(self) -> dict[str, Term]:
-        return self.terms
+    copy = replace(model)
+    vars(copy)["prepared"] = model.terms
+    return copy
 
 
 @dataclass(frozen=True)
@@ -78,24 +80,29 @@ class Equations:
     def of(cls, case: Case, speeds: int) -> "Equations":
         """With this many Gauss nodes in speed, unless the case lists its speeds."""
         count = speeds * (2 if case.model.geometry == "line" else 1)
-        usual = Model.of(load_case(case, {"grid.velocities": count, "grid.nodes": "gauss"}))
-        model = _AsStated(*(getattr(usual, field.name) for field in fields(usual)))
+        model = _as_stated(
+            Model.of(load_case(case, {"grid.velocities": count, "grid.nodes": "gauss"}))
+        )
         _refuse_what_varies(model)
         known: dict[Node, Node] = {}
         for word, chemical in model.chemicals.items():
             if chemical.kind == "given":
                 known |= {Node(change, (word,)): ZERO for change in _CHANGES}
                 known[name(word)] = chemical.formula
-        trees = (model.tumbling, model.bias, model.rate, model.growth, model.source)
-        nodes = model.velocities.speeds, model.velocities.weights, model.equilibrium
-        populations = [Population("rho", *nodes, *(simplified(tree, known) for tree in trees))]
+        for kind in ("name", *_CHANGES) if case.species else ():  # each is linear in its field
+            known[Node(kind, ("rho",))] = summed(Node(kind, (word,)) for word in case.species)
+        populations = []
+        for one in model.populations:
+            trees = (one.tumbling, one.bias, one.rate, one.net_growth, one.supply, one.departures)
+            nodes = one.velocities.speeds, one.velocities.weights, one.equilibrium
+            populations.append(Population(one.name, *nodes, *(simplified(x, known) for x in trees)))
         chemicals = [
             Chemical(word, one.kind, one.diffusivity, simplified(one.formula, known))
             for word, one in model.chemicals.items()
             if one.kind != "given"
         ]
         if model.uses_potential:  # on the line its symbol is |k|, where elsewhere it is k²
-            chemicals.append(Chemical(POTENTIAL, "instant", 1.0, name("rho")))
+            chemicals.append(Chemical(POTENTIAL, "instant", 1.0, simplified(name("rho"), known)))
         flow = [*(float(part.parts[0]) for part in model.vessel.flow), 0.0, 0.0]
         return cls(model, populations, chemicals, (flow[0], flow[1]))
 
@@ -139,7 +146,8 @@ def _refuse_what_varies(model: Model) -> None:
     varying = {*map(name, (*case.domain.axes, "t")), Node("velocity", ("vr",))}
     for key, term in model.terms.items():
         table, word, last = key.split(".")[0], key.split(".")[1], key.split(".")[-1]
-        is_equation = table == "model" or (table == "chemicals" and last == "source")
+        is_equation = table == "model" or (table, last) == ("chemicals", "source")
+        is_equation |= table == "species" and last != "initial"
         if (is_equation or (last == "given" and word in used)) and leaves(term.tree) & varying:
             raise InputError(
                 f"{term} depends on place or time, so the case has no uniform steady state; make "

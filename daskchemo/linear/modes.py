@@ -12,7 +12,7 @@ from scipy.sparse.linalg import eigsh
 from ..case.grid import RIM, Side
 from ..compute.arrays import Array
 from ..geometry import geometry_of
-from ..model import Values, evaluator, leaves
+from ..model import ZERO, Model, Values, evaluator, leaves
 from ..model.outline import cut_cells
 from .dispersion import Dispersion, Wave
 
@@ -126,7 +126,7 @@ class Modes:
             return "the cells drift toward a side"
         if domain.masked and not equations.is_isotropic:
             return "the cells prefer a direction, within a mask"
-        moving = [one.name for one in equations.populations]
+        moving = [one.name for one in model.populations if _moves(one)]
         moving += [one.name for one in equations.chemicals if one.diffusivity]
         for side in domain.sides:
             kinds = {self._kind(word, side) for word in moving}
@@ -148,3 +148,9 @@ class Modes:
         if condition.kind == "flux":
             return "" if value else "slope"
         return "value" if math.isclose(value, self.dispersion.state[word], rel_tol=1e-6) else ""
+
+
+def _moves(population: Model) -> bool:
+    """A species that does not swim needs no condition at a side."""
+    spread = population.terms.get(population.key("diffusivity"))
+    return spread is None or spread.tree != ZERO or bool(population.attraction)

@@ -72,12 +72,15 @@ class Expansion:
 
     def refusal(self, key: str, fault: str, mend: str) -> InputError:
         terms = self.model.terms
-        # A bias is made of the sensitivities too, and a rate may be stated as a diffusivity.
-        stand_ins = {"model.bias": "model.sensitivity", "model.rate": "model.diffusivity"}
+        # A bias is made of the sensitivities too, a rate may be stated as a diffusivity, and
+        # growth and sources take in the switching.
+        table, _, last = key.rpartition(".")
+        others = {"bias": "sensitivity", "rate": "diffusivity", "growth": "becomes"}
         stated = [
             str(term)
             for own, term in terms.items()
-            if own.startswith((key, stand_ins.get(key, key)))
+            if own.startswith((key, f"{table}.{others.get(last, last)}"))
+            or (last == "source" and own.endswith(f".becomes.{table.partition('.')[2]}"))
         ]
         state = ", ".join(f"{word} = {value:.6g}" for word, value in self.state.items())
         return InputError(

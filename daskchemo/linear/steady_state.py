@@ -20,6 +20,7 @@ from .equations import Equations
 State = dict[str, float]
 _MOST_STEPS, _MOST_ITERATIONS = 400, 150
 _DENSITIES = (1, 0, 2, 0.5, 4, 10, 0.1, 1e-2, 1e2, 1e-4, 1e4, 1e6, 1e9, 1e12)  # over the mean
+_FEW_SPECIES = 6
 _NOTHING = 1e-13  # of a field's size
 
 
@@ -28,7 +29,8 @@ def initial_means(case: Case, equations: Equations, initial: Any) -> State:
     start = initial_state(case, initial)
     cells = cut_cells(case, start.mesh)
     volumes = start.mesh.volumes * (1 if cells is None else cells.share)
-    found = {"rho": start.density, **start.chemicals}
+    found = {word: one.density for word, one in {"rho": start, **start.species}.items()}
+    found |= start.chemicals
     return {
         word: float(np.nansum(found[word] * volumes) / volumes.sum())
         if word in equations.sources
@@ -65,6 +67,9 @@ class _Reactions:
     def __init__(self, equations: Equations, means: State) -> None:
         self.words, self.means = list(equations.sources), means
         self.trees = list(equations.sources.values())
+        self.slopes = [
+            [evaluator(derivative(tree, name(word))) for word in self.words] for tree in self.trees
+        ]
         self.mean = np.array([means[word] for word in self.words])
         self.sizes = np.where(self.mean, np.abs(self.mean), 1.0)
         self.is_density = np.arange(len(self.words)) < len(equations.populations)
@@ -79,8 +84,7 @@ class _Reactions:
 
     def jacobian(self, u: Array) -> Array:
         values = Values.named(self.means | dict(zip(self.words, u, strict=True)))
-        rows = [[derivative(tree, name(word)) for word in self.words] for tree in self.trees]
-        return np.array([[evaluator(slope)(values) for slope in row] for row in rows], float)
+        return np.array([[slope(values) for slope in row] for row in self.slopes], float)
 
     def starts(self) -> Iterator[Array]:
         """The mean, and where the reactions take it; each also with other densities."""
@@ -97,6 +101,11 @@ class _Reactions:
         for factor in _DENSITIES:
             for u in (self.mean, later):
                 yield np.where(self.is_density, factor * self.sizes, u)
+        species = np.flatnonzero(self.is_density)
+        for alone in species if 1 < len(species) <= _FEW_SPECIES else ():  # it may exclude the rest
+            for u in (self.mean, later):
+                others = self.is_density & (np.arange(len(u)) != alone)
+                yield np.where(others, 0.0, np.where(self.is_density, u[species].sum(), u))
 
     def root(self, u: Array) -> Array | None:
         """Newton's method, with the conserved sums as further equations. None if it fails."""

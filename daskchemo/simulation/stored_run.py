@@ -117,7 +117,12 @@ def distances(
             for k, values in enumerate((apart, moved)):
                 sums[k] += mesh.integrate(np.abs(values), [volumes[0][rows], *volumes[1:]])
         extent = fine.case.grid.extent
-        if isinstance(mesh, Axis) and not mesh.even and mesh.narrowest < _SPIKE_CELL * extent and rows.start == 0:
+        if (
+            isinstance(mesh, Axis)
+            and not mesh.even
+            and mesh.narrowest < _SPIKE_CELL * extent
+            and rows.start == 0
+        ):
             carried = np.abs(np.cumsum(apart * mesh.volumes)) @ mesh.widths  # mass × distance
             sums[0] = min(sums[0], carried / (_FAR * extent))
     return {word: (float(gap), float(size)) for word, (gap, size) in found.items()}

@@ -8,7 +8,7 @@ from typing import Any
 
 from . import fit_report
 
-_MOST_ROWS = 60
+_MOST_ROWS, _MOST_COLUMNS = 60, 4
 _ESTIMATED = {"rho_max": "max ρ", "rho": "ρ in L¹", "blow_up_time": "the blow-up time"}
 _FORMULAS = ("tumbling", "bias", "growth", "source", "flow", "rate", "diffusivity", "sensitivity")
 
@@ -71,22 +71,46 @@ def _run_lines(run: Mapping[str, Any]) -> list[str]:
             if k[8:] in case.get("boundary", ()) and k[:8] == "outflow_"
         }:
             lines["outflow"] = _pairs(sides)
+        if "species" in case:
+            lines["species"] = _species_table(run).replace("\n", "\n" + " " * 11)
         if measures := case.get("measures"):
             shown = {word: with_error(run, word) if word in final else "none" for word in measures}
             lines["measures"] = _pairs(shown)
     if final and "error" in run:
         lines |= _error_lines(run)
     elif rough := run.get("estimated_error"):
-        errors = (f"{_ESTIMATED[name]} {_percent(error)}" for name, error in rough.items())
+        errors = (
+            f"{_ESTIMATED[name]} {_percent(x)}" for name, x in rough.items() if name in _ESTIMATED
+        )
         lines["error"] = f"roughly: {', '.join(errors)}"
     if "blow_up_time" in run:
-        lines["blow-up"] = f"t = {_blow_up(run)}, extrapolated"
+        whose = f", of {run['blow_up_species']}" if "blow_up_species" in run else ""
+        lines["blow-up"] = f"t = {_blow_up(run)}, extrapolated{whose}"
     if "blow_up_place" in run:
         place = run["blow_up_place"]
         place = f"({', '.join(map(number, place))})" if isinstance(place, list) else number(place)
         lines["place"] = place
     warnings = [f"Warning: {warning}" for warning in run.get("warnings", [])]
     return [f"{name:<11}{text}" for name, text in lines.items()] + warnings
+
+
+def _species_table(run: Mapping[str, Any]) -> str:
+    """Each species at the end, with its error in L¹ against its own mass."""
+    final, errors = run["final"], run.get("error") or run.get("estimated_error") or {}
+    rows = [
+        [
+            name,
+            with_error(run, f"mass_{name}"),
+            f"{final[f'mass_{name}'] / final['mass']:.4g}" if final["mass"] > 0 else "",
+            with_error(run, f"max_{name}"),
+            _percent(errors[name]) if name in errors else "",
+        ]
+        for name in run["case"]["species"]
+    ]
+    header = ["name", "mass", "share", "max", "error in L¹" * any(row[-1] for row in rows)]
+    more = len(rows) - _MOST_ROWS
+    rest = f"\n… and {more} more; `daskchemo info --json` lists them all" * (more > 0)
+    return table(header, rows[:_MOST_ROWS]) + rest
 
 
 def with_error(run: Mapping[str, Any], name: str) -> str:
@@ -130,12 +154,17 @@ def _model_lines(case: Mapping[str, Any]) -> dict[str, str]:
     if model["eps"] == 0:
         solver = f"Keller–Segel, {'explicit' if solver.startswith('parity') else solver}"
     formulas = {key: model[key] for key in _FORMULAS if key in model}
-    kernel = "" if formulas and model["kernel"] == "none" else f", {model['kernel']} kernel"
+    kernel = (
+        ""
+        if (formulas or "species" in case) and model["kernel"] == "none"
+        else f", {model['kernel']} kernel"
+    )
     lines = {
         "model": f"{model['geometry']}{kernel}, ε = {model['eps']:g}, {solver}",
         "formulas": _pairs(formulas),
         "parameters": _pairs(case.get("parameters", {})),
         "chemicals": ", ".join(case.get("chemicals", ())),
+        "species": ", ".join(case.get("species", ())),
         "units": _pairs(case.get("units", {})),
     }
     return {name: _shortened(text) for name, text in lines.items() if text}
@@ -162,10 +191,13 @@ def _fit_lines(fit: Mapping[str, Any]) -> list[str]:
 def _sweep_lines(sweep: Mapping[str, Any]) -> list[str]:
     runs, axes = sweep["runs"], sweep["axes"]
     counts = ", ".join(f"{n} {status}" for status, n in Counter(r["status"] for r in runs).items())
+    species = list(sweep["case"].get("species", ()))
+    masses = [f"mass_{name}" for name in species] if len(species) <= _MOST_COLUMNS else []
     rows = [
         [
             run["member"], *_named(axes, labels, run), run["status"],
-            run.get("final", {}).get("time"), with_error(run, "rho_max"), _rough_error(run),
+            run.get("final", {}).get("time"), with_error(run, "rho_max"),
+            *(with_error(run, name) for name in masses), _rough_error(run),
             "throughout" if run.get("resolved") else run.get("resolved_until"),
             _blow_up(run), len(run.get("warnings", [])) or None,
         ]
@@ -177,6 +209,7 @@ def _sweep_lines(sweep: Mapping[str, Any]) -> list[str]:
         "status",
         "time",
         "max ρ",
+        *masses,
         "error",
         "resolved",
         "blow-up",

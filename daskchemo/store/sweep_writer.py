@@ -80,10 +80,13 @@ class Summary:
 
     def record(self, index: int, attributes: Mapping[str, Any]) -> None:
         words = attributes.get("case", {}).get("measures", {})
-        own = dict.fromkeys(words, np.nan) | attributes.get("final", {})
+        species = attributes.get("case", {}).get("species", {})
+        of_species = [f"{kind}_{name}" for name in species for kind in ("mass", "max")]
+        own = dict.fromkeys([*words, *of_species], np.nan) | attributes.get("final", {})
         if "accuracy" in attributes:
             errors = attributes.get("error", {})
-            own |= {f"{name}_error": errors.get(name, np.nan) for name in (*_ERRORS, *words)}
+            judged = (*_ERRORS, *words, *species, *of_species)
+            own |= {f"{name}_error": errors.get(name, np.nan) for name in judged}
             own |= dict.fromkeys(("accuracy_met", "error_time"), np.nan)
         rough = attributes.get("estimated_error", {})
         own |= {f"estimated_{name}_error": error for name, error in rough.items()}

@@ -2,7 +2,6 @@
 
 import json
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,11 +9,6 @@ from scipy.optimize import brentq
 from scipy.special import jnp_zeros, jvp, yvp
 
 import daskchemo
-from daskchemo.case.formula import name
-from daskchemo.linear.dispersion import Dispersion
-from daskchemo.linear.equations import Equations
-from daskchemo.model import apply
-from daskchemo.model.algebra import simplified
 from studies.faint_modes import compared, random_case
 
 KS = np.array([0, 0.3, 1.1, 2.0, 7.0])
@@ -254,14 +248,11 @@ def test_a_jump_away_from_the_state_or_one_that_cancels_is_no_obstacle():
 
 
 def test_a_population_split_in_two_has_the_same_least_damped_mode():
-    whole = Equations.of(daskchemo.load_case("patterns", SWIMMING | {"model.eps": 0.3}), 12)
-    total = {name("rho"): apply("+", name("a"), name("b"))}
-    (cells,), (chemical,) = whole.populations, whole.chemicals
-    parts = [cells._replace(name=word, growth=simplified(cells.growth, total)) for word in "ab"]
-    chemicals = [replace(chemical, formula=simplified(chemical.formula, total))]
-    state = {"a": 0.3, "b": 0.7, "S": 1.0}
-    split = Dispersion(replace(whole, populations=parts, chemicals=chemicals), state, state, 2)
-    assert split.least_damped((1.5, 0)) == pytest.approx(0.34838, abs=1e-5)
+    species = {"a": {"initial": 0.3}, "b": {"initial": 0.7}}
+    keys = SWIMMING | {"model.eps": 0.3, "initial.density": None, "species": species}
+    found = stability([1.5], **keys)
+    assert found.attrs["state"] == pytest.approx({"rho": 1, "a": 0.3, "b": 0.7, "S": 1})
+    assert found.growth_rate.item() == pytest.approx(0.34838, abs=1e-5)
 
 
 def test_the_command_line(cli):

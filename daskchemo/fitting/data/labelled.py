@@ -73,7 +73,11 @@ def _chosen(dataset: xr.Dataset, wanted: Wanted) -> xr.DataArray:
             f"has the variables {names[:10]}; name the measured one value, or keep only that one"
         )
     (name,) = named or names
-    if not named and name in ("rho", *wanted.case.chemicals, *wanted.case.measures):
+    if not named and name in (
+        *wanted.case.cell_fields,
+        *wanted.case.chemicals,
+        *wanted.case.measures,
+    ):
         raise wanted.refusal(
             f"holds {name}, but observe is of {wanted.observed[0]}; observe {name}, or rename it"
         )

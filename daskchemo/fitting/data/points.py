@@ -8,6 +8,7 @@ from ...case import Case
 from ...case.files.field import is_fill
 from ...compute.arrays import Array
 from ...errors import InputError
+from ...model.outline import outline_of
 
 MOST_POINTS = 10_000_000
 TIME_NAMES = ("time", "t")
@@ -75,7 +76,10 @@ def on_grid(coordinates: dict[str, Array], values: Array) -> Points:
 
 
 def checked(points: Points, wanted: Wanted) -> Points:
-    """Gaps may lie anywhere. What was measured must lie within the case's domain and time."""
+    """Gaps may lie anywhere. What was measured must lie within the case's domain and time.
+
+    What lies outside a mask becomes a gap.
+    """
     if (bad := np.isinf(points.values) | is_fill(points.values)).any():
         value = points.values[bad][0]
         mark = ", which is NetCDF's mark for a missing value" * bool(np.isfinite(value))
@@ -93,6 +97,15 @@ def checked(points: Points, wanted: Wanted) -> Points:
                 f"{used.min():g} to {used.max():g}, and the case's from {low:g} to {high:g}. Give "
                 f"both the same units and origin, change {key}, or leave those points out"
             )
+    if len(wanted.axes) == 2 and (outline := outline_of(wanted.case)):
+        # A picture has some value in its walls too, where the model has none.
+        measured &= outline.contains(*(np.nan_to_num(points.coordinates[x]) for x in "xy"))
+        if not measured.any():
+            raise wanted.refusal(
+                f"has no value within grid.inside = {wanted.case.grid.inside!r}; give both the "
+                "same units and origin"
+            )
+        points = points._replace(values=np.where(measured, points.values, np.nan))
     if points.sigma is not None:
         bad = measured & ~((points.sigma > 0) & np.isfinite(points.sigma))
         if bad.any():

@@ -14,7 +14,6 @@ from tifffile import PHOTOMETRIC
 from ...case.files import Request
 from ...case.files.images import grey, upright
 from ...compute.arrays import Array
-from ...model.outline import outline_of
 from ...store.clock import frame_times
 from .points import Points, Wanted, on_grid
 
@@ -38,10 +37,7 @@ def read(path: Path, request: Request, wanted: Wanted) -> Points:
     for axis, count in zip(wanted.axes, values.shape[1:], strict=True):
         low, high = wanted.ends(axis)
         coordinates[axis] = low + (high - low) * (np.arange(count) + 0.5) / count
-    points = on_grid(coordinates, values)
-    if outline := outline_of(wanted.case):  # a picture of whole numbers cannot mark its own gaps
-        points.values[~outline.contains(points.coordinates["x"], points.coordinates["y"])] = np.nan
-    return points
+    return on_grid(coordinates, values)
 
 
 def _pictures(file: Any, request: Request, wanted: Wanted) -> Array:

@@ -81,7 +81,11 @@ def _only_other(sheet: Sheet, free: dict[int, str], wanted: Wanted) -> int:
             f"has {found} besides {' and '.join(['time', *wanted.axes])}, and none is named "
             f"{wanted.observed[0]} or value; give that name to the measured one"
         )
-    if (name := free[others[0]]) in ("rho", *wanted.case.chemicals, *wanted.case.measures):
+    if (name := free[others[0]]) in (
+        *wanted.case.cell_fields,
+        *wanted.case.chemicals,
+        *wanted.case.measures,
+    ):
         raise wanted.refusal(
             f"holds {name}, but observe is of {wanted.observed[0]}; observe {name}, or name that "
             "column value"

@@ -22,6 +22,7 @@ from .outcome import (
     Errors,
     Outcome,
     gaps,
+    of_density,
     shared_times,
 )
 from .probes import Probe
@@ -66,20 +67,25 @@ class Estimate:
 
     @cached_property
     def goals(self) -> tuple[str, ...]:
-        """The `targets`, and each measure that has a size for its error to be relative to.
+        """The `targets`, and each species and measure with a size for its error to be relative to.
 
-        One that is 0 by symmetry, is passing through 0, or lies far out in a tail has none.
+        A measure that is 0 by symmetry, is passing through 0, or lies far out in a tail has none.
         """
         finest, time = self.finest, self.time
         if self.targets != FIELDS or any(run.failed for run in self.runs):
             return self.targets
         changes = [gaps(*pair, time) for pair in pairwise(self.runs)]
-        return self.targets + tuple(
+        return self.densities_at(time) + tuple(
             name
             for name, value in finest.measures_at(time).items()
             if abs(value) > _SIZEABLE * np.fmax.reduce(np.abs(finest.measures[name]))
             and max(change[name] for change in changes) < _SETTLING
         )
+
+    def densities_at(self, time: float) -> tuple[str, ...]:
+        """The quantities of ρ, and the height and the profile of each species that is left."""
+        left = (one for one in self.finest.case.species if not self.finest.has_died_out(one, time))
+        return FIELDS + tuple(of_density(one, name) for one in left for name in ("rho_max", "rho"))
 
     @property
     def steps_follow_cells(self) -> bool:
@@ -104,14 +110,16 @@ class Estimate:
         lead = BLOW_UP if self.targets == (BLOW_UP,) else "rho"
         stalled = seen[lead] < 0.5 and last[lead] > 0.2 * self.accuracy
         # The observed order of a single number is erratic on coarse meshes, and that of ρ in L¹ is
-        # not, so three quarters of the latter is the floor for all.
-        least = max(_LEAST_ORDER, 0.75 * min(seen["rho"], self.order))
+        # not, so three quarters of the latter is the floor for all. A species has its own.
         model = Model.of(finest.case)
         is_erratic = has_jumps_within_cells(model)
         quickest = np.diff(cells ** -(_ERRATIC_ORDER if is_erratic else self.order + 1.0))
         errors, orders = {}, {}
         for name, gap in last.items():
-            most = _CUSP_ORDER if name == HIGHEST and finest.case.kinetic else 2
+            of_species = name.startswith("species.")
+            owner, quantity = name.split(".")[1:] if of_species else ("rho", name)
+            least = max(_LEAST_ORDER, 0.75 * min(seen[of_density(owner, "rho")], self.order))
+            most = _CUSP_ORDER if quantity == HIGHEST and finest.case.kinetic else 2
             order = max(
                 _LEAST_ORDER if name == BLOW_UP else least, min(seen[name], self.order, most)
             )
@@ -124,33 +132,43 @@ class Estimate:
                 gap = max(gap, float(before[name] * quickest[1] / quickest[0]))
             safety = _MEASURE_SAFETY if name.startswith(MEASURE) else _SAFETY
             errors[name] = safety * gap / float((cells[2] / cells[1]) ** order - 1)
-        highest, near_peak = errors.pop(HIGHEST), errors.pop(NEAR_PEAK)
-        if not finest.failed:
-            state = finest.state(time)
-            hidden = state.subcell_peak_error(finest.case.kinetic)
-            peak = max(errors["rho_max"], near_peak)
-            # The stored max ρ is a cell average, which lies `hidden` below the peak. If the peak
-            # falls from mesh to mesh it is too high, so the two errors have opposite signs. Only
-            # half of their cancellation is relied on.
-            offset = 0.5 * min(peak, hidden) * self._overshoots(time)
-            errors["rho_max"] = peak + hidden - offset
-            errors["rho"] = math.hypot(errors["rho"], state.subcell_l1_error)
-            for name, error in finest.subcell_measure_errors(time).items():
-                errors[name] += _SAFETY * error
-            if has_layers(model):  # every mesh so far may have put a layer on the same face
-                unplaced, mass = unplaced_mass(state.mesh, state.density)
-                for name in FIELDS:
-                    errors[name] = max(errors[name], 2 * unplaced / mass if mass else 0.0)
-            # On one axis, where more cells cost little, take the more cautious of two estimates.
-            if state.density.ndim == 1 and highest > errors["rho_max"]:
-                errors["rho_max"], orders["rho_max"] = highest, orders[HIGHEST]
+        for field in finest.case.cell_fields:
+            self._add_subcell_errors(errors, orders, time, field)
+        for name, error in ({} if finest.failed else finest.subcell_measure_errors(time)).items():
+            errors[name] += _SAFETY * error
         return errors, orders
 
-    def _overshoots(self, time: float) -> bool:
+    def _add_subcell_errors(self, errors: Errors, orders: Errors, time: float, field: str) -> None:
+        """Add what the cells' averages hide of ρ or of a species, which no gap shows."""
+        height, profile, cell, near = (
+            of_density(field, name) for name in ("rho_max", "rho", HIGHEST, NEAR_PEAK)
+        )
+        finest, highest, near_peak = self.finest, errors.pop(cell), errors.pop(near)
+        if finest.failed:
+            return
+        state = finest.state(time, field)
+        hidden = state.subcell_peak_error(finest.case.kinetic)
+        peak = max(errors[height], near_peak)
+        # The stored max ρ is a cell average, which lies `hidden` below the peak. If the peak
+        # falls from mesh to mesh it is too high, so the two errors have opposite signs. Only
+        # half of their cancellation is relied on.
+        offset = 0.5 * min(peak, hidden) * self._overshoots(time, field)
+        errors[height] = peak + hidden - offset
+        errors[profile] = math.hypot(errors[profile], state.subcell_l1_error)
+        # Every mesh so far may have put a layer on the same face.
+        if has_layers(Model.of(finest.case)):
+            unplaced, mass = unplaced_mass(state.mesh, state.density)
+            for name in FIELDS if field == "rho" else (height, profile):
+                errors[name] = max(errors[name], 2 * unplaced / mass if mass else 0.0)
+        # On one axis, where more cells cost little, take the more cautious of two estimates.
+        if state.density.ndim == 1 and highest > errors[height]:
+            errors[height], orders[height] = highest, orders[cell]
+
+    def _overshoots(self, time: float, field: str) -> bool:
         """Whether the peak falls as the mesh is refined."""
         if any(run.ending != self.finest.ending for run in self.runs):
             return False
-        peaks = [run.state(time).peak for run in self.runs]
+        peaks = [run.state(time, field).peak for run in self.runs]
         return peaks == sorted(peaks, reverse=True)
 
     def parts(self, time: float) -> dict[str, Errors]:
@@ -189,7 +207,8 @@ class Estimate:
         """The latest frame at which the fields meet an accuracy; `otherwise` that of this index."""
         times = [time for time in shared_times(self.runs) if time <= self.time]
         for time in times[:: -max(1, len(times) // 100)]:
-            if max(self.total(time)[name] for name in FIELDS) <= (accuracy or self.accuracy):
+            total = self.total(time)
+            if max(total[name] for name in self.densities_at(time)) <= (accuracy or self.accuracy):
                 return time
         return times[min(otherwise, len(times) - 1)]
 

@@ -24,8 +24,14 @@ MEASURE = "measures."  # begins the name of the error of each
 Errors = dict[str, float]  # relative, by quantity
 _CUSP_SHARE = 0.05  # empirical: the share of a cusp's kink that the meshes' gaps do not show
 _NO_SIZE = 1e-100  # stands for a measure of 0, so that its relative error is a number
+_DIED_OUT = 1e-6  # of the largest mass that a species has had
 _IMPLICIT_COST = 15  # roughly, of one value in one step, over an explicit scheme's
 _CELL_OVERHEAD = 10  # roughly, the cost of a cell's ρ and chemicals, in values of f
+
+
+def of_density(field: str, quantity: str) -> str:
+    """The name of the error in a quantity of ρ, or in the same quantity of a species."""
+    return quantity if field == "rho" else f"species.{field}.{quantity}"
 
 
 def work_per_cell(case: Case) -> int:
@@ -48,6 +54,8 @@ class State(NamedTuple):
         A cusp shows as second differences in the three cells at the peak that exceed those two
         cells away. On a parabola all are equal, and three are 1.5 times the outer two.
         """
+        if not self.density.any():
+            return 0.0
         top: Any = np.unravel_index(self.density.argmax(), self.density.shape)
         kink = 0.0
         for axis in range(self.density.ndim if may_have_cusp else 0):
@@ -76,7 +84,7 @@ class Outcome:
         self.case, self.status = stored_case(run.attrs["case"]), run.attrs["status"]
         self.steps: int = run.attrs.get("steps", 0)
         self.blow_up_time: float | None = run.attrs.get(BLOW_UP)
-        self._state: tuple[float, State] | None = None
+        self._states: dict[tuple[float, str], State] = {}  # of one time
         self._subcell: dict[float, Errors] = {}
         self.gaps: dict[tuple[Setting, float], Errors] = {}  # from other runs of the search
 
@@ -129,9 +137,8 @@ class Outcome:
         """Relative to each measure's value."""
         if self.measures and time not in self._subcell:
             (path, row), values = self.frames[time], self.measures_at(time)
-            fields = {
-                word: self.run[f"{path}/{word}"][row] for word in ("rho", *self.case.chemicals)
-            }
+            words = (*self.case.cell_fields, *self.case.chemicals)
+            fields = {word: self.run[f"{path}/{word}"][row] for word in words}
             found = subcell_errors(self.case, self.state(time).mesh, fields, time)
             self._subcell[time] = {
                 MEASURE + word: _relative(error, values[MEASURE + word])
@@ -139,17 +146,23 @@ class Outcome:
             }
         return self._subcell.get(time, {})
 
-    def state(self, time: float) -> State:
-        if self._state is None or self._state[0] != time:
+    def has_died_out(self, species: str, time: float) -> bool:
+        """Whether so little is left that it has no size for its error to be relative to."""
+        times, masses = self.diagnostic("time"), self.diagnostic(f"mass_{species}")
+        return bool(np.interp(time, times, masses) < _DIED_OUT * masses[times <= time].max())
+
+    def state(self, time: float, field: str = "rho") -> State:
+        if (time, field) not in self._states:
+            self._states = {key: one for key, one in self._states.items() if key[0] == time}
             (path, row), geometry = self.frames[time], geometry_of(self.case)
             edges = {name: self.run[f"{path}/{name}"][:] for name in geometry.edge_names}
             volume = self.run[f"{path}/volume"][row] if self.case.domain.masked else None
             mesh, density, share = Profile.of(
-                geometry.stored(self.case, edges), self.run[f"{path}/rho"][row], volume
+                geometry.stored(self.case, edges), self.run[f"{path}/{field}"][row], volume
             )
             peak = _peak_height(density, list(edges.values())) or _NO_SIZE
-            self._state = time, State(mesh, density, peak, share)
-        return self._state[1]
+            self._states[time, field] = State(mesh, density, peak, share)
+        return self._states[time, field]
 
     @cached_property
     def fit_spread(self) -> float:
@@ -173,30 +186,38 @@ def gaps(one: Outcome, other: Outcome, time: float) -> Errors:
 
 
 def _gaps(one: Outcome, other: Outcome, time: float) -> Errors:
+    fields = other.case.cell_fields
     if one.ending != other.ending or one.failed:
-        return dict.fromkeys(
-            (*FIELDS, HIGHEST, NEAR_PEAK, BLOW_UP, *one.measures, *other.measures), 1.0
-        )
-    ours, theirs = one.state(time), other.state(time)
-    moments = [state.profile.second_moment or _NO_SIZE for state in (ours, theirs)]
-    coarse, fine = sorted((ours, theirs), key=lambda state: state.mesh.cells)
-    moved = on_coarser(coarse.mesh, fine.profile)
-    apart = np.abs(moved - coarse.density)
+        own = (of_density(f, q) for f in fields for q in ("rho_max", "rho", HIGHEST, NEAR_PEAK))
+        return dict.fromkeys((*FIELDS, *own, BLOW_UP, *one.measures, *other.measures), 1.0)
     found = {
-        "rho_max": abs(ours.peak / theirs.peak - 1),
-        HIGHEST: abs(
-            float((ours.density.max() or _NO_SIZE) / (theirs.density.max() or _NO_SIZE)) - 1
-        ),
-        NEAR_PEAK: float(apart[moved >= 0.97 * moved.max()].max()) / fine.peak,
-        "rho": coarse.profile.integral(apart) / (coarse.profile.integral(moved) or _NO_SIZE),
-        "second_moment": abs(moments[0] / moments[1] - 1),
+        of_density(field, quantity): gap
+        for field in fields
+        for quantity, gap in _apart(one.state(time, field), other.state(time, field)).items()
     }
+    moments = [run.state(time).profile.second_moment or _NO_SIZE for run in (one, other)]
+    found["second_moment"] = abs(moments[0] / moments[1] - 1)
     coarser = one.measures_at(time)
     for name, value in other.measures_at(time).items():
         found[name] = _relative(coarser[name] - value, value)
     if one.blow_up_time and other.blow_up_time:
         found[BLOW_UP] = abs(one.blow_up_time / other.blow_up_time - 1)
     return found
+
+
+def _apart(ours: State, theirs: State) -> Errors:
+    """The gaps in one density, each over that density's own size."""
+    coarse, fine = sorted((ours, theirs), key=lambda state: state.mesh.cells)
+    moved = on_coarser(coarse.mesh, fine.profile)
+    apart = np.abs(moved - coarse.density)
+    highest = [float(state.density.max()) or _NO_SIZE for state in (ours, theirs)]
+    is_near = moved >= min(0.97 * moved.max(), moved.max())
+    return {
+        "rho_max": abs(ours.peak / theirs.peak - 1),
+        HIGHEST: abs(highest[0] / highest[1] - 1),
+        NEAR_PEAK: float(apart[is_near].max()) / abs(fine.peak),
+        "rho": coarse.profile.integral(apart) / (abs(coarse.profile.integral(moved)) or _NO_SIZE),
+    }
 
 
 def _relative(error: float, value: float) -> float:

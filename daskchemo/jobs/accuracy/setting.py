@@ -90,11 +90,13 @@ def rounded(count: float, multiple: int) -> int:
 
 def velocity_keys(case: Case) -> dict[str, int]:
     """The counts of velocity nodes that can change the answer, each with its multiple."""
-    model, on_line = case.model, geometry_of(case).dimensions == 1
-    exact = model.equilibrium == "uniform" and case.grid.nodes == "gauss"
-    if not case.kinetic and exact and model.bias is None and model.tumbling is None:
+    on_line, cells = geometry_of(case).dimensions == 1, list(map(case.cells_of, case.densities))
+    is_plain = (
+        one.equilibrium == "uniform" and one.bias is None and one.tumbling is None for one in cells
+    )
+    if not case.kinetic and case.grid.nodes == "gauss" and all(is_plain):
         return {}
-    speeds = {} if model.speeds else {"velocities": 2 if on_line else 1}
+    speeds = {} if all(one.speeds for one in cells) else {"velocities": 2 if on_line else 1}
     return speeds | ({} if on_line else {"angles": 4})
 
 
@@ -131,7 +133,8 @@ def first_setting(asked: Case, accuracy: float, chunks: int | None, initial: Any
         scheme=asked.time.scheme,
         refine=asked.grid.refine,
     )
-    if asked.model.equilibrium != "uniform":  # a narrow F could fall between few speeds
+    # A narrow F could fall between few speeds.
+    if any(asked.cells_of(name).equilibrium != "uniform" for name in asked.densities):
         setting = setting._replace(velocities=max(setting.velocities, 32 if on_line else 8))
     setting = setting._replace(scheme=resolve_scheme(setting.applied_to(asked), chunks).time.scheme)
     if setting.refine == "graded":
@@ -169,7 +172,7 @@ def _resolves_initial_data(case: Case, initial: Any, reference: Any, sharpest: f
         start = initial_state(case, initial)
     except InputError:
         return False
-    mesh, density = start.mesh, start.density
+    mesh = start.mesh
     if mesh.narrowest * _PEAK_CELLS * math.sqrt(sharpest) > 2 * math.sqrt(math.log(2)):
         return False
     if mesh.cells >= reference.mesh.cells:
@@ -177,8 +180,13 @@ def _resolves_initial_data(case: Case, initial: Any, reference: Any, sharpest: f
     cut = [cut_cells(case, one.mesh) for one in (start, reference)]
     if cut[0] and cut[1] and cut[0].narrow.size and not cut[1].narrow.size:
         return False  # meshes that all shut a passage would agree
-    profiles = (
-        Profile.of(one.mesh, one.density, cells.share * one.mesh.volumes if cells else None)
+    volumes = [
+        cells.share * one.mesh.volumes if cells else None
         for one, cells in zip((start, reference), cut, strict=True)
-    )
-    return distance(*profiles) < 0.05 and density.max() >= 0.8 * reference.density.max()
+    ]
+    pairs = [(start, reference), *((start.species[n], reference.species[n]) for n in case.species)]
+    for ours, theirs in ((one.density, other.density) for one, other in pairs):
+        profiles = map(Profile.of, (mesh, reference.mesh), (ours, theirs), volumes)
+        if not (distance(*profiles) < 0.05 and ours.max() >= 0.8 * theirs.max()):
+            return False
+    return True

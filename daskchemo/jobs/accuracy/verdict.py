@@ -1,13 +1,14 @@
 """The error of a search's result, and whether it meets the accuracy, as root attributes."""
 
 import math
+from collections.abc import Iterable
 
 from ...model import Model
 from ...simulation.record import Attributes
 from ...simulation.resolution import poles
 from ...simulation.rough_error import LIMIT
 from .estimate import Estimate
-from .outcome import BLOW_UP, FIELDS, MEASURE
+from .outcome import BLOW_UP, MEASURE, Errors, of_density
 from .search import Search
 
 
@@ -30,7 +31,7 @@ def verdict(search: Search, obstacle: str) -> Attributes:
     errors = estimate.total(time)
     if finest.ending == "blown up" and finest.status == "stop_density":
         time = estimate.last_accurate_time()
-        errors |= {name: estimate.total(time)[name] for name in (*FIELDS, *finest.measures)}
+        errors |= {name: error for name, error in estimate.total(time).items() if name != BLOW_UP}
     if BLOW_UP in errors:
         errors[BLOW_UP] += finest.fit_spread
         found["blow_up_uncertainty"] = errors[BLOW_UP] * finest.attrs[BLOW_UP]
@@ -44,17 +45,20 @@ def verdict(search: Search, obstacle: str) -> Attributes:
     if finest.ending == "blown up" and finest.status != "stop_density":
         time, errors = (
             finest.attrs["final"]["time"],
-            errors | dict.fromkeys((*FIELDS, *finest.measures), 1.0),
+            errors | dict.fromkeys(errors.keys() - {BLOW_UP}, 1.0),
         )
     # A measure near 0 may be off by many times its value. One with no value has no error.
     values = finest.measures_at(time)
     own = {name: errors.pop(name) for name in values}
+    errors = _by_stored_name(errors, finest.case.species)
     found["error"] = {name: min(1.0, float(x)) for name, x in (errors | estimate.shares()).items()}
     found["error"] |= {
         n.removeprefix(MEASURE): x for n, x in own.items() if math.isfinite(values[n])
     }
     found |= {"error_time": time, "accuracy_met": not obstacle}
-    rough = (BLOW_UP,) if estimate.targets == (BLOW_UP,) else ("rho_max", "rho")
+    rough = (
+        (BLOW_UP,) if estimate.targets == (BLOW_UP,) else ("rho_max", "rho", *finest.case.species)
+    )
     found["estimated_error"] = {name: found["error"][name] for name in rough}
     if obstacle and reached > LIMIT and finest.attrs["resolved"]:
         found |= {"resolved": False, "resolved_until": estimate.last_accurate_time(LIMIT, 0)}
@@ -70,6 +74,15 @@ def verdict(search: Search, obstacle: str) -> Attributes:
             f"{size}.",
             *finest.attrs["warnings"],
         ]
+    return found
+
+
+def _by_stored_name(errors: Errors, species: Iterable[str]) -> Errors:
+    """A species' error in L¹ goes by its name. That also bounds the error in its mass."""
+    found = dict(errors)
+    for name in species:
+        found[name] = found[f"mass_{name}"] = found.pop(of_density(name, "rho"))
+        found[f"max_{name}"] = found.pop(of_density(name, "rho_max"))
     return found
 
 
