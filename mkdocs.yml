@@ -26,6 +26,7 @@ nav:
   - Use:
       - models.md
       - experiments.md
+      - species.md
       - cases.md
       - plane.md
       - running.md
