@@ -77,6 +77,12 @@ class Block:
             hand_over(self.scheme, fields[word].__getitem__, (), side, sink)
         self.team.total(0)
 
+    def tracks(self) -> Mapping[str, Array]:
+        return self.scheme.tracks(self.state)
+
+    def noise(self) -> dict[str, float]:
+        return self.scheme.noise(self.state)
+
 
 def follow(team: Member) -> None:
     """Be a block other than the first: carry out its orders until the team ends."""

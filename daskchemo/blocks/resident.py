@@ -72,6 +72,12 @@ class Blocks:
         """The same for some fields, if a reading does not have them."""
         self._order("save_frame", sinks)
 
+    def tracks(self) -> Mapping[str, Array]:
+        return self._order("tracks")  # type: ignore[no-any-return]
+
+    def noise(self) -> dict[str, float]:
+        return self._order("noise")  # type: ignore[no-any-return]
+
     def close(self) -> None:
         self.own.state = None
         self.router.close()

@@ -9,7 +9,8 @@ from .cells import ModelSection, Species
 from .formula import ARGUMENTS, NOISES, SENSES, BadFormula, Node, parse
 from .grid import AXES
 from .measures import check_measures
-from .particles import ANGLE, TURNING, check_internal_names, misused_internal
+from .particle_rules import check_internal_names, misused_internal
+from .particles import ANGLE, TURNING
 from .species_rules import check_species_names
 from .spelling import nearest
 from .values import names_a_file

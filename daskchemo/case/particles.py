@@ -1,24 +1,14 @@
-"""The keys that only particles can honour, and what they must satisfy with the others."""
+"""The keys that only particles can honour. The schema itself asks what is here of a case."""
 
-from collections.abc import Iterator
-from graphlib import CycleError, TopologicalSorter
-from typing import TYPE_CHECKING
+from typing import Any
 
-from .formula import ARGUMENTS, Node, parse
 from .section import Section
 from .values import Formula
 
-if TYPE_CHECKING:
-    from .schema import Case
-
-Rules = Iterator[tuple[bool, str]]
 DEFAULT_PARTICLES, MOST_TRACKS = 100_000, 100_000
 ANGLE = "angle"  # of a turn, in `turn_weight`
 TURNING = ("turn_angles", "turn_weight", "rotational_diffusivity", "tumble_time")
 DIMENSIONS = {"line": 1, "radial": 2, "plane": 2, "sphere": 3}  # unless `model.dimensions` is more
-_MAY_USE_INTERNAL = ("rate", "tumbling", "growth")  # and `becomes`
-# The other variables of tracks, and words that would read as part of a key.
-_RESERVED = ("track", "species", "weight", "vr", "initial", "given", "length", "shares", ANGLE)
 
 
 class Internal(Section):
@@ -29,7 +19,7 @@ class Internal(Section):
     initial: Formula = 0.0
 
 
-def only_for_particles(case: "Case") -> str | None:
+def only_for_particles(case: Any) -> str | None:
     """The first key of a case that no other scheme can honour, if there is one."""
     tables = {"model": case.model, **{f"species.{n}": one for n, one in case.species.items()}}
     keys = [f"internal.{name}" for name in case.internal]
@@ -41,100 +31,7 @@ def only_for_particles(case: "Case") -> str | None:
     return next(iter(keys), None)
 
 
-def may_use_internal(key: str) -> bool:
-    table, *path = key.split(".")
-    path = path[1:] if table == "species" else path
-    of_cells = table in ("model", "species") and path[0] in (*_MAY_USE_INTERNAL, "becomes")
-    return of_cells or table == "internal"
-
-
-def misused_internal(case: "Case", leaf: Node, key: str) -> str | None:
-    """Why a name or a sense cannot stand in this key, if an internal variable is the reason."""
-    parts = [leaf] if leaf.is_leaf else leaf.parts[0].walk()
-    used = [part.parts[0] for part in parts if part.is_leaf and part.parts[0] in case.internal]
-    if used and leaf.operation != "name":
-        return f"{used[0]} is carried by each cell and is no field, so it has no {leaf.operation}"
-    if used and not may_use_internal(key):
-        return (
-            f"{used[0]} is an internal variable, which only rate, tumbling, growth, becomes and "
-            "other internal variables can use"
-        )
-    return None
-
-
-def check_internal_names(case: "Case", taken: set[str], stored: set[str]) -> None:
-    """`taken` has the words of formulas, and `stored` the variables of frames, in lower case."""
-    words = {*taken, *ARGUMENTS, *case.species}
-    folders = {word.lower() for word in (*stored, *_RESERVED, *case.species, *case.measures)}
-    folders -= {word.lower() for word in case.parameters}
-    for name in case.internal:
-        if name in words or name.lower() in folders:
-            raise ValueError(f"internal.{name} has a name that is in use; rename it")
-        folders.add(name.lower())
-
-
-def rules(case: "Case") -> Rules:
-    geometry, key = case.model.geometry, only_for_particles(case)
-    yield (
-        case.dimensions < DIMENSIONS[geometry],
-        f'model.dimensions = {case.dimensions} is too few for model.geometry = "{geometry}"; use '
-        f"{DIMENSIONS[geometry]} or more, or leave it out",
-    )
-    yield (
-        key is not None and case.time.scheme not in ("auto", "particles"),
-        f'{key} needs cells that are followed one by one, and time.scheme = "{case.time.scheme}" '
-        'solves for their density; use time.scheme = "particles", or remove that key',
-    )
-    if not case.has_particles:
-        return
-    reason = key or 'time.scheme = "particles"'
-    yield (
-        not case.kinetic,
-        f"{reason} follows each run and tumble, and at model.eps = 0 there are none; use "
-        "model.eps above 0, such as 1 in physical units, or remove that key",
-    )
-    yield (
-        case.grid.refine != "none",
-        f'grid.refine = "{case.grid.refine}" would follow the noise of the particles that {reason} '
-        'asks for; use "none", and raise grid.cells',
-    )
-    yield (
-        case.grid.edge == "open",
-        f'grid.edge = "open" is only for the paper\'s scheme, and not for {reason}; use "wall", '
-        "with boundary.outer.rho = { value = 0 } to let cells leave",
-    )
-    yield (
-        case.output.tracks > case.particles,
-        f"output.tracks = {case.output.tracks} is more than grid.particles = {case.particles}; "
-        "lower it",
-    )
-    for name in case.densities:
-        cells, angles, weight = case.cells_of(name), *(case.key_of(name, k) for k in TURNING[:2])
-        yield (
-            cells.turn_angles is not None and cells.turn_weight is not None,
-            f"{angles} = {list(cells.turn_angles or ())} and {weight} = {cells.turn_weight!r} both "
-            "say how a cell turns; keep one",
-        )
-        yield (
-            cells.turn_weight is not None and ANGLE in case.parameters,
-            f"parameters.{ANGLE} has the name that {weight} uses for the turn; rename it",
-        )
-    yield from _initial_values(case)
-
-
-def _initial_values(case: "Case") -> Rules:
-    texts = {name: one.initial for name, one in case.internal.items()}
-    needs = {
-        name: sorted(texts.keys() & {leaf.parts[0] for leaf in parse(text).columns})
-        for name, text in texts.items()
-        if isinstance(text, str)
-    }
-    try:
-        TopologicalSorter(needs).prepare()
-    except CycleError as error:
-        circle = error.args[1][::-1]
-        yield (
-            True,
-            f"internal.{circle[0]}.initial = {texts[circle[0]]!r} depends on itself "
-            f"({' → '.join(circle[:10])}); give one of those a value of its own",
-        )
+def has_other_turns(case: Any) -> bool:
+    """Whether some cells keep part of their heading at a tumble, lose it between, or rest."""
+    tables = map(case.cells_of, case.densities)
+    return any(getattr(cells, key) is not None for cells in tables for key in TURNING)

@@ -1,6 +1,6 @@
 """What the keys of a case must satisfy together."""
 
-from . import particles, species_rules, vessel_rules
+from . import particle_rules, species_rules, vessel_rules
 from .names import cell_tables
 from .schema import Case
 from .vessel_rules import Rules
@@ -16,7 +16,7 @@ def check_axes(case: Case) -> None:
 def check_together(case: Case) -> None:
     for rules in (
         _model,
-        particles.rules,
+        particle_rules.rules,
         species_rules.switching,
         species_rules.initial_data,
         _initial,

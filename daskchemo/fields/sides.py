@@ -190,6 +190,8 @@ class Sides:
         model, tree = self.model.named[word], self._diffusivities[word]
         if not model.eps:
             return 1.0
+        if model.case.has_particles:  # they make the layer themselves
+            return 0.0
         is_fixed = tree.operation == "number"
         diffusivity = model.diffusivity if is_fixed else border.layer(self.in_cells(tree))
         return 1 / (1 + (model.eps * diffusivity / border.distance) ** 2 / model.spread)

@@ -196,4 +196,4 @@ def _first_fault(model: Model, start: Start) -> str:
         term for key, term in model.terms.items() if not key.startswith(("boundary.", "grid."))
     )
     terms = sorted(within, key=lambda term: not term.key.endswith(".given"))
-    return fault(terms, values, places, 0.0)
+    return fault(terms, values, places, 0.0, zero_rate_is_valid=case.has_particles)

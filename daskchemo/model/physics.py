@@ -11,9 +11,10 @@ import numpy as np
 from ..case import Case
 from ..case.formula import Node, name, number
 from ..case.names import POTENTIAL
+from ..case.particles import has_other_turns
 from ..compute.arrays import Array
 from ..errors import InputError
-from ..geometry import Velocities, geometry_of
+from ..geometry import Radial, Sphere, Velocities, geometry_of
 from ..geometry.velocities import unit_rule
 from .algebra import ONE, ZERO, apply, is_of_velocity, jumps, leaves, simplified, summed
 from .chemicals import Chemical, chemicals_of
@@ -212,7 +213,9 @@ class Model:
     @cached_property
     def leaves(self) -> set[Node]:
         """All that the motion and growth of cells depend on."""
-        return leaves(self.bias, self.tumbling, self.rate, self.growth, self.source)
+        own = self.bias, self.tumbling, self.rate, self.growth, self.source
+        internal = (term.tree for key, term in self.terms.items() if key.startswith("internal."))
+        return leaves(*own, *internal)
 
     @cached_property
     def influential(self) -> set[str]:
@@ -333,8 +336,14 @@ class Model:
         probe -= weights * (probe @ self.equilibrium)
         return probe * np.sqrt(weights.sum() / (probe**2 / weights).sum())
 
+    def equilibrium_shape(self, speeds: Array) -> Array:
+        """F at any speeds, but for a constant factor."""
+        return _shape(self.case, speeds)
+
     def summary(self) -> dict[str, Any]:
-        """The limit's coefficients, where they are constants."""
+        """The limit's coefficients, where they are constants and cells turn as in its equation."""
+        if has_other_turns(self.case):
+            return {}
         found = {
             name: getattr(self, name) for name in ("diffusivity", "sensitivity", "critical_mass")
         }
@@ -415,7 +424,10 @@ def _shape(case: Case, speeds: Array) -> Array:
 
 def velocities_of(case: Case, word: str = "rho") -> tuple[Velocities, Array]:
     """And F at each speed. The `word` of a species says where its keys are stated."""
-    velocities = geometry_of(case).velocities(case)
+    geometry = geometry_of(case)
+    if case.dimensions != geometry.dimensions:  # of particles, which swim in more than the mesh has
+        geometry = Sphere if case.dimensions == 3 else Radial
+    velocities = geometry.velocities(case)
     speeds, model, shape = velocities.speeds, case.model, _shape(case, velocities.speeds)
 
     def stated(key: str) -> str:

@@ -15,11 +15,21 @@ from typing import Any
 
 from ..case import Case
 from ..case.formula import Node, name
+from ..case.particles import TURNING
 from .algebra import ZERO, apply, leaves, summed
 from .physics import Model, velocities_of
 from .terms import Term, terms_of
 
-_OF_CELLS = ("rate", "diffusivity", "tumbling", "bias", "growth", "source", "sensitivity")
+_OF_CELLS = (
+    *TURNING[1:],
+    "rate",
+    "diffusivity",
+    "tumbling",
+    "bias",
+    "growth",
+    "source",
+    "sensitivity",
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -72,7 +72,13 @@ def location(bad: Any, places: Mapping[str, Any], time: float) -> str:
     return ", ".join([*parts, f"t = {time:.6g}"])
 
 
-def fault(terms: Iterable[Term], values: Values, places: Mapping[str, Any], time: float) -> str:
+def fault(
+    terms: Iterable[Term],
+    values: Values,
+    places: Mapping[str, Any],
+    time: float,
+    zero_rate_is_valid: bool = False,
+) -> str:
     """Name the first term that is not finite, or is a rate below 0; "" if there is none.
 
     A term with a leaf that `values` cannot supply is passed over.
@@ -90,7 +96,7 @@ def fault(terms: Iterable[Term], values: Values, places: Mapping[str, Any], time
         is_amount = path[0] == "species" and path[2] in ("initial", "becomes")
         is_amount |= term.key.endswith((".diffusivity", "initial.density"))
         if not bad.any() and (is_rate or is_amount):
-            bad = found <= 0 if is_rate else found < 0
+            bad = found <= 0 if is_rate and not zero_rate_is_valid else found < 0
             mend = "keep it at 0 or above" if "becomes" in path else "keep it above 0"
         if bad.any():
             return f"{term} is {found[bad][0]:g} at {location(bad, places, time)}; {mend}"

@@ -128,6 +128,19 @@ class Scheme(ABC):
         """Together: this block's cells of what a frame stores, if a reading does not have it."""
         return _NOTHING
 
+    def tracks(self, state: State) -> Mapping[str, Array]:
+        """Together: each variable of the cells whose paths are stored."""
+        return _NOTHING
+
+    def noise(self, state: State) -> dict[str, float]:
+        """Together: bounds on the relative noise of each result, if the scheme samples."""
+        return {}
+
+    @property
+    def is_interacting(self) -> bool:
+        """Whether its samples act on one another or on chemicals, so that `noise` is not all."""
+        return False
+
     def blocks_up_to(self, wanted: int) -> int:
         """The most blocks, no more than `wanted`, that this mesh can be cut into."""
         return 1

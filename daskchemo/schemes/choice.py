@@ -39,7 +39,9 @@ def resolve_scheme(case: Case, chunks: int | None) -> Case:
     """
     refuse_unsupported(case)
     grid, scheme = case.grid, case.time.scheme
-    if case.model.geometry == "plane":
+    if case.has_particles:
+        scheme = "particles"
+    elif case.model.geometry == "plane":
         scheme = "staggered"
     elif scheme == "implicit" or grid.refine == "graded" or case.beyond_the_paper:
         scheme = "implicit"
@@ -83,6 +85,8 @@ def build_scheme(case: Case, mesh: Mesh, team: Team = ALONE) -> Scheme:
 def kind_for(model: Model) -> type[Scheme]:
     """Of scheme, for a whole case or for one species on one axis."""
     case = model.whole.case
+    if case.has_particles:
+        return resolve_name(f"{__package__}.particles.scheme:Particles")  # type: ignore[no-any-return]
     kinetic, limit = _SCHEMES[case.model.geometry, case.time.scheme]
     if case.model.geometry != "plane" and not model.vessel.is_closed_to(model.name):
         kinetic = "implicit.vessel:VesselRadial" if case.radial else "implicit.vessel:VesselLine"

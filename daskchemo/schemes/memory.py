@@ -20,6 +20,8 @@ def memory_needed(case: Case, cells: int) -> float:
     are those of the arrays that it makes, rounded up to cover the peaks that `make bench` measures.
     """
     grid, chemicals = case.grid, len(case.chemicals)
+    if case.has_particles:
+        return particle_memory(case) + _mesh_memory_of_particles(case, cells)
     if case.time.scheme == "staggered":  # a change of mesh holds the old f and the new
         copies, fields = 1.0 if grid.refine == "none" else 2.0, 40.0 + 25 * chemicals
         fields += 30 * bool(case.boundary or case.domain.masked or case.model.flow is not None)
@@ -42,3 +44,19 @@ def memory_needed(case: Case, cells: int) -> float:
     return (
         8.0 * math.prod(case.domain.shape_with(cells)) * (copies * values_per_cell(case) + fields)
     )
+
+
+def particle_memory(case: Case) -> float:
+    """Of the particles alone. Where cells grow or come in, their count can nearly double."""
+    tables = [case.cells_of(name) for name in case.densities]
+    numbers = 11 + 2 * case.dimensions + len(case.internal)  # at most, in `particles.cells.Layout`
+    is_fed = case.conditions or any(one.source is not None for one in tables)
+    grows = is_fed or case.species or any(one.growth is not None for one in tables)
+    return 8.0 * case.particles * numbers * (4.0 if is_fed else 2.0 if grows else 1.0)
+
+
+def _mesh_memory_of_particles(case: Case, cells: int) -> float:
+    """The fields, and for the noise the density of each of 32 families and of their halvings."""
+    fields = 60.0 + 40 * len(case.chemicals) + 170 * len(case.densities)
+    fields += 4 * values_per_cell(case) * (case.output.f != "none" or case.reads_files)
+    return 8.0 * math.prod(case.domain.shape_with(cells)) * fields

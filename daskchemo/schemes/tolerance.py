@@ -19,10 +19,21 @@ _LOOSEST = 1e-4  # a hundred steps then err by 1%
 _LOOSEST_OF_ALL = 3e-2  # for a companion; beyond it an estimate of a step's error means little
 # The looseness at which a collapse's pace is as far off from its steps as from its cells.
 MOST_LOOSENESS = 25.0
+_OF_THE_NOISE, _LOOSEST_PATH = 0.3, 3e-3  # with the second, a path still errs by under 1e-3
+_OF_PATHS = 10.0  # their tolerance over that of the chemicals, which is relative to the whole value
 _FINE = 10.0  # the base width over a cell's, from which its tolerance may be looser
 
 
+def path_tolerance(case: Case) -> float:
+    """Of a particle's own steps, relative to what changes in them. It falls as their noise does."""
+    if case.time.tolerance != "auto":
+        return min(_LOOSEST_PATH, _OF_PATHS * float(case.time.tolerance))
+    return min(_LOOSEST_PATH, _OF_THE_NOISE / case.particles**0.5)
+
+
 def tolerance_of(case: Case) -> float:
+    if case.has_particles:  # that of their chemicals
+        return path_tolerance(case) / _OF_PATHS
     if case.time.tolerance == "auto":
         return automatic_tolerance(case)
     return _for_stride(case, float(case.time.tolerance))

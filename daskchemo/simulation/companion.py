@@ -1,6 +1,7 @@
 """The run on half the cells, with longer steps, from which a finished run's rough error comes."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from ..case import Case, load_case
 from ..case.schema import Coarsening
 from ..errors import InputError
 from ..geometry import geometry_of
+from ..schemes import Scheme
 from ..store.files import PRIVATE, Files
 from ..store.format import prepare, read_root
 from ..store.run_writer import create_run
@@ -22,6 +24,8 @@ _WORTH_SAVING = 1e10  # about ten seconds; a cheaper run's companion is just sta
 # On one axis a step on half the cells costs nearly as much. After this many steps, about a second,
 # the companion's are three times as long and not twice, so that it adds under a third.
 _MANY_STEPS = 1500
+REPLICAS = 4
+_FEWER, _FEWER_IN_A_REPLICA = 4, 8  # times as many particles in the run
 _RUNAWAY = 100.0  # times the run's highest max ρ, at which a companion that refines is stopped
 
 
@@ -29,14 +33,25 @@ _RUNAWAY = 100.0  # times the run's highest max ρ, at which a companion that re
 class Companion:
     case: Case
     files: Files
-    most_steps: int  # a companion that needs more has lost its way, and is given up
+    most_steps: float  # a companion that needs more has lost its way, and is given up
 
     @staticmethod
-    def of(files: Files, run: StoredRun, step_cost: float) -> "Companion":
+    def all_of(files: Files, run: StoredRun, scheme: Scheme) -> Iterator["Companion"]:
+        """The coarser run; and for particles that act on one another, the replicas after it."""
+        if not run.case.has_particles:
+            case = _coarser(run, keeps_f(files, run.case))
+            yield Companion._of(files, run, case, COMPANION, scheme.cost)
+            return
+        for sample in range(1, 2 + REPLICAS * scheme.is_interacting):
+            case, folder = _sampled(run, sample), f"{COMPANION}/{sample}"
+            yield Companion._of(files, run, case, folder, scheme.cost)
+
+    @staticmethod
+    def _of(files: Files, run: StoredRun, case: Case, folder: str, step_cost: float) -> "Companion":
         """With its store, which is made unless an earlier attempt has left it."""
-        steps, case = run.attributes["steps"], _coarser(run, keeps_f(files, run.case))
+        steps = run.attributes["steps"]
         is_saved = files.memory is None and steps * (step_cost + _STEP_COST) > _WORTH_SAVING
-        own = files / COMPANION if is_saved else Files.in_memory()
+        own = files / folder if is_saved else Files.in_memory()
         if not _holds(own, case):
             own.remove()
             prepare(own)
@@ -44,8 +59,9 @@ class Companion:
                 save_moved_start(files, run.case, own, case)
             create_run(own, case, {"status": "pending", "message": "", "estimate": False})
             if is_saved:
-                files.write_and_sync({}, (f"{COMPANION}/{key}" for key in own.walk()))
-        return Companion(case, own, 200 + steps * (2 if case.fineness < 1 else 6))
+                files.write_and_sync({}, (f"{folder}/{key}" for key in own.walk()))
+        most = 200 + steps * (2 if case.fineness < 1 else 6)
+        return Companion(case, own, math.inf if case.has_particles else most)
 
     def engine(self, own: Engine) -> Engine:
         """That of its run, unless other workers could not reach its store."""
@@ -80,6 +96,26 @@ def _coarser(run: StoredRun, keeps_velocities: bool) -> Case:
         keys |= _fewer_velocities(case)
     coarser = load_case(case.model_copy(update={"measures": {}}), keys)
     return coarser.coarsened(Coarsening(grid.cells, stride, stride * time.end / time.frames))
+
+
+def _sampled(run: StoredRun, sample: int) -> Case:
+    """For particles: first the run on other cells, and then the replicas on its own."""
+    case, cells, end = run.case, run.case.grid.cells, run.attributes["final"]["time"]
+    if sample == 1:
+        cells = cells // 2 if cells >= 2 * case.domain.least_cells else 2 * cells
+    stride, fewer = case.grid.cells / cells, _FEWER if sample == 1 else _FEWER_IN_A_REPLICA
+    keys = {
+        "grid.cells": case.domain.cells_key(cells),
+        "grid.max_cells": None,
+        "grid.particles": max(1, case.particles // fewer),
+        "time.end": end,
+        "time.frames": 1,
+        "time.step": "auto" if case.time.step == "auto" else case.time.step * stride,
+        "time.stop_density": None,
+        "output.f": "none",
+        "output.tracks": None,
+    }
+    return load_case(case, keys).coarsened(Coarsening(case.grid.cells, stride, end, sample))
 
 
 def _fewer_velocities(case: Case) -> dict[str, int]:

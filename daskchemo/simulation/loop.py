@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import asdict, fields
 from functools import partial
+from itertools import pairwise
 from time import monotonic, perf_counter
 from typing import Any
 
@@ -29,6 +30,7 @@ from .record import Attributes as Attributes
 from .record import Record
 from .refinement import CellLimit, Refinement
 from .rough_error import RoughError, rough_error
+from .sampled_error import sampled_error
 from .sources import initial_blocks, restored_blocks, save_blocks
 from .stored_run import StoredRun
 from .trust import Trust
@@ -81,6 +83,7 @@ class _Run:
         self.status, self.message, self.memory_wanted = "running", "", 0.0
         self.had_stopped = self.blames_model = False
         self.rough: RoughError | None = None
+        self.noise: dict[str, float] = {}  # that the families of particles show, at the end
         self.most_steps = math.inf
         if self.record.checkpoint:
             self._restore(Checkpoint(files, self.record.checkpoint))
@@ -231,6 +234,8 @@ class _Run:
     def _trust(self) -> Attributes:
         steepest = self.row.get("grad_s_max", 0.0)
         found = self.trust.attributes(self.blocks.scheme, steepest, self.rough)
+        if self.noise and (self.case.coarsening or not self.blocks.scheme.is_interacting):
+            found.setdefault("noise", self.noise)
         kept = (said for said in found["warnings"] if not (self.blames_model and "grid." in said))
         return found | {"warnings": [*assumptions(self.case, self.record.found), *kept]}
 
@@ -256,6 +261,8 @@ class _Run:
     def _end(self, watch: Watcher) -> Attributes:
         """A run has not ended until it has its rough error, so `resume` can still give it one."""
         keeps_state = self.lasting and self.status in _CAN_GO_ON and not self.case.coarsening
+        if self.status != "failed" and self.case.has_particles:
+            self.noise = self.blocks.noise()
         if self.status != "failed" and self.record.found.get("estimate", True) and self.pace.time:
             ending, self.status, self.message = (self.status, self.message), "running", ""
             if self.lasting:
@@ -279,20 +286,33 @@ class _Run:
         self.stack.close()  # the companion may need the blocks' memory
         run = StoredRun(files, self.case)
         try:
-            companion = Companion.of(files, run, scheme.cost)
-            own = companion.files
-            if read_root(own)["attributes"]["status"] in UNFINISHED:
-                other = _Run(own, companion.case, companion.engine(self.engine), self.stack, False)
-                other.most_steps = companion.most_steps
-                status: str = other.go(lambda done: watch(share + (1 - share) * done))["status"]
-                if status in UNFINISHED:
+            companions = list(Companion.all_of(files, run, scheme))
+            marks = np.linspace(share, 1, len(companions) + 1)
+            for companion, span in zip(companions, pairwise(marks), strict=True):
+                if (status := self._accompany(companion, watch, *span)) in UNFINISHED:
                     return status
-            self.rough = rough_error(run, StoredRun(own, companion.case), scheme.order)
+            others = [StoredRun(one.files, one.case) for one in companions]
+            if self.case.has_particles:
+                self.rough = sampled_error(run, self.noise, others)
+            else:
+                self.rough = rough_error(run, others[0], scheme.order)
         except (InputError, StepFailed):  # the model has no start on those cells
             self.rough = RoughError.unknown(0.0)
         self.record.writer.check_owner()
         files.remove(COMPANION)
         return "finished"
+
+    def _accompany(self, companion: Companion, watch: Watcher, first: float, last: float) -> str:
+        """Its status. While it runs, the share of all the work goes from `first` to `last`."""
+        status = read_root(companion.files)["attributes"]["status"]
+        if status in UNFINISHED:
+            other = _Run(
+                companion.files, companion.case, companion.engine(self.engine), self.stack, False
+            )
+            other.most_steps = companion.most_steps
+            status = other.go(lambda done: watch(first + (last - first) * done))["status"]
+            self.stack.close()
+        return str(status)
 
     def _save(self, ending: bool = False) -> Attributes:
         """Write a new checkpoint, commit it, and only then drop the one before."""

@@ -8,6 +8,7 @@ from ..errors import InputError
 from ..geometry import geometry_of
 from ..model import Model
 from ..schemes import Scheme, build_scheme, memory_needed, values_per_cell
+from ..schemes.memory import particle_memory
 
 MOST_STEPS = 1e10
 _TYPICAL_ADAPTIVE_STEPS = 100
@@ -39,6 +40,12 @@ def plan_run(
     step = _first_step(scheme)
     steps = max(time.end / step, time.frames * (2 if time.step == "auto" else 1))
     if steps > MOST_STEPS:
+        if case.has_particles:
+            raise InputError(
+                f"time.end = {time.end:g} at model.eps = {case.model.eps:g} is far more tumbles "
+                'than particles can make; raise model.eps, or use time.scheme = "auto" with no key '
+                "that needs particles"
+            )
         implicit = "" if time.scheme == "staggered" else 'time.scheme = "implicit" with '
         raise InputError(
             f"time.end = {time.end:g} takes {steps:.1e} steps of {step:.3g}, over the limit of "
@@ -48,9 +55,10 @@ def plan_run(
     fields = 2 * len(geometry.axes) + len(case.chemicals) + len(case.species)
     nodes = sum(one.velocities.node_weights.size for one in scheme.model.populations)
     kept = fields * (time.frames + 2) + f_frames * nodes
+    tracks = case.output.tracks * (time.frames + 1) * (2 * len(geometry.axes) + len(case.internal))
     seconds = steps * scheme.cost * _SECONDS_PER_COST
     seconds *= 1 if case.grid.refine == "none" else _REFINING
-    return Plan(steps, needed, 8.0 * scheme.mesh.cells * kept + 1e5, seconds)
+    return Plan(steps, needed, 8.0 * (scheme.mesh.cells * kept + tracks) + 1e5, seconds)
 
 
 def starting_step(case: Case) -> float:
@@ -60,7 +68,7 @@ def starting_step(case: Case) -> float:
 def _first_step(scheme: Scheme) -> float:
     case = scheme.case
     step = case.time.step
-    if step == "auto":
+    if step == "auto" or case.has_particles:  # whose automatic step heeds a fixed one
         adaptive = case.time.end / _TYPICAL_ADAPTIVE_STEPS
         return adaptive if scheme.controls_step else min(scheme.automatic_step(0.0), 1e300)
     if step > (limit := scheme.stability_limit()) * (1 + 1e-9):
@@ -74,6 +82,12 @@ def _first_step(scheme: Scheme) -> float:
 
 
 def _too_large(case: Case, needed: float, memory: float, each: float, chunks: int | None) -> str:
+    if case.has_particles and particle_memory(case) > needed / 2:
+        return (
+            f"grid.particles = {case.particles} needs about {needed / 1e9:.3g} GB of memory, and "
+            f"there is {memory / 1e9:.3g} GB; lower it, or use a larger cluster: it would take "
+            f"{math.ceil(needed / max(each, 1.0))} workers of {each / 1e9:.3g} GB"
+        )
     grid, values, axes = case.grid, values_per_cell(case), len(geometry_of(case).axes)
     keys = ["grid.cells", *["grid.velocities"] * case.kinetic]
     if case.kinetic and geometry_of(case).dimensions == 2:

@@ -67,6 +67,8 @@ class Record:
         if self.kept_until is None and self.frame_time != observation.row["time"]:
             self.frame_time = observation.row["time"]
             self._write_fields(observation, blocks)
+            if self.case.output.tracks:
+                self.writer.add_tracks(self.frame_time, blocks.tracks())
             if self.case.output.f == "all":
                 self._write_f(observation, blocks)
 

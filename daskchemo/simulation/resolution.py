@@ -10,6 +10,7 @@ from .rough_error import RoughError
 # Signs are only guesses at an error of a percent or more. They are dropped if the rough error is
 # below this in every frame that was compared, and in the highest max ρ.
 _OVERRULING = 0.02
+_NOISE_LIMIT = 0.1  # of ρ in L¹
 _QUANTITIES = {"rho_max": "max ρ", "rho": "ρ", "blow_up_time": "the blow-up time"}
 
 
@@ -27,6 +28,8 @@ def resolution(
     found: dict[str, Any] = {"estimated_error": rough.errors} if rough else {}
     if rough and rough.chemicals:
         found["estimated_chemical_error"] = rough.chemicals
+    if rough and rough.noise:
+        found |= {"noise": rough.noise, "beyond_noise": rough.beyond_noise}
     if rough and rough.worst < _OVERRULING:
         signs = {key: since for key, since in signs.items() if key not in rough.varied}
     causes = [
@@ -34,6 +37,8 @@ def resolution(
     ]
     if rough and rough.until is not None:
         causes.append((rough.until, _excess(model.case, rough, advises=not signs)))
+    if rough and rough.noise.get("rho", 0.0) > _NOISE_LIMIT:
+        causes.append((0.0, _noisy(model.case, rough.noise)))
     causes = [(0.0, cause) for cause in poles(model)] or causes
     return found | {
         "resolved": not causes,
@@ -70,6 +75,14 @@ def _sign(case: Case, key: str, word: str) -> str:
     )
 
 
+def _noisy(case: Case, noise: Mapping[str, float]) -> str:
+    return (
+        f"the noise of {case.particles:,} particles is {min(1.0, noise['rho']):.0%} of ρ in L¹. "
+        "Sums over many cells have far less, and `noise` gives each one's. For ρ itself, raise "
+        "grid.particles or lower grid.cells."
+    )
+
+
 def _excess(case: Case, rough: RoughError, advises: bool) -> str:
     name, time, error = rough.excess
     if rough.is_chaotic:
@@ -81,6 +94,7 @@ def _excess(case: Case, rough: RoughError, advises: bool) -> str:
     has_nodes = not all(case.cells_of(word).speeds for word in case.densities)
     keys = ["grid.cells"] + ["grid.velocities"] * (case.kinetic and has_nodes)
     keys += ["grid.angles"] * (case.kinetic and case.model.geometry != "line")
+    keys = ["grid.cells and grid.particles"] if case.has_particles else keys
     mend = f"Raise {' or '.join(keys)}"
     if case.time.step != "auto" or case.time.tolerance != "auto":
         mend += f", or lower time.{'tolerance' if case.time.step == 'auto' else 'step'}"

@@ -36,6 +36,9 @@ class RoughError:
     is_chaotic: bool = False
     varied: tuple[str, ...] = ()  # the keys in which the companion differed
     chemicals: Errors = field(default_factory=dict)  # in L¹
+    # For particles, the two parts of the error of every result: see `sampled_error.py`.
+    noise: Errors = field(default_factory=dict)
+    beyond_noise: Errors = field(default_factory=dict)
 
     @staticmethod
     def unknown(until: float) -> "RoughError":

@@ -10,6 +10,7 @@ import numpy as np
 from ..blocks import Blocks, Engine, Source, restoring
 from ..case import Case
 from ..compute.arrays import Array
+from ..compute.team import whole
 from ..geometry import Mesh, Plane, geometry_of
 from ..geometry.transfer import Transfer
 from ..model.initial import Start, initial_part, initial_state
@@ -144,7 +145,7 @@ def _blocks(case: Case, mesh: Mesh, source: Source, engine: Engine, stack: ExitS
 
 
 def from_case(scheme: Scheme) -> State:
-    if isinstance(scheme.mesh, Plane) and scheme.team.size > 1:
+    if isinstance(scheme.mesh, Plane) and scheme.f_piece != whole(scheme.mesh.shape):
         return scheme.start(initial_part(scheme.case, scheme.mesh, scheme.f_piece, scheme.team))
     return scheme.start(initial_state(scheme.case))
 

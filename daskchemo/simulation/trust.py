@@ -30,6 +30,7 @@ _TAILS = {"speed_tail": ("grid.velocities", 0.1), "angle_tail": ("grid.angles", 
 _NOTICED = 1e-2  # a relative change in an answer
 _RISE = 1.05  # in max ρ, from which a peak counts as gathering
 _SPIKE = 1e-4  # of the extent
+_LONG = 300.0  # seconds
 _WINDOW = 500  # steps, over which the pace is judged
 _MANY_STEPS = 2e5  # which take minutes even on a small mesh
 
@@ -72,6 +73,7 @@ class Trust:
         if self.first_mass is None:
             self.first_mass = scheme.case.initial.mass or row["mass"]
             self.about_the_vessel = vessel_warnings(scheme.model, scheme.mesh)
+            self._forecast(scheme, observation.numbers.get("seconds_left", 0.0))
         balance = row["mass"], row["outflow"], -row.get("produced", 0.0), -self.first_mass
         self.mass_drift = max(self.mass_drift, abs(sum(balance)) / (max(map(abs, balance)) or 1.0))
         self._watch_pace(scheme, time, height)
@@ -113,7 +115,7 @@ class Trust:
             if observation.numbers.get(tail, 0.0) > limit * row["rho_max"]
         }
         for one in scheme.model.populations:
-            if one.quadrature_error > _NOTICED:
+            if one.quadrature_error > _NOTICED and not scheme.case.has_particles:
                 coarse["grid.velocities"] = one.name
         self.lowest = min(self.lowest or math.inf, row["rho_max"])
         self.is_narrow = row["peak_cells"] < least
@@ -186,6 +188,19 @@ class Trust:
             if not self.has_said_slow:
                 self.has_said_slow = True
                 logging.getLogger("daskchemo").warning("Warning: %s", self.slow)
+
+    def _forecast(self, scheme: Scheme, seconds: float) -> None:
+        """Particles know their cost at the start, from how often they tumble."""
+        if seconds > _LONG and not scheme.case.coarsening:
+            case, hours = scheme.case, seconds / 3600
+            took = f"{60 * hours:.0f} minutes" if hours < 2 else f"{hours:.2g} hours"
+            self.slow = (
+                f"This run will take roughly {took}, since each of {case.particles:,} particles "
+                f"makes every one of its tumbles, at model.eps = {case.model.eps:g}. To finish "
+                "sooner, lower grid.particles or time.end, or raise model.eps: the cost goes "
+                "as 1/ε²."
+            )
+            logging.getLogger("daskchemo").warning("Warning: %s", self.slow)
 
     def _follow_climb(self, time: float, height: float, rate_error: float) -> None:
         self.time_error += (time - self.time) * rate_error

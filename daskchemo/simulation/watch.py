@@ -80,7 +80,9 @@ def observe(scheme: Scheme, reading: Reading, time: float, dt: float, before: Ro
     if any(one.key(x) in model.terms for one in model.populations for x in ("growth", "source")):
         moved.append("produced")
     row |= {name: before.get(name, 0.0) + reading.flows.get(name, 0.0) for name in moved}
-    if case.beyond_the_paper:  # a store's columns follow from the keys of its case
+    if case.has_particles:
+        row["particles"] = float(reading.numbers["particles"])
+    elif case.beyond_the_paper:  # a store's columns follow from the keys of its case
         row["front_cells"] = min(_front_cells(mesh.shape, field) for field in fronts.values())
     size, name = max((max(-low, high), name) for name, (low, high, _) in fronts.items())
     if size > _LARGEST or not all(map(math.isfinite, row.values())):

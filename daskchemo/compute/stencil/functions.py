@@ -92,9 +92,9 @@ def take(table: Array, index: Any) -> Any:
     assert table.flags.c_contiguous and table.dtype == float
     if not isinstance(index, Lazy):
         return table.take(np.nan_to_num(index).astype(np.int64), mode="clip")
-    index = np.where(index > 0, index, 0.0)
-    index = np.where(index < table.size - 1, index, table.size - 1)
-    return operate("load", table.ctypes.data + table.itemsize * index)
+    at = operate("where", index > 0, index, 0.0)
+    at = np.where(at < table.size - 1, at, table.size - 1)
+    return operate("load", table.ctypes.data + table.itemsize * at)
 
 
 @_stands_for(np.power)
