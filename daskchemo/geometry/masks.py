@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _SHUT, _OPEN, _FIRST_CUT = range(3)  # rows of the table of kinds of cell; each 
 _AT_A_TIME = 4096  # cut cells, or 64 times as many others, to bound the memory
 _SLIVER = 1e-4  # of a face: less than this, open from one side only, is round-off
 _FAN = np.radians([-20.0, 0.0, 20.0])  # about the normal to the rim
+_IN_USE: WeakValueDictionary[Any, "CutCells"] = WeakValueDictionary()  # they take seconds to make
 
 
 class Rim(NamedTuple):
@@ -59,7 +61,10 @@ class CutCells:
             cells = cells % axis.cells if axis.periodic else np.clip(cells, 0, axis.cells - 1)
             lows.append(axis.edges[cells])
             widths.append(np.diff(axis.edges)[cells])
-        return _Assembly(outline, lows, widths, beyond).result()
+        key = outline.identity or outline, *(x.tobytes() for x in (*lows, *widths, *beyond))
+        if (found := _IN_USE.get(key)) is None:
+            found = _IN_USE[key] = _Assembly(outline, lows, widths, beyond).result()
+        return found
 
 
 class _Assembly:

@@ -13,6 +13,8 @@ _MOST_STRIDES = 200
 
 
 class Outline(ABC):
+    identity: Any = None  # equal for two that are the same region
+
     @abstractmethod
     def contains(self, x: Array, y: Array) -> Any: ...
 

@@ -46,7 +46,7 @@ class Formula(Outline):
     """Inside where a tree of comparisons is true. Where it has no value it is not."""
 
     def __init__(self, tree: Node) -> None:
-        self.tree = tree
+        self.tree = self.identity = tree
 
     def contains(self, x: Array, y: Array) -> Any:
         with np.errstate(all="ignore"):
@@ -74,6 +74,7 @@ class Picture(Outline):
                 self.edges.append((around[:-1] + around[1:]) / 2)
             else:
                 self.edges.append(axis.edges)
+        self.identity = self.pixels.tobytes(), *(edges.tobytes() for edges in self.edges)
         # How many pixels are inside, below and to the left of each corner.
         self.counts = np.pad(self.pixels, (1, 0)).cumsum(0, np.int32).cumsum(1, np.int32)
 

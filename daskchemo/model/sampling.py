@@ -27,6 +27,7 @@ from .physics import Model
 from .terms import Term, fault, tree_of
 
 Sampler = Callable[[Any], Array]  # from a mesh to the averages of a field, or of f with cells first
+_LATTICE = (np.arange(48) + 0.5) / 48  # across a cell, for a mean over its open part
 
 
 def density_sampler(model: Model, given: Any) -> tuple[str, Sampler]:
@@ -200,9 +201,16 @@ def _sampled(case: Case, term: Term, noise: Noise, mesh: Mesh) -> Array:
     found = noise.averages(mesh, at)
     if outline is not None and (cells := cut_cells(case, mesh)):
         x, y = cells.centroids[:, *cells.rim.cells]
-        is_within = outline.contains(x, y)  # a hollow piece may not hold its centroid
-        own = found[*cells.rim.cells] / cells.share[*cells.rim.cells]
-        found[*cells.rim.cells] = np.where(is_within, at(x, y), own)
+        found[*cells.rim.cells] = at(x, y)
+        hollow = cells.rim.cells[:, ~outline.contains(x, y)]  # such a piece lacks its centroid
+        x, y = (
+            axis.edges[index, None, None] + axis.widths[index, None, None] * offsets
+            for axis, index, offsets in zip(
+                mesh.intervals, hollow, np.ix_(_LATTICE, _LATTICE), strict=True
+            )
+        )
+        points = outline.contains(x, y).sum(axis=(1, 2))
+        found[*hollow] = at(x, y).sum(axis=(1, 2)) / np.maximum(points, 1)
     return found
 
 

@@ -13,7 +13,7 @@ import daskchemo
 from daskchemo.compute.arrays import Array
 from daskchemo.model.initial import initial_state
 
-from ..plane_counts import counted
+from .. import plane_counts
 from .ladders import Ladder
 from .measure import best, in_new_process, seconds, table
 from .released import RELEASE, against_release
@@ -168,11 +168,20 @@ def volume_filling() -> str:
 
 
 def maze() -> str:
-    def step(**changes: Any) -> float:
-        return counted("A maze with a nutrient", 512, 1, 10, False, **changes).seconds
+    """A longer run less a shorter one, so that finding the cut cells cancels."""
 
-    walled, free = np.min([(step(), step(**{"grid.inside": None})) for _ in range(3)], axis=0)
-    return f"With a nutrient on 512², a maze's step takes {walled / free:.2f} times the square's."
+    def step(**changes: Any) -> float:
+        keys, runs = {"grid.cells": 512, "grid.extent": 12.8, "time.frames": 1}, list[Any]()
+
+        def run(end: float) -> None:
+            case = daskchemo.load_case(plane_counts.maze(**changes), keys | {"time.end": end})
+            runs.append(daskchemo.run(case, progress=False, chunks=1, estimate=False))
+
+        _, short, long = (seconds(partial(run, end)) for end in (1e-6, 0.01, 2.0))
+        return float((long - short) / (runs[2].attrs["steps"] - runs[1].attrs["steps"]))
+
+    ratio = step() / step(**{"grid.inside": None})
+    return f"With a nutrient on 512², a maze's step takes {ratio:.2f} times the square's."
 
 
 def compiling() -> str:

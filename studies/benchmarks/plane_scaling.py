@@ -1,6 +1,10 @@
 """How the plane scales: what the busiest block sends and holds, and all the blocks' time."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
+
+import psutil
 
 from ..plane_counts import MODELS, Counts, by_blocks, counted
 from .measure import table
@@ -13,11 +17,29 @@ def counts(model: str) -> list[Counts]:
     return by_blocks(model, SIDE, BLOCKS)
 
 
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    process = psutil.Process()
+    cores = process.cpu_affinity() if hasattr(process, "cpu_affinity") else []
+    try:
+        if cores:
+            process.cpu_affinity(cores[:1])
+        yield
+    finally:
+        if cores:
+            process.cpu_affinity(cores)
+
+
 def processor_time(model: str) -> float:
-    """For a step on 16 blocks of 256², over that of one block on the whole grid."""
-    many, one = (
-        min(counted(model, 1024, blocks, 4, False).seconds for _ in range(2)) for blocks in (16, 1)
-    )
+    """For a step on 16 blocks of 256², over that of one block on the whole grid.
+
+    Both are on one core where that can be asked for, since two slow each other down.
+    """
+    with on_one_core():
+        many, one = (
+            min(counted(model, 1024, blocks, 4, False).seconds for _ in range(2))
+            for blocks in (16, 1)
+        )
     return many / one
 
 

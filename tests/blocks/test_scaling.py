@@ -4,11 +4,20 @@ import math
 
 import pytest
 
-from studies.plane_counts import MODELS, by_blocks
+from studies.plane_counts import MODELS, by_blocks, counted
+
+# Each block of these builds so many loops that a large team of them is a long test.
+INTRICATE = {"`ring`": 240, "A maze with a nutrient": 160}  # the most messages in a step, on 16
+TEAMS = [(model, 8, 64) for model in MODELS if model not in INTRICATE]
+TEAMS += [pytest.param(model, 32, 256, marks=pytest.mark.long) for model in MODELS]
 
 
-@pytest.mark.parametrize(("side", "most"), [(8, 64), pytest.param(32, 256, marks=pytest.mark.long)])
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", INTRICATE)
+def test_a_step_of_an_intricate_model_takes_few_messages(model):
+    assert counted(model, 32, 16).messages <= INTRICATE[model]
+
+
+@pytest.mark.parametrize(("model", "side", "most"), TEAMS)
 def test_the_busiest_block_hardly_feels_the_size_of_its_team(model, side, most):
     few, many = by_blocks(model, side, (16, most))
     logarithms = math.log(most) / math.log(16)

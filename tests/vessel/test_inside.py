@@ -5,6 +5,8 @@ import pytest
 from scipy.special import i0
 
 import daskchemo
+from daskchemo.model import cut_cells
+from daskchemo.model.initial import initial_state
 
 from .running import field, run
 
@@ -132,3 +134,12 @@ def test_sensing_at_a_distance_through_walls_is_refused():
     keys = DISC | {"model.eps": 0.3, "model.bias": "max(ahead(C), 0)", "chemicals.C.source": "rho"}
     with pytest.raises(daskchemo.InputError, match=r"ahead\(C\).*grid.inside.*along\(C\)"):
         run(keys)
+
+
+def test_uniform_data_are_uniform_in_every_cut_cell():
+    """Round the tip of a thin wall, a cell's open part does not hold its own centroid."""
+    walls = "abs(sin(4*x + 0.3*y)) > 0.13 or sin(2*y + 4*floor((4*x + 0.3*y)/pi + 0.5)) > 0"
+    keys = {"model.geometry": "plane", "grid.extent": 3.2, "grid.cells": 128, "grid.inside": walls}
+    case = daskchemo.load_case({}, keys | {"initial.density": 1, "time.end": 1, "model.eps": 0})
+    start = initial_state(case)
+    assert start.density[cut_cells(case, start.mesh).share > 0] == pytest.approx(1, rel=1e-12)

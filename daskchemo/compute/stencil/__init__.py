@@ -14,7 +14,7 @@ The last two axes of every array are x and y. Any others, such as velocities, ar
 
 from . import functions as functions
 from .functions import take
-from .lazy import Lazy, View, lazy, made_by_rows, rarely, scratch, stored
+from .lazy import Lazy, View, lazy, made_by_rows, rarely, scratch, stored, stored_together
 from .pipeline import Pipeline, Tables, assignment, run_loop
 
 __all__ = [
@@ -29,5 +29,6 @@ __all__ = [
     "run_loop",
     "scratch",
     "stored",
+    "stored_together",
     "take",
 ]

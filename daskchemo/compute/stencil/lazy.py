@@ -78,6 +78,7 @@ class Buffer:
     array: Array | None = None
     definition: list[Assignment] = field(default_factory=list)
     fill: Callable[[int, Array], None] | None = None
+    shared_loop: list[Assignment] | None = None  # defines it and some others
 
 
 class View(Lazy):
@@ -133,6 +134,14 @@ def stored(values: Any) -> Any:
         room = values.in_memory = scratch(values.shape)
         room.buffer.definition.append((room, _joined(values.operation, values.operands)))
     return values.in_memory
+
+
+def stored_together(*values: Any) -> list[View]:
+    """Several of one shape, in one loop, so that what they share is worked out once."""
+    loop = [(scratch(value.shape), value) for value in values]
+    for room, _ in loop:
+        room.buffer.shared_loop = loop
+    return [room for room, _ in loop]
 
 
 def rarely(condition: Any, rare: Any, usual: Any) -> Any:

@@ -48,6 +48,7 @@ class Pipeline:
         self.loops: list[_Loop] = []
         # For each buffer and each use of it: at which tick that meets row 0, and whether it writes.
         self.uses: dict[Buffer, list[tuple[int, bool]]] = defaultdict(list)
+        self._shared_loops: set[int] = set()
 
     def assign(self, *assignments: Assignment) -> None:
         """Add one loop. It works out all the values before it writes any of the targets."""
@@ -61,6 +62,9 @@ class Pipeline:
                 self.uses[buffer] += [(0, True)] * bool(buffer.fill)
                 for assignment in buffer.definition:
                     self.assign(assignment)
+                if buffer.shared_loop and id(buffer.shared_loop) not in self._shared_loops:
+                    self._shared_loops.add(id(buffer.shared_loop))
+                    self.assign(*buffer.shared_loop)
         written, lag = {view for view, _ in code.stores}, 0
         for n, view in enumerate(views):
             earlier = [tick for tick, writes in self.uses[view.buffer] if writes or n in written]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...case.formula import Node, name
-from ...compute.stencil import lazy, stored
+from ...compute.stencil import lazy, stored, stored_together
 from ...fields import Nodes, Patch, Senses
 from ...fields.compiled_tape import CompiledTape
 from ...fields.drift import drift_at
@@ -48,6 +48,7 @@ class AtFaces(NamedTuple):
     """Of one field, across one axis. With a flux a·(the cell below) - b·(the cell above):"""
 
     flux: Any
+    surveyed_flux: Any  # the same, from the loop that also makes the next two
     length: Any  # (a + b)/2, and what else makes the flux answer to a difference in the field
     bluntness: Any  # (a - b)²/2(a + b), or None if that is 0
 
@@ -78,8 +79,8 @@ class Rates(Recording):
             self.over_shares = lazy(np.divide(1, shares, out=0 * shares, where=shares > 0))
         self.faces = {word: [self._at_faces(word, k) for k in patch.axes] for word in self.padded}
 
-    def of(self, word: str) -> Any:
-        """A field's rate of change."""
+    def of(self, word: str, surveyed: bool = False) -> Any:
+        """A field's rate of change. If it is `surveyed`, its `spectrum` is wanted too."""
         field, one = self.padded[word][1:-1, 1:-1], self.model.named.get(word)
         made = lazy(self.evaluate(one.source if one else self.model.chemicals[word].formula))
         if one and one.net_growth != ZERO:  # its sign is the density's own
@@ -92,7 +93,7 @@ class Rates(Recording):
         if (pair := f"leak {word}") in self.coefficients.pairs:
             gain, loss = self.coefficients.pair_in_cells(pair)
             made = made + (gain - loss * field)
-        return self._in_cells(made, word, "flux", np.subtract)
+        return self._in_cells(made, word, "surveyed_flux" if surveyed else "flux", np.subtract)
 
     def spectrum(self, word: str) -> tuple[Any, Any]:
         """Each cell's bounds on the length and the bluntness of the field's `Spectrum`."""
@@ -159,7 +160,7 @@ class Rates(Recording):
         is_given = (pair := f"flux {word}") in self.coefficients.pairs
         given = self.coefficients.at_faces(pair, axis) if is_given else None
         if drift is None and not diffusivity:
-            return AtFaces(given, None, None)
+            return AtFaces(given, given, None, None)
         conductance = self.tape.apply(np.multiply, diffusivity, over_gaps)
         if drift is None:
             both_ways = (
@@ -167,7 +168,8 @@ class Rates(Recording):
                 if self.patch.mask
                 else lazy(self._inside(axis) * conductance)
             )
-            return AtFaces(both_ways * (below - above), both_ways, None)
+            flux = both_ways * (below - above)
+            return AtFaces(flux, flux, both_ways, None)
         a, b = conductances(lazy(drift), conductance)
         # On a closed face u and D need have no value.
         a, b = (
@@ -180,7 +182,8 @@ class Rates(Recording):
             else np.where(openings, both / 2 + crowding * over_gaps, 0.0)
         )
         bluntness = np.square(a - b) / (2 * both + 1e-300)
-        return AtFaces(*map(stored, (flux if given is None else flux + given, length, bluntness)))
+        flux = flux if given is None else flux + given
+        return AtFaces(stored(flux), *stored_together(flux, length, bluntness))
 
     def _motion(self, word: str, axis: int) -> tuple[Any, Any, Any]:
         """u, if any, and D; and |χ|ρ if cells sense the gradient of cells, which acts as D does."""

@@ -161,7 +161,7 @@ class Stabilised:
             x[_INSIDE] for x in (self.first, self.first_rate, self.last, self.next)
         )
         each = [rates.of(word) for word in rates.padded]
-        self.survey.assign(*((other[k], found) for k, found in enumerate(each)))
+        self.survey.assign(*((other[k], rates.of(x, True)) for k, x in enumerate(rates.padded)))
         lengths, bluntnesses = zip(*map(rates.spectrum, rates.padded), strict=True)
         bounds = [
             *map(_greatest, (lengths, bluntnesses)),
