@@ -40,6 +40,7 @@ def structure(view: Any) -> Any:
         (
             type(layer),
             layer.label * isinstance(view, hv.Overlay),
+            *(quantity.label for quantity in layer.vdims),
             *map(options.get, ("logz", "line_dash")),
         )
         for layer in layers_of(view)

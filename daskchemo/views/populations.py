@@ -162,9 +162,9 @@ def overlaid(
     for name, points in curves.items():
         words = origin_keywords({}, name, suffix=f", {name}") if name in named else {}
         curve = hv.Curve(points, axes[0], axes[1].clone(**scale), **words)
-        curve = line(curve, colours[name], "dashed" if name == total else "solid")
         hover = hover_options(curve, name, "species")
-        layers.append(styled(curve, **hover, hover_mode="vline" if len(own) <= FEW else "mouse"))
+        hover["hover_mode"] = "vline" if len(own) <= FEW else "mouse"
+        layers.append(line(curve, colours[name], "dashed" if name == total else "solid", **hover))
     view = titled(hv.Overlay(layers), title, logy=log, padding=(0, 0.05))
     return relabelling_layers(styled(view, legend_limit=len(layers)))  # it counts unnamed ones
 

@@ -41,17 +41,19 @@ def line(
     *,
     hover: bool = True,
     member: str | None = None,
+    **more: Any,
 ) -> Any:
     """Style a curve. With no colour, each curve of an overlay takes the next one.
 
     Args:
         hover: Whether pointing at it shows its values.
         member: The name under which hover shows it.
+        more: Other options for the screen.
     """
     options: dict[str, Any] = {"framewise": True}
     if hover:
         options |= hover_options(view, member) | {"hover_mode": "vline"}
-    return styled(view, color=colour or _IN_TURN, line_width=1.8, line_dash=dash, **options)
+    return styled(view, color=colour or _IN_TURN, line_width=1.8, line_dash=dash, **options | more)
 
 
 def literal_title(title: str) -> str:

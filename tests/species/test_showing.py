@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from bokeh.models import ColorBar
 from matplotlib.colors import to_rgb
 from PIL import Image
 
@@ -75,7 +76,10 @@ def test_every_tab_draws_for_every_species(name):
         page.buttons.value = tab
         assert page.body.objects and not page.fault.visible, tab
     page.buttons.value = "One species"
-    assert page.reader.species[1] in page.open_plots[0]._view.vdims[0].label
+    for name in page.reader.species:
+        page.species.value = name
+        (bar,) = page.open_plots[0].pane.get_root().select({"type": ColorBar})
+        assert bar.title == f"density of {name}"
 
 
 def test_a_sweep_over_a_species_key(tmp_path):
