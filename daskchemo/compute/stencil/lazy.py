@@ -137,8 +137,8 @@ def stored(values: Any) -> Any:
 
 
 def stored_together(*values: Any) -> list[View]:
-    """Several of one shape, in one loop, so that what they share is worked out once."""
-    loop = [(scratch(value.shape), value) for value in values]
+    """Several in one loop, so that what they share is worked out once."""
+    loop = [(scratch(_broadcast(values)), value) for value in values]
     for room, _ in loop:
         room.buffer.shared_loop = loop
     return [room for room, _ in loop]
