@@ -1,7 +1,7 @@
 """Turning pictures into a GIF or an MP4, one at a time."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -24,12 +24,15 @@ _MP4_ENCODERS = {
 }
 
 
-def encode(pictures: Iterator[Any], path: Path, fps: float) -> None:
-    """Pictures are RGBA arrays of one even size."""
+def encode(pictures: Iterator[Any], path: Path, fps: float, samples: Iterable[Any] = ()) -> None:
+    """Pictures are RGBA arrays of one even size.
+
+    A GIF has the colours of the first, and of any `samples`.
+    """
     first = next(pictures)
     pictures, rate = chain([first], pictures), Fraction(fps).limit_denominator(1000)
     if path.suffix == ".gif":
-        encoder, layout, frames = "gif", {}, _indexed(pictures, first)
+        encoder, layout, frames = "gif", {}, _indexed(pictures, np.concatenate([first, *samples]))
     else:
         # Browsers and slide programs need the index at the front.
         encoder, layout = _mp4_encoder(rate, first.shape), {"movflags": "+faststart"}

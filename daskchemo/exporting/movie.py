@@ -1,6 +1,7 @@
 """A field in time, on axes and a colour scale that hold still."""
 
 from collections.abc import Iterator
+from functools import partial
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from .encoding import encode
 from .source import Source
 from .tracks import Track, survey, tracks_of
 
-_MOST_FRAMES = 1000
+_MOST_FRAMES, _SAMPLES = 1000, 5
 _DPI, _PIXELS = 120, 480
 
 
@@ -42,11 +43,20 @@ def write(
     times = times[spaced(len(times), _MOST_FRAMES)]
     chosen = None if window is None else spans(window, len(tracks[0].axes))
     log, limits, covered = survey(tracks, times, log)
-    encode(_pictures(tracks, times, title, log, limits, chosen or covered), path, fps)
+    pictures = partial(_pictures, tracks, times, title, log, limits, chosen or covered)
+    # A colour bar shows every colour in the first picture, but mixtures appear only in time.
+    samples = pictures(times[spaced(len(times), _SAMPLES)]) if tracks[0].is_mixed else ()
+    encode(pictures(times), path, fps, samples)
 
 
 def _pictures(
-    tracks: list[Track], times: Array, title: str, log: bool, limits: Span, window: list[Span]
+    tracks: list[Track],
+    times: Array,
+    title: str,
+    log: bool,
+    limits: Span,
+    window: list[Span],
+    shown: Array,
 ) -> Iterator[Any]:
     figure = Figure(dpi=_DPI, layout="constrained")
     canvas = FigureCanvasAgg(figure)
@@ -58,7 +68,7 @@ def _pictures(
         show = _curves(figure, tracks, log, limits, window)
     clock = figure.suptitle("t", x=0.02, horizontalalignment="left", size="medium")
     unit = units_of(tracks[0].run.attributes["case"]).get("time", "")
-    for count, time in enumerate([times[-1], *times]):  # the last has the longest captions
+    for count, time in enumerate([times[-1], *shown]):  # the last has the longest captions
         alone = tracks[0].caption(time) * (len(tracks) == 1)
         words = ", ".join(filter(None, [f"t = {time:.7g} {unit}".rstrip(), alone]))
         clock.set_text(for_matplotlib("\n".join(filter(None, [title, words]))))

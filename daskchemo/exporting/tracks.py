@@ -7,7 +7,7 @@ from ..errors import InputError
 from ..geometry import geometry_of
 from ..store.species import SHARE, share_of
 from ..store.units import units_of
-from ..views.labels import field_label, plain, setting
+from ..views.labels import field_label, plain, setting, swept_keys, swept_labels
 from ..views.mixing import MIXED, SHARES
 from ..views.reader import FAINT, FEW
 from ..views.thinning import Span, fitted, peak_window, spaced, value_range
@@ -80,6 +80,8 @@ def tracks_of(source: Source, field: str | None) -> tuple[list[Track], str]:
     if field is None:
         is_mixed = can_mix and all(_mixtures(source.run(places[n]), True) for n in shown)
         field = MIXED if is_mixed else "rho"
+    sweep = {"axes": {}} | source.attributes
+    keys, labels = swept_keys(sweep), swept_labels(sweep)
     tracks: list[Track] = []
     known: dict[str, None] = {}
     for run in (source.run(places[n]) for n in shown):
@@ -96,7 +98,8 @@ def tracks_of(source: Source, field: str | None) -> tuple[list[Track], str]:
         if "case" in own:
             own["case"] = run.attributes["case"]["title"] or f"case {own['case']}"
         if field in names:
-            tracks.append(Track(run, field, ", ".join(map(setting, own, own.values()))))
+            words = (setting(keys[name], value, labels[name]) for name, value in own.items())
+            tracks.append(Track(run, field, ", ".join(words)))
     if not tracks:
         raise InputError(
             f"field = {field!r} is not stored here; use one of {', '.join(known)}"

@@ -81,8 +81,8 @@ def _letter(axes: Any, letter: str) -> None:
     """Name a panel, and break a title that is too long for one."""
     axes.annotate(letter, (0, 1), (-34, 8), "axes fraction", "offset points", weight="bold")
     title = axes.get_title()
-    if len(title) > _LONGEST_TITLE and "$" not in title and ", t = " in title:
-        axes.title.set_text(title.replace(", t = ", "\nt = "))
+    if len(title) > _LONGEST_TITLE and "$" not in title:
+        axes.title.set_text(title.replace(", t = ", "\nt = ").replace("; ", "\n"))
 
 
 def _last(frames: Any) -> Any:

@@ -198,7 +198,8 @@ def _mixture(
     for name in in_legend(shown):  # a mark at no place, for its entry in the legend
         mark = hv.Points(([np.nan], [np.nan]), axes, label=name)
         layers.append(styled(mark, color=colours[name], marker="square", size=12, framewise=True))
-    full = ", ".join(f"{name} = {top:.3g}" for name, top in tops.items())
-    words = "shares" if of_shares else f"full colour{', on a log scale,' * log} at {full}"
+    full = [f"{name} {top:.3g}" for name, top in tops.items()]  # where the colours are full
+    lines = (", ".join(full[first : first + 3]) for first in range(0, len(full), 3))
+    words = "shares" if of_shares else "log scale, " * log + "max " + ",\n".join(lines)
     title = f"{reader.time_label(total.time)}; {words}"
     return titled(hv.Overlay(layers), title, plane.shape_over(window))

@@ -13,7 +13,7 @@ FAMILIES = {
     "unfriendly": (judging, 300, 1000),
     "smooth": (smooth, 200, 0),
     "vessels": (vessels, 100, 0),
-    "species": (mixtures, 60, 0),
+    "species": (mixtures, 20, 0),
 }
 
 
@@ -22,7 +22,7 @@ FAMILIES = {
     "--family", type=click.Choice(list(FAMILIES)), default="unfriendly", show_default=True
 )
 @click.option(
-    "--cases", type=int, help="[default: 300 unfriendly, 200 smooth, 100 vessels or 60 species]"
+    "--cases", type=int, help="[default: 300 unfriendly, 200 smooth, 100 vessels or 20 species]"
 )
 @click.option("--first", type=int, help="The first seed.  [default: 1000 if unfriendly, or else 0]")
 @click.option("--out", type=Path, default=Path("out/calibration"), show_default=True)

@@ -96,7 +96,7 @@ def _species(d: Draft, name: str, names: list[str], place: str, has_sides: bool)
     if d.is_kinetic and not has_sides:
         found |= d.one_of(
             {"tumbling": f"-{d.between(0.2, 0.7)}*tanh(along(C))"},
-            {"bias": f"{d.between(0.02, 0.1)}*max(-along({other}), 0)"},
+            {"bias": f"{d.between(0.05, 0.3) * spread:.3g}*max(-along({other}), 0)"},
         )
     return found
 
