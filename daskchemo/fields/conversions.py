@@ -70,8 +70,7 @@ class Conversions:
         """
         (axis,), count = self.fields.patch.mesh.intervals, len(fluxes)
         rightward, leftward = np.stack([flux.conductances[0] for flux in fluxes], axis=-1)
-        lines, leaving = Lines.between(axis.volumes, rightward, leftward), np.zeros_like(diagonals)
-        _sum_by_origin(self.links, self.rates, leaving)
+        lines, leaving = Lines.between(axis.volumes, rightward, leftward), self._leaving()
         contraction = largest((leaving / (leaving + np.maximum(diagonals, 0))).ravel())
         if not contraction < _ROUND_OFF ** (1 / (4 + 2 * count)):
             return self._at_once(lines, diagonals, axis.periodic)
@@ -85,6 +84,13 @@ class Conversions:
             return np.ascontiguousarray(found.T)
 
         return solve
+
+    def staying(self, densities: Array, dt: float) -> Array:
+        """For each species, the share of its height that has not left it after an Euler step."""
+        sizes, leaving = abs(densities.reshape(len(densities), -1)) + 1e-200, self._leaving()
+        most = np.concatenate([sizes, sizes / (1 + dt * leaving)]).max(axis=1)
+        before, after = np.reshape(self.fields.patch.team.largest(*most), (2, -1))
+        return after / before  # type: ignore[no-any-return]
 
     def heading(self, densities: Array, time: float, *amounts: Array) -> list[Array]:
         """Raise some amounts of each species, such as its size, to what others can hand it.
@@ -104,6 +110,12 @@ class Conversions:
         for (origin, target), share in zip(self.links.tolist(), shares.tolist(), strict=True):
             onward[origin].append((target, share))
         return [_handed_on(onward, own.tolist()) for own in amounts]
+
+    def _leaving(self) -> Array:
+        """The sum of each species' rates, over (species, cell)."""
+        sums = np.zeros((len(self.fields.model.populations), self.fields.density.size))
+        _sum_by_origin(self.links, self.rates.reshape(-1, sums.shape[1]), sums)
+        return sums
 
     def _at_once(self, lines: Lines, diagonals: Array, periodic: bool) -> Callable[[Array], Array]:
         """On a ring, cells are numbered from both ends in turn, which keeps the band narrow."""

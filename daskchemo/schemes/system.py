@@ -123,22 +123,29 @@ class System:
         self.chemistry.lows, self.chemistry.sizes = lows, np.maximum(floors, self.sizes_before)
         steps_so_far = state.time / dt / self.model.case.grid.cells
         self.norm.looseness = max(1.0, min(self.most_looseness, MOST_LOOSENESS, steps_so_far))
-        self._judge_cells(state, lows, highs)
+        self._judge_cells(state, dt, lows, highs)
 
-    def _judge_cells(self, state: FieldState, lows: Array, highs: Array) -> None:
+    def _judge_cells(self, state: FieldState, dt: float, lows: Array, highs: Array) -> None:
         """Each species is judged by its own size, however rare; but by no less than others are
-        about to hand it, or than a small share of what it was before it was spent."""
+        about to hand it, or than a small share of what it was before it was spent.
+
+        That share is larger if its cells leave within a step, since it then only follows others.
+        """
         case, norm, rows = self.model.case, self.norm, self.fields.densities
         ends = list(zip(lows[rows].tolist(), highs[rows].tolist(), strict=True))
         own = [tolerance_now(case, (high - low) / (high + NOTHING)) for low, high in ends]
         norm.tolerance = max(own)
         sizes, ripples = self.sizes_before[rows], [norm.allowed_ripple(*pair) for pair in ends]
         if case.species:
-            floors = self._floors * state.sizes[rows]
+            shares = self._floors
+            if self.conversions:
+                self.conversions.update()
+                staying = self.conversions.staying(state.fields[rows], dt)
+                shares = shares / np.maximum(staying**2, SPENT)
+            floors = shares * state.sizes[rows]
             least = [norm.allowed_ripple(0.0, x) for x in np.maximum(floors - sizes, 0.0)]
             sizes, ripples = np.maximum(sizes, floors), np.maximum(ripples, least).tolist()
         if self.conversions:
-            self.conversions.update()
             found = self.conversions.heading(
                 state.fields[rows], case.time.end, sizes, np.array(ripples)
             )
@@ -182,20 +189,22 @@ class System:
             np.copyto(field, floor, where=field < 0)
             field *= mass / self.patch.integral(field) if mass > 0 else 0.0
 
-    def keep_positive(self, one: Population, densities: Array, floor: Array | float = 0.0) -> None:
+    def keep_positive(self, one: Population, densities: Array, floor: Array | float = 0.0) -> bool:
         """The same for one among the densities of all the populations.
 
         A species that is emptied within a step may overshoot. What it has handed on beyond all that
-        it had is then taken back.
+        it had is then taken back. Returns whether that was so.
         """
         words = list(self.named)
         own = densities[words.index(one.name)]
-        if one.model.becomes and self.team.bounds(own)[0] < 0 and self.patch.integral(own) <= 0:
+        has_dips = bool(one.model.becomes) and self.team.bounds(own)[0] < 0
+        if is_emptied := has_dips and self.patch.integral(own) <= 0:
             targets = (densities[words.index(other)] for other in one.model.becomes)
             heaviest = max(targets, key=self.patch.integral)
             heaviest += own
             own[...] = 0.0
         self.fill_dips(own, floor)
+        return is_emptied
 
     def check_rates(self) -> None:
         for one in self.populations:

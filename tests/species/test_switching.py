@@ -46,7 +46,7 @@ def test_switching_keeps_the_total(geometry, eps, rates):
     result = run(pair(*rates) | {"model.eps": eps, "time.end": 0.1}, geometry)
     assert result.attrs["mass_drift"] < 1e-12
     assert min(field(result, word).min() for word in "ab") > -1e-6
-    assert result.attrs["steps"] < 2000
+    assert result.attrs["steps"] < 400
 
 
 @pytest.mark.parametrize("geometry", ["line", "plane"])

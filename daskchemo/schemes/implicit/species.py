@@ -17,7 +17,7 @@ from ...geometry import Interval, cell_transfer
 from ...model.initial import Start
 from ...stepping import FormulaFailed, StepFailed
 from ...stepping.sdirk import GAMMA
-from ..base import Distribution, Error, Saved, pooled_numbers
+from ..base import Attempt, Distribution, Error, Saved, pooled_numbers
 from ..choice import kind_for
 from .state import State
 from .stepper import ImplicitScheme
@@ -85,9 +85,8 @@ class ImplicitSpecies(ImplicitScheme):
 
     def accept(self, density: Array, f: Array) -> None:
         densities = self._rows(density)
-        for one in self.members:
-            if not one.model.is_kinetic:
-                self.system.keep_positive(one.population, densities)
+        limits = [one.population for one in self.members if not one.model.is_kinetic]
+        self.has_emptied = sum(self.system.keep_positive(one, densities) for one in limits) > 0
         for one, *own in zip(self.members, densities, self._parts(f), strict=True):
             one.accept(*own)
 
@@ -138,6 +137,12 @@ class ImplicitSpecies(ImplicitScheme):
 
     def restored_f(self, saved: Saved, stem: str) -> Array:
         return _joined([one.restored_f(saved, f"{stem}{k}") for k, one in enumerate(self.members)])
+
+    def _attempt(self, state: State, dt: float) -> Attempt:
+        """The slopes of a step that has emptied a species say nothing of the next."""
+        attempt = super()._attempt(state, dt)
+        attempt.state.slopes *= not self.has_emptied
+        return attempt
 
     def _pass(self, known: Array, f: Array, first: bool) -> Array:
         self.system.chemistry.solve()
