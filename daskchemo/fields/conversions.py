@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..compute.kernels import Array, kernel, largest
+from ..model import leaves
+from ..stepping import StepFailed
 from .compartments import Compartments
 from .compiled_tape import tape_for
 from .drift_diffusion import DriftDiffusion
@@ -17,6 +19,7 @@ from .values import Fields, InCells
 
 _BAND = 2**18  # values, in the matrix of the cells that are solved at once
 _ROUND_OFF = 1e-16
+_MOST_ITERATIONS, _SOLVE_ERROR = 30, 1e-3  # the second is a share of the tolerance
 
 
 class Conversions:
@@ -40,6 +43,7 @@ class Conversions:
                 rates[:] = tree.parts[0]
             else:
                 self.tape.put(rates, cells.field(tree))
+        self.is_linear = places.keys().isdisjoint(x.parts[0] for x in leaves(*trees.values()))
 
     def update(self) -> None:
         """The rates for the present fields."""
@@ -59,6 +63,30 @@ class Conversions:
             origins, targets = starts + self.links.T[..., None]
             matrix.link(origins, targets, dt * rates[:, first : first + step])
             some[:] = matrix.solve(some.T.flatten()).reshape(-1, count).T
+
+    def settle(self, dt: float, tolerance: float) -> None:
+        """The same for the fields' own species, with the rates of the densities that it ends with.
+
+        That is a fixed point, which each cell finds by the secant method.
+        """
+        fields, last = self.fields, None
+        known = (densities := fields.values[fields.densities]).copy()
+        for _ in range(_MOST_ITERATIONS):
+            self.update()
+            self.relax(image := known.copy(), dt)
+            residual = image - densities
+            densities[:] = image
+            if self.is_linear:
+                return
+            sizes = abs(fields.patch.team.ranges(image)).max(axis=0)
+            if (abs(fields.patch.team.ranges(residual)) <= _SOLVE_ERROR * tolerance * sizes).all():
+                return
+            if last:
+                change = residual - last[0]
+                factor = (residual * change).sum(axis=0) / ((change * change).sum(axis=0) + 1e-300)
+                densities -= factor * (image - last[1])
+            last = residual, image
+        raise StepFailed("the species that cells turn into did not settle")
 
     def shifted(
         self, fluxes: Sequence[DriftDiffusion], diagonals: Array

@@ -29,7 +29,7 @@ from ..model.intervals import bounds_in_run
 from ..stepping import NOTHING, ErrorNorm, StepFailed
 from .base import Error
 from .population import Population
-from .tolerance import MOST_LOOSENESS, looseness_limits, tolerance_now, tolerance_of
+from .tolerance import MOST_LOOSENESS, Tolerances, looseness_limits
 
 _FADED = 0.01  # of the most that a chemical has been: less is followed only for its influence
 # The n-th chemical of a chain that starts from 0 rises as tⁿ. It is judged by its size at this
@@ -53,7 +53,8 @@ class System:
 
     def __init__(self, model: Model, patch: Patch, moves: bool = False) -> None:
         self.model, self.patch, self.team = model, patch, patch.team
-        self.fields, self.tolerance = Fields(model, patch, moves), tolerance_of(model.case)
+        self.fields, self.tolerances = Fields(model, patch, moves), Tolerances.of(model.case)
+        self.tolerance = self.tolerances.usual
         self.chemistry = Chemistry(self.fields, self.tolerance)
         self.norm = ErrorNorm(self.tolerance, self.team, looseness_limits(model.case, patch))
         self.populations = [Population(self.fields.of(one), self.norm) for one in model.populations]
@@ -133,7 +134,7 @@ class System:
         """
         case, norm, rows = self.model.case, self.norm, self.fields.densities
         ends = list(zip(lows[rows].tolist(), highs[rows].tolist(), strict=True))
-        own = [tolerance_now(case, (high - low) / (high + NOTHING)) for low, high in ends]
+        own = [self.tolerances.at((high - low) / (high + NOTHING)) for low, high in ends]
         norm.tolerance = max(own)
         sizes, ripples = self.sizes_before[rows], [norm.allowed_ripple(*pair) for pair in ends]
         if case.species:
@@ -165,7 +166,7 @@ class System:
             size, before = max(-low, high), self.sizes_before[row]
             # Its own variation earns it a looser tolerance. So does an error that fades unfelt.
             is_unfelt = word not in self.model.influential and size <= before
-            own = tolerance_now(case, 1.0 if is_unfelt else (high - low) / (size + NOTHING))
+            own = self.tolerances.at(1.0 if is_unfelt else (high - low) / (size + NOTHING))
             is_in_chain = size > before and word in self._unborn and len(self._unborn) > 1
             if before <= size / 2 or is_in_chain:  # from nothing, it is judged by where it heads
                 (slope,) = self.team.largest(largest(slope_of(row).ravel()))

@@ -1,6 +1,7 @@
 """The tolerance of a step when the case leaves it open: in proportion to the error of the mesh."""
 
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,20 +63,25 @@ def _for_stride(case: Case, tolerance: float) -> float:
     )
 
 
-def tolerance_now(case: Case, variation: float) -> float:
-    """That for a step of a field whose range is this share of its height.
+class Tolerances(NamedTuple):
+    """The automatic one is loose on few cells, but the mesh only errs in proportion to how much a
+    field varies. Where that is nearly flat, the error of the steps is all there is."""
 
-    The automatic one is loose on few cells, but the mesh only errs in proportion to the variation.
-    Where a field is nearly flat, the error of the steps is all there is.
-    """
-    tolerance = tolerance_of(case)
-    if not case.time.tolerance == case.time.step == "auto":
-        return tolerance
-    return min(tolerance, max(_for_stride(case, _USUAL), RIPPLE * variation * tolerance))
+    usual: float
+    if_flat: float
+
+    @staticmethod
+    def of(case: Case) -> "Tolerances":
+        usual, is_automatic = tolerance_of(case), case.time.tolerance == case.time.step == "auto"
+        return Tolerances(usual, min(usual, _for_stride(case, _USUAL)) if is_automatic else usual)
+
+    def at(self, variation: float) -> float:
+        """For a step of a field whose range is this share of its height."""
+        return min(self.usual, max(self.if_flat, RIPPLE * variation * self.usual))
 
 
-def allowance_for_steepness(case: Case, jump: float, height: float) -> float:
-    """By how much the automatic tolerance may be loosened on equal cells, if ρ has such a `jump`
+def allowance_for_steepness(case: Case, usual: float, jump: float, height: float) -> float:
+    """By how much the `usual` tolerance may be loosened on equal cells, if ρ has such a `jump`
     from one to the next. Many narrow peaks err as much as one does on few cells."""
     if not (
         jump and case.time.tolerance == case.time.step == "auto" and case.grid.refine == "none"
@@ -83,7 +89,7 @@ def allowance_for_steepness(case: Case, jump: float, height: float) -> float:
         return 1.0
     coarseness = min(_USUAL_STEEPNESS * case.fineness * jump / (height + jump), 1e3)
     wanted = _for_stride(case, min(_LOOSEST, _USUAL * coarseness**3))
-    return min(MOST_LOOSENESS, max(1.0, wanted / tolerance_of(case)))
+    return min(MOST_LOOSENESS, max(1.0, wanted / usual))
 
 
 def looseness_limits(case: Case, patch: Patch) -> Array:

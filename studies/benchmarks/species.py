@@ -17,7 +17,7 @@ COUNT, STEPS = 32, 10
 # Each has its keys, and the length of a step.
 SETTINGS: dict[str, tuple[dict[str, Any], float]] = {
     "Line, ε = 0, 1,000 cells": ({"model.eps": 0, "grid.cells": 1000}, 0.01),
-    "Line, ε = 0.1, 1,000 × 32": ({"model.eps": 0.1, "grid.cells": 1000, "grid.velocities": 32}, 0.01),
+    "Line, ε = 0.1, 1,000 × 64": ({"model.eps": 0.1, "grid.cells": 1000}, 0.01),
     "Plane, ε = 0, 128²": ({"model.eps": 0, "model.geometry": "plane", "grid.cells": 128}, 0.01),
     "Plane, ε = 0.5, 128² × 16": (
         {"model.eps": 0.5, "model.geometry": "plane", "grid.cells": 128, "grid.angles": 16,

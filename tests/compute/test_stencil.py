@@ -5,7 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from daskchemo.compute.stencil import Pipeline, lazy, machine_code, made_by_rows, stored, take
+from daskchemo.compute.stencil import (
+    Pipeline,
+    lazy,
+    machine_code,
+    made_by_rows,
+    stored,
+    stored_together,
+    take,
+)
 from daskchemo.model.evaluation import OPERATIONS
 
 AWKWARD = [0.0, -0.0, 1, -1, 2, 0.5, -3, 1e-310, 1e308, 709.7, -745, np.inf, -np.inf, np.nan]
@@ -102,3 +110,13 @@ def test_other_numbers_and_other_sizes_compile_nothing():
     found = compiled(lambda x: np.exp(1.0 * x) + 1.0, np.ones((30, 17)))
     assert machine_code._compiled.cache_info().misses == before
     np.testing.assert_allclose(found, np.e + 1, rtol=1e-15)
+
+
+def test_values_that_share_a_loop_may_broadcast():
+    whole, column = np.arange(60.0).reshape(3, 20), np.arange(3.0)[:, None]
+
+    def both(x, y):
+        first, second = stored_together(x * y, y + 1)
+        return first[:, 1:] - second[:, :-1]
+
+    assert np.array_equal(compiled(both, whole, column), (whole * column)[:, 1:] - (column + 1))

@@ -21,7 +21,15 @@ SIDES = CHEMICAL | {
     "time.frames": [0.002, 0.007, 0.01],
 }
 IN_PLANE = PLANE | CHEMICAL | {"output.f": "none"}
+SPECIES = CHEMICAL | {
+    "initial": {},
+    "species.a": {"initial": "1 + cos(x)", "becomes": {"b": "S"}, "speeds": [0.5]},
+    "species.b": {"diffusivity": 0, "becomes": {"a": 2}},
+    "output.f": "all",
+}
 INTERRUPTED = {
+    "species": SPECIES,
+    "species-plane": IN_PLANE | SPECIES,
     "sides": SIDES,
     "instant": IN_PLANE | {"model.eps": 0, "chemicals.S.instant": True},
     "vessel": IN_PLANE | SIDES | {"grid.inside": "hypot(x, y) > 0.3", "model.flow": [0.2, 0]},

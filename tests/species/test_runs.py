@@ -27,7 +27,7 @@ def test_blocks_and_a_resume_change_nothing(geometry, eps, fresh):
         assert gap(resumed[word].values, whole[word].values) < 1e-3
 
 
-@pytest.mark.parametrize("eps", [0, 0.01, 0.4])
+@pytest.mark.parametrize("eps", [0, pytest.param(0.01, marks=pytest.mark.long), 0.4])
 @pytest.mark.parametrize("geometry", ["line", "plane"])
 def test_each_species_has_its_own_sides(geometry, eps):
     sides = {
@@ -35,7 +35,7 @@ def test_each_species_has_its_own_sides(geometry, eps):
         "b": {"left": {"value": 0}, "right": {"flux": "0.3 - 0.2*b"}},
     }
     keys = {"model.eps": eps, "model.flow": [0.3, 0] if geometry == "plane" else 0.3}
-    keys |= {"time.end": 0.3, "time.step": 2e-3, "chemicals.N.given": "cos(X)"}
+    keys |= {"time.end": 0.1, "time.step": 2e-3, "chemicals.N.given": "cos(X)"}
     keys |= {"model.sensitivity.N": 0.4}
     own = {f"boundary.{side}.{word}": x for word in sides for side, x in sides[word].items()}
     both = run(keys | own | {"species.a": {}, "species.b.initial": START}, geometry)

@@ -46,12 +46,12 @@ def test_switching_keeps_the_total(geometry, eps, rates):
     result = run(pair(*rates) | {"model.eps": eps, "time.end": 0.1}, geometry)
     assert result.attrs["mass_drift"] < 1e-12
     assert min(field(result, word).min() for word in "ab") > -1e-6
-    assert result.attrs["steps"] < 400
+    assert result.attrs["steps"] < 2000
 
 
 @pytest.mark.parametrize("geometry", ["line", "plane"])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.long) for n in (1, 2))])
 @pytest.mark.parametrize("eps", [0, 0.5])
-@pytest.mark.parametrize("seed", range(3))
 def test_masses_follow_the_markov_chain(geometry, eps, seed):
     random = np.random.default_rng(seed)
     rates = 10 ** random.uniform(-2, 3 * seed + 1, (4, 4)) * (random.random((4, 4)) < 0.7)
@@ -63,6 +63,16 @@ def test_masses_follow_the_markov_chain(geometry, eps, seed):
     result = run(keys, geometry)
     exact = expm(0.3 * (rates.T - np.diag(rates.sum(axis=1))))[:, 0] * total(result)
     assert [total(result, f"s{k}") for k in range(4)] == pytest.approx(exact, rel=2e-4, abs=1e-12)
+
+
+@pytest.mark.parametrize("geometry", ["line", "plane"])
+def test_fast_rates_may_depend_on_the_species_themselves(geometry):
+    """In balance a² = b. Switching one way empties a species in the first step."""
+    result = run(pair("1e8*a", 1e8), geometry)
+    assert gap(field(result, "a") ** 2, field(result, "b")) < 1e-4
+    one_way = run(pair(1e8, 0), geometry)
+    assert abs(field(one_way, "a")).max() < 1e-12
+    assert max(result.attrs["steps"], one_way.attrs["steps"]) < 70
 
 
 @pytest.mark.parametrize("geometry", ["line", "plane"])

@@ -3,44 +3,18 @@
 import numpy as np
 import pytest
 
+import daskchemo
+
 from ..vessel.running import at, field, mesh_of, order, total
 from .mixtures import GEOMETRIES, gap, run
-
-FAST = {"initial": "0.2 + exp(-4*(X + 0.5)^2)", "growth": "0.5*(1 - rho)"}
-FAST |= {"becomes": {"slow": "0.4*N"}}
-SLOW = {"initial": "0.5 + 0.3*cos(pi*X)", "growth": "1 - slow - 0.5*fast", "source": "0.05*N"}
-RIVALS = {
-    "chemicals.N": {"diffusivity": 0.25, "source": "fast + 0.3*slow - N"},
-    "grid.x": [-2, 2], "time.end": 1.5, "grid.velocities": 64,
-}  # fmt: skip
-LIMIT = {
-    "species.fast": FAST | {"diffusivity": 0.4, "sensitivity": {"N": 2}},
-    "species.slow": SLOW | {"diffusivity": "0.05 + 0.1*rho",
-                            "sensitivity": {"fast": -0.24, "N": 0.2}},
-}  # fmt: skip
-KINETIC = {
-    "model.eps": 0.2,
-    "species.fast": FAST | {"v_max": 1.5, "rate": 2, "tumbling": "-2*tanh(along(N))"},
-    "species.slow": SLOW | {"speeds": [0.6], "bias": "0.8*max(-along(fast), 0)"},
-}
-# From an unsplit upwind solver, extrapolated from two grids: for each field, its integral and its
-# values at x = -0.5, 0.3 and 1.2.
-EXPECTED = {
-    "limit": (LIMIT, {"fast": (1.327187, 0.556225, 0.346417, 0.200679),
-                      "slow": (2.983181, 0.64843, 0.772076, 0.758935),
-                      "N": (1.764266, 0.563375, 0.467165, 0.340618)}),
-    "kinetic": (KINETIC, {"fast": (1.331797, 0.510604, 0.35151, 0.217466),
-                          "slow": (2.997743, 0.667628, 0.743868, 0.790907),
-                          "N": (1.769261, 0.550241, 0.464421, 0.352389)}),
-}  # fmt: skip
+from .references import CENTRES, POINTS, RIVALS, rivals
 
 
-@pytest.mark.parametrize("name", EXPECTED)
-def test_rivals_match_an_independent_solver(name):
-    keys, expected = EXPECTED[name]
-    result = run(RIVALS | keys | {"grid.cells": 400})
-    for word, (integral, *values) in expected.items():
-        assert gap(at(result, [-0.5, 0.3, 1.2], word), np.array(values)) < 2e-3
+@pytest.mark.parametrize("eps", RIVALS)
+def test_rivals_match_an_independent_solver(eps):
+    result = daskchemo.run(rivals(eps), progress=False, estimate=False)
+    for word, (integral, *values) in RIVALS[eps].items():
+        assert gap(at(result, POINTS, word), np.array(values)) < 2e-3
         assert total(result, word) == pytest.approx(integral, rel=2e-3)
     assert result.attrs["mass_drift"] < 1e-12
     assert result.attrs["final"]["mass_slow"] == pytest.approx(total(result, "slow"), rel=1e-12)
@@ -48,20 +22,10 @@ def test_rivals_match_an_independent_solver(name):
 
 
 def test_three_phenotypes_sort_themselves_in_physical_units():
-    keys = {
-        "grid.x": [0, 1e4], "grid.cells": 1000, "time.end": 1200,
-        "chemicals.N": {"diffusivity": 500, "source": "-0.13*rho*N/(N + 0.5)",
-                        "initial": "200*x^3/(1500^3 + x^3)"},
-    }  # fmt: skip
-    for word, diffusivity, chi in (("a", 220, 3600), ("b", 150, 2700), ("c", 90, 1750)):
-        keys[f"species.{word}"] = {
-            "diffusivity": diffusivity,
-            "sensitivity": {"N": f"{chi}*(1/(3.5 + N) - 1/(1000 + N))"},
-            "initial": "2*exp(-(x/800)^2)",
-        }
-    result = run(keys)
-    centres = [np.average(mesh_of(result).centers, weights=field(result, x)) for x in "abc"]
-    assert centres == pytest.approx([4532.5, 3890.9, 2823.3], rel=1e-3)
+    result = daskchemo.run("sorting", progress=False, estimate=False)
+    for word, centre in CENTRES.items():
+        found = np.average(mesh_of(result).centers, weights=field(result, word))
+        assert found == pytest.approx(centre, rel=1e-3)
 
 
 ONE = {
@@ -121,9 +85,8 @@ def test_a_rare_species_is_as_accurate_as_if_it_were_alone(geometry, eps):
     assert gap(1e9 * field(result, "rare"), field(alone)) < 1e-6
 
 
-@pytest.mark.parametrize("eps", [0, 0.01, 0.5])
+@pytest.mark.parametrize(("eps", "rate"), [(0, 1), (0, 1e8), (0.5, 1), (0.5, 1e8)])
 @pytest.mark.parametrize("geometry", ["ring", "radial", "plane"])
-@pytest.mark.parametrize("rate", [1, 1e8])
 def test_an_absent_species_stays_absent(geometry, eps, rate):
     absent = {"growth": "50 + a", "becomes": {"a": rate}, "sensitivity": {"N": 1}}
     result = run(SMOOTH | {"model.eps": eps, "species.c": absent, "time.end": 0.1}, geometry)

@@ -32,7 +32,7 @@ def assert_as_if_unbroken(run, **options):
         (2, "implicit"),
         (2, "chemical"),
         (2, "plane"),
-        *((3, name) for name in ("sides", "instant", "vessel")),
+        *((3, name) for name in ("sides", "instant", "vessel", "species", "species-plane")),
     ],
 )
 def test_an_interrupted_run_resumes_under_the_command_that_began_it(tmp_path, version, name):

@@ -132,7 +132,7 @@ class Rates(Recording):
         if leaf.operation == "name" and word in patch.places:
             axis = patch.mesh.axes.index(word)
             return patch.along(axis, patch.spans[axis].centers)
-        if leaf not in map(name, self.at_hand):
+        if leaf.operation != "name" or word not in self.at_hand:
             return self.coefficients.in_cells(leaf)[1:-1, 1:-1]
         field = self.at_hand[word][1:-1, 1:-1]
         return np.maximum(field, 0.0) if self.model.is_density(word) else field  # as in `InCells`
@@ -225,21 +225,27 @@ class Rates(Recording):
 
         own, terms = self._reactions[word], [apply("abs", self._slope(word, word))]
         for by in (
-            leaf.parts[0] for leaf in sorted(leaves(own)) if leaf in map(name, self.at_hand)
+            leaf.parts[0]
+            for leaf in sorted(leaves(own))
+            if leaf.operation == "name" and leaf.parts[0] in self.at_hand
         ):
             if by != word:
                 pair = apply("*", self._slope(word, by), self._slope(by, word))
                 terms.append(apply("sqrt", apply("abs", pair)))
-        if word in self.model.case.species:  # the sum is one more field, which all of them move
-            terms.append(apply("abs", self._slope("rho", "rho")))
         # A slope such as that of sqrt(rho)·rho is not a number where there are no cells.
-        return np.fmax(lazy(self.evaluate(summed(terms))), 0.0)
+        found = np.fmax(lazy(self.evaluate(summed(terms))), 0.0)
+        return found + self._stiffness_of_sum if word in self.model.case.species else found
+
+    @cached_property
+    def _stiffness_of_sum(self) -> Any:
+        """The sum of the species is one more field, which all of them move."""
+        return stored(np.fmax(lazy(self.evaluate(self._slope("rho", "rho"))), 0.0))
 
     def _slope(self, of: str, by: str) -> Node:
         if of in self._reactions:
             return derivative(self._reactions[of], name(by))
-        slopes = (derivative(self._reactions[word], name(by)) for word in self.fluxes)
-        return ZERO if by in self.fluxes else summed(apply("abs", slope) for slope in slopes)
+        slopes = (self._slope(word, by) for word in self.fluxes if by not in self.fluxes)
+        return summed(apply("abs", slope) for slope in slopes)
 
     @cached_property
     def _reactions(self) -> dict[str, Node]:

@@ -80,15 +80,13 @@ class Splitting:
     def _euler(self, dt: float, transports: Transports) -> dict[str, list[Array]]:
         """Step the system's fields. Returns the change of each density by one direction of flux."""
         system, fields = self.system, self.fields
-        if system.conversions:
-            system.conversions.update()
         moved = {word: self._moved(one, dt, transports[word]) for word, one in system.named.items()}
         for word, (density, _) in moved.items():
             fields[word][:] = density
-        if system.conversions:
-            system.conversions.relax(fields.values[fields.densities], dt)
         fields.add_up()
         fields.time[...], fields.shift[...] = fields.time + dt, 1 / dt
+        if system.conversions:
+            system.conversions.settle(dt, system.norm.tolerance)
         if system.chemicals:
             fields.known[1:] = fields.values[1:]
             system.chemistry.solve_split()

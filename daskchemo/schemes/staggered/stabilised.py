@@ -7,6 +7,7 @@ talk to their neighbours only once in as many stages as the halo is deep.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ _MARGIN = 1.05  # on the spectrum, which changes during a step
 _LEAST_SHARE = 1e-3  # of a value, to which a step that would pass 0 takes it instead
 _NEGLIGIBLE = 1e-200  # is set to 0, which keeps clear of slow subnormal numbers
 _WORST_OVER_MEAN = 4.0  # about what a smooth error has
+_AT_ONCE = 4  # fields in one loop. A longer one compiles slowly, and like species share its code.
 _INSIDE = slice(None), slice(1, -1), slice(1, -1)
 
 
@@ -40,7 +42,7 @@ class _End:
 
     values: Array
     rates: Array
-    extremes: Array  # over the own cells, along y: see `_record`
+    extremes: Array  # over the own cells, along y: two of the spectrum, each jump, each drain
     fields: Array | None = None  # that these are of
     sample: Sample | None = None
 
@@ -140,7 +142,9 @@ class Stabilised:
         found, allowances = [], []
         for one, jump in zip(system.populations, self.jumps, strict=True):
             one.expect(after[one.row], dt)
-            allowances.append(allowance_for_steepness(system.model.case, jump, one.size))
+            allowances.append(
+                allowance_for_steepness(system.model.case, system.tolerance, jump, one.size)
+            )
             size = self._density_error(one, errors[one.row], state.fields[one.row])
             found.append(Error(size / allowances[-1], one.name))
         chemical = system.chemical_error(errors, slope_of)
@@ -160,25 +164,23 @@ class Stabilised:
         start, first, now, other = (
             x[_INSIDE] for x in (self.first, self.first_rate, self.last, self.next)
         )
-        each = [rates.of(word) for word in rates.padded]
-        self.survey.assign(*((other[k], rates.of(x, True)) for k, x in enumerate(rates.padded)))
-        lengths, bluntnesses = zip(*map(rates.spectrum, rates.padded), strict=True)
-        bounds = [
-            *map(_greatest, (lengths, bluntnesses)),
-            *map(rates.steepest, self.fluxes),
-            *map(rates.drain, rates.padded),
-        ]
-        found = (
-            np.maximum(self.extremes[k], bound[self.patch.own]) for k, bound in enumerate(bounds)
-        )
-        self.survey.assign(*((self.extremes[k], most) for k, most in enumerate(found)))
+        fields, most, count = list(enumerate(rates.padded)), self.extremes, len(self.fluxes)
+        for some in (fields[first : first + _AT_ONCE] for first in range(0, len(fields), _AT_ONCE)):
+            self.survey.assign(*((other[k], rates.of(word, True)) for k, word in some))
+            spectra = zip(*(rates.spectrum(word) for _, word in some), strict=True)
+            bounds = {k: reduce(np.maximum, each) for k, each in enumerate(spectra)}
+            bounds |= {2 + k: rates.steepest(word) for k, word in some if k < count}
+            bounds |= {2 + count + k: rates.drain(word) for k, word in some}
+            self.survey.assign(
+                *((most[k], np.maximum(most[k], x[self.patch.own])) for k, x in bounds.items())
+            )
+            updates = []
+            for k, word in some:
+                change = last * (now[k] - start[k]) + before_last * (other[k] - start[k])
+                value = start[k] + (change + rate * rates.of(word) + first_rate * first[k])
+                updates.append((other[k], np.where(abs(value) < _NEGLIGIBLE, 0.0, value)))
+            self.stage.assign(*updates)
         self.euler.assign((other, start + first_rate * first), (now, start))
-        updates = []
-        for k, own_rate in enumerate(each):
-            change = last * (now[k] - start[k]) + before_last * (other[k] - start[k])
-            value = start[k] + (change + rate * own_rate + first_rate * first[k])
-            updates.append((other[k], np.where(abs(value) < _NEGLIGIBLE, 0.0, value)))
-        self.stage.assign(*updates)
         errors = chebyshev.local_error(now - start, first, other, dt=last)
         if rates.over_shares is not None:
             errors = np.where(rates.over_shares, errors, 0.0)
@@ -227,8 +229,3 @@ class Stabilised:
             elif not (one or drain > 0):
                 system.fill_dips(values[row], floor)
         return True
-
-
-def _greatest(bounds: Any) -> Any:
-    half = len(bounds) // 2
-    return np.maximum(_greatest(bounds[:half]), _greatest(bounds[half:])) if half else bounds[0]
