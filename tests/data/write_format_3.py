@@ -22,7 +22,7 @@ SIDES = CHEMICAL | {
 }
 IN_PLANE = PLANE | CHEMICAL | {"output.f": "none"}
 SPECIES = CHEMICAL | {
-    "initial": {},
+    "initial.peaks": None,
     "species.a": {"initial": "1 + cos(x)", "becomes": {"b": "S"}, "speeds": [0.5]},
     "species.b": {"diffusivity": 0, "becomes": {"a": 2}},
     "output.f": "all",
