@@ -103,3 +103,10 @@ def test_the_blow_up_in_a_sphere_comes_later_and_steeper_with_eps(study):
     numbers = study("questions.sphere_blow_up").numbers
     assert numbers["eps 0"] == pytest.approx({"time": 1, "exponent": 1}, rel=5e-3)
     assert numbers["eps 0.03"]["time"] > 1.01 and 1.7 < numbers["eps 0.03"]["exponent"] < 2
+
+
+@pytest.mark.long
+def test_a_band_of_two_strains_splits_where_its_law_ends(study):
+    found = study("questions.two_strains").numbers["eps 0"]
+    assert found["split"] == [False, False, True]
+    assert found["speed error"] < 5e-3
