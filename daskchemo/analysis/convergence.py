@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..api import Options, job
 from ..case import Case, CaseLike, load_case
+from ..case.particle_rules import refuse_particles
 from ..errors import InputError, RunError
 from ..geometry import geometry_of
 from ..jobs.compare import Profile, distance
@@ -48,6 +49,7 @@ def converge(
             f"levels = {levels!r} is not valid: use 3 to 12, as an order needs three runs"
         )
     work, base = job(store, options), load_case(case, set)
+    refuse_particles(base, "their noise rises on finer cells; ask for an accuracy instead")
     if base.grid.refine == "graded":  # coarser meshes are alike at a peak, and hide their error
         base = _level(base, math.ceil(geometry_of(base).grading(base).least / base.grid.cells))
     chunks = work.resources.chunks

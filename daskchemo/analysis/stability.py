@@ -8,8 +8,10 @@ import numpy as np
 import xarray as xr
 
 from ..case import CaseLike, load_case
+from ..case.particle_rules import refuse_particles
 from ..compute.arrays import Array
 from ..errors import InputError, TrustWarning
+from ..geometry import geometry_of
 from ..host.blas import one_blas_thread
 from ..linear.curve import Curve
 from ..linear.equations import Equations
@@ -43,6 +45,12 @@ def stability(
         wavenumbers: The values of k. By default they run from 0 to well past the band that grows.
     """
     stated, ks = load_case(case, set), None if wavenumbers is None else _checked(wavenumbers)
+    if (
+        stated.internal
+        or stated.has_other_turns
+        or stated.dimensions != geometry_of(stated).dimensions
+    ):
+        refuse_particles(stated, "only the kinetic equation is linearised; remove that key")
     if len(stated.species) > MOST_SPECIES:
         raise InputError(
             f"this case has {len(stated.species)} species, and stability takes at most "

@@ -10,6 +10,7 @@ import xarray as xr
 
 from ..api import Options, job
 from ..case import Case, CaseLike, load_case
+from ..case.particle_rules import refuse_particles
 from ..errors import InputError
 from ..jobs.cluster import Resources, connect
 from ..jobs.members import expand, value_of
@@ -48,6 +49,7 @@ def threshold(
     search assumes that the verdict turns once.
     """
     ends = [load_case(case, {**(set or {}), key: value}) for value in (low, high)]
+    refuse_particles(ends[0], "they cannot follow a blow-up; use another scheme")
     values = [value_of(end, key) for end in ends]
     if key == "time.end" or not all(isinstance(value, float) for value in values):
         raise InputError(

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING
 
+from ..errors import InputError
 from .formula import ARGUMENTS, Node, parse
-from .particles import ANGLE, DIMENSIONS, TURNING, only_for_particles
+from .particles import ANGLE, DIMENSIONS, TURNING
 
 if TYPE_CHECKING:
     from .schema import Case
@@ -14,6 +15,13 @@ Rules = Iterator[tuple[bool, str]]
 _MAY_USE_INTERNAL = ("rate", "tumbling", "growth")  # and `becomes`
 # The other variables of tracks, and words that would read as part of a key.
 _RESERVED = ("track", "species", "weight", "vr", "initial", "given", "length", "shares", ANGLE)
+
+
+def refuse_particles(case: "Case", because: str) -> None:
+    """For what needs a solution that is smooth in its cells or in its parameters."""
+    if case.has_particles:
+        reason = case.only_for_particles or 'time.scheme = "particles"'
+        raise InputError(f"{reason} makes this a run of particles, and {because}")
 
 
 def may_use_internal(key: str) -> bool:
@@ -49,7 +57,7 @@ def check_internal_names(case: "Case", taken: set[str], stored: set[str]) -> Non
 
 
 def rules(case: "Case") -> Rules:
-    geometry, key = case.model.geometry, only_for_particles(case)
+    geometry, key = case.model.geometry, case.only_for_particles
     yield (
         case.dimensions < DIMENSIONS[geometry],
         f'model.dimensions = {case.dimensions} is too few for model.geometry = "{geometry}"; use '

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, PrivateAttr, model_
 from . import defaults, values
 from .cells import ModelSection, Species, not_too_many
 from .grid import Cells, Domain, GridSection
-from .particles import DEFAULT_PARTICLES, DIMENSIONS, MOST_TRACKS, Internal, only_for_particles
+from .particles import DEFAULT_PARTICLES, DIMENSIONS, MOST_TRACKS, TURNING, Internal
 from .section import Section
 from .values import AutoOrReal, Count, Flag, Formula, Real, Word, names_a_file, parse_mass
 
@@ -101,7 +101,7 @@ class TimeSection(Section):
 
 class OutputSection(Section):
     f: Annotated[Literal["none", "last", "all"], BeforeValidator(values.which_frames)] = "none"
-    stated_tracks: Count | None = Field(None, alias="tracks", ge=0, le=MOST_TRACKS)
+    stated_tracks: Count | None = Field(default=None, alias="tracks", ge=0, le=MOST_TRACKS)
 
     @property
     def tracks(self) -> int:
@@ -229,9 +229,27 @@ class Case(Section):
         return self.model.eps > 0
 
     @property
+    def only_for_particles(self) -> str | None:
+        """The first key that no other scheme can honour, if there is one."""
+        tables = {"model": self.model, **{f"species.{n}": one for n, one in self.species.items()}}
+        keys = [f"internal.{name}" for name in self.internal]
+        for table, cells in tables.items():
+            keys += [f"{table}.{key}" for key in TURNING if getattr(cells, key) is not None]
+        keys += ["model.dimensions"] * (self.dimensions != DIMENSIONS[self.model.geometry])
+        keys += ["grid.particles"] * (self.grid.particles is not None)
+        keys += ["output.tracks"] * bool(self.output.tracks)
+        return next(iter(keys), None)
+
+    @property
+    def has_other_turns(self) -> bool:
+        """Whether some cells keep part of their heading at a tumble, lose it between, or rest."""
+        tables = map(self.cells_of, self.densities)
+        return any(getattr(cells, key) is not None for cells in tables for key in TURNING)
+
+    @property
     def has_particles(self) -> bool:
         """Whether cells are followed one by one."""
-        return self.time.scheme == "particles" or only_for_particles(self) is not None
+        return self.time.scheme == "particles" or self.only_for_particles is not None
 
     @property
     def particles(self) -> int:
@@ -261,7 +279,7 @@ class Case(Section):
         """The first thing in this case that Carrillo and Yan's models lack, if there is one."""
         if self.species:
             return f"species.{self.densities[0]}"
-        if key := only_for_particles(self):
+        if key := self.only_for_particles:
             return key
         for key in (
             "tumbling",

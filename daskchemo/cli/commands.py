@@ -229,7 +229,7 @@ def threshold(
 @click.option("--time", type=float, help="Only the frame nearest to this time.")
 @click.option(
     "--table",
-    type=click.Choice(["fields", "diagnostics", "summary", "f"]),
+    type=click.Choice(["fields", "diagnostics", "summary", "f", "tracks"]),
     help="What a CSV holds.  [default: fields]",
 )
 @click.option(

@@ -29,6 +29,9 @@ def run_tabs(run: RunReader) -> dict[str, Tab]:
     tabs = species_tabs(run) | {"Density": Tab([Plot(partial(_density, run))], "time log span")}
     most = 2 if run.planar else 3
     tabs |= _named_tabs("Chemicals", run.chemicals, partial(_chemical, run), most, "time log")
+    tabs |= _named_tabs("Internal", list(run.case.internal), partial(_internal, run), most, "time")
+    if run.case.output.tracks:
+        tabs["Tracks"] = Tab([Plot(partial(_tracks, run))], "time log")
     if run.axes == ("r",):
         tabs["Disc"] = Tab([Plot(partial(_disc, run))], "time log span")
     if run.planar:
@@ -94,6 +97,15 @@ def _named_tabs(
 def _chemical(run: RunReader, name: str, settings: Settings) -> Any:
     options = window_options(run, settings)
     return views.chemical(run, name, settings.time, log=settings.log, **options)
+
+
+def _internal(run: RunReader, name: str, settings: Settings) -> Any:
+    return views.internal(run, name, settings.time, **window_options(run, settings))
+
+
+def _tracks(run: RunReader, settings: Settings) -> Any:
+    options = window_options(run, settings) if run.planar else {}
+    return views.tracks(run, settings.time, log=settings.log, **options)
 
 
 def _point(run: RunReader, settings: Settings, usual: Sequence[float]) -> Any:

@@ -41,7 +41,8 @@ def export(
         run: A store's path, or what `open`, `run`, `frame`, `sweep` or `collect` returned.
         path: Its suffix chooses the format: `.csv`, `.nc`, `.gif` or `.mp4`.
         time: Take only the frame nearest to this time.
-        table: What a CSV holds: `"fields"` (the default), `"diagnostics"`, `"summary"` or `"f"`.
+        table: What a CSV holds: `"fields"` (the default), `"diagnostics"`, `"summary"`, `"f"`
+            or `"tracks"`.
         order: Of a NetCDF file's axes: `"stored"` (the default) is (time, x, y), and `"cf"` is
             (time, y, x) on one mesh, which ParaView and other readers of CF need.
         field: What a movie shows: `"rho"`, a chemical, a species or `"share_NAME"`; or all the

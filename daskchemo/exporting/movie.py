@@ -20,6 +20,7 @@ from ..views.thinning import Span, raster, spaced, spans, trace
 from ..views.ticks import label_log_axis
 from . import movie_species
 from .encoding import encode
+from .movie_paths import tails
 from .source import Source
 from .tracks import Track, survey, tracks_of
 
@@ -66,6 +67,8 @@ def _pictures(
         show = movie_species.curves(figure, tracks[0], times, log, limits, window[0])
     else:
         show = _curves(figure, tracks, log, limits, window)
+    tracked = zip(figure.axes, tracks if len(window) == 2 or not tracks[1:] else (), strict=False)
+    paths = [(x, tails(axes, x.run)) for axes, x in tracked if x.run.tracks is not None]
     clock = figure.suptitle("t", x=0.02, horizontalalignment="left", size="medium")
     unit = units_of(tracks[0].run.attributes["case"]).get("time", "")
     for count, time in enumerate([times[-1], *shown]):  # the last has the longest captions
@@ -73,6 +76,8 @@ def _pictures(
         words = ", ".join(filter(None, [f"t = {time:.7g} {unit}".rstrip(), alone]))
         clock.set_text(for_matplotlib("\n".join(filter(None, [title, words]))))
         show(time)
+        for track, show_paths in paths:
+            show_paths(track.latest(time))
         canvas.draw()
         if count:
             yield np.array(canvas.buffer_rgba())

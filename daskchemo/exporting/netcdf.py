@@ -58,6 +58,11 @@ def write(source: Source, path: Path, order: str = "stored") -> None:
             _add_axes(group, source, swept)
             aliases = {name: f"{name}_history" for name in swept} | {"time": "sample_time"}
             rows.write(group, source, swept, raw, aliases)
+        for index, run in enumerate(source):
+            if (tracks := run.tracks) is not None:
+                group = file.create_group(f"tracks/{index}" if source.axes else "tracks")
+                alone = [run._replace(place=(), fields=[tracks])]
+                _Stack(alone, lambda run: run.fields).write(group, alone, [], raw)
 
 
 def _add_distribution(parent: Any, runs: Iterable[Run], swept: list[str], raw: Guarded) -> None:

@@ -29,6 +29,7 @@ class Run(NamedTuple):
     attributes: dict[str, Any]
     fields: list[xr.Dataset]  # one for each mesh, each over time
     diagnostics: xr.Dataset | None
+    tracks: xr.Dataset | None = None  # of particles, at the times of the frames
 
     @property
     def case(self) -> Case:
@@ -121,13 +122,15 @@ def _run_in(files: Files, root: dict[str, Any], place: tuple[int, ...]) -> Run:
     snapshot = Snapshot(files, root)
     fields = [lazy_group(snapshot, f"fields/{n}") for n in range(len(stored_shapes(root)))]
     rows = lazy_group(snapshot, "diagnostics") if fields else None
-    return Run(place, root["attributes"], fields, rows)
+    tracks = lazy_group(snapshot, "tracks") if "tracks" in snapshot.groups else None
+    return Run(place, root["attributes"], fields, rows, tracks)
 
 
 def _run_from(given: xr.DataTree | xr.Dataset) -> Run:
     if isinstance(given, xr.DataTree):
         attributes = {str(name): value for name, value in given.attrs.items()}
-        return Run((), attributes, meshes(given), given["diagnostics"].to_dataset())
+        tracks = given["tracks"].to_dataset() if "tracks" in given.children else None
+        return Run((), attributes, meshes(given), given["diagnostics"].to_dataset(), tracks)
     frame = given.drop_attrs(deep=False)
     for name in ("time", *geometry_of(load_case(given.attrs["case"])).axes):
         if name not in frame.coords:
@@ -141,12 +144,13 @@ def _run_from(given: xr.DataTree | xr.Dataset) -> Run:
 def _at(run: Run, time: float) -> Run:
     """A run with only its frame nearest to a time, or with none if it stopped before then."""
     if not run.fields or time > run.times[-1] * (1 + 1e-9):
-        return run._replace(fields=[])
+        return run._replace(fields=[], tracks=None)
     fields = min(run.fields, key=lambda group: np.abs(group.time.values - time).min())
     fields = fields.sel(time=[time], method="nearest")
     if fields.time[0] != run.times[-1]:
         fields = fields.drop_vars(only_at_the_end(fields, run.attributes["case"]))
-    return run._replace(fields=[fields])
+    tracks = None if run.tracks is None else run.tracks.sel(time=fields.time.values)
+    return run._replace(fields=[fields], tracks=tracks)
 
 
 def cells_of(run: Run, fields: xr.Dataset) -> tuple[Any, list[NDArray[Any]]]:
@@ -177,7 +181,7 @@ def results(run: Run) -> dict[str, Any]:
     """What a run came to, as single numbers and words."""
     found: dict[str, Any] = {}
     for name, value in run.attributes.items():
-        if isinstance(value, dict) and name in ("final", "error"):
+        if isinstance(value, dict) and name in ("final", "error", "noise"):
             found |= {f"{name}_{part}": number for part, number in value.items()}
         elif name == "warnings":
             found[name] = " ".join(value)

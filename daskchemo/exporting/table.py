@@ -126,6 +126,21 @@ def _diagnostics(run: Run) -> Iterator[Columns]:
         yield _over(run.diagnostics, ["time"], list(run.diagnostics.data_vars))
 
 
+def _tracks(run: Run) -> Iterator[Columns]:
+    """A row for each time and each cell that is there then."""
+    if (stored := run.tracks) is None:
+        return
+    names = [*run.axes, *(name for name in stored.data_vars if name not in run.axes)]
+    for index, time in enumerate(stored.time.values):
+        found = {"track": stored.track.values}
+        found |= {str(name): read(stored[name].variable, index) for name in names}
+        found = {name: values[np.isfinite(found[run.axes[0]])] for name, values in found.items()}
+        if "species" in found:
+            found["species"] = np.array(run.case.densities)[found["species"].astype(int)]
+        columns = {name: xr.Variable("row", values) for name, values in found.items()}
+        yield {"time": xr.Variable((), time)} | columns
+
+
 def _summary(run: Run) -> Iterator[Columns]:
     yield {name: xr.Variable("row", [value]) for name, value in results(run).items()}
 
@@ -135,8 +150,10 @@ _TABLES: dict[str, Callable[[Run], Iterator[Columns]]] = {
     "diagnostics": _diagnostics,
     "summary": _summary,
     "f": _distribution,
+    "tracks": _tracks,
 }
 _NOTHING = {
     "f": 'table = "f" needs a stored f; run the case with output.f = "last" or "all"',
+    "tracks": 'table = "tracks" needs a whole run of a case with output.tracks; a frame has none',
     "diagnostics": 'table = "diagnostics" needs a run that has begun; a frame has none',
 }

@@ -1,5 +1,7 @@
 """What a movie shows: the frames of each run, and the ranges that hold them all."""
 
+from typing import Any
+
 import numpy as np
 
 from ..compute.arrays import Array
@@ -80,7 +82,7 @@ def tracks_of(source: Source, field: str | None) -> tuple[list[Track], str]:
     if field is None:
         is_mixed = can_mix and all(_mixtures(source.run(places[n]), True) for n in shown)
         field = MIXED if is_mixed else "rho"
-    sweep = {"axes": {}} | source.attributes
+    sweep: dict[str, Any] = {"axes": {}} | source.attributes
     keys, labels = swept_keys(sweep), swept_labels(sweep)
     tracks: list[Track] = []
     known: dict[str, None] = {}

@@ -72,7 +72,8 @@ def _first_fault(fields: Fields, senses: Senses | None) -> str:
     if patch.shares is not None:
         cells = _Picked(cells, patch.shares > 0)
         places = {word: cells[name(word)] for word in places}
-    cause = fault(terms.values(), cells, places, time) or fields.sides.fault()
+    cause = fault(terms.values(), cells, places, time, fields.model.case.has_particles)
+    cause = cause or fields.sides.fault()
     if cause or senses is None or patch.mask:
         return cause
     own = [term for key, term in terms.items() if key.startswith(fields.model.key(""))]

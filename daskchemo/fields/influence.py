@@ -36,7 +36,12 @@ def influence(fields: Fields, word: str, faded_by: float) -> float:
 
 
 def _matters_however_faint(model: Model, word: str) -> bool:
-    """Whether it can grow back from a trace, or cells sense it by a sign or against its level."""
+    """Whether it can grow back from a trace, or cells sense it by a sign or against its level.
+
+    The mesh cannot tell what it does through an internal variable, so that always counts.
+    """
+    if model.case.internal and word in model.influential:
+        return True
     from_trace = replaced(model.chemicals[word].slope(word), {name(word): ZERO})
     if bounds_in_run(model.case, from_trace).high > 0:
         return True

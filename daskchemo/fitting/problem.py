@@ -9,6 +9,7 @@ import numpy as np
 from ..case import Case, CaseLike, load_case, read_keys
 from ..case.formula import BadFormula, parse
 from ..case.names import pointing
+from ..case.particle_rules import refuse_particles
 from ..case.spelling import nearest
 from ..compute.arrays import Array
 from ..errors import InputError
@@ -91,7 +92,9 @@ def state_problem(
         given, defined = {**guesses, **keys, **own}, stated.get("parameters", {})
         added = {name: given[key] for name in names if (key := f"parameters.{name}") in given}
         whole = stated | {"parameters": added | defined} if isinstance(defined, dict) else stated
-        return load_case(whole, {**keys, **own})
+        found = load_case(whole, {**keys, **own})
+        refuse_particles(found, "their noise hides the slopes that a fit follows; sweep instead")
+        return found
 
     case, experiments = case_with({}), []
     varied = [varied_in(case, key, *ends) for key, ends in bounds.items()]

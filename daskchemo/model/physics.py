@@ -11,7 +11,6 @@ import numpy as np
 from ..case import Case
 from ..case.formula import Node, name, number
 from ..case.names import POTENTIAL
-from ..case.particles import has_other_turns
 from ..compute.arrays import Array
 from ..errors import InputError
 from ..geometry import Radial, Sphere, Velocities, geometry_of
@@ -342,7 +341,7 @@ class Model:
 
     def summary(self) -> dict[str, Any]:
         """The limit's coefficients, where they are constants and cells turn as in its equation."""
-        if has_other_turns(self.case):
+        if self.case.has_other_turns:
             return {}
         found = {
             name: getattr(self, name) for name in ("diffusivity", "sensitivity", "critical_mass")

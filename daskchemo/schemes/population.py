@@ -28,7 +28,9 @@ class Population:
     def __init__(self, fields: Fields, norm: ErrorNorm) -> None:
         self.fields, self.norm, self.model, self.patch = fields, norm, fields.model, fields.patch
         self.name, self.row = self.model.name, fields.rows[self.model.name]
-        self.growth = None if self.model.growth == self.model.source == ZERO else Growth(fields)
+        grows = not self.model.growth == self.model.source == ZERO
+        # Particles do their own growing, which may depend on what each carries.
+        self.growth = Growth(fields) if grows and not self.model.case.has_particles else None
 
     def expect(self, density: Array, dt: float) -> bool:
         """Cells that are fed into a nearly empty vessel are judged by where ρ is heading.

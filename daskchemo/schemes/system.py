@@ -59,7 +59,7 @@ class System:
         self.norm = ErrorNorm(self.tolerance, self.team, looseness_limits(model.case, patch))
         self.populations = [Population(self.fields.of(one), self.norm) for one in model.populations]
         self.named = {one.name: one for one in self.populations}
-        converts = any(one.becomes for one in model.populations)
+        converts = any(one.becomes for one in model.populations) and not model.case.has_particles
         self.conversions = Conversions(self.fields) if converts else None
         self.grows = any(one.growth for one in self.populations)
         # The rows of the fields that have a ∂t of their own: the chemicals, and then all.

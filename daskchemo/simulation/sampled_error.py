@@ -17,7 +17,7 @@ _RICHARDSON = 2**1.9 - 1  # the gap to a run on half the cells, over the error
 # A gap counts only beyond these multiples of its own bound on noise: in L¹, and for one number.
 _BEYOND_IN_L1, _BEYOND = 1.15, 1.5
 _TOP = 0.8  # of max ρ: the cells over which replicas show the noise of a peak
-_NOISE_OF_A_PARABOLA = 0.2  # how much of the noise in max ρ looks like a peak within a cell
+_NOISE_OF_A_PARABOLA = 0.5  # how much of the noise in max ρ looks like a peak within a cell
 
 
 def sampled_error(run: StoredRun, noise: Errors, companions: list[StoredRun]) -> RoughError:

@@ -15,7 +15,7 @@ from .locking import ConfirmHold, exclusive, held_by_another
 from .sweep_writer import parent_sweep
 
 Fill = Callable[[Files], None]  # writes a whole new store
-_GROUPS = ("diagnostics", "fields", "members", "summary")
+_GROUPS = ("diagnostics", "tracks", "fields", "members", "summary")
 _GROUPS_OF_A_FIT = ("experiments", "result")
 
 

@@ -6,11 +6,24 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
+from ..case.particles import TURNING
 from . import fit_report
 
 _MOST_ROWS, _MOST_COLUMNS = 60, 4
+_ROUND_OFF = 1e-12  # a relative noise that is not worth a ±
 _ESTIMATED = {"rho_max": "max ρ", "rho": "ρ in L¹", "blow_up_time": "the blow-up time"}
-_FORMULAS = ("tumbling", "bias", "growth", "source", "flow", "rate", "diffusivity", "sensitivity")
+_FORMULAS = (
+    "tumbling",
+    "bias",
+    "growth",
+    "source",
+    "flow",
+    "rate",
+    "diffusivity",
+    "sensitivity",
+    *TURNING,
+    "dimensions",
+)
 
 
 def printable(text: str) -> str:
@@ -63,6 +76,10 @@ def _run_lines(run: Mapping[str, Any]) -> list[str]:
             if run["resolved"]
             else f"only until t = {run['resolved_until']:.6g}",
         }
+        if "particles" in final:
+            lines["particles"] = (
+                f"{final['particles']:,.0f}, from the seed {case['initial'].get('seed', 0)}"
+            )
         if case["grid"]["edge"] == "open":
             lines["outflow"] = f"{final['outflow']:.6g}"
         if sides := {
@@ -116,9 +133,12 @@ def _species_table(run: Mapping[str, Any]) -> str:
 def with_error(run: Mapping[str, Any], name: str) -> str:
     """A final value, with its ± if the error was estimated at that time."""
     final = run.get("final", {})
-    if name not in run.get("error", ()) or run["error_time"] != final["time"]:
+    errors = run["error"] if "error" in run and run["error_time"] == final["time"] else {}
+    if name not in errors and run.get("noise", {}).get(name, 0.0) > _ROUND_OFF:
+        errors = {name: run["noise"][name] + run.get("beyond_noise", {}).get(name, 0.0)}
+    if name not in errors:
         return number(final.get(name))
-    return f"{final[name]:.6g} ± {run['error'][name] * abs(final[name]):.2g}"
+    return f"{final[name]:.6g} ± {errors[name] * abs(final[name]):.2g}"
 
 
 def _percent(error: float) -> str:
@@ -132,13 +152,19 @@ def _rough_error(run: Mapping[str, Any]) -> str | None:
 
 def _error_lines(run: Mapping[str, Any]) -> dict[str, str]:
     error, grid = run["error"], run["case"]["grid"]
-    shares = ", ".join(f"{name} {error[name]:.0%}" for name in ("space", "velocity", "time"))
+    parts = ("space", "noise") if "particles" in grid else ("space", "velocity", "time")
+    shares = ", ".join(f"{name} {error[name]:.0%}" for name in parts)
     angles = f" × {grid['angles']} angles" if run["case"]["model"]["geometry"] != "line" else ""
+    nodes = (
+        f"{grid['particles']:,} particles"
+        if "particles" in grid
+        else f"{grid['velocities']} velocities{angles}"
+    )
     return {
         "∫|x|²ρ": with_error(run, "second_moment"),
         "accuracy": f"{run['accuracy']:g} {'met' if run['accuracy_met'] else 'NOT met'}, with "
         f"{grid['cells']} cells{'' if grid['refine'] == 'none' else ' at first'} and "
-        f"{grid['velocities']} velocities{angles}, after {len(run['trials'])} trials",
+        f"{nodes}, after {len(run['trials'])} trials",
         "error": f"at t = {run['error_time']:.6g}: max ρ {error['rho_max']:.1e}, ρ in L¹ "
         f"{error['rho']:.1e}, ∫|x|²ρ {error['second_moment']:.1e}; from {shares}",
     }
@@ -165,6 +191,7 @@ def _model_lines(case: Mapping[str, Any]) -> dict[str, str]:
         "parameters": _pairs(case.get("parameters", {})),
         "chemicals": ", ".join(case.get("chemicals", ())),
         "species": ", ".join(case.get("species", ())),
+        "internal": ", ".join(case.get("internal", ())),
         "units": _pairs(case.get("units", {})),
     }
     return {name: _shortened(text) for name, text in lines.items() if text}

@@ -52,4 +52,8 @@ class Result(xr.DataTree):
         last = self[f"fields/{count - 1}"].to_dataset()
         names = ", ".join(str(name) for name in last.data_vars if "edges" not in str(name))
         span = f" to fields/{count - 1}" if count > 1 else ""
-        return ["diagnostics", f"fields/0{span} ({names})"]
+        return [
+            "diagnostics",
+            f"fields/0{span} ({names})",
+            *["tracks"] * ("tracks" in self.children),
+        ]

@@ -5,7 +5,7 @@
 `time` picks the nearest stored frame, and the last one if left out.
 """
 
-from .fields import chemical, density, mesh
+from .fields import chemical, density, internal, mesh
 from .fits import fit
 from .growth import growth_rate
 from .histories import mass_error, mass_history, measure, peak_history
@@ -13,6 +13,7 @@ from .likelihood import correlations, profile_likelihood
 from .maps import disc, space_time
 from .outcomes import outcome_map
 from .paper import save
+from .paths import tracks
 from .plane import flux
 from .populations import shares, species, species_history
 from .profiles import cut, self_similar, spike_scaled
@@ -28,6 +29,7 @@ __all__ = [
     "fit",
     "flux",
     "growth_rate",
+    "internal",
     "mass_error",
     "mass_history",
     "measure",
@@ -46,6 +48,7 @@ __all__ = [
     "sweep_density",
     "sweep_maps",
     "sweep_peak_history",
+    "tracks",
     "velocity_map",
     "velocity_profile",
 ]

@@ -64,6 +64,28 @@ def chemical(
     return _field(reader, name, time, log, window, detail, steps, label, pixels)
 
 
+def internal(
+    run: Any,
+    name: str | None = None,
+    time: float | None = None,
+    *,
+    window: Any = None,
+    detail: Span | None = None,
+    label: str | None = None,
+    pixels: int | None = None,
+) -> Any:
+    """The local mean of an internal variable, where there are cells, with the options of `density`.
+
+    Args:
+        name: As in `[internal.NAME]`. The first if left out.
+    """
+    reader = RunReader.of(run)
+    if not reader.case.internal:
+        raise InputError("this run has no internal variables; define one, as [internal.NAME]")
+    name = next(iter(reader.case.internal)) if name is None else name
+    return _field(reader, name, time, False, window, detail, False, label, pixels)
+
+
 def _field(
     reader: RunReader,
     name: str,

@@ -110,7 +110,7 @@ class RunReader:
         return hv.Dimension((name, label or name), unit=self.units.get(like or name), **options)
 
     def label(self, field: str) -> str:
-        return field_label(field, self.species)
+        return f"mean {field}" if field in self.case.internal else field_label(field, self.species)
 
     def checked_species(self, name: Any) -> str:
         if name not in self.species:
@@ -172,7 +172,7 @@ class RunReader:
         if str(field).startswith(SHARE) and (name := field.removeprefix(SHARE)) in self.species:
             total = self.frame(time).values
             return share_of(self.frame(time, name).values, total, FAINT * np.nanmax(total))
-        known = [*self.case.cell_fields, *self.chemicals, "grad_s"]
+        known = [*self.case.cell_fields, *self.chemicals, *self.case.internal, "grad_s"]
         known += ["flux_x", "flux_y"] * self.planar
         if field not in known or not self.holds(field):
             raise InputError(

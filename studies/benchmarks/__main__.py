@@ -11,7 +11,7 @@ from ..pages import rewrite
 EXACTNESS = ["accuracy", "references", "plane_references"]  # their tables are in accuracy.md
 PARTS = [
     *EXACTNESS, "kernels", "schemes", "crawls", "formulas", "peers", "model_peers", "plane",
-    "plane_peers", "plane_models", "plane_scaling", "species",
+    "plane_peers", "plane_models", "plane_scaling", "species", "particles",
     "scaling", "size", "forecast", "footprint", "released",
 ]  # fmt: skip
 

@@ -91,7 +91,7 @@ def take(table: Array, index: Any) -> Any:
     """
     assert table.flags.c_contiguous and table.dtype == float
     if not isinstance(index, Lazy):
-        return table.take(np.nan_to_num(index).astype(np.int64), mode="clip")
+        return table.take(np.fmax(index, 0.0).astype(np.int64), mode="clip")
     at = operate("where", index > 0, index, 0.0)
     at = np.where(at < table.size - 1, at, table.size - 1)
     return operate("load", table.ctypes.data + table.itemsize * at)

@@ -42,9 +42,12 @@ class Pipeline:
 
     An assignment may read its own target only at the place that it writes. A target with fewer
     rows or a smaller batch than its value is written again and again, as a running sum is.
+
+    More `lanes` than the processor has keep it busy in a long chain of dependent operations.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, lanes: int = LANES) -> None:
+        self.lanes = lanes
         self.loops: list[_Loop] = []
         # For each buffer and each use of it: at which tick that meets row 0, and whether it writes.
         self.uses: dict[Buffer, list[tuple[int, bool]]] = defaultdict(list)
@@ -56,7 +59,7 @@ class Pipeline:
         shape = np.broadcast_shapes(*(part.shape for pair in pairs for part in pair))
         if not math.prod(shape):
             return
-        code, views, numbers = _coded(pairs, LANES if shape[-1] >= LANES else 1)
+        code, views, numbers = _coded(pairs, self.lanes if shape[-1] >= self.lanes else 1)
         for buffer in (view.buffer for view in views):
             if buffer not in self.uses:
                 self.uses[buffer] += [(0, True)] * bool(buffer.fill)

@@ -16,6 +16,7 @@ from ..compare import Profile, distance
 LEAST_TOLERANCE = 1e-11
 # By the number of axes: the first mesh, and the most equal cells that initial data may call for.
 _FIRST_CELLS, _MOST_FIRST_CELLS = {1: 32, 2: 16}, {1: 2048, 2: 128}
+_FIRST_PARTICLES = 20_000
 _WAVE_CELLS, _FEW_TUMBLES = 50, 10  # a wave crosses more cells than this, in fewer tumbles
 _PEAK_CELLS = 2.5  # across an initial peak's width at half height, on the first mesh
 
@@ -31,15 +32,22 @@ class Setting(NamedTuple):
     refine: str
     step: float | None = None  # the longest, for a scheme without error control
     halved: bool = False  # whether the longest step that frames allow is halved
+    particles: int = 0  # if the scheme has any; it then keeps the case's own steps and velocities
 
     @property
     def name(self) -> str:
-        return "-".join(f"{part:.3g}" if isinstance(part, float) else str(part) for part in self)
+        parts = self if self.particles else self[:-1]
+        return "-".join(f"{part:.3g}" if isinstance(part, float) else str(part) for part in parts)
 
     def with_count(self, key: str, count: int) -> "Setting":
         return self._replace(**{key: count})  # type: ignore[arg-type]
 
     def applied_to(self, asked: Case) -> Case:
+        if self.particles:
+            own = {"grid.cells": asked.domain.cells_key(self.cells), "grid.max_cells": None}
+            return load_case(
+                asked, own | {"grid.particles": self.particles, "time.scheme": self.scheme}
+            )
         keys: dict[str, Any] = {
             "grid.cells": asked.domain.cells_key(self.cells),
             "grid.velocities": self.velocities,
@@ -132,6 +140,7 @@ def first_setting(asked: Case, accuracy: float, chunks: int | None, initial: Any
         tolerance=float(f"{min(1e-3, max(LEAST_TOLERANCE, 2 * accuracy**1.5)):.2g}"),
         scheme=asked.time.scheme,
         refine=asked.grid.refine,
+        particles=max(_FIRST_PARTICLES, asked.output.tracks) * asked.has_particles,
     )
     # A narrow F could fall between few speeds.
     if any(asked.cells_of(name).equilibrium != "uniform" for name in asked.densities):
@@ -159,6 +168,7 @@ def _explicit_for_waves(setting: Setting, asked: Case) -> Setting:
     model, end = asked.model, asked.time.end
     can = asked.time.scheme == "auto" and model.geometry == "line" and not asked.beyond_the_paper
     far = end * model.v_max * setting.cells > _WAVE_CELLS * model.eps * 2 * asked.grid.extent
+    can &= not asked.has_particles
     waves = can and far and end < _FEW_TUMBLES * model.eps**2
     return setting._replace(scheme="parity2") if waves else setting
 

@@ -16,6 +16,7 @@ from ..difference import difference
 from ..new_runs import GIVEN, NO_ESTIMATE, NewRun, write_new_run
 from .budget import OutOfReach
 from .outcome import Outcome
+from .sampled import SampledSearch
 from .search import Search
 from .setting import Setting, first_setting
 from .verdict import verdict
@@ -37,7 +38,8 @@ class Trials:
                 "it, with the same initial= and with resume=True"
             )
         first = first_setting(self.asked, run["accuracy"], resources.chunks, initial)
-        self.search = Search(self.asked, run["accuracy"], first, memory)
+        kind = SampledSearch if self.asked.has_particles else Search
+        self.search: Search | SampledSearch = kind(self.asked, run["accuracy"], first, memory)
         self.rounds = self.search.run()
         self.settings: list[Setting] = []
         self.result: Attributes | None = None
@@ -81,7 +83,8 @@ class Trials:
             time = self.asked.time
             clocks.append({"end": time.end, "frames": time.stated_frames, "until": time.end})
         store.remove()
-        extra = NO_ESTIMATE | ({"earlier_clocks": clocks} if clocks else {})
+        extra: Attributes = {"earlier_clocks": clocks} if clocks else {}
+        extra |= {} if setting.particles else NO_ESTIMATE
         write_new_run(store, NewRun.of(case, self.resources, extra), self.initial)
         self.files.write_and_sync({}, (f"{TRIALS}/{setting.name}/{key}" for key in store.walk()))
         return store
@@ -96,17 +99,21 @@ class Trials:
             run.pop("checkpoint", None)
             zarr.write_root(files, zarr.group(run, listing={}))
         endings = [f"{PRIVATE}/{n}" for n in files.names(PRIVATE) if n.startswith("ending-")]
-        for key in ("diagnostics", "fields", *endings):
+        for key in ("diagnostics", "fields", "tracks", *endings):
             files.remove(key)
         chosen, root = self._store(estimate.finest.setting), estimate.finest.run.root
-        wanted = ("diagnostics/", "fields/", f"{PRIVATE}/ending-")
+        wanted = ("diagnostics/", "fields/", "tracks/", f"{PRIVATE}/ending-")
         keys = [key for key in chosen.walk() if key.startswith(wanted)]
         chosen.copy_to(files, keys)
         files.write_and_sync({}, keys)
         own = {name: run[name] for name in ("accuracy", "asked", "assumed") if name in run}
-        self.result = root["attributes"] | own | verdict(self.search, obstacle)
+        self.result = root["attributes"] | own | self._verdict(obstacle)
         self.result["warnings"] = assumptions(self.asked, run) + self.result.get("warnings", [])
         self.result.pop("estimate", None)
         zarr.write_root(files, root | {"attributes": self.result})
         if files.memory:
             files.remove(TRIALS)
+
+    def _verdict(self, obstacle: str) -> Attributes:
+        search = self.search
+        return verdict(search, obstacle) if isinstance(search, Search) else search.verdict(obstacle)

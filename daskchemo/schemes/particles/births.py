@@ -2,10 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,34 +12,23 @@ from ...case.formula import NOISES, Node, name
 from ...compute.arrays import Array
 from ...compute.team import portion
 from ...errors import InputError
-from ...fields import Chemistry, Immediate, InCells, diagnose
-from ...model import ZERO, cut_cells, fault, leaves
+from ...model import ZERO, cut_cells, evaluator, fault
 from ...model.initial import Start
 from ...stepping import FormulaFailed
-from ..system import FieldState
+from ..system import System
 from .behaviour import Behaviour
 from .cells import Cells
 from .counting import Counter
 from .draws import exponential, isotropic_cosine, turned
-from .inlets import Inlet
 from .rim import Rim
 from .scattering import Lottery, Scatter, stratified
 from .senses import Senses
 from .shares import FAMILIES
+from .supplies import Ends, Supplies
 from .tables import Tables
 from .velocity_bins import VelocityBins
 
 _FIRST_STRIDE = 1e-3  # of time.end
-_SAMPLED = 1e-3  # of time.end: a supply that depends on t is evaluated at least this often
-
-
-class _Supply(NamedTuple):
-    """Of one species, over a stretch of time: within the cells, or by an `inlet`."""
-
-    species: int
-    times: tuple[float, float]
-    masses: Lottery
-    inlet: Inlet | None
 
 
 class Founders(NamedTuple):
@@ -53,8 +40,7 @@ class Founders(NamedTuple):
 
 
 class Nursery:
-    def __init__(self, tables: Tables, counter: Counter, chemistry: Chemistry) -> None:
-        self.given = chemistry.given
+    def __init__(self, tables: Tables, counter: Counter, system: System) -> None:
         self.tables, self.colony, self.fields = tables, tables.colony, tables.fields
         self.space, self.layout, self.volumes = (
             self.colony.space,
@@ -63,13 +49,7 @@ class Nursery:
         )
         self.cut = cut_cells(self.colony.case, self.space.mesh)
         self.rim = Rim.of(self.cut, self.space)
-        self.inlets = [
-            [
-                Inlet(kind, self.fields, border, self.space, self.cut)
-                for border in self.fields.sides.open_to(kind.model.name)
-            ]
-            for kind in self.colony.kinds
-        ]
+        self.supplies = Supplies(self.colony, system, self.cut, self.scatter)
 
     def scatter(self, density: Array) -> Scatter:
         return Scatter(density * self.volumes, self.space, self.cut, self.rim)
@@ -107,14 +87,13 @@ class Nursery:
                 found.append(self.layout.packed(replace(cells, family=share % FAMILIES), count))
         return np.hstack(found)
 
-    def arrivals(
-        self, before: FieldState, after: FieldState, masses: Array, random: Any
-    ) -> tuple[Array, dict[str, float]]:
-        """All that come in a step, given the `masses` that the species have; and the flows.
+    def arrivals(self, ends: Ends, random: Any) -> tuple[Array, dict[str, float]]:
+        """All that come in a step, and the masses that they bring as the diagnostics name them.
 
         Each comes at a random time of its own. They are about as heavy as those that are there.
         """
-        supplies, found = list(self._supplies(before, after)), [np.empty((self.layout.rows, 0))]
+        supplies, found = list(self.supplies.during(ends)), [np.empty((self.layout.rows, 0))]
+        masses = np.array(list(map(self.fields.patch.integral, ends.counted[0])))
         flows: dict[str, float] = defaultdict(float)
         coming, kinds = np.zeros((2, len(masses)))
         for one in supplies:
@@ -143,32 +122,6 @@ class Nursery:
             family = (np.arange(count) + random.integers(FAMILIES)) % FAMILIES
             found.append(self.layout.packed(replace(cells, family=family), count))
         return np.hstack(found), flows
-
-    def _supplies(self, before: FieldState, after: FieldState) -> Iterator[_Supply]:
-        """By the midpoint rule in time, with the fields linear between two states."""
-        fields, model, span = self.fields, self.colony.model, after.time - before.time
-        stated = [tree for key, tree in model.explicit.items() if not key.startswith("internal.")]
-        varies = name("t") in leaves(*stated)
-        parts = math.ceil(span / (_SAMPLED * model.case.time.end) - 1e-6) if varies else 1
-        ends = np.linspace(0, 1, max(parts, 1) + 1)
-        for early, late in pairwise(ends):
-            share, times = (
-                (early + late) / 2,
-                (before.time + early * span, before.time + late * span),
-            )
-            fields.load(before.fields + share * (after.fields - before.fields), sum(times) / 2)
-            self.given.play()
-            for index, kind in enumerate(self.colony.kinds):
-                found: list[tuple[Lottery, Inlet | None]] = [
-                    (Lottery(inlet.rates() * (late - early) * span), inlet)
-                    for inlet in self.inlets[index]
-                ]
-                if kind.model.source != ZERO:
-                    rates = InCells(fields, Immediate()).field(kind.model.source)
-                    found.append((self.scatter(rates * (late - early) * span), None))
-                if not all(math.isfinite(masses.total) for masses, _ in found):
-                    raise diagnose(fields)
-                yield from (_Supply(index, times, *pair) for pair in found if pair[0].total > 0)
 
     def _new(
         self,
@@ -227,7 +180,7 @@ class _Newborn(Senses):
         if operation == "name" and word in self.colony.case.internal:
             # Draws are numbered within each formula, so those of another must not be taken for its.
             outer = {x: self.pop(x) for x in list(self) if x.operation in NOISES}
-            found = self.of(self.colony.starts.get(word, ZERO))
+            found = evaluator(self.colony.starts.get(word, ZERO))(self)
             for inner in [x for x in self if x.operation in NOISES]:
                 del self[inner]
             self.update(outer)

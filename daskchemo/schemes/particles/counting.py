@@ -38,7 +38,7 @@ class Counter:
             found += self.layout.cells(particles).species.astype(np.int64) * self.whole.size
         return found
 
-    def densities(self, masses: Array) -> Array:
+    def densities(self, masses: Array, is_mass: bool = True) -> Array:
         """0 where a mask closes a cell. The axes of the mesh come last.
 
         A sliver of a cell holds too few particles to count, so each cut cell takes the mean over
@@ -51,11 +51,11 @@ class Counter:
         is_cut = is_open & ((volumes < self.whole) | (patch.shares != 1))
         np.divide(masses, volumes, out=found, where=is_open)
         means = self._with_neighbours(masses)[..., is_cut] / self._with_neighbours(volumes)[is_cut]
-        held = means @ (patch.shares * self.whole)[is_cut]
-        stray = masses[..., is_cut | ~is_open].sum(axis=-1)
-        found[..., is_cut] = (
-            means * np.divide(stray, held, out=0 * held, where=held != 0)[..., None]
-        )
+        if is_mass:
+            held = (means @ (patch.shares * self.whole)[is_cut])[..., None]
+            counted = masses[..., is_cut | ~is_open].sum(axis=-1, keepdims=True)
+            means *= np.divide(counted, held, out=np.zeros_like(held), where=held != 0)
+        found[..., is_cut] = means
         return found
 
     def _with_neighbours(self, values: Array) -> Array:

@@ -71,11 +71,7 @@ class Flight:
         is_unsound, is_going = is_going & np.logical_not(is_sound), is_going & is_sound
         to_kick = (1 - cells.phase) * self.period if self.colony.is_kicked else math.inf
         step, meeting = self._step(first, motion, to_kick, is_going)
-        stages = [first]
-        for weights in _STAGES:
-            change = {key: step * _mixed(weights, stages, key) for key in first}
-            moved = self._after(step * sum(weights), change, motion)
-            stages.append(keep(self._slopes(Senses(self.tables, moved))))
+        stages = self._stages(first, step, motion)
         error = self._error(step, stages)
         is_good = error <= 1
         cubics = {key: _cubic(stages, key, is_good) for key in first}
@@ -104,6 +100,19 @@ class Flight:
             is_due, is_whole & (step >= to_kick), side, meeting.normal, flow, is_unsound
         )
         return self._unless(is_unsound, after), landing
+
+    def _stages(self, first: Slopes, step: Any, motion: list[Any]) -> list[Slopes]:
+        """The last two are at the same time, and with no flow at the same place."""
+        stages, senses = [first], None
+        for weights in _STAGES:
+            change = {key: step * _mixed(weights, stages, key) for key in first}
+            moved = self._after(step * sum(weights), change, motion)
+            if senses and weights is _STAGES[-1] and not self.walls.flows:
+                senses = senses.carrying(moved.internal)
+            else:
+                senses = Senses(self.tables, moved)
+            stages.append(self._slopes(senses))
+        return self.lanes.keep(stages)  # type: ignore[no-any-return]
 
     def _slopes(self, senses: Senses) -> Slopes:
         colony = self.colony

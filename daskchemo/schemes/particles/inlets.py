@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from ...compute.arrays import Array
 from ...fields import Drift, Fields
@@ -23,7 +24,9 @@ from .draws import isotropic_cosine, turned
 from .space import Space
 
 _INSET = 1e-7  # of a cell: a new particle starts so far within
-_TRIES = 200  # to draw a velocity that enters; after that, hardly any can swim against the flow
+_ROUNDS = 200  # of drawing velocities that enter; after that, hardly any can swim against the flow
+_AT_ONCE = 1000  # tries in a round, at least
+_COUNTED = 30  # particles, on average, from which the density at a point of a side is taken
 
 
 class Inlet:
@@ -39,6 +42,17 @@ class Inlet:
             self._along_rim(border, cut)
         else:
             self._along_faces(border, cut)
+
+    def densities(self, counted: Array, smoothed: Array) -> Array:
+        """Those that a straight side sees. Smoothing across it would flatten the layer there."""
+        if isinstance(self.border, RimBorder):
+            return smoothed
+        if counted.ndim == 2:  # over species and one axis
+            return counted
+        length = _COUNTED * self.space.mesh.cells / self.kind.model.case.particles
+        return np.asarray(
+            ndimage.uniform_filter1d(counted, 1 + 2 * int(length / 2), 2 - self.border.axis)
+        )
 
     def rates(self) -> Array:
         """The mass that enters by each piece in unit time, given the present fields."""
@@ -71,16 +85,17 @@ class Inlet:
         heading[: len(inward)], waiting = inward, np.arange(len(flow))
 
         def uniform() -> Array:
-            return random.random(len(waiting))
+            return random.random(len(tries))
 
-        for _ in range(_TRIES):
+        for _ in range(_ROUNDS):
+            tries = np.repeat(waiting, max(1, _AT_ONCE // len(waiting)))
             cosine = isotropic_cosine(dimensions, uniform)
-            tried = np.array(turned(list(heading[:, waiting]), cosine, uniform))
-            own = kind.speeds.draw(uniform) + np.zeros(len(waiting))
-            pace = own * (tried[: len(inward)] * inward[:, waiting]).sum(axis=0) / eps
-            is_kept = uniform() * abs(kind.fastest / eps + flow[waiting]) <= pace + flow[waiting]
-            heading[:, waiting[is_kept]], speed[waiting[is_kept]] = tried[:, is_kept], own[is_kept]
-            if not len(waiting := waiting[~is_kept]):
+            tried = np.array(turned(list(heading[:, tries]), cosine, uniform))
+            own = kind.speeds.draw(uniform) + np.zeros(len(tries))
+            pace = own * (tried[: len(inward)] * inward[:, tries]).sum(axis=0) / eps
+            is_kept = uniform() * abs(kind.fastest / eps + flow[tries]) <= pace + flow[tries]
+            heading[:, tries[is_kept]], speed[tries[is_kept]] = tried[:, is_kept], own[is_kept]
+            if not len(waiting := np.setdiff1d(waiting, tries[is_kept])):
                 break
         return heading, speed
 

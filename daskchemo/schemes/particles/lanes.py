@@ -14,7 +14,7 @@ from ...compute.stencil import Lazy, Pipeline, Tables, lazy, run_loop
 from .cells import Layout, greater
 from .rim import CROSSING_ROWS, Rim, cross_rim
 
-WIDTH = 128
+WIDTH, _AT_ONCE = 128, 16  # lanes in all, and in one pass of a loop
 _ROW = WIDTH + LANES  # so that the rows do not all fall in the same sets of the cache
 _MOST_ROUNDS = 3_000_000  # with no particle reaching the end of the step: some seconds
 
@@ -37,7 +37,7 @@ class Lanes:
     """First note the loops of a round, with `keep`, `tally` and `finish`. Then `run` them."""
 
     def __init__(self, layout: Layout, rim: Rim, most_uniforms: int) -> None:
-        self.layout, self.rim, self.pipeline = layout, rim, Pipeline()
+        self.layout, self.rim, self.pipeline = layout, rim, Pipeline(_AT_ONCE)
         self._state, self._uniforms = (
             aligned((n, _ROW), 0.0) for n in (layout.rows, most_uniforms)
         )
@@ -129,7 +129,7 @@ def _run(
         for lane in range(WIDTH if total else 0):
             state[row, lane] = particles[row, min(lane, count - 1)]
     while count:
-        width = (count + LANES - 1) // LANES * LANES
+        width = (count + _AT_ONCE - 1) // _AT_ONCE * _AT_ONCE
         times[count:width] = end
         key = _draw(rows.uniforms, width, key)
         for loop in range(len(tables.loops)):

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compute.arrays import Array
-from ..system import FieldState
 from .births import Nursery
 from .counting import Counter
 from .mover import Mover
 from .shares import FAMILIES, Purpose, Shares
 from .state import State
+from .supplies import Ends
 from .tracking import track_arrivals
 from .walls import Walls
 
@@ -44,16 +44,16 @@ class Moves:
             counter.halves(particles) if self.colony.is_interacting else counter.masses(particles)
         )
 
-    def between(self, state: State, before: FieldState, after: FieldState, is_trial: bool) -> Moved:
-        """Through fields that are linear in time between two states."""
+    def between(self, state: State, ends: Ends, is_trial: bool) -> Moved:
+        """Through fields that are linear in time between two ends."""
+        before, after = ends.sensed
         self.tables.load(before, after)
         if not self.colony.is_fed:
             return self.until(state, after.time, is_trial)
-        notes, fields = state.notes, self.tables.fields
+        notes = state.notes
         purpose = Purpose.TRIAL_BIRTHS if is_trial else Purpose.BIRTHS
         random = self.shares.random(purpose, int(notes.steps))
-        masses = np.array(list(map(fields.patch.integral, state.fields[fields.densities])))
-        arrivals, brought = self.nursery.arrivals(before, after, masses, random)
+        arrivals, brought = self.nursery.arrivals(ends, random)
         if not is_trial:
             times = before.time, after.time
             notes.tracked = track_arrivals(self.colony, arrivals, int(notes.tracked), times, random)

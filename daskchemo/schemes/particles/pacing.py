@@ -14,7 +14,7 @@ from ..tolerance import path_tolerance
 from .colony import Colony
 
 ROUND_COST = 15.0  # nanoseconds, for a particle with plain formulas
-_TABLE_COST = 15.0  # more, for each field that it reads from the mesh along each axis
+_TABLE_COST = 80.0  # more, for each field that it reads from the mesh along each axis
 _WORK, _LEAST_ROUNDS = 1e8, 4.0  # rounds in a step, in all and at least for each particle
 _STEPS = 5.0  # over δ: at least so many in a run whose fields may change
 _GROWTH = 4.0  # times δ: the most by which the logarithm of a weight may change in a step
@@ -31,7 +31,7 @@ class Pacing:
 
     def period(self, stiffness: float = 0.0) -> float:
         """Of the kicks. At a rate γ they err by (γ·period)²/12, here a third of the tolerance."""
-        rate = max(self.colony.rotation, stiffness, 10 / self.end)
+        rate = max(self.colony.rotation, stiffness, (10 if self.colony.noises else 1) / self.end)
         return 2 * math.sqrt(path_tolerance(self.case)) / rate
 
     @property

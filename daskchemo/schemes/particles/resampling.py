@@ -8,10 +8,12 @@ speed, is followed by ever lighter particles far below the mass of one at the st
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ...compute.arrays import Array
+from .cells import Cells
 from .colony import Colony
 from .counting import Counter
 from .shares import Held, Purpose, Shares
@@ -43,16 +45,15 @@ class Resampler:
         weight, size = self.layout.row("weight"), self.parts[-1] + 1
         parts = {share: self.parts[self.counter.index(held[share])] for share in held}
         masses = self.shares.total(lambda k: np.bincount(parts[k], abs(held[k][weight]), size))
-        importance, before = self._importance(masses), self._positive_masses(held)
+        importance, before = self._importance(masses), self._masses_by_sign(held)
         for share, particles in held.items():
             random = self.shares.random(Purpose.THINNING, step, share)
             held[share] = self._windowed(particles, importance[parts.pop(share)], random)
-        after = self._positive_masses(held)
+        after = self._masses_by_sign(held)
         if (before != after).any():
-            scales = np.divide(before, after, out=np.ones_like(after), where=after > 0)
+            scales = np.divide(before, after, out=np.ones_like(after), where=after != 0)
             for cells in map(self.layout.cells, held.values()):
-                own = scales[np.asarray(cells.species, np.int64)]
-                np.multiply(cells.weight, own, out=cells.weight, where=cells.weight > 0)
+                cells.weight *= scales[_kind(cells)]
         self.shares.even_out(held)
 
     def cancel(self, held: Held, born_before: float) -> None:
@@ -107,10 +108,14 @@ class Resampler:
             cells.track[later] = 0.0
         return found
 
-    def _positive_masses(self, held: Held) -> Array:
+    def _masses_by_sign(self, held: Held) -> Array:
         def own(share: int) -> Array:
             cells = self.layout.cells(held[share])
-            species = np.broadcast_to(cells.species, cells.weight.shape).astype(np.int64)
-            return np.bincount(species, np.maximum(cells.weight, 0.0), self.species).astype(float)
+            return np.bincount(_kind(cells), cells.weight, 2 * self.species).astype(float)
 
         return np.asarray(self.shares.total(own))
+
+
+def _kind(cells: Cells) -> Any:
+    """Twice each particle's species, and 1 more if its weight is negative."""
+    return np.asarray(2 * cells.species + (cells.weight < 0), np.int64)

@@ -142,7 +142,7 @@ class Particles(Scheme):
 
         masses, *others = stepper.shares.total(moments).sum(axis=1)
         means = [np.where(masses, x / masses, np.nan) for x in others[: len(layout.internal)]]
-        fluxes = map(stepper.counter.densities, others[len(means) :])
+        fluxes = (stepper.counter.densities(x, is_mass=False) for x in others[len(means) :])
         solved = state.fields[: 1 + len(self.model.chemicals) + len(self.case.species)]
         found = [*solved, *means, *fluxes, self._steepness(state)]
         if patch.shares is not None:

@@ -25,16 +25,25 @@ class Senses(Values):
         self.on_axes = on_axes or self.space.on_axes(cells.place)
         self.places = dict(zip(self.space.mesh.axes, self.on_axes, strict=True))
         super().__init__(Values.named({**self.places, **cells.internal, "t": cells.time}))
+        self._found: dict[Node, Any] = {}
         self._ends: dict[Key, tuple[Any, Any]] = {}
         self._located: dict[tuple[int, float], tuple[Any, Any]] = {}
 
     def of(self, tree: Node) -> Any:
-        return evaluator(tree)(self)
+        if tree not in self._found:
+            self._found[tree] = evaluator(tree)(self)
+        return self._found[tree]
 
     def by_species(self, trees: Sequence[Node]) -> Any:
         """The formula of each particle's own species."""
         found = {tree: self.of(tree) for tree in dict.fromkeys(trees)}
         return own(self.cells.species, [found[tree] for tree in trees])
+
+    def carrying(self, internal: dict[str, Any]) -> "Senses":
+        """What would be sensed at the same place and time with other internal variables."""
+        other = Senses(self.tables, replace(self.cells, internal=internal), self.on_axes)
+        other.update((x, self[x]) for x in self if x.parts[0] not in internal)
+        return other
 
     def swimming(self, heading: list[Any], speed: Any) -> "Senses":
         """What would be sensed at the same place with another velocity."""

@@ -24,11 +24,12 @@ from .resampling import Resampler
 from .shares import Purpose, Shares
 from .smoothing import Smoother
 from .state import Notes, State
+from .supplies import Ends
 from .tables import Tables
 from .tracking import track_first
 
 _PILOT = 1e-9  # of time.end: a move that only shows what the formulas give at the start
-_OLD, _OLDEST = 3.0, 0.05  # events, or of time.end: the age at which a negative weight is cancelled
+_OLD = 3.0  # events: the age at which a negative weight is cancelled
 
 
 class Stepper:
@@ -43,7 +44,7 @@ class Stepper:
         self.colony, self.system, self.shares, self.fields = colony, system, shares, system.fields
         self.pacing, self.chemicals = Pacing(colony), Chemicals(system)
         self.counter, self.tables = Counter(colony, system.patch), Tables(colony, system.fields)
-        self.nursery = Nursery(self.tables, self.counter, system.chemistry)
+        self.nursery = Nursery(self.tables, self.counter, system)
         self.moves, self.smoother = (
             Moves(self.nursery, self.counter, shares),
             Smoother(self.counter),
@@ -84,24 +85,25 @@ class Stepper:
         colony, notes, time = self.colony, state.notes, state.time + dt
         notes.steps += 1
         self._resample(state)
-        before = guess = None
+        counted, before, guess = state.fields[self.fields.densities], None, None
         if colony.is_interacting:
             before = guess = self.shares.total(lambda k: self.moves.masses(state.held[k]))
         if colony.has_feedback:
             sensed = self._sensed(state, before, state.levels)
-            going_on = self._extrapolated(state, sensed, time)
-            guess = self.moves.between(state, sensed, going_on, is_trial=True).masses
+            going_on = Ends((sensed, self._extrapolated(state, sensed, time)), (counted, counted))
+            guess = self.moves.between(state, going_on, is_trial=True).masses
             self._choose_levels(state, guess)
         # The chemicals come before the move if cells feel them, and after it if they only follow.
         follows = colony.drives_chemicals and not colony.has_feedback
         ahead = FieldState(state.fields, state.sizes, time), state.slopes, notes.stride
         if colony.felt or not follows:
             ahead = self._advanced(state, guess, time)
-        ends = (
-            self._sensed(state, before, state.levels),
+        first = self._sensed(state, before, state.levels)
+        last, later = (
             self._sensed(ahead[0], guess, state.levels),
+            ahead[0].fields[self.fields.densities],
         )
-        moved = self.moves.between(state, *ends, is_trial=False)
+        moved = self.moves.between(state, Ends((first, last), (counted, later)), is_trial=False)
         self._refuse_overdrawn(moved.masses, time)
         if follows:
             self._choose_levels(state, moved.masses)
@@ -119,7 +121,8 @@ class Stepper:
     def _resample(self, state: State) -> None:
         notes = state.notes
         if notes.negatives:
-            age = min(_OLD / max(notes.hazard, 1e-300), _OLDEST * self.pacing.end)
+            swims = any(kind.swims for kind in self.colony.kinds)
+            age = swims * _OLD / max(notes.hazard, 1e-300)
             self.resampler.cancel(state.held, state.time - age)
         if self.colony.is_resampled:
             self.resampler.resample(state.held, int(notes.steps))

@@ -1,0 +1,1 @@
+"""Checks of the particles against exact laws, and of the noise that they state."""
