@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-long test-lowest lint package docs gallery studies open-questions bench
-.PHONY: calibration fit-checks slurm ssh hosts soak manifest
+.PHONY: calibration fit-checks particle-checks slurm ssh hosts soak manifest
 
 # uv does the installing when it can, being many times faster; pip is the fallback.
 define install
@@ -79,6 +79,9 @@ calibration: $(VENV)/.base
 
 fit-checks: $(VENV)/.base
 	$(BIN)/python -m studies.fit_checks $(ARGS)
+
+particle-checks: $(VENV)/.base
+	$(BIN)/python -m studies.particles $(ARGS)
 
 slurm: $(VENV)/.slurm
 	PATH="$(abspath $(BIN)):$$PATH" bash deploy/trials/slurm.sh

@@ -27,6 +27,7 @@ nav:
       - models.md
       - experiments.md
       - species.md
+      - particles.md
       - cases.md
       - plane.md
       - running.md

@@ -24,7 +24,7 @@ SETS = {
     ],
     "open": [
         "questions.radial_threshold", "questions.line_blow_up", "questions.band_speed",
-        "questions.two_strains", "questions.fit_bias",
+        "questions.two_strains", "questions.three_levels", "questions.fit_bias",
         "questions.ellipse", "questions.merging", "questions.walls", "questions.sphere_blow_up",
     ],
 }  # fmt: skip

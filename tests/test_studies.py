@@ -110,3 +110,11 @@ def test_a_band_of_two_strains_splits_where_its_law_ends(study):
     found = study("questions.two_strains").numbers["eps 0"]
     assert found["split"] == [False, False, True]
     assert found["speed error"] < 5e-3
+
+
+@pytest.mark.long
+def test_the_limit_swings_too_far_in_a_steep_signal_and_the_kinetic_equation_does_not(study):
+    found = study("questions.three_levels").numbers
+    (gentle, steep), kinetic, limit = (found[x][0] for x in ("cells", "kinetic", "limit"))
+    assert kinetic[0] == pytest.approx(limit[0], rel=0.1) and gentle < limit[0] < 2 * gentle
+    assert kinetic[1] < 1.7 * steep < 3 * steep < limit[1]

@@ -33,10 +33,9 @@ _LEVELS: dict[str, dict[str, Any]] = {
 
 def swing(run: Any, frequency: float) -> float:
     """The amplitude of the cells' centre at the signal's frequency, in the last half of a run."""
-    time, centre = (run["diagnostics"][name].values for name in ("time", "centre"))
-    time, centre = time[late := time >= time[-1] / 2], centre[late]
-    waves = np.array([np.cos(frequency * time), np.sin(frequency * time), time**0, time])
-    return float(np.hypot(*np.linalg.lstsq(waves.T, centre)[0][:2]))
+    times, centres = (run["diagnostics"][name].values for name in ("time", "centre"))
+    late = np.linspace(times[-1] / 2, times[-1], 1000, endpoint=False)  # whole periods
+    return float(2 * abs(np.mean(np.interp(late, times, centres) * np.exp(1j * frequency * late))))
 
 
 def swings(lab: Lab, level: str, steepnesses: list[float], frequency: float) -> Any:
@@ -79,7 +78,7 @@ def study(lab: Lab) -> Result:
     findings = []
     for axes, level in zip(others, ("kinetic", "limit"), strict=True):
         axes.axhspan(1 - FAILS, 1 + FAILS, color="0.9")
-        axes.set(ylabel=f"swing of the {level} model, over that")
+        axes.set(ylabel=f"swing of the {level} model ÷ theirs")
         fails = abs(found[level] / truth - 1) > FAILS
         limits = [
             f"ω = {frequency:g}: " + (f"{steepnesses[row.argmax()]:g}" if row.any() else "none")
@@ -88,6 +87,6 @@ def study(lab: Lab) -> Result:
         about = f"Least steepness tried at which the {level} model is {FAILS:.0%} off"
         findings.append(Finding(about, "–", "; ".join(limits), None))
     for axes in (first, *others):
-        axes.set(xlabel="steepness of C, for each run", xscale="log", yscale="log")
+        axes.set(xlabel="steepness s", xscale="log", yscale="log")
     numbers = {"steepness": steepnesses, "frequency": frequencies, "cells": truth.tolist()}
     return Result(figure, findings, numbers | {x: found[x].tolist() for x in ("kinetic", "limit")})

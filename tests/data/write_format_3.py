@@ -27,7 +27,15 @@ SPECIES = CHEMICAL | {
     "species.b": {"diffusivity": 0, "becomes": {"a": 2}},
     "output.f": "all",
 }
+PARTICLES = CHEMICAL | {
+    "model.rate": "exp(m - S)",
+    "model.turn_angles": [180, 90],
+    "internal.m": {"change": "S - m", "noise": 0.1},
+    "grid.particles": 200,
+    "output.tracks": 3,
+}
 INTERRUPTED = {
+    "particles": PARTICLES,
     "species": SPECIES,
     "species-plane": IN_PLANE | SPECIES,
     "sides": SIDES,

@@ -45,6 +45,18 @@ def test_an_interrupted_run_resumes_under_the_command_that_began_it(tmp_path, ve
     assert now == (1 if version == 1 else FORMAT_VERSION)
 
 
+def test_particles_resume_with_their_tracks(tmp_path):
+    """A later release may draw other random numbers, so only what was stored must stay."""
+    store = unpacked(3, tmp_path) / "interrupted-particles.zarr"
+    assert daskchemo.info(store)["verified"]
+    before = daskchemo.open(store)["tracks"].x.values
+    run = daskchemo.resume(store, progress=False)
+    assert run.attrs["status"] == "finished" and run.attrs["mass_drift"] < 1e-12
+    after = run["tracks"].x.values
+    assert 0 < len(before) < len(after) and np.isfinite(after).all()
+    np.testing.assert_array_equal(after[: len(before)], before)
+
+
 def test_travelling_spikes_resume(tmp_path):
     store = unpacked(2, tmp_path) / "interrupted-spikes.zarr"
     assert list(store.glob("restart/checkpoint-*/spikes*"))
