@@ -233,7 +233,7 @@ class _Run:
 
     def _trust(self) -> Attributes:
         steepest = self.row.get("grad_s_max", 0.0)
-        found = self.trust.attributes(self.blocks.scheme, steepest, self.rough)
+        found = self.trust.attributes(self.blocks.scheme, steepest, self.rough, self.noise)
         if self.noise and (self.case.coarsening or not self.blocks.scheme.is_interacting):
             found.setdefault("noise", self.noise)
         kept = (said for said in found["warnings"] if not (self.blames_model and "grid." in said))

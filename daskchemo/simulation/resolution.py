@@ -20,10 +20,12 @@ def resolution(
     now: float,
     rough: RoughError | None,
     whose: Mapping[str, str],
+    counted: Mapping[str, float],
 ) -> dict[str, Any]:
     """As root attributes. `signs` are the keys that seem too low, each with the time since when.
 
-    With species, `whose` names the one that showed each.
+    With species, `whose` names the one that showed each. `counted` is the noise that the families
+    of particles show, which is known with no rough error too.
     """
     found: dict[str, Any] = {"estimated_error": rough.errors} if rough else {}
     if rough and rough.chemicals:
@@ -37,8 +39,9 @@ def resolution(
     ]
     if rough and rough.until is not None:
         causes.append((rough.until, _excess(model.case, rough, advises=not signs)))
-    if rough and rough.noise.get("rho", 0.0) > _NOISE_LIMIT:
-        causes.append((0.0, _noisy(model.case, rough.noise)))
+    noise = rough.noise if rough and rough.noise else counted
+    if noise.get("rho", 0.0) > _NOISE_LIMIT:
+        causes.append((0.0, _noisy(model.case, noise)))
     causes = [(0.0, cause) for cause in poles(model)] or causes
     return found | {
         "resolved": not causes,
@@ -78,7 +81,7 @@ def _sign(case: Case, key: str, word: str) -> str:
 def _noisy(case: Case, noise: Mapping[str, float]) -> str:
     return (
         f"the noise of {case.particles:,} particles is {min(1.0, noise['rho']):.0%} of ρ in L¹. "
-        "Sums over many cells have far less, and `noise` gives each one's. For ρ itself, raise "
+        "Sums over many cells, such as measures, have far less. For ρ itself, raise "
         "grid.particles or lower grid.cells."
     )
 

@@ -208,10 +208,10 @@ class Trust:
         follow_climb(self.rise, time, height)
 
     def attributes(
-        self, scheme: Scheme, steepest: float, rough: RoughError | None = None
+        self, scheme: Scheme, steepest: float, rough: RoughError | None, noise: dict[str, float]
     ) -> dict[str, Any]:
         """What the store's root says about how far the run can be trusted."""
-        found = resolution(scheme.model, self._signs(), self.time, rough, self.whose)
+        found = resolution(scheme.model, self._signs(), self.time, rough, self.whose, noise)
         found["mass_drift"] = self.mass_drift
         found["warnings"] += self._warnings(scheme)
         if scheme.case.grid.refine == "none" or not scheme.model.can_blow_up or len(self.rise) < 8:

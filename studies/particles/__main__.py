@@ -51,7 +51,8 @@ def _coverage(seed: int) -> str:
 
 def _growth(seed: int) -> str:
     runs = [growth.followed(growth.GROWING, seed + k) for k in range(8)]
-    front, counts = growth.followed(growth.FRONT, seed), np.array(list(map(growth.counts, runs)))
+    fronts = [growth.followed(growth.FRONT, seed + k) for k in range(8)]
+    counts = np.array(list(map(growth.counts, runs + fronts)))
     gap = max(abs(run.attrs["final"]["mass"] / 1e6 - 1) for run in runs)
     rows = {
         "Error in the mass, after a millionfold growth": f"{gap:.0e}",
@@ -61,10 +62,10 @@ def _growth(seed: int) -> str:
         edges = [growth.edge(run, level) for run in runs]
         about = f"Mass where ρ is under {level:.0e} of its peak, over the exact mass there"
         rows[about] = f"{np.mean(edges):.2f}, with a scatter of {np.std(edges, ddof=1):.2f}"
-    speeds = map(growth.speed, (front, growth.kinetic_front()))
-    rows["Speed of a logistic front; and the kinetic run's"] = "{:.4f}; {:.4f}".format(*speeds)
-    rows["Its particles, over `grid.particles`"] = "{:.2f} to {:.2f}".format(*growth.counts(front))
-    return table(["100,000 particles", "Measured, in 8 runs and one front"], list(rows.items()))
+    speeds = np.array(list(map(growth.speed, fronts))) / growth.speed(growth.kinetic_front())
+    about = "Speed of a logistic front, over the kinetic run's"
+    rows[about] = f"{speeds.mean():.3f}, with a scatter of {speeds.std(ddof=1):.3f}"
+    return table(["100,000 particles", "In 8 runs"], list(rows.items()))
 
 
 PARTS: dict[str, Callable[[int], str]] = {

@@ -104,10 +104,11 @@ def test_particles_agree_with_the_kinetic_scheme(name):
     stated, geometry = CASES[name], CASES[name]["model"]["geometry"]
     ours = run(stated, 200_000 if geometry == "plane" else 30_000 if name in QUICK else 100_000)
     nodes = {"velocities": 8, "angles": 16} if geometry in ("radial", "sphere") else {}
-    finer = stated | {"grid": stated["grid"] | {"cells": 4 * stated["grid"]["cells"], **nodes}}
+    fine = 1 if name == "an outflow with a drift" else 4  # there both are of first order
+    finer = stated | {"grid": stated["grid"] | {"cells": fine * stated["grid"]["cells"], **nodes}}
     one, other = (
         masses(daskchemo.frame(result), geometry, parts)
-        for result, parts in ((ours, 1), (kinetic(finer), 4))
+        for result, parts in ((ours, 1), (kinetic(finer), fine))
     )
     counts = one.size / ours.attrs["final"]["particles"]
     # The mean error of counting is at most 0.8 √(cells/particles). Weights add a little to it.

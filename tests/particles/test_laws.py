@@ -85,7 +85,8 @@ def test_a_millionfold_growth_keeps_the_count_the_mass_and_the_leading_edge():
 @pytest.mark.long
 def test_a_pulled_front_has_the_speed_of_the_kinetic_equation():
     ours, theirs = run(growth.FRONT, 10**5), growth.kinetic_front()
-    assert growth.speed(ours) == pytest.approx(growth.speed(theirs), rel=0.01)
+    scatter = 0.005  # of that speed from seed to seed, as docs/particles.md gives it
+    assert growth.speed(ours) == pytest.approx(growth.speed(theirs), rel=3.5 * scatter)
     assert 0.5 < min(growth.counts(ours)) <= max(growth.counts(ours)) < 2
 
 

@@ -30,6 +30,7 @@ BUSY = {
 
 def assert_same_cells(one, other):
     """All but the noise, whose sums are taken in any order, is the same bit for bit."""
+    one, other = one.copy(), other.copy()
     noises = [tree.attrs.pop("noise", {}) for tree in (one, other)]
     assert noises[0] == pytest.approx(noises[1], rel=1e-6, abs=1e-12)
     assert_same_run(one, other)
@@ -73,7 +74,7 @@ def test_a_run_that_is_killed_goes_on_with_other_blocks(fresh):
     with subprocess.Popen(words, stderr=subprocess.DEVNULL) as process:
         wait_until(lambda: root_of(store).get("checkpoint"))
         process.kill()
-    assert root_of(store)["status"] == "running"
+    assert root_of(store)["status"] == "interrupted"
     resumed = daskchemo.resume(store, progress=False, chunks=3)
     assert_same_cells(run("flicking", 30_000, keys, fresh()), resumed)
 
@@ -82,6 +83,11 @@ def test_few_particles_are_called_unresolved_with_the_mend():
     with pytest.warns(daskchemo.TrustWarning, match="raise grid.particles"):
         said = run(plain(), 200, estimate=True).attrs
     assert not said["resolved"] and 0.1 < said["estimated_error"]["rho"] < 0.5
+
+
+def test_noise_is_told_with_no_rough_error_too():
+    with pytest.warns(daskchemo.TrustWarning, match="raise grid.particles"):
+        assert not run(plain(model={"growth": "1 - rho"}, end=0.1), 200).attrs["resolved"]
 
 
 def test_an_accuracy_chooses_the_particles_and_is_met():

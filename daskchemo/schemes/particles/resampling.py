@@ -60,7 +60,7 @@ class Resampler:
         """Together: take the negative weights of old particles from the positive ones beside them.
 
         A sink is exact as a source of negative weight, but both signs would pile up as noise. Once
-        such a particle has tumbled a few times, its velocity is like that of any other there.
+        such a particle has tumbled several times, its velocity is like that of any other there.
         """
 
         def signs(particles: Array) -> Array:

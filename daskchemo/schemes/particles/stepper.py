@@ -29,7 +29,6 @@ from .tables import Tables
 from .tracking import track_first
 
 _PILOT = 1e-9  # of time.end: a move that only shows what the formulas give at the start
-_OLD = 3.0  # events: the age at which a negative weight is cancelled
 
 
 class Stepper:
@@ -122,7 +121,8 @@ class Stepper:
         notes = state.notes
         if notes.negatives:
             swims = any(kind.swims for kind in self.colony.kinds)
-            age = swims * _OLD / max(notes.hazard, 1e-300)
+            # After ln N events, under 1/√N keep their heading, even if only half are turns.
+            age = swims * math.log(1 + self.colony.case.particles) / max(notes.hazard, 1e-300)
             self.resampler.cancel(state.held, state.time - age)
         if self.colony.is_resampled:
             self.resampler.resample(state.held, int(notes.steps))
