@@ -1,5 +1,6 @@
 """A million cells with memory: against codes for that one model, and on two cores."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -9,13 +10,15 @@ import numpy as np
 import daskchemo
 from daskchemo.case import Case, load_case
 from daskchemo.compute.arrays import Array
+from daskchemo.schemes.tolerance import tolerance_of
 from studies.particles.laws import MEMORY
 
 from . import particle_peers as peers
 from .measure import best, in_new_process, table, workers
 from .scaling import HEADER, Contest, race
 
-COUNT, STEP = 10**6, 0.05
+COUNT = 10**6
+STEP = 0.01  # a fixed step of 0.05 puts the mean of x 1% off, so this one about meets the noise
 _PEAK = """
 import daskchemo
 from studies.benchmarks.particles import case_of
@@ -51,9 +54,11 @@ def against_peers() -> str:
     def simulate(title: str, count: int) -> None:
         found[title] = codes[title](count=count)
 
-    for title in codes:  # compile
-        simulate(title, 100)
-    times = best(*(partial(simulate, title, COUNT) for title in codes), rounds=2)
+    with warnings.catch_warnings(action="ignore"):  # so few are unresolved
+        for title in codes:  # compile
+            simulate(title, 100)
+    works = [partial(simulate, title, COUNT) for title in codes]
+    times = best(*works[:3], rounds=3) + best(*works[3:], rounds=1)
     rows = [
         [title, f"{found[title][0]:.3f}", f"{found[title][1]:.2f}", time, time / times[0]]
         for title, time in zip(codes, times, strict=True)
@@ -62,12 +67,11 @@ def against_peers() -> str:
 
 
 def on_two_cores() -> str:
-    contests = [
-        Contest(f"{title} cells", case_of(count), case_of(count // 2))
-        for title, count in (("10⁶", COUNT), ("4·10⁶", 4 * COUNT))
-    ]
+    whole = case_of(COUNT)
+    alike = {"time.tolerance": tolerance_of(whole)}  # the automatic one is looser for fewer cells
+    contest = Contest("10⁶ cells", whole, load_case(case_of(COUNT // 2), alike))
     with workers(2) as pair, workers(1) as alone, workers(1) as other:
-        rows = [race(each, where) for each in contests for where in ([pair, alone, other], [])]
+        rows = [race(contest, where) for where in ([pair, alone, other], [])]
     return table(HEADER[:-1], [row[:-1] for row in rows])
 
 
