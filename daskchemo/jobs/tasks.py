@@ -37,7 +37,7 @@ def advance(files: Files, engine: Engine, may_grow: bool, channel: str) -> Attri
             raise WorkerLost(f"the worker at {worker.address} closed")
         if monotonic() - reported > _REPORT_SECONDS:
             reported = monotonic()
-            worker.log_event(channel, (name, fraction))
+            worker.log_event(channel, (name, float(fraction)))
         return halted.done() and not halted.cancelled()
 
     try:

@@ -287,7 +287,7 @@ class _Run:
         run = StoredRun(files, self.case)
         try:
             companions = list(Companion.all_of(files, run, scheme))
-            marks = np.linspace(share, 1, len(companions) + 1)
+            marks = np.linspace(share, 1, len(companions) + 1).tolist()
             for companion, span in zip(companions, pairwise(marks), strict=True):
                 if (status := self._accompany(companion, watch, *span)) in UNFINISHED:
                     return status

@@ -44,7 +44,7 @@ class Lanes:
         self._crossing, self._fault = aligned((CROSSING_ROWS, _ROW), 0.0), aligned((_ROW,), 0.0)
         self._views = [lazy(row[:WIDTH]) for row in self._state]
         self.cells, self.end = layout.cells(self._views), np.zeros(())
-        self._drawn, self._meets_rim = 0, list[int]()
+        self._drawn, self._meets_rim, self._moved = 0, list[int](), np.empty(0)
         self._tallies: dict[str, tuple[Array, bool]] = {}
         self._waiting: list[tuple[Any, Any]] = []
 
@@ -86,8 +86,14 @@ class Lanes:
     def run(
         self, particles: Array, end: float, key: int
     ) -> tuple[Array | Trouble, dict[str, float]]:
-        """The particles at the time `end`, and the tallies. Equal keys give equal results."""
-        self.end[...], moved = end, np.empty_like(particles)
+        """The particles at the time `end`, and the tallies. Equal keys give equal results.
+
+        The next call writes over those particles. On Dask's workers, memory that is freed goes back
+        to the system, and new arrays for each share would take a third of the time.
+        """
+        if self._moved.size < particles.size:
+            self._moved = np.empty(particles.size)
+        self.end[...], moved = end, self._moved[: particles.size].reshape(particles.shape)
         for row, _ in self._tallies.values():
             row[:] = 0.0
         tables = self.pipeline.tables

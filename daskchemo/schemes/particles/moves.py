@@ -84,7 +84,7 @@ class Moves:
                 tallies["produced"] = np.sum(cells.weight - self.layout.cells(particles).weight)
             left = self._weigh_out(moved)
             if not is_trial:
-                state.held[share] = moved
+                particles[:], state.held[share] = moved, particles
             sums = [tallies.get(name, 0.0) for name in _SUMS]
             return np.concatenate([sums, left, self.masses(moved)], axis=None)
 

@@ -49,7 +49,7 @@ class State(FieldState):
     @classmethod
     def restored(cls, saved: Saved, shares: range, rows: int) -> Self:
         def load(stem: str) -> Array:
-            return np.ascontiguousarray(saved.load_piece(stem, ()))
+            return np.array(saved.load_piece(stem, ()), order="C")
 
         time, *notes = load("notes").tolist()
         held = {
