@@ -5,6 +5,7 @@ import sys
 import time
 
 import numpy as np
+import pytest
 import xarray as xr
 
 import daskchemo
@@ -13,6 +14,15 @@ from studies.cases import small as small
 from studies.cases import started as started
 
 COMMAND = [sys.executable, "-m", "daskchemo"]
+_LONG = pytest.mark.long
+
+
+def long_but(values, *quick):
+    """As parameters of a test, of which all but the `quick` ones are left to `make test-long`."""
+    return [
+        pytest.param(*(x if isinstance(x, tuple) else [x]), marks=() if x in quick else _LONG)
+        for x in values
+    ]
 
 
 def last(run, name):

@@ -52,6 +52,7 @@ def test_the_local_model_blows_up_before_the_papers_window(study):
     assert adaptive.numbers["blow_up_time"] == pytest.approx(0.0934, rel=0.02)
 
 
+@pytest.mark.long
 def test_the_radial_threshold_stays_above_16_as_eps_falls(study):
     brackets = study("questions.radial_threshold").numbers
     assert 17 < brackets["eps 1, end 8"][0] < brackets["eps 1, end 8"][1] < 25

@@ -8,7 +8,7 @@ from studies.plane_counts import MODELS, by_blocks, counted
 
 # Each block of these builds so many loops that a large team of them is a long test.
 INTRICATE = {"`ring`": 240, "A maze with a nutrient": 70}  # the most messages in a step, on 16
-TEAMS = [(model, 8, 64) for model in MODELS if model not in INTRICATE]
+TEAMS = [(model, 8, 64) for model in ("`spots`", "The paper's kernel, ε = 0")]
 TEAMS += [pytest.param(model, 32, 256, marks=pytest.mark.long) for model in MODELS]
 
 

@@ -1,6 +1,7 @@
 """The served and the saved page, in headless Chromium."""
 
 import asyncio
+import itertools
 import signal
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -20,7 +21,7 @@ from daskchemo.views.sweep_reader import SweepReader
 from ..browsing import browser as browser
 from ..browsing import changed, open_tab, own_server, saved, served, shown
 from ..browsing import page as page
-from ..helpers import COMMAND, root_of, small, wait_until
+from ..helpers import COMMAND, long_but, root_of, small, wait_until
 
 TITLE = '<img src=x onerror="alert(1)"></script><b>$$x$$</b>'
 
@@ -45,8 +46,12 @@ def stores(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("opened", [served, saved], ids=["served", "saved"])
-@pytest.mark.parametrize("kind", ["run", "sweep"])
+@pytest.mark.parametrize(
+    ("kind", "opened"),
+    long_but(
+        itertools.product(["run", "sweep"], [served, saved]), ("run", served), ("sweep", saved)
+    ),
+)
 def test_the_slider_moves_the_plot_and_every_tab_draws(page, stores, opened, kind):
     with opened(stores / f"{kind}.zarr") as url:
         page.goto(url)

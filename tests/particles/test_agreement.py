@@ -9,6 +9,7 @@ import pytest
 
 import daskchemo
 
+from ..helpers import long_but
 from .running import kinetic, run
 
 BUMP = "0.2 + exp(-6*(x - 0.4)^2)"
@@ -97,9 +98,7 @@ def masses(frame, geometry, parts):
 QUICK = ("a jump in the rate", "a bias of either sign", "a ring, with dt", "a sink")
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(x, marks=() if x in QUICK else pytest.mark.long) for x in CASES]
-)
+@pytest.mark.parametrize("name", long_but(CASES, *QUICK))
 def test_particles_agree_with_the_kinetic_scheme(name):
     stated, geometry = CASES[name], CASES[name]["model"]["geometry"]
     ours = run(stated, 200_000 if geometry == "plane" else 30_000 if name in QUICK else 100_000)

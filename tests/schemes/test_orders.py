@@ -44,6 +44,7 @@ def test_parity_schemes_at_the_papers_step(solve, eps, scheme, mass, end, least)
     assert observed_order(*map(final_density, runs)) >= least
 
 
+@pytest.mark.long
 def test_the_kernels_kink_delays_the_second_order_of_parity2():
     """At ε = 0.1 the wave that the kink sends out is still young, and 0.025 wide."""
     keys = {"eps": 0.1, "scheme": "parity2", "mass": "4pi", "end": 0.0025}

@@ -14,7 +14,7 @@ from daskchemo.schemes.implicit.moving_line import MovingFaces, solve_moving
 from daskchemo.schemes.implicit.terms import Metric, Terms
 from daskchemo.schemes.implicit.turning import Speeds
 
-from ..helpers import assert_close_run, last, make_case
+from ..helpers import assert_close_run, last, long_but, make_case
 
 PAIR = [{"center": -0.3, "sharpness": 80}, {"center": 0.3, "weight": 0.7, "sharpness": 80}]
 GRADED = {"refine": "graded", "cells": 100, "velocities": 16}
@@ -53,7 +53,7 @@ OWN_MODELS = {
 }
 
 
-@pytest.mark.parametrize("name", OWN_MODELS)
+@pytest.mark.parametrize("name", long_but(OWN_MODELS, "instant", "tumbling"))
 def test_a_spike_takes_its_chemicals_along(monkeypatch, name):
     keys = TWO | SIGNAL | {"kernel": "local", "mass": 600, "end": 0.2} | OWN_MODELS[name]
     moving = run(**keys)
@@ -96,6 +96,7 @@ def test_two_spikes_meet_at_the_same_place_however_narrow_and_then_stay_there():
     assert places[0] == pytest.approx(places[1], abs=3e-3)
 
 
+@pytest.mark.long
 def test_a_meeting_too_brief_for_the_clock_names_eps():
     with pytest.raises(daskchemo.RunError, match=r"raise model\.eps"):
         run(**TWO, eps=1e-8, end=1)
@@ -110,6 +111,7 @@ def test_a_lopsided_peak_ends_in_one_place_at_any_eps():
     assert not narrow.attrs["warnings"]
 
 
+@pytest.mark.long
 def test_a_heavy_peak_that_breaks_up_does_not_crawl():
     result = run(**GRADED | {"velocities": 32}, mass="50pi", eps=1e-4, end=0.1)
     assert result.attrs["steps"] < 1000
@@ -127,6 +129,7 @@ def test_a_ring_has_no_special_place():
     )
 
 
+@pytest.mark.long
 def test_a_spike_that_must_cross_the_ends_of_a_ring_says_so():
     peaks = [{"center": -0.95, "sharpness": 8000}, {"center": 0.4, "sharpness": 2000}]
     result = run(**TWO | {"peaks": peaks}, eps=1e-4, end=0.3, edge="periodic")

@@ -4,8 +4,10 @@ import pytest
 
 from studies.calibration import judging
 
+from ..helpers import long_but
 
-@pytest.mark.parametrize("seed", range(0, 20, 3))
+
+@pytest.mark.parametrize("seed", long_but(range(0, 20, 3), 0, 3, 6, 9))
 def test_no_wrong_answer_is_trusted_and_no_right_one_is_doubted(seed):
     result = judging.measure(seed)
     for run in (result[kind] for kind in ("plain", "searched") if kind in result):

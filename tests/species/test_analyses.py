@@ -10,6 +10,7 @@ from daskchemo import InputError
 from daskchemo.cli.report import convergence_report
 from studies.calibration import mixtures
 
+from ..helpers import long_but
 from .runs import solved
 
 # The rare species is ten times narrower, so a mesh that suits the sum does not suit it.
@@ -123,9 +124,7 @@ def test_a_faint_wave_in_a_kinetic_mixture_grows_at_the_stated_rate():
     assert np.log(heights[1] / heights[0]) / 2 == pytest.approx(stated, rel=5e-3)
 
 
-@pytest.mark.parametrize(
-    "seed", [0, 2, 3, *(pytest.param(n, marks=pytest.mark.long) for n in (1, 4, 5, 6, 7, 8, 9))]
-)
+@pytest.mark.parametrize("seed", long_but(range(10), 0, 2))
 def test_a_random_mixture_agrees_with_the_plain_solver(seed):
     found = mixtures.measure(seed)
     assert max(found["true"].values()) < 2e-3, found

@@ -24,6 +24,7 @@ from ..helpers import (
     assert_close_run,
     assert_same_run,
     command,
+    long_but,
     root_of,
     small,
     wait_until,
@@ -105,7 +106,14 @@ def results(store):
 
 
 @pytest.mark.parametrize(
-    ("name", "every"), [("doubling", 1), ("graded", 11), ("radial", 17), ("radial graded", 11)]
+    ("name", "every"),
+    [
+        pytest.param("doubling", 1, marks=pytest.mark.long),
+        ("doubling", 3),
+        ("graded", 11),
+        ("radial", 17),
+        ("radial graded", 11),
+    ],
 )
 def test_a_kill_between_any_two_writes(cli, fresh, monkeypatch, eager_checkpoints, name, every):
     """A copy of the folder just before a write is what SIGKILL would leave at that moment."""
@@ -140,7 +148,9 @@ def uninterrupted(tmp_path_factory):
     return daskchemo.open(store)
 
 
-@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "sent", long_but([signal.SIGINT, signal.SIGTERM, signal.SIGKILL], signal.SIGINT, signal.SIGKILL)
+)
 def test_real_signals(fresh, uninterrupted, sent):
     store = fresh()
     process = subprocess.Popen(

@@ -7,6 +7,7 @@ from scipy.interpolate import RectBivariateSpline
 import daskchemo
 from daskchemo.schemes.staggered import stabilised
 
+from ..helpers import long_but
 from .running import field, order, run, total
 
 PLANE = {"model.geometry": "plane"}
@@ -107,7 +108,7 @@ def test_a_strip_is_the_line_in_the_limit(kind, eps, along):
 
 
 @pytest.mark.parametrize(("eps", "flow", "along"), [(0, 0.5, "y"), (0.5, 0, "x"), (0.5, 0.5, "y")])
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", long_but(KINDS, "flux"))
 def test_each_kind_of_side_is_second_order(kind, eps, flow, along):
     runs = [strip("plane", along, kind, eps, flow, cells) for cells in (48, 96, 192)]
     found = [order(runs, word) for word in ("rho", "C")]
