@@ -43,10 +43,10 @@ class Team:
         return values
 
     def broadcast(self, value: Any) -> Any:
-        """Block 0's value, in every block."""
+        """Block 0's value, in every block. It goes down a binary tree, so each sends it twice."""
         if self.rank:
-            value = self.receive(self._parent())
-        for child in reversed(self._children()):
+            value = self.receive((self.rank - 1) // 2)
+        for child in range(self.size)[2 * self.rank + 1 : 2 * self.rank + 3]:
             self.send(child, value)
         return value
 
@@ -129,7 +129,7 @@ class Team:
         return _Part(self, ranks) if len(ranks) > 1 else ALONE
 
     def _parent(self) -> int:
-        """In a binomial tree, which reaches n blocks in log₂ n hops."""
+        """In a binomial tree, which joins n blocks in order of rank, in log₂ n hops."""
         return self.rank & (self.rank - 1)
 
     def _children(self) -> list[int]:

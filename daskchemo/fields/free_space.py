@@ -29,7 +29,7 @@ class FreeSpace:
             for axis in intervals
         )
         self.intervals, self.modes = (x, y), modes_of(y, grounded=True)
-        self.rim = Rim(intervals, self.intervals)
+        self.rim = Rim(intervals, self.intervals, patch.box)
         self.cuts = [
             _cuts(*each, reach) for each in zip(intervals, (x, y), patch.counts, strict=True)
         ]
@@ -42,7 +42,9 @@ class FreeSpace:
         self.collect = Fetch(along_x, self.rows, self.box[0])
         ends = np.zeros((2, y.cells))  # the source that a unit value on either rim in x stands for
         ends[0, 0], ends[1, -1] = 2 / y.widths[[0, -1]] ** 2
-        self.from_ends = self.modes.of(ends)[:, self.waves]
+        self.from_ends = self.modes.of(ends)[:, self.waves].copy()
+        self.to_rows = Rim.interpolation(x)[:, self.rows].copy()
+        self.to_waves = self.modes.of(Rim.interpolation(y))[:, self.waves].copy()
         links = couplings(x, grounded=True)[self.rows.start : self.rows.stop + 1]
         lines = Lines.between(x.widths[self.rows], links, links)
         diagonal = np.tile(self.modes.eigenvalues[self.waves], (len(lines.volumes), 1))
@@ -51,15 +53,15 @@ class FreeSpace:
     def solve(self, density: Array) -> Array:
         """S in this block's `box`."""
         patch, (x, y), along_y = self.patch, self.intervals, self.patch.teams[1]
-        in_x, in_y = self.rim.values(patch.team.total(self.rim.charges(density, patch.box)))
+        in_x, in_y = self.rim.samples(patch.team.total(self.rim.charges(density)))
         lines = to_lines(along_y, density, 1)
         padded = np.zeros((len(lines), y.cells))
         padded[:, self.columns] = lines
         source = self.spread(from_lines(along_y, self.modes.of(padded), 1))
-        source += in_x[:, self.rows].T @ self.from_ends
+        source += (in_x @ self.to_rows).T @ self.from_ends
         for end, holds in ((0, self.rows.start == 0), (-1, self.rows.stop == x.cells)):
             if holds:
-                source[end] += self.modes.of(in_y[end])[self.waves] * 2 / x.widths[end] ** 2
+                source[end] += in_y[end] @ self.to_waves * 2 / x.widths[end] ** 2
         lines = self.modes.summed(to_lines(along_y, self.collect(self.along_x.solve(source)), 1))
         return from_lines(along_y, lines[:, self.cuts[1][0] : self.cuts[1][-1]], 1, self.cuts[1])
 

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import fft
 
 from ..compute.arrays import Array
+from ..compute.team import Piece
 from .line import Line
 
-_CHARGES, _SAMPLES = 20, 64  # along a axis of the domain, and of the margin's rim
+_CHARGES, _SAMPLES = 20, 64  # along an axis of the domain, and of the margin's rim
 
 
 class Modes(NamedTuple):
@@ -67,27 +68,33 @@ class Rim:
     points stand for all cells, to about 1e-7.
     """
 
-    def __init__(self, inner: tuple[Line, Line], outer: tuple[Line, Line]) -> None:
+    def __init__(self, inner: tuple[Line, Line], outer: tuple[Line, Line], box: Piece) -> None:
+        """`box` has the cells of the `inner` axes whose `charges` will be asked for."""
         (x, to_x), (y, to_y) = (_chebyshev(axis, _CHARGES) for axis in inner)
-        self.shares = to_x * inner[0].widths[:, None], to_y * inner[1].widths[:, None]
-        (along_x, self._from_x), (along_y, self._from_y) = (_chebyshev(s, _SAMPLES) for s in outer)
+        pairs = zip((to_x, to_y), inner, box, strict=True)
+        self.shares = [to[own] * axis.widths[own, None] for to, axis, own in pairs]
+        along_x, along_y = (_chebyshev(axis, _SAMPLES)[0] for axis in outer)
         x_ends, y_ends = (axis.edges[[0, -1], None] for axis in outer)
         points = np.stack([along_x + 1j * y_ends, x_ends + 1j * along_y])
         charges = np.add.outer(x, 1j * y).ravel()
         self._potentials = np.log(np.abs(points[..., None] - charges)) / (-2 * np.pi)
 
-    def charges(self, density: Array, box: tuple[slice, ...]) -> Array:
-        """Those that stand for one box of the cells."""
-        return self.shares[0][box[0]].T @ (density @ self.shares[1][box[1]])
+    def charges(self, density: Array) -> Array:
+        """Those that stand for the density in the box."""
+        return self.shares[0].T @ (density @ self.shares[1])
 
-    def values(self, charges: Array) -> tuple[Array, Array]:
-        """Along the two edges that run in x, and along the two that run in y; lower ones first."""
-        in_x, in_y = np.einsum("abpc,c->abp", self._potentials, charges.ravel())
-        return in_x @ self._from_x.T, in_y @ self._from_y.T
+    def samples(self, charges: Array) -> Array:
+        """On the two edges that run in x, and on the two that run in y; lower ones first."""
+        return np.asarray(np.einsum("abpc,c->abp", self._potentials, charges.ravel()))
+
+    @staticmethod
+    def interpolation(axis: Line) -> Array:
+        """From the `samples` along an outer axis to its centres; over (sample, centre)."""
+        return _chebyshev(axis, _SAMPLES)[1].T
 
 
 def _chebyshev(axis: Line, count: int) -> tuple[Array, Array]:
-    """Chebyshev points over a axis, and the weights that interpolate from them to its centres."""
+    """Chebyshev points over an axis, and the weights that interpolate from them to its centres."""
     polynomials = np.polynomial.chebyshev
     nodes, middle, half = polynomials.chebpts1(count), axis.edges[[0, -1]].mean(), axis.length / 2
     at_centers = polynomials.chebvander((axis.centers - middle) / half, count - 1)

@@ -12,6 +12,10 @@ from . import machine
 
 # Dask sets these in the parent before it starts a worker, besides those in its configuration.
 _SPAWN_VARIABLES = ("PYTHONHASHSEED", "DASK_PARENT", "__DASK_PARENT_PID")
+# Dask has glibc hand back every freed array of over 128 kB, so each step's work arrays would be
+# faulted in anew. These are the largest sizes that glibc would otherwise choose for itself.
+_MALLOC = {"MALLOC_MMAP_THRESHOLD_": 2**25, "MALLOC_TRIM_THRESHOLD_": 2**26}
+_BEFORE_SPAWNING = "distributed.nanny.pre-spawn-environ"
 
 
 @contextmanager
@@ -53,13 +57,14 @@ def _ready_to_spawn() -> Iterator[None]:
     import dask
     import distributed  # noqa: F401  # adds its defaults to Dask's configuration
 
-    configured = dask.config.get("distributed.nanny.pre-spawn-environ")
+    configured = dask.config.get(_BEFORE_SPAWNING) | _MALLOC
     with (
         environment_restored([*configured, *_SPAWN_VARIABLES]),
         start_method_restored(),
         _script_hidden(),
         # By default a worker that takes 15 s to restart, as on a busy machine, is given up.
         dask.config.set({"distributed.deploy.lost-worker-timeout": "10 minutes"}),
+        dask.config.set({_BEFORE_SPAWNING: configured}),
     ):
         yield
 

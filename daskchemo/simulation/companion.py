@@ -128,9 +128,12 @@ def _fewer_velocities(case: Case) -> dict[str, int]:
     def fewer(count: int, share: float, multiple: int, least: int) -> int:
         return max(least, multiple * math.floor(count * share / multiple))
 
+    angles = fewer(grid.angles, share_of_angles, 2, 4)
+    if in_plane:  # to the nearest multiple, since rounding down would leave 16 only half
+        angles = max(4, 4 * round(grid.angles * share_of_angles / 4))
     return {
         "grid.velocities": fewer(grid.velocities, 3 / 4 if is_spectral else 1 / 2, multiple, 2),
-        "grid.angles": fewer(grid.angles, share_of_angles, 4 if in_plane else 2, 4),
+        "grid.angles": angles,
     }
 
 

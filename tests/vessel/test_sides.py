@@ -192,7 +192,7 @@ def test_a_coarse_mesh_has_the_limits_answer_at_a_small_eps(geometry, flow, kind
 @pytest.mark.parametrize("kind", SIDES)
 def test_the_order_returns_once_the_layer_of_the_slowest_waves_is_resolved(kind):
     """Along a radius, this flow is half as fast as the most grazing direction."""
-    keys = smooth("radial", kind, 0.5, 0.1) | {"time.step": 0.05, "time.tolerance": 1e-8}
+    keys = smooth("radial", kind, 0.5, 0.1) | {"time.step": 0.05, "time.tolerance": 1e-7}
     assert order([run(keys | {"grid.cells": n}) for n in (256, 512, 1024)]) == pytest.approx(
         2, abs=0.15
     )
