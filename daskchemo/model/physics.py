@@ -13,14 +13,16 @@ from ..case.formula import Node, name, number
 from ..case.names import POTENTIAL
 from ..compute.arrays import Array
 from ..errors import InputError
-from ..geometry import Radial, Sphere, Velocities, geometry_of
+from ..geometry import Velocities
 from ..geometry.velocities import unit_rule
-from .algebra import ONE, ZERO, apply, is_of_velocity, jumps, leaves, simplified, summed
+from .algebra import ONE, ZERO, apply, jumps, leaves, simplified, summed
 from .chemicals import Chemical, chemicals_of
+from .equilibrium import equilibrium_shape, velocities_of
 from .events import Events
 from .means import Mean, means_in
 from .measures import measures_of
 from .preparation import LEAST_DIFFUSIVITY, given_fields, lasting, prepared
+from .pulls import addends, constant, pull_in
 from .separation import replaced
 from .terms import Term, terms_of, tree_of
 from .vessel import Vessel
@@ -272,7 +274,7 @@ class Model:
     @cached_property
     def diffusivity(self) -> float:
         """D, or NaN if it varies."""
-        return _constant(self.limit_diffusivity)
+        return constant(self.limit_diffusivity)
 
     @cached_property
     def sensitivity(self) -> float:
@@ -281,7 +283,7 @@ class Model:
         found, rest = self._split_bias(simplified(self._written_bias, local))
         if self.tumbling != ZERO or rest != ZERO or found.keys() - {POTENTIAL}:
             return math.nan
-        return _constant(found.get(POTENTIAL, ZERO))
+        return constant(found.get(POTENTIAL, ZERO))
 
     @property
     def attraction(self) -> float:
@@ -314,10 +316,8 @@ class Model:
             return 0.0
         fine = self.velocities.rule(self.case, 4 * _PLENTY)
         own = (self.velocities.speeds, self.velocities.weights)
-        ours, true = (
-            [(w * v**2) @ _shape(self.case, v) / (w @ _shape(self.case, v)), w @ v**2]
-            for v, w in (own, fine)
-        )
+        shape = self.equilibrium_shape
+        ours, true = ([(w * v**2) @ shape(v) / (w @ shape(v)), w @ v**2] for v, w in (own, fine))
         return float(np.abs(np.divide(ours, true) - 1).max())
 
     @cached_property
@@ -337,7 +337,7 @@ class Model:
 
     def equilibrium_shape(self, speeds: Array) -> Array:
         """F at any speeds, but for a constant factor."""
-        return _shape(self.case, speeds)
+        return equilibrium_shape(self.case, speeds)
 
     def summary(self) -> dict[str, Any]:
         """The limit's coefficients, where they are constants and cells turn as in its equation."""
@@ -362,8 +362,8 @@ class Model:
         """The stated sensitivities plus those of a bias's terms max(k v·∇C, 0); and its rest."""
         stated = self.case.model.sensitivity or {}
         found, rest = {word: self._tree(f"sensitivity.{word}") for word in stated}, ZERO
-        for term in _addends(bias):
-            if pull := _pull(term):
+        for term in addends(bias):
+            if pull := pull_in(term):
                 chi = apply("*", number(self._unit_sensitivity), pull[1])
                 found[pull[0]] = apply("+", found.get(pull[0], ZERO), chi)
             else:
@@ -388,62 +388,3 @@ class Model:
                     f"{key}.instant = true solves 0 = diffusivity·Δ{word} + source, and nothing "
                     f"there depends on {word}; give a diffusivity, or a decay such as - {word}"
                 )
-
-
-def _addends(tree: Node) -> list[Node]:
-    return [t for part in tree.parts for t in _addends(part)] if tree.operation == "+" else [tree]
-
-
-def _pull(term: Node) -> tuple[str, Node] | None:
-    """C and k, if a term is max(k v·∇C, 0), or a positive number times one such."""
-    if term.operation == "*" and _constant(term.parts[1]) > 0 and (inner := _pull(term.parts[0])):
-        return inner[0], apply("*", inner[1], term.parts[1])
-    if term.operation != "max" or term.parts[1] != ZERO:
-        return None
-    factors = term.parts[0].parts if term.parts[0].operation == "*" else (term.parts[0], ONE)
-    for slope, k in (factors, factors[::-1]):
-        if slope.operation == "along" and not is_of_velocity(k):
-            return slope.parts[0], k
-    return None
-
-
-def _constant(tree: Node) -> float:
-    return float(tree.parts[0]) if tree.operation == "number" else math.nan
-
-
-def _shape(case: Case, speeds: Array) -> Array:
-    """F at some speeds, before it is scaled."""
-    model = case.model
-    if model.equilibrium == "uniform":
-        return np.ones_like(speeds)
-    if model.equilibrium == "gaussian":
-        return np.exp(-((speeds / (model.equilibrium_width * model.v_max)) ** 2) / 2)
-    return np.interp(speeds, *np.array(model.equilibrium).T)
-
-
-def velocities_of(case: Case, word: str = "rho") -> tuple[Velocities, Array]:
-    """And F at each speed. The `word` of a species says where its keys are stated."""
-    geometry = geometry_of(case)
-    if case.dimensions != geometry.dimensions:  # of particles, which swim in more than the mesh has
-        geometry = Sphere if case.dimensions == 3 else Radial
-    velocities = geometry.velocities(case)
-    speeds, model, shape = velocities.speeds, case.model, _shape(case, velocities.speeds)
-
-    def stated(key: str) -> str:
-        return case.key_of(word, key) if word in case.species else f"model.{key}"
-
-    if not isinstance(model.equilibrium, str):
-        last, value = model.equilibrium[-1]
-        if last < speeds[-1] and value > 0:
-            key, fastest = ("speeds", speeds[-1]) if model.speeds else ("v_max", model.v_max)
-            raise InputError(
-                f"{stated('equilibrium')} stops at speed {last:g}, short of {stated(key)} = "
-                f"{fastest:g}; extend the table, or end it with a value of 0"
-            )
-    total = velocities.weights @ shape
-    if not 0 < total < np.inf:
-        raise InputError(
-            f"{stated('equilibrium')} is zero at every velocity node; widen it or raise "
-            "grid.velocities"
-        )
-    return velocities, shape / total

@@ -17,7 +17,8 @@ from ..case import Case
 from ..case.formula import Node, name
 from ..case.particles import TURNING
 from .algebra import ZERO, apply, leaves, summed
-from .physics import Model, velocities_of
+from .equilibrium import velocities_of
+from .physics import Model
 from .terms import Term, terms_of
 
 _OF_CELLS = (
