@@ -33,6 +33,7 @@ JOBS = {
     "--set time.stop_density=1e6",
     "plane": "run ring --set grid.cells=192 --set time.end=8 --set time.frames=8",
     "limit": "run spots --set grid.cells=280 --set time.frames=8",
+    "particles": "run confinement --set grid.particles=200000 --set output.tracks=5",
     "sweep": "sweep nonlocal-subcritical --set grid.cells=800 --over model.eps=log:1e-3:1e-2:6",
 }
 FAULTS = ("kill", "freeze", "retire", "add", "ctrl-c", "terminate")
