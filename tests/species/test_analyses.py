@@ -129,3 +129,15 @@ def test_a_random_mixture_agrees_with_the_plain_solver(seed):
     found = mixtures.measure(seed)
     assert max(found["true"].values()) < 2e-3, found
     assert found["mass_drift"] < 1e-12
+
+
+@pytest.mark.parametrize("edge", [0.3, 0.337])
+def test_an_accuracy_is_met_beside_a_jump_that_never_spreads(edge):
+    species = {
+        "swimming": {"initial": 1, "diffusivity": 0.1, "becomes": {"settled": 0.1}},
+        "settled": {"diffusivity": 0, "initial": f"abs(x) < {edge}"},
+    }
+    case = {"model": {"eps": 0}, "species": species, "time": {"end": 1, "frames": 2}}
+    said = daskchemo.run(case, set={"grid.max_cells": 2000}, accuracy=1e-3, progress=False).attrs
+    assert said["accuracy_met"]
+    assert said["final"]["max_settled"] == pytest.approx(2 - np.exp(-0.1), rel=1e-3)

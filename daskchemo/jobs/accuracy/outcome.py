@@ -23,6 +23,7 @@ NEAR_PEAK = "near peak"  # the largest difference over the cells within 3% of th
 MEASURE = "measures."  # begins the name of the error of each
 Errors = dict[str, float]  # relative, by quantity
 _CUSP_SHARE = 0.05  # empirical: the share of a cusp's kink that the meshes' gaps do not show
+_AT_A_JUMP = 4.0  # times the rise that one side of a peak shows: more is taken for an overshoot
 _NO_SIZE = 1e-100  # stands for a measure of 0, so that its relative error is a number
 _DIED_OUT = 1e-6  # of the largest mass that a species has had
 _IMPLICIT_COST = 15  # roughly, of one value in one step, over an explicit scheme's
@@ -230,14 +231,21 @@ def _peak_height(density: Array, edges: list[Array]) -> float:
     """The top, over the highest cell, of the parabolas with the averages of three cells.
 
     The largest average depends on where the peak lies in its cell, and so converges erratically.
+    Beside a jump the centred parabola overshoots on every mesh, but not that from one side.
     """
     top: Any = np.unravel_index(density.argmax(), density.shape)
     height = float(density[top])
     for axis, own in enumerate(edges):
-        first = int(np.clip(top[axis] - 1, 0, density.shape[axis] - 3))
-        near = density[(*top[:axis], slice(first, first + 3), *top[axis + 1 :])]
-        cuts = (own[first : first + 4] - own[top[axis]]) / (own[top[axis] + 1] - own[top[axis]])
-        means = [np.diff(cuts ** (n + 1)) / np.diff(cuts) / (n + 1) for n in (2, 1, 0)]
-        parabola = np.linalg.solve(np.transpose(means), near)
-        height += float(np.polyval(parabola, np.linspace(0, 1, 17)).max() - density[top])
+        line = density[(*top[:axis], slice(None), *top[axis + 1 :])]
+        firsts = np.clip(top[axis] - np.array([1, 0, 2]), 0, len(line) - 3)
+        centred, *aside = (_rise(line, own, top[axis], first) for first in firsts)
+        height += min(centred, _AT_A_JUMP * max(0.0, min(aside)))
     return height
+
+
+def _rise(averages: Array, edges: Array, top: int, first: int) -> float:
+    """Of the parabola for three cells from the `first`, above the `top` one and within it."""
+    cuts = (edges[first : first + 4] - edges[top]) / (edges[top + 1] - edges[top])
+    means = [np.diff(cuts ** (n + 1)) / np.diff(cuts) / (n + 1) for n in (2, 1, 0)]
+    parabola = np.linalg.solve(np.transpose(means), averages[first : first + 3])
+    return float(np.polyval(parabola, np.linspace(0, 1, 17)).max() - averages[top])
