@@ -121,7 +121,10 @@ class Conversions:
         return after / before  # type: ignore[no-any-return]
 
     def heading(self, densities: Array, time: float, *amounts: Array) -> list[Array]:
-        """Raise some amounts of each species, such as its size, to what others can hand it.
+        """The scale that each species may reach by switching, against which its error is judged.
+
+        Each of the `amounts` has a number for each species, such as its largest density. That is
+        raised to the most that can reach it from another, along any chain of links.
 
         Within a `time` a link passes on k·time of its origin, or k/K if cells leave its target at
         the rate K, but never more than all.

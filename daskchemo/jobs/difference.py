@@ -75,9 +75,8 @@ def case_signature(case: Case, *ignored: str) -> str:
 def _flattened(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
     for name, value in table.items():
         # An empty table of sensitivities overrules that of [model], so it counts.
-        if isinstance(value, Mapping) and (
-            value or (name, prefix[:8]) != ("sensitivity", "species.")
-        ):
+        overrules = name == "sensitivity" and prefix.startswith("species.")
+        if isinstance(value, Mapping) and (value or not overrules):
             yield from _flattened(value, f"{prefix}{name}.")
         else:
             yield f"{prefix}{name}", value

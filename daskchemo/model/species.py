@@ -64,6 +64,7 @@ class Species(Model):
 
 
 def _of_the_mixture(attribute: str) -> Any:
+    """A property that all species share, so that it is worked out once and not for each."""
     return property(lambda self: getattr(self.mixture, attribute))
 
 

@@ -11,6 +11,7 @@ from . import fit_report
 _MOST_ROWS, _MOST_COLUMNS = 60, 4
 _ROUND_OFF = 1e-12  # a relative noise that is not worth a ±
 _ESTIMATED = {"rho_max": "max ρ", "rho": "ρ in L¹", "blow_up_time": "the blow-up time"}
+# Spelled out, since importing `case` would load NumPy and pydantic for `daskchemo --help`.
 _FORMULAS = (
     "tumbling", "bias", "growth", "source", "flow", "rate", "diffusivity", "sensitivity",
     "turn_angles", "turn_weight", "rotational_diffusivity", "tumble_time", "dimensions",

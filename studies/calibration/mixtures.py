@@ -14,8 +14,9 @@ import daskchemo
 from daskchemo.geometry import geometry_of
 
 from ..plain import solve
+from .summary import Result, by_setting
 from .traits import Draft
-from .vessels import Problem, Result, renamed
+from .vessels import Problem, renamed
 
 # A geometry, the axes that the mixture varies along, and whether ε is 0, tiny or large.
 SETTINGS = (
@@ -161,18 +162,5 @@ def measure(seed: int) -> Result:
 
 
 def table(results: list[Result]) -> str:
-    lines = [
-        "| Setting | Runs | Median L¹ error | Worst | Worst drift in mass |",
-        "|---|---|---|---|---|",
-    ]
-    for geometry, axes, regime in dict.fromkeys(SETTINGS):
-        own = [one for one in results if one["name"].split()[:3] == [geometry, axes, regime]]
-        errors = [max(one["true"].values()) for one in own] or [np.nan]
-        where = f" along {axes}" * (geometry == "plane" and axes != "xy")
-        eps = {"limit": "ε = 0", "tiny": "ε = 1e-6", "kinetic": "ε > 0.15"}[regime]
-        drift = max((one["mass_drift"] for one in own), default=np.nan)
-        lines.append(
-            f"| {geometry}{where}, {eps} | {len(own)} | {np.median(errors):.1e} "
-            f"| {max(errors):.1e} | {drift:.0e} |"
-        )
-    return "\n".join(lines)
+    labels = {"x": "plane along x", "y": "plane along y", "xy": "plane"}
+    return by_setting(results, SETTINGS, labels)

@@ -14,8 +14,8 @@ import daskchemo
 from daskchemo.geometry import geometry_of
 
 from ..plain import solve
+from .summary import Result, by_setting
 
-Result = dict[str, Any]
 # A geometry, the axis that the experiment varies along, and whether ε is 0, tiny or large.
 SETTINGS = (
     ("line", "x", "limit"),
@@ -147,19 +147,5 @@ def measure(seed: int) -> Result:
 
 
 def table(results: list[Result]) -> str:
-    lines = [
-        "| Setting | Runs | Median L¹ error | Worst | Worst drift in mass |",
-        "|---|---|---|---|---|",
-    ]
-    for geometry, axis, regime in dict.fromkeys(SETTINGS):
-        own = [one for one in results if one["name"].split()[:3] == [geometry, axis, regime]]
-        errors = [max(one["true"].values()) for one in own] or [np.nan]
-        where = {"x": "along x", "y": "along y", "r": "in a mask"}[axis] * (geometry == "plane")
-        label = f"{geometry} {where}".strip() + {"limit": ", ε = 0", "tiny": ", ε = 1e-6"}.get(
-            regime, ", ε > 0.15"
-        )
-        drift = max((one["mass_drift"] for one in own), default=np.nan)
-        lines.append(
-            f"| {label} | {len(own)} | {np.median(errors):.1e} | {max(errors):.1e} | {drift:.0e} |"
-        )
-    return "\n".join(lines)
+    labels = {"x": "plane along x", "y": "plane along y", "r": "plane in a mask"}
+    return by_setting(results, SETTINGS, labels)

@@ -21,8 +21,8 @@ from .outcome import (
     NEAR_PEAK,
     Errors,
     Outcome,
+    error_name,
     gaps,
-    of_density,
     shared_times,
 )
 from .probes import Probe
@@ -85,7 +85,7 @@ class Estimate:
     def densities_at(self, time: float) -> tuple[str, ...]:
         """The quantities of ρ, and the height and the profile of each species that is left."""
         left = (one for one in self.finest.case.species if not self.finest.has_died_out(one, time))
-        return FIELDS + tuple(of_density(one, name) for one in left for name in ("rho_max", "rho"))
+        return FIELDS + tuple(error_name(one, name) for one in left for name in ("rho_max", "rho"))
 
     @property
     def steps_follow_cells(self) -> bool:
@@ -118,7 +118,7 @@ class Estimate:
         for name, gap in last.items():
             of_species = name.startswith("species.")
             owner, quantity = name.split(".")[1:] if of_species else ("rho", name)
-            least = max(_LEAST_ORDER, 0.75 * min(seen[of_density(owner, "rho")], self.order))
+            least = max(_LEAST_ORDER, 0.75 * min(seen[error_name(owner, "rho")], self.order))
             most = _CUSP_ORDER if quantity == HIGHEST and finest.case.kinetic else 2
             order = max(
                 _LEAST_ORDER if name == BLOW_UP else least, min(seen[name], self.order, most)
@@ -141,7 +141,7 @@ class Estimate:
     def _add_subcell_errors(self, errors: Errors, orders: Errors, time: float, field: str) -> None:
         """Add what the cells' averages hide of ρ or of a species, which no gap shows."""
         height, profile, cell, near = (
-            of_density(field, name) for name in ("rho_max", "rho", HIGHEST, NEAR_PEAK)
+            error_name(field, name) for name in ("rho_max", "rho", HIGHEST, NEAR_PEAK)
         )
         finest, highest, near_peak = self.finest, errors.pop(cell), errors.pop(near)
         if finest.failed:

@@ -23,14 +23,16 @@ NEAR_PEAK = "near peak"  # the largest difference over the cells within 3% of th
 MEASURE = "measures."  # begins the name of the error of each
 Errors = dict[str, float]  # relative, by quantity
 _CUSP_SHARE = 0.05  # empirical: the share of a cusp's kink that the meshes' gaps do not show
-_AT_A_JUMP = 4.0  # times the rise that one side of a peak shows: more is taken for an overshoot
+# At a smooth peak, centred and one-sided parabolas rise equally far above the highest cell. A
+# centred one that rises more than this many times as far is overshooting at a jump.
+_AT_A_JUMP = 4.0
 _NO_SIZE = 1e-100  # stands for a measure of 0, so that its relative error is a number
 _DIED_OUT = 1e-6  # of the largest mass that a species has had
 _IMPLICIT_COST = 15  # roughly, of one value in one step, over an explicit scheme's
 _CELL_OVERHEAD = 10  # roughly, the cost of a cell's ρ and chemicals, in values of f
 
 
-def of_density(field: str, quantity: str) -> str:
+def error_name(field: str, quantity: str) -> str:
     """The name of the error in a quantity of ρ, or in the same quantity of a species."""
     return quantity if field == "rho" else f"species.{field}.{quantity}"
 
@@ -189,10 +191,10 @@ def gaps(one: Outcome, other: Outcome, time: float) -> Errors:
 def _gaps(one: Outcome, other: Outcome, time: float) -> Errors:
     fields = other.case.cell_fields
     if one.ending != other.ending or one.failed:
-        own = (of_density(f, q) for f in fields for q in ("rho_max", "rho", HIGHEST, NEAR_PEAK))
+        own = (error_name(f, q) for f in fields for q in ("rho_max", "rho", HIGHEST, NEAR_PEAK))
         return dict.fromkeys((*FIELDS, *own, BLOW_UP, *one.measures, *other.measures), 1.0)
     found = {
-        of_density(field, quantity): gap
+        error_name(field, quantity): gap
         for field in fields
         for quantity, gap in _apart(one.state(time, field), other.state(time, field)).items()
     }
@@ -212,7 +214,7 @@ def _apart(ours: State, theirs: State) -> Errors:
     moved = on_coarser(coarse.mesh, fine.profile)
     apart = np.abs(moved - coarse.density)
     highest = [float(state.density.max()) or _NO_SIZE for state in (ours, theirs)]
-    is_near = moved >= min(0.97 * moved.max(), moved.max())
+    is_near = moved >= min(0.97 * moved.max(), moved.max())  # also if round-off makes all negative
     return {
         "rho_max": abs(ours.peak / theirs.peak - 1),
         HIGHEST: abs(highest[0] / highest[1] - 1),

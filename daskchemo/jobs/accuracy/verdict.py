@@ -8,7 +8,7 @@ from ...simulation.record import Attributes
 from ...simulation.resolution import poles
 from ...simulation.rough_error import LIMIT
 from .estimate import Estimate
-from .outcome import BLOW_UP, MEASURE, Errors, of_density
+from .outcome import BLOW_UP, MEASURE, Errors, error_name
 from .search import Search
 
 
@@ -81,8 +81,8 @@ def _by_stored_name(errors: Errors, species: Iterable[str]) -> Errors:
     """A species' error in L¹ goes by its name. That also bounds the error in its mass."""
     found = dict(errors)
     for name in species:
-        found[name] = found[f"mass_{name}"] = found.pop(of_density(name, "rho"))
-        found[f"max_{name}"] = found.pop(of_density(name, "rho_max"))
+        found[name] = found[f"mass_{name}"] = found.pop(error_name(name, "rho"))
+        found[f"max_{name}"] = found.pop(error_name(name, "rho_max"))
     return found
 
 

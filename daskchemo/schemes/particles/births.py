@@ -40,6 +40,8 @@ class Founders(NamedTuple):
 
 
 class Nursery:
+    """Samples new particles from the initial data, and from what sources and sides bring."""
+
     def __init__(self, tables: Tables, counter: Counter, system: System) -> None:
         self.tables, self.colony, self.fields = tables, tables.colony, tables.fields
         self.space, self.layout, self.volumes = (

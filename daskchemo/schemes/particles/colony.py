@@ -12,6 +12,8 @@ from .space import Space
 
 
 class Colony:
+    """All the cells of a run. `kinds` has the behaviour of each species."""
+
     def __init__(self, model: Model, mesh: Mesh) -> None:
         self.model, self.case, self.space = model, model.case, Space(model.case, mesh)
         self.kinds = [Behaviour(one) for one in model.populations]

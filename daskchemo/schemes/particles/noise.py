@@ -54,7 +54,9 @@ def noise_bounds(
             found[name] = _relative(_TWO_SIDED * np.sqrt(np.nanmean(gaps**2)), value)
     for word, error in errors.items():
         sizes = np.array(
-            list(map(patch.integral, abs(error) * _for_few(fields[word] * is_open, error)))
+            list(
+                map(patch.integral, abs(error) * _small_count_factor(fields[word] * is_open, error))
+            )
         )
         spread = np.hypot(_ONE_SIDED * sizes.std(ddof=1), _MODEL_ERROR * sizes.mean())
         mass = patch.integral(abs(fields[word]))
@@ -64,7 +66,7 @@ def noise_bounds(
     return found
 
 
-def _for_few(density: Array, errors: Array) -> Array:
+def _small_count_factor(density: Array, errors: Array) -> Array:
     """In each cell, the mean size of the true error over that of the half-samples' errors.
 
     For a mean count μ those are the mean deviations of Poisson's law and of Skellam's. Their ratio

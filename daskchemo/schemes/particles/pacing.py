@@ -1,7 +1,7 @@
 """How long a step of the particles may be, and how much work it is.
 
 Each particle follows its own path to a tolerance, so a step limits only how often particles and
-fields exchange news. That is of second order: if things change by a share δ in a step, they err by
+the mesh are coupled. That is of second order: if fields change by a share δ in a step, they err by
 about δ². With δ = N^(-1/4) this stays well below the noise, and falls with it. Noise would swamp
 the usual estimate of a step's error, so δ is measured instead, and no step is taken back.
 """
@@ -26,8 +26,9 @@ class Pacing:
     def __init__(self, colony: Colony) -> None:
         self.colony, self.case, self.end = colony, colony.case, colony.case.time.end
         self.change = allowed_change(self.case)
-        self.has_news = bool(colony.felt or colony.drives_chemicals or colony.is_resampled)
-        self.most = self.end * self.change / _STEPS if self.has_news else self.end
+        # Otherwise particles need nothing from the mesh between frames, and one step may span them.
+        self.is_coupled = bool(colony.felt or colony.drives_chemicals or colony.is_resampled)
+        self.most = self.end * self.change / _STEPS if self.is_coupled else self.end
 
     def period(self, stiffness: float = 0.0) -> float:
         """Of the kicks. At a rate γ they err by (γ·period)²/12, here a third of the tolerance."""
@@ -60,13 +61,15 @@ class Pacing:
         lookups = len(colony.tabled) * 4 ** (len(colony.space.mesh.axes) - 1)
         each = ROUND_COST * (1 + any(one.bias != ZERO for one in colony.kinds))
         rounds = (1 + step * self.rounds(hazard, period)) * (1 + colony.has_feedback)
-        work = self.case.particles * (rounds * (each + _TABLE_COST * lookups) + 20 * self.has_news)
+        work = self.case.particles * (
+            rounds * (each + _TABLE_COST * lookups) + 20 * self.is_coupled
+        )
         return step, work + colony.space.mesh.cells * (50.0 + 500 * len(self.case.chemicals))
 
     def first(self, hazard: float, period: float, growth: float) -> float:
         longest = self.longest(hazard, period)
         return self._for_growth(
-            min(longest, self.most * _FIRST if self.has_news else longest), growth
+            min(longest, self.most * _FIRST if self.is_coupled else longest), growth
         )
 
     def following(self, step: float, proposed: float, change: float, growth: float) -> float:
@@ -84,6 +87,6 @@ class Pacing:
 
 
 def allowed_change(case: Case) -> float:
-    """δ. A companion's is larger, as its steps are to be longer."""
+    """δ, the share by which fields may change in a step. It is larger in a coarser check run."""
     stride = case.coarsening.stride if case.coarsening else 1.0
     return min(0.15, math.sqrt(path_tolerance(case) / 0.3)) * math.sqrt(stride)

@@ -74,7 +74,7 @@ class Particles(Scheme):
         return self._planned[1]
 
     def shared_work(self, count: int) -> float:
-        return self.cost / (1 + 4 * Pacing(self.colony).has_news)
+        return self.cost / (1 + 4 * Pacing(self.colony).is_coupled)
 
     def blocks_up_to(self, wanted: int) -> int:
         return min(wanted, share_count(self.case))

@@ -15,7 +15,7 @@ from .shares import Held
 
 @dataclass
 class Notes:
-    """What earlier steps have shown."""
+    """Counts and estimates from earlier steps, which set the length and the bounds of the next."""
 
     steps: float = 0
     longest: float = 0.0  # that the next step may be
