@@ -6,6 +6,7 @@ from typing import Any
 from ..case import Case
 from ..model import Model
 from .rough_error import RoughError
+from .thin_layers import thin_layers
 
 # Signs are only guesses at an error of a percent or more. They are dropped if the rough error is
 # below this in every frame that was compared, and in the highest max ρ.
@@ -42,6 +43,7 @@ def resolution(
     noise = rough.noise if rough and rough.noise else counted
     if noise.get("rho", 0.0) > _NOISE_LIMIT:
         causes.append((0.0, _noisy(model.case, noise)))
+    causes += [(0.0, cause) for cause in thin_layers(model)]
     causes = [(0.0, cause) for cause in poles(model)] or causes
     return found | {
         "resolved": not causes,

@@ -90,6 +90,17 @@ def test_noise_is_told_with_no_rough_error_too():
         assert not run(plain(model={"growth": "1 - rho"}, end=0.1), 200).attrs["resolved"]
 
 
+@pytest.mark.parametrize("geometry", ["line", "plane"])
+@pytest.mark.parametrize(
+    ("centre", "width", "is_thin"), [(0.013, 0.004, True), (0, 0.004, True), (0.013, 0.3, False)]
+)
+def test_a_layer_that_particles_can_step_over_is_told(geometry, centre, width, is_thin):
+    rate = f"where(abs(x - {centre}) < {width / 2}, 500, 1)"
+    said = run(plain(0.001, model={"geometry": geometry, "rate": rate}), 30_000).attrs
+    assert any("thinner than a cell" in one for one in said["warnings"]) == is_thin
+    assert said["resolved"] != is_thin
+
+
 def test_an_accuracy_chooses_the_particles_and_is_met():
     case = plain(0.5, initial={"density": "1 + 0.5*cos(pi*x)"}, output={"tracks": 3})
     result = daskchemo.run(case, accuracy=0.03, progress=False, chunks=1)
